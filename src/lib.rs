@@ -1,0 +1,23 @@
+//! Seldom estimates the probability of events that are too rare to simulate plainly.
+
+mod analysis;
+
+mod check;
+
+mod guide;
+
+mod jit;
+
+mod method;
+
+mod model;
+
+mod numeric;
+
+mod run;
+
+mod source;
+
+mod stats;
+
+mod syntax;

@@ -1,0 +1,1 @@
+//! Tests of the `seldom` command and the public library, as users meet them.
