@@ -6,6 +6,8 @@ mod check;
 
 mod guide;
 
+mod halt;
+
 mod jit;
 
 mod method;

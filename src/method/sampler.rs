@@ -1,0 +1,134 @@
+//! What every simulation method gives: independent samples in numbered batches, and what is known about them.
+
+use crate::guide::Guide;
+use crate::halt::{Halt, Stop};
+use crate::jit::Seed;
+use crate::source::Diagnostic;
+
+/// A prepared method. Its samples are independent and alike, and their mean is the answer; for a ratio, the mean of
+/// the values over the mean of the denominators.
+pub trait Sampler: Send + Sync {
+    fn profile(&self) -> &Profile;
+
+    /// The state that one thread needs.
+    fn worker(&self) -> Box<dyn Worker + '_>;
+
+    /// Another method, to take over if this one's samples fail their health check.
+    fn fallback(&self, _stop: &Stop) -> Option<Box<dyn Sampler>> {
+        None
+    }
+
+    /// The guide that it uses, for drawing typical paths to the goal.
+    fn guide(&self) -> Option<&Guide> {
+        None
+    }
+}
+
+pub trait Worker {
+    /// Adds exactly `count` samples to an empty batch. They depend on `seed` and `count` alone, and not on what this
+    /// worker did before.
+    fn fill(&mut self, seed: Seed, count: usize, batch: &mut Batch, stop: &Stop) -> Result<(), Halt>;
+}
+
+#[derive(Clone, Debug)]
+pub struct Profile {
+    /// As `--method` spells it.
+    pub method: &'static str,
+    pub guide: Option<&'static str>,
+    /// A few words for the result's last line: `13 levels`.
+    pub summary: String,
+    /// What `seldom explain` says.
+    pub explanation: String,
+    pub values: Values,
+    /// Samples carry weights from splitting or from a change of measure.
+    pub weighted: bool,
+    /// Each value has a denominator.
+    pub ratio: bool,
+    /// The answer is `offset + scale * mean`.
+    pub offset: f64,
+    pub scale: f64,
+    /// The answer itself lies in this range, so intervals can be cut to it.
+    pub range: (f64, f64),
+    /// The mean work for one sample, in steps of a small model. It sizes batches, so it may not depend on the clock.
+    pub cost: f64,
+    /// The steps that pilots took.
+    pub pilot_steps: u64,
+    pub warnings: Vec<Diagnostic>,
+    /// The chance of passing each level, for a report.
+    pub levels: Vec<f64>,
+    /// What to tell the user if no sample reaches the goal: how far paths got, and what to try.
+    pub advice: Option<String>,
+}
+
+/// What is known about a sample's value before it is drawn.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Values {
+    /// 0 or 1.
+    YesNo,
+    Bounded {
+        low: f64,
+        high: f64,
+    },
+    Unbounded,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Batch {
+    /// An infinite value proves that the answer is infinite.
+    pub values: Vec<f64>,
+    /// One for each value if the answer is a ratio, and otherwise none.
+    pub denominators: Vec<f64>,
+    /// How many of the samples were cut off undecided. Each stands in `values` with the least that it could be.
+    pub unknown: u64,
+    /// How much the sum of `values` could grow if they were decided. May be infinite.
+    pub unknown_mass: f64,
+    pub steps: u64,
+    /// Set if a sample showed that a claim of the profile's `values` is false. The samples remain unbiased.
+    pub broken_bound: Option<Diagnostic>,
+}
+
+impl Profile {
+    /// For unweighted estimates of a mean about which nothing more is known.
+    pub fn new(method: &'static str, values: Values, cost: f64) -> Self {
+        Self {
+            method,
+            guide: None,
+            summary: String::new(),
+            explanation: String::new(),
+            values,
+            weighted: false,
+            ratio: false,
+            offset: 0.0,
+            scale: 1.0,
+            range: (f64::NEG_INFINITY, f64::INFINITY),
+            cost,
+            pilot_steps: 0,
+            warnings: Vec::new(),
+            levels: Vec::new(),
+            advice: None,
+        }
+    }
+}
+
+impl Batch {
+    pub fn clear(&mut self) {
+        self.values.clear();
+        self.denominators.clear();
+        (self.unknown, self.unknown_mass, self.steps, self.broken_bound) = (0, 0.0, 0, None);
+    }
+
+    /// Fills the batch anew. After a fault it runs again step by step, so that the diagnostic can show the way there.
+    pub fn draw(&mut self, worker: &mut dyn Worker, seed: Seed, count: usize, stop: &Stop) -> Result<(), Halt> {
+        self.clear();
+        match worker.fill(seed, count, self, stop) {
+            Err(Halt::Failed(fault)) => {
+                self.clear();
+                match worker.fill(seed.recording(), count, self, stop) {
+                    Err(Halt::Failed(with_history)) => Err(Halt::Failed(with_history)),
+                    _ => Err(Halt::Failed(fault)),
+                }
+            }
+            other => other,
+        }
+    }
+}

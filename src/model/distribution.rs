@@ -1,0 +1,160 @@
+//! The distributions of delays, and the standard random numbers that they are made from.
+
+use std::fmt;
+
+use statrs::function::{erf, gamma};
+
+use super::{Bounds, Expr, Input, number};
+
+/// Parameters are finite and valid: whoever builds one has checked them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Distribution {
+    Exponential {
+        rate: f64,
+    },
+    Erlang {
+        phases: f64,
+        rate: f64,
+    },
+    Gamma {
+        shape: f64,
+        scale: f64,
+    },
+    Weibull {
+        shape: f64,
+        scale: f64,
+    },
+    Rayleigh {
+        scale: f64,
+    },
+    /// The mean and deviation are those of the logarithm.
+    LogNormal {
+        mean: f64,
+        deviation: f64,
+    },
+    /// Drawn again until it is positive.
+    Normal {
+        mean: f64,
+        deviation: f64,
+    },
+    Uniform {
+        low: f64,
+        high: f64,
+    },
+    /// The first rate has the given chance.
+    HyperExponential {
+        chance: f64,
+        rates: [f64; 2],
+    },
+    Dirac {
+        at: f64,
+    },
+}
+
+/// A kind of random number that is made in bulk. Parameters are kept as bits, so that kinds can be compared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Variate {
+    /// Strictly between 0 and 1.
+    Uniform,
+    /// With rate 1, and never 0.
+    Exponential,
+    /// With scale 1.
+    Gamma { shape: u64 },
+    /// With scale 1.
+    Weibull { shape: u64 },
+    /// With median 1.
+    LogNormal { deviation: u64 },
+    /// With deviation 1, given that it is positive.
+    PositiveNormal { mean: u64 },
+}
+
+impl Variate {
+    pub fn bounds(self) -> Bounds {
+        match self {
+            Self::Uniform => Bounds::real(f64::EPSILON / 2.0, 1.0 - f64::EPSILON / 2.0),
+            Self::Exponential => Bounds::real(f64::EPSILON / 4.0, 40.0),
+            _ => Bounds::real(0.0, f64::INFINITY),
+        }
+    }
+}
+
+impl Distribution {
+    /// The rate, if the delay is exponential, however it was written.
+    pub fn rate(self) -> Option<f64> {
+        match self {
+            Self::Exponential { rate } | Self::Erlang { phases: 1.0, rate } => Some(rate),
+            Self::Gamma { shape: 1.0, scale } | Self::Weibull { shape: 1.0, scale } => Some(1.0 / scale),
+            Self::HyperExponential { chance: 0.0, rates } => Some(rates[1]),
+            Self::HyperExponential { chance, rates } if chance == 1.0 || rates[0] == rates[1] => Some(rates[0]),
+            _ => None,
+        }
+    }
+
+    pub fn mean(self) -> f64 {
+        match self {
+            Self::Exponential { rate } => 1.0 / rate,
+            Self::Erlang { phases, rate } => phases / rate,
+            Self::Gamma { shape, scale } => shape * scale,
+            Self::Weibull { shape, scale } => scale * gamma::gamma(1.0 + 1.0 / shape),
+            Self::Rayleigh { scale } => scale * std::f64::consts::FRAC_PI_2.sqrt(),
+            Self::LogNormal { mean, deviation } => libm::exp(mean + deviation * deviation / 2.0),
+            Self::Normal { mean, deviation: 0.0 } => mean,
+            Self::Normal { mean, deviation } => {
+                let z = mean / deviation;
+                let density = libm::exp(-z * z / 2.0) / std::f64::consts::TAU.sqrt();
+                let positive = erf::erfc(-z / std::f64::consts::SQRT_2) / 2.0;
+                if z < -30.0 { deviation / -z } else { mean + deviation * density / positive }
+            }
+            Self::Uniform { low, high } => (low + high) / 2.0,
+            Self::HyperExponential { chance, rates } => chance / rates[0] + (1.0 - chance) / rates[1],
+            Self::Dirac { at } => at,
+        }
+    }
+
+    /// A delay, in terms of fresh draws. `fresh` gives an index that no other draw of that kind has in the step.
+    pub fn delay(self, mut fresh: impl FnMut(Variate) -> u32) -> Expr {
+        let mut draw = |variate: Variate| Expr::input(Input::Draw(variate, fresh(variate)));
+        if let Some(rate) = self.rate() {
+            return draw(Variate::Exponential) * (1.0 / rate);
+        }
+        match self {
+            Self::Exponential { rate } => draw(Variate::Exponential) * (1.0 / rate),
+            Self::Erlang { phases, rate } => draw(Variate::Gamma { shape: phases.to_bits() }) * (1.0 / rate),
+            Self::Gamma { shape, scale } => draw(Variate::Gamma { shape: shape.to_bits() }) * scale,
+            Self::Weibull { shape, scale } => draw(Variate::Weibull { shape: shape.to_bits() }) * scale,
+            Self::Rayleigh { scale } => {
+                draw(Variate::Weibull { shape: 2f64.to_bits() }) * (scale * std::f64::consts::SQRT_2)
+            }
+            Self::LogNormal { mean, deviation } => {
+                draw(Variate::LogNormal { deviation: deviation.to_bits() }) * libm::exp(mean)
+            }
+            Self::Normal { mean, deviation: 0.0 } => mean.into(),
+            Self::Normal { mean, deviation } => {
+                draw(Variate::PositiveNormal { mean: (mean / deviation).to_bits() }) * deviation
+            }
+            Self::Uniform { low, high } => draw(Variate::Uniform) * (high - low) + low,
+            Self::HyperExponential { chance, rates } => {
+                draw(Variate::Uniform).less(chance).choose(1.0 / rates[0], 1.0 / rates[1]) * draw(Variate::Exponential)
+            }
+            Self::Dirac { at } => at.into(),
+        }
+    }
+}
+
+impl fmt::Display for Distribution {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (name, parameters) = match *self {
+            Self::Exponential { rate } => ("exponential", vec![rate]),
+            Self::Erlang { phases, rate } => ("erlang", vec![phases, rate]),
+            Self::Gamma { shape, scale } => ("gamma", vec![shape, scale]),
+            Self::Weibull { shape, scale } => ("weibull", vec![shape, scale]),
+            Self::Rayleigh { scale } => ("rayleigh", vec![scale]),
+            Self::LogNormal { mean, deviation } => ("lognormal", vec![mean, deviation]),
+            Self::Normal { mean, deviation } => ("normal", vec![mean, deviation]),
+            Self::Uniform { low, high } => ("uniform", vec![low, high]),
+            Self::HyperExponential { chance, rates } => ("hyperexponential2", vec![chance, rates[0], rates[1]]),
+            Self::Dirac { at } => ("dirac", vec![at]),
+        };
+        write!(f, "{name}({})", parameters.into_iter().map(number).collect::<Vec<_>>().join(", "))
+    }
+}
