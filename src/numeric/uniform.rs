@@ -1,0 +1,79 @@
+//! The open part of a chain in steps of equal mean length: uniformisation.
+
+use super::Chain;
+use crate::model::Time;
+
+/// One step of the chain among its open states, which are numbered anew. What leaves them is lost.
+pub struct Uniform {
+    /// Steps for each unit of time.
+    pub rate: f64,
+    /// The number that each open state has in the chain.
+    pub states: Vec<u32>,
+    /// Each one's chance to leave the open states in a step.
+    pub leaks: Vec<f64>,
+    ends: Vec<usize>,
+    targets: Vec<u32>,
+    chances: Vec<f64>,
+}
+
+impl Uniform {
+    /// Keeps the chance to stay away from zero, where it would lose its relative accuracy.
+    const HEADROOM: f64 = 1.02;
+
+    pub fn new(chain: &Chain, open: &[bool]) -> Self {
+        let fastest = (0..chain.states()).filter(|&state| open[state]).map(|state| chain.leaving(state)).fold(0.0, f64::max);
+        let is_paced = chain.time == Time::Continuous && fastest > 0.0;
+        Self::at_rate(chain, open, if is_paced { Self::HEADROOM * fastest } else { 1.0 })
+    }
+
+    /// No open state may change faster than `rate`, which is 1 in discrete time.
+    pub fn at_rate(chain: &Chain, open: &[bool], rate: f64) -> Self {
+        let states: Vec<u32> = (0..chain.states() as u32).filter(|&state| open[state as usize]).collect();
+        let mut positions = vec![0; chain.states()];
+        states.iter().zip(0..).for_each(|(&state, position)| positions[state as usize] = position);
+        let (mut leaks, mut ends, mut targets, mut chances) = (Vec::new(), vec![0], Vec::new(), Vec::new());
+        for state in states.iter().map(|&state| state as usize) {
+            let mut leak = 0.0;
+            let mut stay = match chain.time {
+                Time::Continuous => (1.0 - chain.leaving(state) / rate).max(0.0),
+                Time::Discrete => f64::from(chain.targets(state).is_empty()),
+            };
+            for (target, weight) in chain.row(state) {
+                if !open[target] {
+                    leak += weight / rate;
+                } else if target != state {
+                    targets.push(positions[target]);
+                    chances.push(weight / rate);
+                } else if chain.time == Time::Discrete {
+                    stay = weight;
+                }
+            }
+            if stay > 0.0 {
+                targets.push(positions[state]);
+                chances.push(stay);
+            }
+            leaks.push(leak);
+            ends.push(targets.len());
+        }
+        Self { rate, states, leaks, ends, targets, chances }
+    }
+
+    /// The work of one step.
+    pub fn work(&self) -> usize {
+        self.targets.len() + 3 * self.states.len() + 20
+    }
+
+    #[inline]
+    pub fn row(&self, state: usize) -> impl Iterator<Item = (usize, f64)> {
+        let range = self.ends[state]..self.ends[state + 1];
+        self.targets[range.clone()].iter().zip(&self.chances[range]).map(|(&target, &chance)| (target as usize, chance))
+    }
+
+    /// The expected values one step before `later`. Subnormal results, which are slow, become zero.
+    pub fn step(&self, later: &[f64], earlier: &mut [f64]) {
+        for (state, value) in earlier.iter_mut().enumerate() {
+            let sum: f64 = self.row(state).map(|(target, chance)| chance * later[target]).sum();
+            *value = if sum < f64::MIN_POSITIVE { 0.0 } else { sum };
+        }
+    }
+}
