@@ -1,5 +1,6 @@
 //! The ways to answer a property, and the choice between them.
 
+mod exact;
 mod job;
 mod sampler;
 
@@ -44,6 +45,9 @@ pub enum Plan {
 
 /// Does all that comes before the first sample that counts: compiling, solving, pilot runs. Covers every measure.
 pub fn prepare(job: &Job<'_>) -> Result<Plan, Halt> {
+    if job.choices.method == Method::Exact {
+        return exact::solve(job).map(Plan::Solved);
+    }
     let estimators = (0..job.property.measures.len()).map(|measure| estimator(&Job { measure, ..job.clone() }));
     Ok(Plan::Estimated(estimators.collect::<Result<_, _>>()?))
 }

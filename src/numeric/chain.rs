@@ -43,7 +43,8 @@ impl Chain {
     /// The expected value after one step. Where all targets have the value 1, the result is exactly 1.
     pub fn after_step(&self, values: &[f64]) -> Vec<f64> {
         let mean = |state: usize| {
-            let add = |(sum, total): (f64, f64), (target, rate): (usize, f64)| (sum + rate * values[target], total + rate);
+            let add =
+                |(sum, total): (f64, f64), (target, rate): (usize, f64)| (sum + rate * values[target], total + rate);
             let (sum, total) = self.row(state).fold((0.0, 0.0), add);
             if total > 0.0 { sum / total } else { values[state] }
         };

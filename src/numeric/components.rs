@@ -1,6 +1,6 @@
 //! Strongly connected components, by Tarjan's algorithm without recursion.
 
-use super::{Chain, Effort, Cut};
+use super::{Chain, Cut, Effort};
 
 /// The components of the part of a chain that is marked as open.
 pub struct Components {

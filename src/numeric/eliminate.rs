@@ -9,7 +9,7 @@ use std::mem::take;
 
 use super::system::System;
 use super::wide::Wide;
-use super::{Effort, Cut, Solution};
+use super::{Cut, Effort, Solution};
 
 #[derive(Clone, Copy)]
 struct Entry {

@@ -45,7 +45,8 @@ impl Generator {
         let events = model.events();
         let jumps = Jumps::new(model, &events, rewards)?;
         let found = Successors::new(jumps.layout().words(), rewards.len());
-        let instant = model.commands.iter().find(|command| matches!(command.role, Role::Urgent | Role::Immediate { .. }));
+        let instant =
+            model.commands.iter().find(|command| matches!(command.role, Role::Urgent | Role::Immediate { .. }));
         let folding = match instant {
             Some(command) if !events.vanishing.is_false() => Some(Folding {
                 vanishing: Function::compile(&[events.vanishing.unchecked() | events.vanishing.fails()])?,

@@ -12,7 +12,7 @@
 
 use super::system::System;
 use super::wide::Wide;
-use super::{Accuracy, Effort, Cut, Solution, Bracket};
+use super::{Accuracy, Bracket, Cut, Effort, Solution};
 
 /// The largest right-hand side is scaled to this, so that increments of a value near 1e-300 are still normal numbers.
 const TOP: f64 = 1e240;
@@ -52,8 +52,15 @@ impl<'a> Iteration<'a> {
         };
         let zeros = vec![[0.0; 2]; system.len()];
         let units = [unit(0), unit(1)];
-        let mut iteration =
-            Self { system, units, increments: zeros.clone(), earlier: Vec::new(), sums: zeros, rounds: 0, errors: Vec::new() };
+        let mut iteration = Self {
+            system,
+            units,
+            increments: zeros.clone(),
+            earlier: Vec::new(),
+            sums: zeros,
+            rounds: 0,
+            errors: Vec::new(),
+        };
         iteration.round(|state| [0, 1].map(|side| (system.sides[state][side] / units[side]).narrow()));
         iteration
     }
@@ -127,6 +134,11 @@ impl<'a> Iteration<'a> {
     }
 
     fn outlook(&self) -> Outlook {
+        // A negligible increment is only harmless if the chain does not stay long enough to multiply it back into sight.
+        if !self.system.closed && self.sums.iter().any(|sum| sum[1] < TOP * 1e-300) {
+            let unknown = Bracket { low: 0.0, high: f64::INFINITY };
+            return Outlook { series: unknown, yields: unknown };
+        }
         let (mut ratios, mut yields) = (Bracket::EMPTY, Bracket::EMPTY);
         for (&[gain, second], &earlier) in self.increments.iter().zip(&self.earlier) {
             if gain.max(earlier) > NEGLIGIBLE {

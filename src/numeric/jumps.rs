@@ -84,7 +84,9 @@ impl OutcomePlan {
         for change in &self.changes {
             match *change {
                 Change::By { word, amount } => state[word] = state[word].wrapping_add(amount),
-                Change::ByOutput { word, amount } => state[word] = state[word].wrapping_add(outputs[amount] as i64 as u64),
+                Change::ByOutput { word, amount } => {
+                    state[word] = state[word].wrapping_add(outputs[amount] as i64 as u64)
+                }
                 Change::ToReal { word, value } => state[word] = (outputs[value] + 0.0).to_bits(),
             }
         }
@@ -128,7 +130,8 @@ impl Planner<'_> {
                 changes.push(Change::ToReal { word: field.word, value: self.slot(value) });
                 continue;
             }
-            let difference = value.offset_from(*variable).map_or_else(|| value.unchecked() - self.model.read(*variable), Expr::from);
+            let difference =
+                value.offset_from(*variable).map_or_else(|| value.unchecked() - self.model.read(*variable), Expr::from);
             let amount = difference * (1u64 << field.shift) as f64;
             match amounts.iter_mut().find(|(word, _)| *word == field.word) {
                 Some((_, sum)) => *sum = &*sum + amount,
@@ -161,7 +164,8 @@ pub struct Jumps {
 impl Jumps {
     pub fn new(model: &Model, events: &Events, rewards: &[&Reward]) -> Result<Self, Halt> {
         let layout = Layout::new(model);
-        let mut planner = Planner { model, layout: &layout, outputs: Vec::new(), slots: FxHashMap::default(), checks: Vec::new() };
+        let mut planner =
+            Planner { model, layout: &layout, outputs: Vec::new(), slots: FxHashMap::default(), checks: Vec::new() };
         let mut plans = Vec::new();
         for event in &events.list {
             let weight = event.jump_weight();

@@ -149,7 +149,9 @@ impl<'a> Space<'a> {
         }
         let variables = self.layout.variables();
         let probe = Probe::new(&expr.substitute_inputs(|input| match input {
-            Input::Result(index) => Some(Expr::variable(VariableId::new(variables + index as usize), Expr::input(input).bounds())),
+            Input::Result(index) => {
+                Some(Expr::variable(VariableId::new(variables + index as usize), Expr::input(input).bounds()))
+            }
             _ => None,
         }))?;
         let mut state = vec![0.0; variables + results.len()];
@@ -164,9 +166,11 @@ impl<'a> Space<'a> {
     /// Adds the state in which a fault shows, and the last steps of a shortest way there.
     pub fn locate(&self, fault: Diagnostic, number: usize) -> Diagnostic {
         const STEPS: usize = 5;
-        let starts = self.starts.iter().flat_map(|start| &start.states).map(|&(state, _)| state as usize + 1).max().unwrap_or(0);
+        let starts =
+            self.starts.iter().flat_map(|start| &start.states).map(|&(state, _)| state as usize + 1).max().unwrap_or(0);
         let parent = |&state: &usize| {
-            (0..state).find(|&earlier| state >= starts && self.chain.targets(earlier).binary_search(&(state as u32)).is_ok())
+            (0..state)
+                .find(|&earlier| state >= starts && self.chain.targets(earlier).binary_search(&(state as u32)).is_ok())
         };
         let way: Vec<usize> = std::iter::successors(parent(&number), parent).take(STEPS).collect();
         let text = |state: usize| self.model.state_text(&self.state(state));

@@ -74,7 +74,8 @@ impl<'a> Squaring<'a> {
 
     pub fn sum(&self, part: Part, vector: &[f64], effort: &mut Effort) -> Result<Solution, Cut> {
         let size = vector.len();
-        let mut step = Stretch { moves: vec![vec![0.0; size]; size], leaks: self.uniform.leaks.clone(), earned: vector.to_vec() };
+        let mut step =
+            Stretch { moves: vec![vec![0.0; size]; size], leaks: self.uniform.leaks.clone(), earned: vector.to_vec() };
         for (state, row) in step.moves.iter_mut().enumerate() {
             self.uniform.row(state).for_each(|(target, chance)| row[target] = chance);
         }

@@ -13,7 +13,12 @@ pub fn initial_states(model: &Model, layout: &Layout, effort: &mut Effort) -> Re
 
 /// Every combination of values that meets a condition. Ranges are halved until the condition's bounds decide it, so a
 /// few states among very many are found quickly.
-pub fn states_where(model: &Model, layout: &Layout, condition: &Expr, effort: &mut Effort) -> Result<Vec<Vec<u64>>, Cut> {
+pub fn states_where(
+    model: &Model,
+    layout: &Layout,
+    condition: &Expr,
+    effort: &mut Effort,
+) -> Result<Vec<Vec<u64>>, Cut> {
     let whole = |id: VariableId| match model.variable(id).domain {
         Domain::Real => Bounds::exactly(model.variable(id).start),
         domain => domain.bounds(),
@@ -46,7 +51,11 @@ pub fn states_where(model: &Model, layout: &Layout, condition: &Expr, effort: &m
             let mut ranges = ranges.clone();
             ranges[split.index()] = half;
             let narrowed = || half.single().map_or_else(|| Expr::variable(split, half), Expr::from);
-            let condition = if condition.is_true() { condition.clone() } else { condition.substitute(|id| (id == split).then(narrowed)) };
+            let condition = if condition.is_true() {
+                condition.clone()
+            } else {
+                condition.substitute(|id| (id == split).then(narrowed))
+            };
             pending.push((ranges, condition));
         }
     }

@@ -4,7 +4,7 @@ use super::components::Components;
 use super::eliminate::Elimination;
 use super::iterate::Iteration;
 use super::wide::Wide;
-use super::{Accuracy, Chain, Effort, Cut, Solution};
+use super::{Accuracy, Chain, Cut, Effort, Solution};
 
 /// `x[i] = gain[i] + sum of chance * x[j]`, without self-loops.
 ///

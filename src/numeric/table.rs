@@ -59,7 +59,8 @@ impl Layout {
     pub fn pack(&self, state: &[f64]) -> Vec<u64> {
         let mut packed = vec![0; self.words];
         for (field, &value) in self.fields.iter().zip(state) {
-            let bits = if field.is_real { (value + 0.0).to_bits() } else { (value as i64).wrapping_sub(field.low) as u64 };
+            let bits =
+                if field.is_real { (value + 0.0).to_bits() } else { (value as i64).wrapping_sub(field.low) as u64 };
             packed[field.word] |= (bits & field.mask) << field.shift;
         }
         packed

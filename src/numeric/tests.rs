@@ -92,7 +92,11 @@ fn iteration_finds_a_mean_time_of_1e50() {
 fn iteration_finds_a_long_run_share_of_1e_52() {
     let chain = parts(13, 1e-4);
     let all_down: Vec<f64> = (0..1 << 13).map(|down| f64::from(down == (1 << 13) - 1)).collect();
-    assert_holds(&unlimited(|effort| long_run(&chain, &all_down, Accuracy::FULL, effort)), 0, (1e-4f64 / 1.0001).powi(13));
+    assert_holds(
+        &unlimited(|effort| long_run(&chain, &all_down, Accuracy::FULL, effort)),
+        0,
+        (1e-4f64 / 1.0001).powi(13),
+    );
 }
 
 #[test]
@@ -112,8 +116,11 @@ fn both_poisson_tails_are_kept() {
 fn a_horizon_of_1e14_steps_is_crossed() {
     // Two states swap quickly, and both fail at the same slow rate.
     for time in [Time::Continuous, Time::Discrete] {
-        let chain = chain(time, 3, |state| if state < 2 { vec![(1 - state, 1.0 - 1e-14), (2, 1e-14)] } else { Vec::new() });
-        let failed = unlimited(|effort| reach_within(&chain, &[true, true, false], &[false, false, true], 1e14, Accuracy::FULL, effort));
+        let chain =
+            chain(time, 3, |state| if state < 2 { vec![(1 - state, 1.0 - 1e-14), (2, 1e-14)] } else { Vec::new() });
+        let failed = unlimited(|effort| {
+            reach_within(&chain, &[true, true, false], &[false, false, true], 1e14, Accuracy::FULL, effort)
+        });
         assert_holds(&failed, 0, 1.0 - (-1.0f64).exp());
     }
 }

@@ -2,7 +2,7 @@
 
 use super::components::Components;
 use super::squaring::Squaring;
-use super::{Accuracy, Chain, Effort, Cut, Poisson, Solution, Bracket, Uniform, Worth};
+use super::{Accuracy, Bracket, Chain, Cut, Effort, Poisson, Solution, Uniform, Worth};
 use crate::model::Time;
 
 /// Terms are scaled up to this, so that those of an answer near 1e-300 are still normal numbers.
@@ -38,7 +38,8 @@ pub fn expected_within(
     }
     let possible = possible_worths(chain, &worth, effort)?;
     let Worth { open, ending: mut values, earned } = worth;
-    let open: Vec<bool> = open.iter().zip(&possible).map(|(&open, bracket)| open && bracket.low < bracket.high).collect();
+    let open: Vec<bool> =
+        open.iter().zip(&possible).map(|(&open, bracket)| open && bracket.low < bracket.high).collect();
     let uniform = Uniform::new(chain, &open);
     let states = || uniform.states.iter().map(|&state| state as usize);
     let wanted: Vec<usize> = match wanted {
@@ -57,7 +58,8 @@ pub fn expected_within(
     };
     let mut series = Series { uniform: &uniform, steps, wanted: &wanted, accuracy };
     let at_end = series.sum(Part::AtEnd, states().map(|state| values[state]).collect(), effort)?;
-    let on_the_way = series.sum(Part::OnTheWay, states().map(|state| income(state) / uniform.rate).collect(), effort)?;
+    let on_the_way =
+        series.sum(Part::OnTheWay, states().map(|state| income(state) / uniform.rate).collect(), effort)?;
     for (position, state) in states().enumerate() {
         let value = at_end.values[position] + on_the_way.values[position];
         values[state] = value.clamp(possible[state].low, possible[state].high);
@@ -92,7 +94,10 @@ pub enum Part {
 pub enum Steps {
     Fixed(f64),
     /// The weights are only worked out when the series gets to them.
-    Random { mean: f64, poisson: Option<Poisson> },
+    Random {
+        mean: f64,
+        poisson: Option<Poisson>,
+    },
 }
 
 impl Steps {
@@ -125,7 +130,9 @@ impl Steps {
         let power = match *self {
             _ if !(ratio > 0.0 && ratio.is_finite()) => return None,
             Self::Fixed(count) if done < count => (count - done) * ratio.ln(),
-            Self::Random { mean, .. } if done < Poisson::least(mean * ratio.min(1.0)) => mean * (ratio - 1.0) - done * ratio.ln(),
+            Self::Random { mean, .. } if done < Poisson::least(mean * ratio.min(1.0)) => {
+                mean * (ratio - 1.0) - done * ratio.ln()
+            }
             _ => return None,
         };
         Some(match part {
@@ -163,11 +170,13 @@ impl Series<'_> {
             if later == 0.0 || k % STEPS_PER_CHECK == STEPS_PER_CHECK - 1 {
                 // No later term exceeds the greatest entry of this one, nor, if nothing leaks, falls below its least.
                 let entries = Bracket::of(term.iter().copied());
-                let flat = Bracket { low: if is_conserving { later * entries.low } else { 0.0 }, high: later * entries.high };
+                let flat =
+                    Bracket { low: if is_conserving { later * entries.low } else { 0.0 }, high: later * entries.high };
                 let factors = self.factors(part, k, &earlier, &term);
                 let range = |state: usize| {
                     let low = flat.low.max(factors.low * term[state]);
-                    let high = if factors.high.is_finite() { flat.high.min(factors.high * term[state]) } else { flat.high };
+                    let high =
+                        if factors.high.is_finite() { flat.high.min(factors.high * term[state]) } else { flat.high };
                     Bracket { low: unscale(sums[state] + low), high: unscale(sums[state] + high.max(low)) }
                 };
                 let error = self.wanted.iter().map(|&state| range(state).relative_error()).fold(0.0, f64::max);

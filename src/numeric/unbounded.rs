@@ -5,7 +5,7 @@
 
 use super::components::Components;
 use super::system::Systems;
-use super::{Accuracy, Chain, Effort, Cut, Solution, Bracket};
+use super::{Accuracy, Bracket, Chain, Cut, Effort, Solution};
 
 /// What a path is worth. No number is negative.
 pub struct Worth<'a> {
@@ -18,13 +18,25 @@ pub struct Worth<'a> {
 }
 
 /// The chance, from each state, to come to a goal through open states. No goal may be open.
-pub fn reach(chain: &Chain, open: &[bool], goal: &[bool], accuracy: Accuracy, effort: &mut Effort) -> Result<Solution, Cut> {
+pub fn reach(
+    chain: &Chain,
+    open: &[bool],
+    goal: &[bool],
+    accuracy: Accuracy,
+    effort: &mut Effort,
+) -> Result<Solution, Cut> {
     let ending = goal.iter().map(|&goal| f64::from(goal)).collect();
     expected(chain, Worth { open, ending, earned: None }, 0.0, accuracy, effort)
 }
 
 /// The expected worth of a path from each state. One that never leaves the open states gets `endless` for its end.
-pub fn expected(chain: &Chain, worth: Worth, endless: f64, accuracy: Accuracy, effort: &mut Effort) -> Result<Solution, Cut> {
+pub fn expected(
+    chain: &Chain,
+    worth: Worth,
+    endless: f64,
+    accuracy: Accuracy,
+    effort: &mut Effort,
+) -> Result<Solution, Cut> {
     let Worth { open, ending: mut values, earned } = worth;
     let components = Components::new(chain, open, effort)?;
     let systems = Systems::new(chain, &components);

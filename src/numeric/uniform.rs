@@ -21,7 +21,8 @@ impl Uniform {
     const HEADROOM: f64 = 1.02;
 
     pub fn new(chain: &Chain, open: &[bool]) -> Self {
-        let fastest = (0..chain.states()).filter(|&state| open[state]).map(|state| chain.leaving(state)).fold(0.0, f64::max);
+        let fastest =
+            (0..chain.states()).filter(|&state| open[state]).map(|state| chain.leaving(state)).fold(0.0, f64::max);
         let is_paced = chain.time == Time::Continuous && fastest > 0.0;
         Self::at_rate(chain, open, if is_paced { Self::HEADROOM * fastest } else { 1.0 })
     }

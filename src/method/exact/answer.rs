@@ -18,9 +18,15 @@ struct Outcome {
 
 impl Field {
     fn at(&self, start: &Start) -> f64 {
-        let weight = |state: usize, chance: f64| self.condition.as_ref().map_or(chance, |condition| chance * condition[state]);
-        let parts = start.states.iter().map(|&(state, chance)| (weight(state as usize, chance), self.solution.values[state as usize]));
-        let (sum, total) = parts.filter(|part| part.0 > 0.0).fold((0.0, 0.0), |(sum, total), (weight, value)| (sum + weight * value, total + weight));
+        let weight =
+            |state: usize, chance: f64| self.condition.as_ref().map_or(chance, |condition| chance * condition[state]);
+        let parts = start
+            .states
+            .iter()
+            .map(|&(state, chance)| (weight(state as usize, chance), self.solution.values[state as usize]));
+        let (sum, total) = parts
+            .filter(|part| part.0 > 0.0)
+            .fold((0.0, 0.0), |(sum, total), (weight, value)| (sum + weight * value, total + weight));
         sum / total + self.early_reward.map_or(0.0, |reward| start.earned[reward])
     }
 
@@ -54,11 +60,18 @@ impl Solver<'_> {
             && bound < interval.high
             && self.space.starts.len() == 1
         {
-            let message = format!("the value equals the bound {} to within its accuracy, and is taken to be equal", number(bound));
+            let message = format!(
+                "the value equals the bound {} to within its accuracy, and is taken to be equal",
+                number(bound)
+            );
             warnings.push(Diagnostic::new(TOO_CLOSE, message).at(property.span, ""));
         }
         if !property.is_verdict && values.high - values.low > 0.75 * (interval.high - interval.low) {
-            let message = format!("the value depends on the initial state: it runs from {} to {}", number(values.low), number(values.high));
+            let message = format!(
+                "the value depends on the initial state: it runs from {} to {}",
+                number(values.low),
+                number(values.high)
+            );
             let diagnostic = Diagnostic::new(SEVERAL_VALUES, message).at(property.span, "");
             let diagnostic = diagnostic.note("the interval is that range, and the estimate is its middle");
             warnings.push(diagnostic.help("choose one number: filter(max, ..., \"init\")"));
@@ -72,7 +85,9 @@ impl Solver<'_> {
             interval: (interval.low, interval.high),
             verdict: property.is_verdict.then_some(whole.values.low != 0.0),
             summary: format!("{states} {noun}"),
-            explanation: format!("The chain has {states} {noun} and {transitions} transitions, and is solved numerically."),
+            explanation: format!(
+                "The chain has {states} {noun} and {transitions} transitions, and is solved numerically."
+            ),
             warnings,
         })
     }
@@ -86,17 +101,25 @@ impl Solver<'_> {
             for &(number, _) in &start.states {
                 let state = self.space.state(number as usize);
                 let mut evaluate = |results: &[f64]| {
-                    tape.run_with(&state, |input| if let Input::Result(index) = input { results[index as usize] } else { 0.0 });
+                    tape.run_with(
+                        &state,
+                        |input| if let Input::Result(index) = input { results[index as usize] } else { 0.0 },
+                    );
                     tape.checked(0)
                 };
                 let value = evaluate(&results)?;
                 if value.is_nan() {
-                    let diagnostic = Diagnostic::new(NOT_A_NUMBER, "this property has no value").at(self.property.span, "");
-                    return Err(diagnostic.note("it divides 0 by 0, subtracts infinities, or takes a mean over paths that never occur").into());
+                    let diagnostic =
+                        Diagnostic::new(NOT_A_NUMBER, "this property has no value").at(self.property.span, "");
+                    return Err(diagnostic
+                        .note("it divides 0 by 0, subtracts infinities, or takes a mean over paths that never occur")
+                        .into());
                 }
                 // The errors are so small that their effects add up.
                 let mut interval = Bracket::at(value);
-                for (index, field) in self.fields.iter().enumerate().filter(|_| value.is_finite() && !expr.bounds().whole) {
+                for (index, field) in
+                    self.fields.iter().enumerate().filter(|_| value.is_finite() && !expr.bounds().whole)
+                {
                     let computed = results[index];
                     let mut moved = Bracket::at(value);
                     for result in field.around(computed) {
@@ -104,7 +127,8 @@ impl Solver<'_> {
                         moved.include(evaluate(&results).unwrap_or(value));
                     }
                     results[index] = computed;
-                    interval = Bracket { low: interval.low - (value - moved.low), high: interval.high + (moved.high - value) };
+                    interval =
+                        Bracket { low: interval.low - (value - moved.low), high: interval.high + (moved.high - value) };
                 }
                 outcome.values.include(value);
                 outcome.interval = outcome.interval.union(interval);

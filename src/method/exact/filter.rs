@@ -9,14 +9,16 @@ use crate::source::{Diagnostic, Span};
 
 impl Solver<'_> {
     pub fn filter(&self, op: FilterOp, value: &Expr, states: &Expr, span: Span) -> Result<Field, Halt> {
-        let chosen: Vec<usize> = (0..).zip(self.holds(states)?).filter_map(|(state, holds)| holds.then_some(state)).collect();
+        let chosen: Vec<usize> =
+            (0..).zip(self.holds(states)?).filter_map(|(state, holds)| holds.then_some(state)).collect();
         let refuse = |message: String, help: &str| Diagnostic::new(BAD_FILTER, message).at(span, "").help(help);
         if chosen.is_empty() {
             let message = "no reachable state meets this filter's condition".to_owned();
             return Err(refuse(message, "widen the condition, or leave it out to take every state").into());
         }
         if op == FilterOp::State && chosen.len() > 1 {
-            let message = format!("this filter needs a single state, but {} reachable states meet its condition", chosen.len());
+            let message =
+                format!("this filter needs a single state, but {} reachable states meet its condition", chosen.len());
             return Err(refuse(message, "narrow the condition, or use `min`, `max`, `avg` or `range`").into());
         }
         let all = self.values(&states.choose(value, 0.0))?;

@@ -20,7 +20,8 @@ impl<'a> Job<'a> {
     pub fn allowance(&self) -> Effort<'a> {
         let mut effort = Effort::new(self.stop);
         let values = |variable: &Variable| variable.domain.bounds().high - variable.domain.bounds().low + 1.0;
-        let surely_fits = self.model().variables.iter().map(values).product::<f64>() * BYTES_PER_STATE <= self.memory as f64;
+        let surely_fits =
+            self.model().variables.iter().map(values).product::<f64>() * BYTES_PER_STATE <= self.memory as f64;
         let states = self.choices.max_states.unwrap_or(if surely_fits { usize::MAX } else { CAUTIOUS_STATES });
         effort.states = effort.states.min(states);
         effort.memory = self.memory;
@@ -45,6 +46,10 @@ impl<'a> Job<'a> {
         } else {
             diagnostic = diagnostic.help("simulate it: --method simulate");
         }
-        Halt::unfit(if matches!(cut, Cut::States) { diagnostic.help("or raise the limit with --max-states") } else { diagnostic })
+        Halt::unfit(if matches!(cut, Cut::States) {
+            diagnostic.help("or raise the limit with --max-states")
+        } else {
+            diagnostic
+        })
     }
 }

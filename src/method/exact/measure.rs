@@ -80,7 +80,8 @@ impl<'a> Solver<'a> {
 
     /// The greatest relative error of the measures that an expression reads.
     pub fn error_in(&self, expr: &Expr) -> f64 {
-        let error = |input| if let Input::Result(index) = input { self.fields[index as usize].solution.error } else { 0.0 };
+        let error =
+            |input| if let Input::Result(index) = input { self.fields[index as usize].solution.error } else { 0.0 };
         expr.inputs().into_iter().map(error).fold(0.0, f64::max)
     }
 
@@ -95,12 +96,16 @@ impl<'a> Solver<'a> {
             _ => false,
         };
         let is_sharp = |a: &Expr, b: &Expr| b.is_false() || b.as_constant() == Some(1.0) && is_chance(a);
-        Rewriter::new(|part: &Expr| (!part.has_inputs()).then(|| part.clone())).apply_then(expr, |_, part| match part.kind() {
-            Kind::Binary(op @ (Binary::Less | Binary::AtMost | Binary::Equal), [a, b]) if !is_sharp(a, b) && !is_sharp(b, a) => {
-                let close = (a - b).abs().at_most(a.abs().min(b.abs()) * (2.0 * self.error_in(&part)));
-                if *op == Binary::Less { &part & !close } else { &part | close }
+        Rewriter::new(|part: &Expr| (!part.has_inputs()).then(|| part.clone())).apply_then(expr, |_, part| {
+            match part.kind() {
+                Kind::Binary(op @ (Binary::Less | Binary::AtMost | Binary::Equal), [a, b])
+                    if !is_sharp(a, b) && !is_sharp(b, a) =>
+                {
+                    let close = (a - b).abs().at_most(a.abs().min(b.abs()) * (2.0 * self.error_in(&part)));
+                    if *op == Binary::Less { &part & !close } else { &part | close }
+                }
+                _ => part,
             }
-            _ => part,
         })
     }
 
@@ -122,7 +127,14 @@ impl<'a> Solver<'a> {
     }
 
     /// `is_last` says that no further stage reads the values.
-    fn worth_within(&self, worth: Worth, time: f64, endless: f64, is_last: bool, effort: &mut Effort) -> Result<Solution, Cut> {
+    fn worth_within(
+        &self,
+        worth: Worth,
+        time: f64,
+        endless: f64,
+        is_last: bool,
+        effort: &mut Effort,
+    ) -> Result<Solution, Cut> {
         if time == f64::INFINITY {
             return numeric::expected(&self.space.chain, worth, endless, Accuracy::FULL, effort);
         }
@@ -131,12 +143,21 @@ impl<'a> Solver<'a> {
     }
 
     /// The values seen from an earlier time. States that are not open keep theirs.
-    fn after_waiting(&self, later: Solution, open: &[bool], time: f64, is_last: bool, effort: &mut Effort) -> Result<Solution, Cut> {
+    fn after_waiting(
+        &self,
+        later: Solution,
+        open: &[bool],
+        time: f64,
+        is_last: bool,
+        effort: &mut Effort,
+    ) -> Result<Solution, Cut> {
         // An infinite value spreads to every state that can meet it, and would spoil the arithmetic for the others.
         let is_infinite = |value: &f64| f64::from(value.is_infinite());
-        let mut wait = |ending| self.worth_within(Worth { open, ending, earned: None }, time.min(f64::MAX), 0.0, is_last, effort);
+        let mut wait =
+            |ending| self.worth_within(Worth { open, ending, earned: None }, time.min(f64::MAX), 0.0, is_last, effort);
         let infinite = wait(later.values.iter().map(is_infinite).collect())?;
-        let mut earlier = wait(later.values.iter().map(|&value| if value.is_infinite() { 0.0 } else { value }).collect())?;
+        let mut earlier =
+            wait(later.values.iter().map(|&value| if value.is_infinite() { 0.0 } else { value }).collect())?;
         for (value, _) in earlier.values.iter_mut().zip(infinite.values).filter(|&(_, chance)| chance > 0.0) {
             *value = f64::INFINITY;
         }
@@ -150,7 +171,9 @@ impl<'a> Solver<'a> {
         let is_near_one = |value: f64| value > 1.0 - 1e-6;
         if until.is_timed() && is_compared && solution.values.iter().any(|&value| is_near_one(value)) {
             let complement = self.chance(until, !until.negated, effort)?;
-            for (value, rest) in solution.values.iter_mut().zip(complement.values).filter(|(value, _)| is_near_one(**value)) {
+            for (value, rest) in
+                solution.values.iter_mut().zip(complement.values).filter(|(value, _)| is_near_one(**value))
+            {
                 *value = if rest == 0.0 { 1.0 } else { (1.0 - rest).min(1.0f64.next_down()) };
             }
         }
@@ -169,7 +192,13 @@ impl<'a> Solver<'a> {
         let open = self.holds(&(!&until.goal & &until.hold))?;
         let ending = self.holds(&until.goal)?.into_iter().map(|goal| f64::from(goal != of_failing)).collect();
         let is_last = until.skip == 0;
-        let mut solution = self.worth_within(Worth { open: &open, ending, earned: None }, to - from, failure, is_last && from == 0.0, effort)?;
+        let mut solution = self.worth_within(
+            Worth { open: &open, ending, earned: None },
+            to - from,
+            failure,
+            is_last && from == 0.0,
+            effort,
+        )?;
         let step = |solution: &mut Solution, effort: &mut Effort| {
             solution.values = chain.after_step(&solution.values);
             solution.error += 8.0 * f64::EPSILON;
@@ -193,7 +222,13 @@ impl<'a> Solver<'a> {
     fn at_end(&self, end: &Expr, accepted: &Expr, value: &Expr, effort: &mut Effort) -> Result<Field, Cut> {
         let open = self.holds(&!end)?;
         let mut mean = |ending: &[f64]| {
-            self.worth_within(Worth { open: &open, ending: ending.to_vec(), earned: None }, f64::INFINITY, 0.0, true, effort)
+            self.worth_within(
+                Worth { open: &open, ending: ending.to_vec(), earned: None },
+                f64::INFINITY,
+                0.0,
+                true,
+                effort,
+            )
         };
         let counts = end & accepted;
         let condition = mean(&self.values(&counts)?)?;

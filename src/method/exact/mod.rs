@@ -27,7 +27,8 @@ pub fn solve(job: &Job<'_>) -> Result<Solution, Halt> {
     let mut attempt = || -> Result<Solution, Cut> {
         let space = Space::explore(job.model(), &scope(job.property), &mut effort)?;
         if space.starts.is_empty() {
-            let diagnostic = Diagnostic::new(NO_START, "no state meets the condition of the `init` block").at(job.property.span, "");
+            let diagnostic =
+                Diagnostic::new(NO_START, "no state meets the condition of the `init` block").at(job.property.span, "");
             return Err(diagnostic.help("check the condition against the variables' ranges").into());
         }
         let mut solver = Solver::new(job.property, &space);
@@ -59,7 +60,8 @@ fn require_markov(job: &Job<'_>) -> Result<(), Halt> {
 /// The part of the model that the property depends on. Leaving out the rest makes some infinite models finite.
 fn scope(property: &Property) -> Scope<'_> {
     let mut scope = Scope { open: false.into(), depth: 0, ..Scope::default() };
-    let steps = |time: f64| if property.model.time == Time::Discrete || time == 0.0 { time as usize } else { usize::MAX };
+    let steps =
+        |time: f64| if property.model.time == Time::Discrete || time == 0.0 { time as usize } else { usize::MAX };
     for measure in &property.measures {
         let (open, depth) = match &measure.question {
             Question::Until(until) => {
@@ -74,7 +76,9 @@ fn scope(property: &Property) -> Scope<'_> {
         let is_nested = measure.question.expressions().into_iter().any(Expr::has_inputs);
         scope.open = if is_nested { true.into() } else { scope.open | open };
         scope.depth = if is_nested { usize::MAX } else { scope.depth.max(depth) };
-        if let Question::LongRun(reward) | Question::RewardUntil { reward, .. } | Question::Cumulative { reward, .. } = &measure.question {
+        if let Question::LongRun(reward) | Question::RewardUntil { reward, .. } | Question::Cumulative { reward, .. } =
+            &measure.question
+        {
             scope.rewards.push(reward);
         }
     }
