@@ -1,1 +1,14 @@
-//! The analysis stage.
+//! Facts about a model that need no run: who writes and hears what, the state graphs of single modules, and which
+//! clocks can become rates.
+
+mod inspect;
+mod liveness;
+mod local;
+mod rates;
+mod ties;
+mod uses;
+
+pub use inspect::inspect;
+pub use local::{Edge, Explorer, LocalGraph, may_and_must};
+pub use rates::{markov_twin, with_rates};
+pub use uses::is_instant;

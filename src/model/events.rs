@@ -197,7 +197,7 @@ impl Model {
     }
 
     /// A factor in which two enabled commands are a fault, unless they do the same.
-    fn deterministic(&self, commands: &[CommandId], occasion: &str) -> Factor {
+    pub fn deterministic(&self, commands: &[CommandId], occasion: &str) -> Factor {
         let overlaps = self.overlaps(commands);
         let guard = |k: usize| &self.command(commands[k]).guard;
         let mut factor = Factor { outcomes: Vec::new(), listens: false, exclusive: true, checks: Vec::new() };
