@@ -1,6 +1,10 @@
 //! Guesses at the chance of success from a state. Splitting cuts one into levels; importance sampling weights each
 //! transition by the guess for its target.
 
+mod compositional;
+
+pub use compositional::{Aim, Composed};
+
 use crate::model::Expr;
 
 #[derive(Clone, Debug)]
