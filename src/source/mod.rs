@@ -1,5 +1,16 @@
 //! Files, places in them, and the diagnostics that point at those places.
 
+pub mod codes;
+mod decode;
 mod diagnostic;
+mod files;
+pub mod library;
+pub mod limits;
+mod loader;
+mod spelling;
 
+pub use decode::{Decoded, decode};
 pub use diagnostic::{Code, Diagnostic, FileId, Fix, Label, Severity, Span};
+pub use files::{Origin, SourceFile, Sources};
+pub use loader::{Disk, Input, Loader, Overlay};
+pub use spelling::{closest, listing};

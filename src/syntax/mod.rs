@@ -1,1 +1,45 @@
-//! The syntax stage.
+//! Text to syntax tree: a lexer, a filter that settles what one token of lookahead cannot, and an LR(1) parser.
+
+mod builder;
+mod filter;
+mod lexer;
+mod mistakes;
+#[cfg(test)]
+mod tests;
+pub mod token;
+pub mod tree;
+
+use crate::source::{Diagnostic, FileId};
+use builder::Builder;
+use tree::Tree;
+
+lalrpop_util::lalrpop_mod!(
+    #[allow(clippy::all, unused_imports)]
+    grammar,
+    "/seldom.rs"
+);
+
+/// What a text holds. One grammar reads all three.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    Model,
+    /// Properties, with constants, formulas, labels and monitors among them.
+    Properties,
+    /// One expression, which the tree holds as a property without a name.
+    Expression,
+}
+
+/// Reads as much as it can. What it cannot read is reported, and left in the tree as `Unread`.
+pub fn parse(file: FileId, text: &str, mode: Mode) -> (Tree, Vec<Diagnostic>) {
+    let mut diagnostics = Vec::new();
+    let (words, comments) = lexer::lex(file, text, &mut diagnostics);
+    let tokens = filter::settle(file, text, words, mode, &mut diagnostics);
+    let mut builder = Builder::new(file, text, &tokens, diagnostics);
+    let stream = tokens.iter().map(|token| (token.start, token.kind, token.end));
+    let items = grammar::ItemsParser::new().parse(&mut builder, stream).unwrap_or_else(|error| {
+        builder.report(error);
+        vec![builder.unread(0, text.len() as u32)]
+    });
+    let (diagnostics, unread) = builder.finish();
+    (Tree { file, items, tokens, comments, unread }, diagnostics)
+}
