@@ -4,6 +4,8 @@ mod analysis;
 
 mod check;
 
+mod format;
+
 mod guide;
 
 mod halt;
