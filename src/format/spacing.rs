@@ -98,7 +98,9 @@ impl Reader {
             Colon => last != PropertyName,
             OpenParen => !self.after_fig_window && !matches!(last, Name | CloseBracket | Operator | UpdateAll),
             OpenBracket if self.head == Some(Module) && self.assigned && self.brackets.is_empty() => true,
-            OpenBracket => !matches!(last, Name | CloseBracket | Operator | TemporalPrefix | TemporalInfix | RewardPath),
+            OpenBracket => {
+                !matches!(last, Name | CloseBracket | Operator | TemporalPrefix | TemporalInfix | RewardPath)
+            }
             OpenBrace => !matches!(last, Operator | CloseBrace),
             Name => last != CloseBrace,
             _ => true,

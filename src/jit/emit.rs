@@ -69,6 +69,7 @@ struct Emitter<'a> {
     // What is known within one routine.
     temps: Vec<Temp>,
     columns: FxHashMap<(u32, bool), Value>,
+    scaled: FxHashMap<(Value, i64), Value>,
     /// For each buffer in use, its cursor and the bytes read past it.
     cursors: BTreeMap<u32, (Value, i32)>,
 }
@@ -107,6 +108,7 @@ pub fn emit(design: &Design, isa: &dyn TargetIsa, function: &mut Function) -> Po
         exits: BTreeMap::new(),
         temps: Vec::new(),
         columns: FxHashMap::default(),
+        scaled: FxHashMap::default(),
         cursors: BTreeMap::new(),
     };
     emitter.body();
@@ -346,13 +348,16 @@ impl Emitter<'_> {
                     _ => ((self.word(operands[1]), 0), 1),
                 };
                 self.by_lane(|this, lane| {
-                    let bytes =
-                        this.builder.ins().ishl_imm_u(index[usize::from(lane)], i64::from((8 * stride).ilog2()));
+                    let (index, shift) = (index[usize::from(lane)], i64::from((8 * stride).ilog2()));
+                    let bytes = *this
+                        .scaled
+                        .entry((index, shift))
+                        .or_insert_with(|| this.builder.ins().ishl_imm_u(index, shift));
                     let address = this.builder.ins().iadd(base, bytes);
                     this.builder.ins().load(F64, flags(), address, offset)
                 })
             }
-            Opcode::Draw(buffer) => {
+            Opcode::Draw { buffer, .. } => {
                 let (cursor, read) = match self.cursors.get(&buffer) {
                     Some(&known) => known,
                     None => (self.control_word(Control::CURSORS + buffer as usize), 0),

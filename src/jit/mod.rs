@@ -1,14 +1,27 @@
 //! Native code: the only home of Cranelift and of `unsafe`.
+//!
+//! A [`Program`] becomes expressions for one step (`dense` or `sparse`), those become vector operations (`ops`), and
+//! those become machine code (`emit`, `code`). [`Paths`] and [`Walker`] drive the result.
 
 mod code;
+mod dense;
 mod emit;
+mod explain;
 mod function;
+mod kernel;
+mod layout;
 mod ops;
+mod paths;
 mod program;
 mod random;
 mod shapes;
+mod sparse;
+mod walker;
 
 pub use code::Listing;
 pub use function::Function;
+pub use kernel::{Frame, Kernel};
+pub use paths::{EarlyEnd, Fate, Finished, Judge, Paths};
 pub use program::{Observer, Program, Register, Stay};
 pub use random::{Seed, Stream};
+pub use walker::{Exit, Walker};

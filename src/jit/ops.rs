@@ -58,8 +58,11 @@ pub enum Opcode {
     Pow,
     /// The address of a `Native`, and its arguments.
     Call,
-    /// The next number from the buffer with this position.
-    Draw(u32),
+    /// The next number from a buffer, and the index by which expressions know it.
+    Draw {
+        buffer: u32,
+        index: u32,
+    },
     /// A slot and a value.
     Store,
     /// Writes a value to this position of the results.
@@ -166,7 +169,20 @@ impl<'r> Writer<'r> {
     pub fn leave_if(&mut self, condition: &Expr, target: Target) {
         if !condition.is_false() {
             let mask = self.mask(condition);
-            self.push(Opcode::Leave(target), [mask]);
+            self.leave_on(mask, target);
+        }
+    }
+
+    pub fn leave_on(&mut self, mask: Arg, target: Target) {
+        self.push(Opcode::Leave(target), [mask]);
+    }
+
+    /// Starts a routine that another leaves for with `Target::Redo`, so that both mean the same by each draw.
+    pub fn redo(&mut self, first_try: &[Op]) {
+        for op in first_try.iter().take_while(|op| !matches!(op.code, Opcode::Leave(Target::Redo(_)))) {
+            if let Opcode::Draw { buffer, index } = op.code {
+                self.number(&Input::Draw(self.resources.variates[buffer as usize], index).into());
+            }
         }
     }
 
@@ -314,13 +330,13 @@ impl<'r> Writer<'r> {
             }
             Kind::Variable(id) => number(Arg::Slot(id.0)),
             Kind::Input(Input::Slot(slot)) => number(Arg::Slot(*slot)),
-            Kind::Input(Input::Draw(variate, _)) => {
+            Kind::Input(Input::Draw(variate, index)) => {
                 let variates = &mut self.resources.variates;
                 let buffer = variates.iter().position(|known| known == variate).unwrap_or_else(|| {
                     variates.push(*variate);
                     variates.len() - 1
                 });
-                number(self.push(Opcode::Draw(buffer as u32), []))
+                number(self.push(Opcode::Draw { buffer: buffer as u32, index: *index }, []))
             }
             Kind::Input(_) => number(constant(0.0)),
             Kind::Require(..) => self.known[operands[0]],

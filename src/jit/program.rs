@@ -7,7 +7,7 @@
 //! 3. Otherwise a transition is `Chosen`. The registers take their next values, `Now` grows by `Stay`, and the
 //!    transition fires.
 
-use crate::model::{Expr, Input, Model, Transition};
+use crate::model::{Expr, Input, Kind, Model, Transition, postorder};
 
 #[derive(Clone, Debug)]
 pub struct Program<'a> {
@@ -68,5 +68,23 @@ impl Observer {
         let read = Expr::input(Input::Register(self.registers.len() as u32));
         self.registers.push(Register { start, next: next(&read) });
         read
+    }
+}
+
+impl Observer {
+    pub(super) fn expressions_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
+        let stay = if let Stay::Custom(stay) = &mut self.stay { Some(stay) } else { None };
+        let registers = self.registers.iter_mut().map(|register| &mut register.next);
+        std::iter::once(&mut self.done).chain(stay).chain(registers).chain(&mut self.outputs).chain(&mut self.level)
+    }
+}
+
+impl Program<'_> {
+    /// Whether any expression reads an input.
+    pub(super) fn reads(&self, wanted: impl Fn(Input) -> bool) -> bool {
+        let mut copy = self.clone();
+        let fired = copy.transitions.iter_mut().flat_map(Transition::expressions_mut);
+        let roots = copy.observer.expressions_mut().chain(fired).map(|expr| &*expr).filter(|expr| expr.has_inputs());
+        postorder(roots).into_iter().any(|part| matches!(part.kind(), Kind::Input(input) if wanted(*input)))
     }
 }

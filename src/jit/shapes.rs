@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::ops::{Arg, Op};
+use super::ops::{Arg, Op, Opcode};
 
 /// Handlers, added in the order of their transitions.
 #[derive(Default)]
@@ -55,7 +55,17 @@ impl Handlers {
             Arg::Bits(_) => Arg::Bits(0),
             Arg::Word(_) => Arg::Word(0),
         };
-        let form = ops.iter().map(|op| Op { code: op.code, args: op.args.iter().map(blank).collect() }).collect();
+        let form = ops
+            .iter()
+            .map(|op| Op {
+                code: if let Opcode::Draw { buffer, .. } = op.code {
+                    Opcode::Draw { buffer, index: 0 }
+                } else {
+                    op.code
+                },
+                args: op.args.iter().map(blank).collect(),
+            })
+            .collect();
         let values = ops.iter().flat_map(|op| &op.args).filter_map(value).collect();
         let group = *self.by_form.entry(form).or_insert(self.groups.len());
         if group == self.groups.len() {

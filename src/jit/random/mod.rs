@@ -1,9 +1,12 @@
 //! Random numbers: seeds that name streams, and variates made in bulk.
 
+mod buffers;
 mod lanes;
+mod residual;
 
 use std::convert::Infallible;
 
+pub use buffers::Buffers;
 use lanes::{Block, Generator, Isa, LANES};
 
 /// Names a stream of random numbers. Streams with different names are independent.
@@ -80,12 +83,6 @@ impl Stream {
     #[inline]
     pub fn uniform(&mut self) -> f64 {
         lanes::unit(self.word())
-    }
-
-    /// With rate 1, and never 0.
-    #[inline]
-    pub fn exponential(&mut self) -> f64 {
-        -libm::log(self.uniform())
     }
 }
 

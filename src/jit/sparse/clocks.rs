@@ -1,0 +1,152 @@
+//! Clocks in a frame: each is the time at which it expires, and the length that was drawn for it.
+
+use super::cache::Cache;
+use super::tree::Tree;
+use crate::jit::layout::{CLOCK_DRAWS, Layout, RESET_DRAWS, slot};
+use crate::jit::random::Stream;
+use crate::model::{Bounds, ClockId, Distribution, Expr, Model, Policy, Transition, Trigger};
+
+/// The deadline of a clock that is not running.
+const NEVER: f64 = f64::INFINITY;
+
+fn time(number: u32) -> Expr {
+    slot(number, Bounds::real(0.0, NEVER))
+}
+
+#[derive(Clone)]
+struct Place {
+    distribution: Distribution,
+    deadline: u32,
+    length: u32,
+    /// What a paused clock has left, or `NEVER`.
+    left: Option<u32>,
+    /// Runs from the start, and not only once a guard holds.
+    is_reset: bool,
+    /// The leaves of the transitions that it triggers.
+    leaves: Vec<u32>,
+}
+
+#[derive(Clone)]
+pub struct Clocks {
+    /// `None` for a clock that triggers nothing.
+    places: Vec<Option<Place>>,
+    now: u32,
+    /// The leaf of the clock that fired last, if fixed delays can tie.
+    turn: Option<u32>,
+}
+
+impl Clocks {
+    pub fn new(model: &Model, transitions: &[Transition], layout: &mut Layout, cache: &mut Cache) -> Self {
+        let mut clocks = Self { places: vec![None; model.clocks.len()], now: layout.now, turn: None };
+        for transition in transitions {
+            let Trigger::Clock(id) = transition.trigger else { continue };
+            if clocks.places[id.index()].is_some() {
+                continue;
+            }
+            let clock = &model.clocks[id.index()];
+            let (deadline, length, is_reset) = (layout.add(1), layout.add(1), matches!(clock.policy, Policy::Reset));
+            let mut place =
+                Place { distribution: clock.distribution, deadline, length, left: None, is_reset, leaves: Vec::new() };
+            match &clock.policy {
+                Policy::While { guard, resume } => {
+                    place.left = resume.then(|| layout.add(1));
+                    place.follow_guard(&cache.keep(&guard.unchecked(), layout), id, layout, cache);
+                }
+                Policy::Reset if place.is_fixed() => _ = clocks.turn.get_or_insert_with(|| layout.add(1)),
+                Policy::Reset => {}
+            }
+            clocks.places[id.index()] = Some(place);
+        }
+        clocks
+    }
+
+    /// Adds the leaf that says when a transition of this clock fires.
+    pub fn add_leaf(&mut self, id: ClockId, enabled: Expr, leaf: u32, layout: &Layout, cache: &mut Cache) {
+        let Some(place) = &mut self.places[id.index()] else { return };
+        let (deadline, now) = (time(place.deadline), layout.now());
+        let running = match self.turn {
+            _ if !place.is_reset => true.into(),
+            // A clock that is earlier in the file than the one that just fired has had its turn at this instant.
+            Some(turn) if place.is_fixed() && place.distribution.mean() > 0.0 => {
+                deadline.greater(&now) | deadline.equals(&now) & time(turn).at_most(f64::from(leaf))
+            }
+            _ => deadline.at_least(now),
+        };
+        place.leaves.push(leaf);
+        cache.add(leaf, (enabled & running).choose(deadline, NEVER), &[layout.now, self.turn.unwrap_or(layout.now)]);
+    }
+
+    /// What a transition does to the clocks.
+    pub fn effects(&self, transition: &Transition, leaf: u32, layout: &Layout) -> Vec<(u32, Expr)> {
+        let fired = if let Trigger::Clock(id) = transition.trigger { Some(id) } else { None };
+        let mut effects = Vec::new();
+        if let Some(id) = fired {
+            effects.extend(self.places[id.index()].iter().map(|place| (place.deadline, NEVER.into())));
+            effects.extend(self.turn.map(|turn| (turn, f64::from(leaf).into())));
+        }
+        let mut draws = RESET_DRAWS..;
+        for (id, condition) in &transition.resets {
+            let Some(place) = &self.places[id.index()] else { continue };
+            let (condition, delay) = (condition.unchecked(), place.distribution.delay(|_| draws.next().unwrap_or(0)));
+            let otherwise = if fired == Some(*id) { NEVER.into() } else { time(place.deadline) };
+            effects.push((place.deadline, condition.choose(layout.now() + &delay, otherwise)));
+            effects.push((place.length, condition.choose(delay, time(place.length))));
+        }
+        effects
+    }
+
+    /// Sets the clocks of a frame as at the start, but for the drawing.
+    pub fn clear(&self, frame: &mut [f64]) {
+        for place in self.places.iter().flatten() {
+            frame[place.deadline as usize] = if place.is_reset { frame[self.now as usize] + 1.0 } else { NEVER };
+            frame[place.length as usize] = 1.0;
+            place.left.iter().for_each(|&left| frame[left as usize] = NEVER);
+        }
+    }
+
+    /// Draws every running clock again: from now if `afresh`, and otherwise given its age.
+    pub fn draw(&self, frame: &mut [f64], afresh: bool, tree: &Tree, stream: &mut Stream) {
+        let now = frame[self.now as usize];
+        for place in self.places.iter().flatten() {
+            let deadline = frame[place.deadline as usize];
+            if deadline == NEVER || !afresh && (deadline <= now || place.is_fixed()) {
+                continue;
+            }
+            let age = if afresh { 0.0 } else { (frame[place.length as usize] - (deadline - now)).max(0.0) };
+            let Some(length) = stream.delay_beyond(place.distribution, age) else { continue };
+            let deadline = now + (length - age).max(0.0);
+            (frame[place.length as usize], frame[place.deadline as usize]) = (length, deadline);
+            for &leaf in &place.leaves {
+                if frame[leaf as usize] != NEVER {
+                    frame[leaf as usize] = deadline;
+                }
+            }
+        }
+        tree.rebuild(frame);
+    }
+}
+
+impl Place {
+    fn is_fixed(&self) -> bool {
+        matches!(self.distribution, Distribution::Dirac { .. })
+    }
+
+    /// Adds the cells that start and stop the clock with its guard. Each reads the old values of the later ones.
+    fn follow_guard(&self, guard: &Expr, id: ClockId, layout: &Layout, cache: &mut Cache) {
+        let (deadline, now, ignored) = (time(self.deadline), layout.now(), [layout.now]);
+        let (stopped, left) = (deadline.equals(NEVER), self.left.map_or(NEVER.into(), time));
+        let delay = self.distribution.delay(|_| CLOCK_DRAWS + id.0);
+        let fresh = left.equals(NEVER);
+        cache.add(self.length, (guard & &stopped & &fresh).choose(&delay, time(self.length)), &ignored);
+        let Some(left_slot) = self.left else {
+            return cache.add(self.deadline, guard.choose(stopped.choose(now + delay, deadline), NEVER), &ignored);
+        };
+        cache.add(left_slot, (guard | &stopped).choose(&left, &deadline - &now), &ignored);
+        cache.add(
+            self.deadline,
+            guard.choose(stopped.choose(now + fresh.choose(delay, &left), deadline), NEVER),
+            &ignored,
+        );
+        cache.add(left_slot, guard.choose(NEVER, left), &ignored);
+    }
+}
