@@ -4,11 +4,13 @@
 mod inspect;
 mod liveness;
 mod local;
+mod ranges;
 mod rates;
 mod ties;
 mod uses;
 
 pub use inspect::inspect;
 pub use local::{Edge, Explorer, LocalGraph, may_and_must};
+pub use ranges::Ranges;
 pub use rates::{markov_twin, with_rates};
 pub use uses::is_instant;

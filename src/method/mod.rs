@@ -2,12 +2,19 @@
 
 mod exact;
 mod job;
+mod observe;
+mod plain;
 mod sampler;
+mod traps;
 
 pub use job::{Choices, Composition, Importance, Job, Method};
+pub use observe::observe;
+pub use plain::regeneration_state;
 pub use sampler::{Batch, Profile, Sampler, Values, Worker};
+pub use traps::Traps;
 
 use crate::halt::Halt;
+use crate::jit::{Kernel, Listing};
 use crate::source::{Code, Diagnostic};
 
 /// A method that cannot serve the question.
@@ -29,6 +36,22 @@ pub struct Solution {
     pub warnings: Vec<Diagnostic>,
 }
 
+impl Solution {
+    /// A value that follows from the model's structure.
+    fn certain(method: &'static str, value: f64, reason: impl Into<String>) -> Self {
+        let reason = reason.into();
+        Self {
+            method,
+            value,
+            interval: (value, value),
+            verdict: None,
+            explanation: format!("No sample is needed: {reason}."),
+            summary: reason,
+            warnings: Vec::new(),
+        }
+    }
+}
+
 /// How one measure is found.
 pub enum Estimator {
     /// It is known without samples, as when the goal cannot be reached.
@@ -45,14 +68,37 @@ pub enum Plan {
 
 /// Does all that comes before the first sample that counts: compiling, solving, pilot runs. Covers every measure.
 pub fn prepare(job: &Job<'_>) -> Result<Plan, Halt> {
-    if job.choices.method == Method::Exact {
+    if job.choices.method == Method::Exact || job.choices.method == Method::Auto && job.property.needs_all_states() {
         return exact::solve(job).map(Plan::Solved);
+    }
+    if job.property.needs_all_states() {
+        let cause = if job.model().start_set.is_some() {
+            "the model has several initial states"
+        } else {
+            "this property needs its values in many states"
+        };
+        let refusal = Diagnostic::new(UNFIT, format!("simulation cannot serve this property: {cause}"));
+        return Err(Halt::unfit(refusal.at(job.property.span, "").help("use `--method exact`")));
     }
     let estimators = (0..job.property.measures.len()).map(|measure| estimator(&Job { measure, ..job.clone() }));
     Ok(Plan::Estimated(estimators.collect::<Result<_, _>>()?))
 }
 
 fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
-    let message = format!("`{}` cannot serve this property", job.choices.method.name());
-    Err(Halt::unfit(Diagnostic::new(UNFIT, message).at(job.span(), "")))
+    match job.choices.method {
+        Method::Mc | Method::Auto | Method::Simulate => plain::estimator(job),
+        other => {
+            let message = format!("`{}` cannot serve this property", other.name());
+            Err(Halt::unfit(Diagnostic::new(UNFIT, message).at(job.span(), "")))
+        }
+    }
+}
+
+/// The code of the kernel that simulates the property plainly.
+pub fn listing(job: &Job<'_>, listing: Listing) -> Result<String, Halt> {
+    let program = match job.property.measures.get(job.measure) {
+        Some(_) => plain::program(job),
+        None => crate::jit::Program::new(job.model(), crate::jit::Observer::default()),
+    };
+    Kernel::for_batches(&program, job.stop)?.listing(listing)
 }

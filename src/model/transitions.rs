@@ -56,6 +56,17 @@ impl Transition {
             .unchecked()
     }
 
+    /// Whether it has a rate, changes nothing and cannot fail.
+    pub fn is_idle(&self, model: &Model) -> bool {
+        let keeps = |(id, value): &(VariableId, Expr)| {
+            value
+                .as_constant()
+                .is_some_and(|value| Facts::of(&self.guard()).bounds(&model.read(*id)).single() == Some(value))
+        };
+        let harmless = !self.weight.can_fail() && self.resets.is_empty() && self.checks.is_empty();
+        self.trigger == Trigger::Rate && harmless && self.updates.iter().all(keeps)
+    }
+
     /// A condition that holds wherever the weight is positive.
     pub fn guard(&self) -> Expr {
         self.weight.support()

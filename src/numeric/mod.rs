@@ -22,6 +22,7 @@ mod uniform;
 mod wide;
 
 pub use chain::{Chain, ChainBuilder};
+pub use components::Components;
 pub use effort::{Cut, Effort};
 pub use generator::Generator;
 pub use jumps::{Successor, Successors};

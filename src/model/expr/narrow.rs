@@ -72,7 +72,7 @@ impl Facts {
         self.restrict(upper, low, f64::INFINITY);
     }
 
-    fn restrict(&mut self, expr: &Expr, low: f64, high: f64) {
+    pub fn restrict(&mut self, expr: &Expr, low: f64, high: f64) {
         let old = self.bounds(expr);
         let (low, high) = if old.whole { (low.ceil(), high.floor()) } else { (low, high) };
         let new = Bounds { low: old.low.max(low), high: old.high.min(high), ..old };

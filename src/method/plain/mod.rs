@@ -1,0 +1,227 @@
+//! Plain Monte Carlo: one path of the model as it is gives one sample.
+
+mod cycles;
+mod long_run;
+mod replications;
+
+use super::traps::LONGEST_PATH;
+use super::{Batch, Estimator, Job, Profile, Sampler, Traps, Values, Worker, observe};
+use crate::halt::{Halt, Stop};
+use crate::jit::{EarlyEnd, Fate, Kernel, Paths, Program, Seed};
+use crate::model::{Expr, Model, Question, Time};
+pub use long_run::regeneration_state;
+use std::sync::Arc;
+
+/// A pilot gives up on a path after this many steps at first.
+const FIRST_CUT: u64 = 1 << 22;
+
+/// What a path that can never end stands for.
+#[derive(Clone, Copy, PartialEq)]
+enum Endless {
+    /// It has missed the goal, and counts as 0.
+    Misses,
+    /// Its reward is infinite.
+    Infinite,
+    /// It has earned all that it ever will, which is in the first register.
+    Settled,
+    /// It shows that the method does not fit.
+    Unfit,
+}
+
+/// A kernel whose first output is the sample, and whose second, if there is one, is its denominator.
+struct Plain {
+    model: Arc<Model>,
+    kernel: Kernel,
+    profile: Profile,
+    /// Where a path can end, and what it means if it no longer can. `None` if time ends every path.
+    ends: Option<(Expr, Endless)>,
+    longest: u64,
+    /// The sample is one minus the output.
+    negated: bool,
+    fallback: Option<Box<Fallback>>,
+}
+
+type Fallback = dyn Fn(&Stop) -> Option<Box<dyn Sampler>> + Send + Sync;
+
+pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
+    if let Question::LongRun(reward) = job.question() {
+        return long_run::estimator(job, reward);
+    }
+    if let Some(infinite) = long_run::endless_reward(job)? {
+        return Ok(Estimator::Known(infinite));
+    }
+    let mut plain = Plain::of_path(job)?;
+    plain.calibrate(job)?;
+    Ok(Estimator::Sampled(Box::new(plain)))
+}
+
+/// The program whose paths are the samples of a question with an end.
+pub fn program<'a>(job: &Job<'a>) -> Program<'a> {
+    let (model, mut transitions) = (job.model(), job.model().transitions());
+    // A step that changes nothing only makes paths longer, and hides that they are stuck.
+    let counts_steps = match job.question() {
+        Question::Until(until) => until.skip > 0 || until.is_timed() && model.time == Time::Discrete,
+        Question::RewardUntil { reward, .. } | Question::Cumulative { reward, .. } => {
+            !reward.steps.is_empty() || model.time == Time::Discrete
+        }
+        _ => model.time == Time::Discrete,
+    };
+    if !counts_steps {
+        transitions.retain(|transition| !transition.is_idle(model));
+    }
+    let observer = observe(job.question(), &mut transitions);
+    Program { model, transitions, observer }
+}
+
+impl Plain {
+    fn new(job: &Job<'_>, program: &Program<'_>, values: Values) -> Result<Self, Halt> {
+        let kernel = Kernel::for_batches(program, job.stop)?;
+        let mut profile = Profile::new("mc", values, kernel.cost());
+        profile.ratio = program.observer.outputs.len() > 1;
+        profile.explanation = format!("Each sample is one path of the model as it is, in {}.", kernel.description());
+        profile.range = match values {
+            Values::YesNo => (0.0, 1.0),
+            Values::Bounded { low, high } => (low, high),
+            Values::Unbounded => profile.range,
+        };
+        Ok(Self {
+            model: job.property.model.clone(),
+            kernel,
+            profile,
+            ends: None,
+            longest: LONGEST_PATH,
+            negated: false,
+            fallback: None,
+        })
+    }
+
+    fn of_path(job: &Job<'_>) -> Result<Self, Halt> {
+        let between = |low: f64, high: f64| {
+            if low.is_finite() && high.is_finite() && low < high {
+                Values::Bounded { low, high }
+            } else {
+                Values::Unbounded
+            }
+        };
+        let (values, ends) = match job.question() {
+            Question::Until(until) => {
+                (Values::YesNo, (until.to == f64::INFINITY).then(|| (until.goal.clone(), Endless::Misses)))
+            }
+            Question::RewardUntil { goal, .. } => (Values::Unbounded, Some((goal.clone(), Endless::Infinite))),
+            Question::Cumulative { reward, to: f64::INFINITY, .. } => {
+                let events = job.model().events().list;
+                let in_steps =
+                    events.iter().map(|event| event.weight.greater(0.0) & reward.of_step(event.action).differs(0.0));
+                (Values::Unbounded, Some((reward.state.differs(0.0) | Expr::any(in_steps), Endless::Settled)))
+            }
+            Question::Cumulative { reward, from, to } if reward.steps.is_empty() => {
+                let rates = reward.state.bounds();
+                (between(rates.low * (to - from), rates.high * (to - from)), None)
+            }
+            Question::Instant { value, .. } if value.bounds().is_truth() => (Values::YesNo, None),
+            Question::Instant { value, .. } => (between(value.bounds().low, value.bounds().high), None),
+            Question::AtEnd { end, .. } => (Values::Unbounded, Some((end.clone(), Endless::Misses))),
+            _ => (Values::Unbounded, None),
+        };
+        let mut plain = Self { ends, ..Self::new(job, &program(job), values)? };
+        match job.question() {
+            Question::Until(until) => plain.negated = until.negated,
+            Question::RewardUntil { reward, .. } | Question::Cumulative { reward, .. }
+                if reward.expressions().all(|part| part.bounds().low >= 0.0) =>
+            {
+                plain.profile.range.0 = plain.profile.range.0.max(0.0);
+            }
+            _ => {}
+        }
+        if matches!(job.question(), Question::Until(_)) {
+            plain.profile.advice = Some("plain simulation cannot see rare events: try `--method auto`".to_owned());
+        }
+        Ok(plain)
+    }
+
+    /// Measures the cost of a sample, and finds out how long a path is worth following.
+    fn calibrate(&mut self, job: &Job<'_>) -> Result<(), Halt> {
+        const ENOUGH_STEPS: u64 = 4_000;
+        let (mut count, mut batch) = (2, Batch::default());
+        self.longest = FIRST_CUT;
+        for round in 0.. {
+            batch.draw(&mut *self.worker(), job.seed.named("length of a path").child(round), count, job.stop)?;
+            self.profile.pilot_steps += batch.steps;
+            let all_cut = batch.unknown == count as u64;
+            if all_cut
+                && count >= 8
+                && self.profile.pilot_steps as f64 * self.kernel.cost() * 16.0 < job.effort
+                && self.longest < LONGEST_PATH
+            {
+                self.longest *= 16;
+            } else if all_cut && count < 8 || batch.steps < ENOUGH_STEPS && count < 512 {
+                count *= 4;
+            } else {
+                break;
+            }
+        }
+        // Some paths end and others go on and on. Those are likely to be endless, so they are given up early.
+        if batch.unknown == 0 {
+            self.longest = LONGEST_PATH;
+        }
+        self.profile.cost = (batch.steps as f64 / count as f64 + 1.0) * self.kernel.cost();
+        Ok(())
+    }
+}
+
+impl Sampler for Plain {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    fn worker(&self) -> Box<dyn Worker + '_> {
+        let mut traps = self.ends.as_ref().map(|(ends, _)| Traps::new(&self.model, ends));
+        traps.iter_mut().for_each(|traps| traps.longest = self.longest);
+        Box::new(PlainWorker { plain: self, paths: Paths::new(&self.kernel), traps })
+    }
+
+    fn fallback(&self, stop: &Stop) -> Option<Box<dyn Sampler>> {
+        self.fallback.as_ref()?(stop)
+    }
+}
+
+struct PlainWorker<'a> {
+    plain: &'a Plain,
+    paths: Paths<'a>,
+    traps: Option<Traps<'a>>,
+}
+
+impl Worker for PlainWorker<'_> {
+    fn fill(&mut self, seed: Seed, count: usize, batch: &mut Batch, stop: &Stop) -> Result<(), Halt> {
+        let Self { plain, paths, traps } = self;
+        traps.iter_mut().for_each(Traps::forget);
+        let finished = paths.run(seed, count, stop, &mut |state, steps| {
+            traps.as_mut().map_or(Fate::GoesOn, |traps| traps.judge(state, steps))
+        })?;
+        let (offset, sign) = if plain.negated { (1.0, -1.0) } else { (0.0, 1.0) };
+        batch.values.extend(finished.rows().map(|outputs| offset + sign * outputs[0]));
+        if plain.profile.ratio {
+            batch.denominators.extend(finished.rows().map(|outputs| outputs[1]));
+        }
+        batch.steps = finished.steps;
+        let endless = plain.ends.as_ref().map(|(_, endless)| *endless);
+        if endless == Some(Endless::Unfit)
+            && (!finished.ended_early.is_empty() || batch.values.contains(&f64::INFINITY))
+        {
+            return Err(cycles::no_return());
+        }
+        for EarlyEnd { path, fate, registers, .. } in &finished.ended_early {
+            match (fate, endless) {
+                (Fate::Trapped, Some(Endless::Infinite)) => batch.values[*path] = f64::INFINITY,
+                (Fate::Trapped, Some(Endless::Settled)) => batch.values[*path] = registers[0],
+                (Fate::Trapped, _) => {}
+                _ => {
+                    batch.values[*path] = if endless == Some(Endless::Misses) { 0.0 } else { registers[0] };
+                    batch.unknown += 1;
+                    batch.unknown_mass += if plain.profile.values == Values::YesNo { 1.0 } else { f64::INFINITY };
+                }
+            }
+        }
+        Ok(())
+    }
+}
