@@ -1,12 +1,38 @@
 //! Whether a clock is running whenever a command waits for it: constraint 4 of IOSA (Budde et al. 2016, section 2.1).
 
-use super::local::{Edge, LocalGraph};
+use rustc_hash::FxHashMap;
+
+use super::local::{Edge, Explorer, LocalGraph};
 use super::uses::Uses;
-use crate::model::{Branch, ClockId, CommandId, Expr, Facts, Model, Role};
+use crate::model::{Branch, ClockId, CommandId, Domain, Expr, Facts, Model, Policy, Role};
+
+/// For each of these clocks, whether it is proved to be running whenever a command waits for it. What it does at other
+/// times then makes no difference.
+pub fn always_running(model: &Model, clocks: impl Iterator<Item = ClockId>) -> Vec<bool> {
+    let mut explorer = Explorer::new(model, usize::MAX);
+    let mut graphs = FxHashMap::default();
+    let is_proved = |id: ClockId| {
+        let clock = &model.clocks[id.index()];
+        matches!(clock.policy, Policy::While { .. })
+            || holds_by_induction(model, &explorer.uses, id)
+            || (graphs.entry(clock.module).or_insert_with(|| explorer.module(clock.module)).as_ref())
+                .is_some_and(|graph| find_breach(model, graph, id, false).is_none())
+    };
+    clocks.map(is_proved).collect()
+}
+
+/// True in the states where the variables alone decide the future, because no clock's age can matter.
+pub fn renewing(model: &Model) -> Expr {
+    let remembers = model.variables.iter().any(|variable| variable.domain == Domain::Real)
+        || model.clocks.iter().any(|clock| matches!(clock.policy, Policy::While { resume: true, .. }))
+        || always_running(model, (0..model.clocks.len()).map(ClockId::new)).contains(&false);
+    let waiting = model.commands.iter().filter(|command| matches!(command.role, Role::Clock(_) | Role::Timer(_)));
+    if remembers { false.into() } else { !Expr::any(waiting.map(|command| command.guard.unchecked())) }
+}
 
 /// Tries to prove the constraint from the guards alone, which also works where there is no end of states: each step
 /// that leaves a command waiting for the clock either sets the clock, or began with it waited for and still running.
-pub fn holds_by_induction(model: &Model, uses: &Uses, clock: ClockId) -> bool {
+fn holds_by_induction(model: &Model, uses: &Uses, clock: ClockId) -> bool {
     let module = model.clocks[clock.index()].module;
     let needed = Expr::any(uses.waiters(clock).iter().map(|&id| model.command(id).guard.unchecked()));
     let read = needed.variables();

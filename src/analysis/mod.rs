@@ -10,6 +10,7 @@ mod ties;
 mod uses;
 
 pub use inspect::inspect;
+pub use liveness::renewing;
 pub use local::{Edge, Explorer, LocalGraph, may_and_must};
 pub use ranges::Ranges;
 pub use rates::{markov_twin, with_rates};

@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::liveness::{find_breach, holds_by_induction};
-use super::local::Explorer;
+use super::liveness::always_running;
 use super::uses::Uses;
 use crate::model::{
     ActionId, Branch, ClockId, Command, CommandId, Domain, Expr, Model, Policy, Property, Reduction, Role, Update,
@@ -50,8 +49,10 @@ pub fn markov_twin(model: &Model) -> Model {
 }
 
 fn convert(model: &Model) -> Model {
-    let mut explorer = Explorer::new(model, usize::MAX);
-    let mut graphs = FxHashMap::default();
+    let uses = Uses::of(model);
+    let is_exponential = |id: &ClockId| model.clocks[id.index()].distribution.rate().is_some();
+    let mut proofs =
+        always_running(model, (0..model.clocks.len()).map(ClockId::new).filter(is_exponential)).into_iter();
     let mut converted = Model { clocks: Vec::new(), commands: Vec::new(), ..model.clone() };
     let mut fates = Vec::new();
     let mut replacements: FxHashMap<CommandId, Vec<Command>> = FxHashMap::default();
@@ -62,14 +63,10 @@ fn convert(model: &Model) -> Model {
             converted.clocks.push(clock.clone());
             continue;
         };
-        let always_runs = matches!(clock.policy, Policy::While { .. })
-            || holds_by_induction(model, &explorer.uses, id)
-            || (graphs.entry(clock.module).or_insert_with(|| explorer.module(clock.module)).as_ref())
-                .is_some_and(|graph| find_breach(model, graph, id, false).is_none());
-        let bit = (!always_runs).then(|| add_running_bit(&mut converted, model, id));
+        let bit = (proofs.next() != Some(true)).then(|| add_running_bit(&mut converted, model, id));
         fates.push(bit.map_or(Fate::Gone, Fate::Bit));
         let running = bit.map_or(true.into(), |bit| converted.read(bit));
-        let commands = rated_commands(model, &explorer.uses, id, rate, &running);
+        let commands = rated_commands(model, &uses, id, rate, &running);
         let enabled = Expr::any(commands.iter().map(|(_, command)| command.guard.unchecked()));
         commands.into_iter().for_each(|(id, command)| replacements.entry(id).or_default().push(command));
         if let Some(bit) = bit {

@@ -2,8 +2,10 @@
 //! transition by the guess for its target.
 
 mod compositional;
+mod solved;
 
 pub use compositional::{Aim, Composed};
+pub use solved::{Success, solved};
 
 use crate::model::Expr;
 

@@ -1,12 +1,15 @@
 //! The ways to answer a property, and the choice between them.
 
 mod exact;
+mod guides;
 mod job;
 mod observe;
 mod plain;
 mod sampler;
+mod splitting;
 mod traps;
 
+pub use guides::guide_by_name;
 pub use job::{Choices, Composition, Importance, Job, Method};
 pub use observe::observe;
 pub use plain::regeneration_state;
@@ -87,6 +90,8 @@ pub fn prepare(job: &Job<'_>) -> Result<Plan, Halt> {
 fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     match job.choices.method {
         Method::Mc | Method::Auto | Method::Simulate => plain::estimator(job),
+        Method::Restart => splitting::restart(job),
+        Method::FixedEffort => splitting::fixed_effort(job),
         other => {
             let message = format!("`{}` cannot serve this property", other.name());
             Err(Halt::unfit(Diagnostic::new(UNFIT, message).at(job.span(), "")))

@@ -4,6 +4,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{cycles, replications};
+use crate::analysis::renewing;
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Kernel, Observer, Program, Walker};
 use crate::method::{Estimator, Job, Sampler, Solution};
@@ -96,18 +97,19 @@ pub fn estimator(job: &Job<'_>, reward: &Reward) -> Result<Estimator, Halt> {
     }
 }
 
-/// A state of a Markov chain that a pilot path visits often, and that no path is known to leave for good.
+/// A state without memory that a pilot path visits often, and that no path is known to leave for good.
 pub fn regeneration_state(job: &Job<'_>) -> Result<Option<Vec<f64>>, Halt> {
     Ok(find_home(job, Classes::find(job, None)?.as_ref())?.map(|home| home.state))
 }
 
 fn find_home(job: &Job<'_>, classes: Option<&Classes<'_>>) -> Result<Option<Home>, Halt> {
     let model = job.model();
-    if !model.is_markov() || classes.is_some_and(|classes| classes.count > 1) {
+    let renewing = renewing(model);
+    if renewing.is_false() || classes.is_some_and(|classes| classes.count > 1) {
         return Ok(None);
     }
     let mut observer = Observer::default();
-    observer.register(0.0, |_| Input::Tangible.into());
+    observer.register(0.0, |_| renewing & Input::Tangible);
     let kernel = Kernel::for_walks(&Program::new(model, observer), job.stop)?;
     let mut walker = Walker::new(&kernel, job.seed.named("regeneration state"));
     let (mut frame, start) = (walker.start(), model.start());

@@ -1,0 +1,287 @@
+//! Picks the importance function: the user's, or the best of those that are worth their preparation.
+//!
+//! Each candidate is scored by the work that it would need to reach the precision, measured by a short run of RESTART.
+//! That work is also what limits the search for a better one.
+
+use super::levels::Levels;
+use super::restart::Restart;
+use super::survey::Survey;
+use super::task::{Shape, Task};
+use super::track::{Course, Ranking, Tally, Tracker};
+use super::{Engine, UNFIT_OPTIONS, learn};
+use crate::guide::{self, Composed, Guide};
+use crate::halt::Halt;
+use crate::method::{Composition, Importance, Job, guide_by_name};
+use crate::model::{Binary, Expr, Variable};
+use crate::numeric::Cut;
+use crate::source::Diagnostic;
+
+/// A retrial lives on through thresholds whose factors multiply to this much.
+const PROLONGING: f64 = 4.5;
+
+/// Work below this, in steps of a small model, is not worth a better guide.
+const LITTLE_WORK: f64 = 2e6;
+
+/// A model whose variables have no more combinations than this is solved at once.
+const FEW_STATES: f64 = 20_000.0;
+
+/// No larger graph is solved unless the user asks.
+const MANY_STATES: usize = 300_000;
+
+/// The most work that any one pilot takes, in steps of a small model.
+const LONGEST_PILOT: f64 = 4e8;
+
+const LESSONS: u64 = 4;
+
+pub struct Chosen {
+    pub course: Course,
+    pub survey: Survey,
+    /// Each candidate that was measured, with the steps that it would need.
+    pub scores: Vec<(String, f64)>,
+    pub pilot_steps: u64,
+}
+
+struct Candidate {
+    course: Course,
+    survey: Survey,
+    /// To reach the precision, in steps of a small model.
+    work: f64,
+}
+
+struct Search<'a> {
+    job: &'a Job<'a>,
+    task: &'a Task,
+    scores: Vec<(String, f64)>,
+    steps: u64,
+    /// In steps of a small model.
+    spent: f64,
+}
+
+pub fn prolonging(job: &Job<'_>) -> Result<f64, Halt> {
+    match job.choices.variant.as_deref() {
+        None | Some("prolonged") => Ok(PROLONGING),
+        Some("plain") => Ok(1.0),
+        Some(other) => {
+            let reason = Diagnostic::new(UNFIT_OPTIONS, format!("`restart` has no variant `{other}`"));
+            Err(Halt::unfit(reason.help("its variants are `plain` and `prolonged`")))
+        }
+    }
+}
+
+pub fn compositional_guide(job: &Job<'_>) -> Result<Guide, Halt> {
+    Ok(compositional(job, &Task::of(job)?).guide)
+}
+
+pub fn monolithic_guide(job: &Job<'_>) -> Result<Guide, Halt> {
+    Ok(monolithic(job, &Task::of(job)?)?.guide)
+}
+
+pub fn learned_guide(job: &Job<'_>) -> Result<Guide, Halt> {
+    let task = Task::of(job)?;
+    let mut search = Search::new(job, &task);
+    let first = search.measured(compositional(job, &task))?;
+    Ok(search.improved(first)?.course.ranking.guide)
+}
+
+pub fn best(job: &Job<'_>, task: &Task) -> Result<Chosen, Halt> {
+    let mut search = Search::new(job, task);
+    let Candidate { course, survey, .. } = match users_ranking(job, task)? {
+        Some(ranking) => search.surveyed(ranking)?,
+        None => search.run()?,
+    };
+    Ok(Chosen { course, survey, scores: search.scores, pilot_steps: search.steps + task.pilot_steps })
+}
+
+fn users_ranking(job: &Job<'_>, task: &Task) -> Result<Option<Ranking>, Halt> {
+    let choices = &job.choices;
+    Ok(Some(match (choices.guide.as_deref(), &choices.importance, &choices.compose) {
+        (None, None, None) => return Ok(None),
+        (None | Some("compositional"), None | Some(Importance::Compositional), Some(how)) => composed(job, task, how),
+        (None | Some("compositional"), None | Some(Importance::Compositional), None) => compositional(job, task),
+        (None | Some("monolithic"), Some(Importance::Monolithic), None) | (Some("monolithic"), None, None) => {
+            monolithic(job, task)?
+        }
+        (Some(name), None, None) => Ranking::of(guide_by_name(job, name)?),
+        (None, Some(Importance::Expression(importance)), None) => {
+            let explanation = format!("The importance is {}, as given.", job.model().text(importance));
+            let guide = Guide { name: "by-hand", chance: importance.unchecked(), explanation };
+            Ranking { is_chance: false, ..Ranking::of(guide) }
+        }
+        _ => {
+            let reason = Diagnostic::new(UNFIT_OPTIONS, "the options name two different importance functions");
+            return Err(Halt::unfit(
+                reason.help("give `--guide` or `--importance`; `--compose` goes with `compositional` only"),
+            ));
+        }
+    }))
+}
+
+fn most_states(job: &Job<'_>) -> usize {
+    job.choices.max_states.unwrap_or(usize::MAX)
+}
+
+fn compositional(job: &Job<'_>, task: &Task) -> Ranking {
+    Ranking::of(
+        task.survival_guide().unwrap_or_else(|| Composed::new(&task.model, &task.target(), most_states(job)).guide()),
+    )
+}
+
+fn composed(job: &Job<'_>, task: &Task, how: &Composition) -> Ranking {
+    let parts = Composed::new(&task.model, &task.target(), most_states(job));
+    let (importance, is_chance, text) = match how {
+        Composition::Sum => (Expr::sum(parts.modules()), false, "The modules' steps towards the goal are added."),
+        Composition::Max => {
+            let largest = Expr::balanced(Binary::Max, parts.modules()).unwrap_or(0.0.into());
+            (largest, false, "The importance is the most steps that a module has gained.")
+        }
+        Composition::Product => (parts.product(), true, "Each step of each module doubles the importance."),
+        Composition::MaxSum => (parts.max_sum(), false, "Steps add under `&`, and the most count under `|`."),
+        Composition::SumProduct => (parts.sum_product(), true, "Powers of 2 multiply under `&` and add under `|`."),
+        Composition::Expression(formula) => {
+            let modules = parts.modules();
+            let importance =
+                formula.unchecked().substitute(|id| Some(modules.get(id.index()).cloned().unwrap_or(0.0.into())));
+            (importance, false, "The modules' steps towards the goal are composed as given.")
+        }
+    };
+    let guide =
+        Guide { name: "compositional", chance: importance, explanation: format!("{}\n{text}", parts.parts_text()) };
+    Ranking { is_chance, ..Ranking::of(guide) }
+}
+
+fn monolithic(job: &Job<'_>, task: &Task) -> Result<Ranking, Halt> {
+    solved(job, task, usize::MAX, f64::INFINITY)?.ok_or_else(|| {
+        let reason =
+            Diagnostic::new(UNFIT_OPTIONS, "the model has too many states for a monolithic importance function");
+        Halt::unfit(reason.at(job.span(), "").help("use `--importance compositional`, or raise `--max-states`"))
+    })
+}
+
+/// `None` if it does not fit in so many states, or so much work in steps of a small model.
+fn solved(job: &Job<'_>, task: &Task, states: usize, work: f64) -> Result<Option<Ranking>, Halt> {
+    const UNITS_PER_STEP: f64 = 10.0;
+    let solve = |effort: &mut _| guide::solved(&task.model, &task.aim, task.success(), task.lead_in, effort);
+    match job.allowance().within(states, (work * UNITS_PER_STEP) as u64, solve) {
+        Ok(guide) if task.is_plain_reachability() => Ok(Some(Ranking { zero_is_final: true, ..Ranking::of(guide) })),
+        Ok(guide) => Ok(Some(Ranking::of(Guide { chance: guide.chance.max(f64::MIN_POSITIVE), ..guide }))),
+        Err(Cut::Halted(Halt::Stopped)) => Err(Halt::Stopped),
+        // The twin may meet a fault that the model's own timing rules out. If not, the run will meet it too.
+        Err(_) => Ok(None),
+    }
+}
+
+impl<'a> Search<'a> {
+    fn new(job: &'a Job<'a>, task: &'a Task) -> Self {
+        Self { job, task, scores: Vec::new(), steps: 0, spent: 0.0 }
+    }
+
+    fn run(&mut self) -> Result<Candidate, Halt> {
+        let (job, task) = (self.job, self.task);
+        let values = |variable: &Variable| variable.domain.bounds().high - variable.domain.bounds().low + 1.0;
+        let is_small = task.model.variables.iter().map(values).product::<f64>() <= FEW_STATES;
+        let mut best = match if is_small { solved(job, task, MANY_STATES, 3.0 * LITTLE_WORK)? } else { None } {
+            Some(ranking) if task.model.is_markov() => return self.surveyed(ranking),
+            Some(ranking) => self.measured(ranking)?,
+            None => self.measured(compositional(job, task))?,
+        };
+        if best.course.ranking.guide.name != "monolithic" && best.work > LITTLE_WORK {
+            let work = (0.15 * best.work).min(0.3 * self.left()).min(3e7);
+            match solved(job, task, MANY_STATES, work)? {
+                Some(ranking) if task.model.is_markov() => return self.surveyed(ranking),
+                Some(ranking) => best = better(best, self.measured(ranking)?),
+                None => self.spent += work,
+            }
+        }
+        self.improved(best)
+    }
+
+    /// The work that preparation may still take.
+    fn left(&self) -> f64 {
+        (self.job.effort - self.spent).clamp(0.0, LONGEST_PILOT)
+    }
+
+    fn count(&mut self, course: &Course, steps: u64) {
+        self.steps += steps;
+        self.spent += steps as f64 * step_cost(course);
+    }
+
+    fn surveyed(&mut self, ranking: Ranking) -> Result<Candidate, Halt> {
+        let course = Course::new(self.task, ranking, self.job.stop)?;
+        let budget = self.left().max(0.25 * self.job.effort.min(LONGEST_PILOT)) / step_cost(&course);
+        let survey = Survey::of(&course, self.job.seed.named("survey").child(self.steps), budget, self.job.stop)?;
+        self.count(&course, survey.steps);
+        Ok(Candidate { course, survey, work: f64::INFINITY })
+    }
+
+    /// Runs RESTART until its own error is known roughly, or it has cost a good deal more than the survey.
+    fn measured(&mut self, ranking: Ranking) -> Result<Candidate, Halt> {
+        const HITS: f64 = 30.0;
+        let mut candidate = self.surveyed(ranking)?;
+        let Candidate { course, survey, .. } = &candidate;
+        let levels = Levels::of(course, survey, None, PROLONGING);
+        let budget =
+            (2.0 * survey.steps as f64).max(LITTLE_WORK / step_cost(course)).min(self.left() / step_cost(course));
+        let mut tracker = Tracker::new(course, self.job.seed.named("trial").child(self.steps));
+        let mut engine = Restart::new(&levels, &mut tracker);
+        engine.large_tree = budget.max(1e4);
+        let unit = Some(survey.estimate()).filter(|&estimate| estimate > 0.0).unwrap_or(1.0);
+        let (mut count, mut sum, mut squares) = (0.0, 0.0, 0.0);
+        while sum * sum <= HITS * squares && tracker.walker.steps() as f64 + count < budget {
+            tracker.tally = Tally::default();
+            engine.sample(&mut tracker, self.job.stop)?;
+            let value = tracker.tally.value / unit;
+            (count, sum, squares) = (count + 1.0, sum + value, squares + value * value);
+            // A few long windows that agree say enough.
+            if matches!(self.task.shape, Shape::Window { .. }) && count >= 8.0 && squares * count < 1.3 * sum * sum {
+                break;
+            }
+        }
+        let steps = tracker.walker.steps();
+        // Without any hit, the error is taken to be larger than with one.
+        let squared_error = if sum == 0.0 { 4.0 } else { (squares / (sum * sum) - 1.0 / (count + 1.0)).max(0.0) };
+        let needed = (steps as f64 + count).max(1.0) * squared_error * (1.96 / self.job.precision).powi(2);
+        self.scores.push((course.ranking.guide.name.to_owned(), needed));
+        self.count(course, steps);
+        candidate.work = needed * step_cost(course);
+        Ok(candidate)
+    }
+
+    /// Corrects the guide from pilot paths for as long as that pays.
+    fn improved(&mut self, mut best: Candidate) -> Result<Candidate, Halt> {
+        for lesson in 0..LESSONS {
+            let Candidate { course, survey, work } = &best;
+            let preparation = survey.steps as f64 * step_cost(course);
+            if *work < (5.0 * LITTLE_WORK).max(20.0 * preparation)
+                || self.left() < 5.0 * preparation
+                || survey.stages.len() < 2
+            {
+                break;
+            }
+            let budget =
+                (0.02 * work).min(0.3 * self.left()).min(LITTLE_WORK * f64::from(2 << lesson)) / step_cost(course);
+            let seed = self.job.seed.named("lesson").child(lesson);
+            let (correction, steps) =
+                learn::correction(course, survey, budget.max(survey.steps as f64), seed, self.job.stop)?;
+            self.count(course, steps);
+            let Some(correction) = correction else { break };
+            let learned =
+                self.measured(Ranking { guide: correction.apply(&course.ranking.guide), ..course.ranking.clone() })?;
+            let has_paid = learned.work < 0.7 * work;
+            best = better(best, learned);
+            if !has_paid {
+                break;
+            }
+        }
+        Ok(best)
+    }
+}
+
+/// A short run flatters a poor guide, whose variance lies in rare samples. So the better informed one wins a near tie.
+fn better(simple: Candidate, informed: Candidate) -> Candidate {
+    if informed.work < 1.5 * simple.work { informed } else { simple }
+}
+
+/// What a step costs with the splitting around it, in steps of a small model.
+pub fn step_cost(course: &Course) -> f64 {
+    course.kernel.cost() + 1.0
+}

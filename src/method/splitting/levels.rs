@@ -1,0 +1,160 @@
+//! From the pilot's figures to thresholds and split factors.
+//!
+//! Variance times work is least when the number of paths in a zone is proportional to the deviation that one step there
+//! adds to the answer, by the Cauchy-Schwarz inequality. That deviation follows from the chance of
+//! success at each level, and the chance from how rarely the level is crossed.
+
+use super::survey::{Stage, Survey};
+use super::task::Shape;
+use super::track::Course;
+
+/// A threshold that would split less than this is not worth its cost.
+const LEAST_FACTOR: f64 = 1.5;
+
+/// Copying a path costs about this many steps.
+const COPYING: f64 = 1.0;
+
+/// The logarithm of the chance of success at each position, relative to a sample's mean.
+pub struct Worth {
+    /// Both coordinates rise.
+    points: Vec<(f64, f64)>,
+    pub slope: f64,
+}
+
+pub struct Levels {
+    /// The first is for paths that have not split.
+    pub zones: Vec<Zone>,
+    /// The steps that one sample is expected to take.
+    pub steps: f64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Zone {
+    /// A path splits on reaching this level.
+    pub threshold: f64,
+    /// The next zone's threshold.
+    pub ceiling: f64,
+    /// A path has left the zone when it falls below this. Under the threshold, it prolongs the retrials.
+    pub release: f64,
+    /// How many paths stand for one here: the product of the split factors so far.
+    pub copies: f64,
+    pub weight: f64,
+    /// How often a sample would cross the threshold without splitting.
+    pub flux: f64,
+}
+
+impl Worth {
+    pub fn of(course: &Course, survey: &Survey) -> Self {
+        let mut points: Vec<(f64, f64)> = Vec::new();
+        for stage in &survey.stages[1..] {
+            let point = (stage.landing, -libm::log(stage.flux));
+            match points.last() {
+                Some(last) if point.0 <= last.0 => {}
+                last => points.push((point.0, last.map_or(point.1, |last| last.1.max(point.1)))),
+            }
+        }
+        let slope = match points[..] {
+            [first, .., last] => (last.1 - first.1) / (last.0 - first.0),
+            _ => f64::from(course.ranking.is_chance),
+        };
+        Self { points, slope }
+    }
+
+    pub fn at(&self, position: f64) -> f64 {
+        let above = self.points.partition_point(|point| point.0 < position);
+        match (above.checked_sub(1).map(|below| self.points[below]), self.points.get(above)) {
+            (Some(a), Some(b)) => a.1 + (b.1 - a.1) * (position - a.0) / (b.0 - a.0),
+            (Some(a), None) => a.1 + (self.slope * (position - a.0)).min(3.0),
+            (None, Some(b)) => b.1 + self.slope * (position - b.0),
+            (None, None) => 0.0,
+        }
+    }
+}
+
+impl Levels {
+    /// With `split`, every threshold has that factor. A retrial lives on until it has fallen through thresholds whose
+    /// factors multiply to more than `prolonging`.
+    pub fn of(course: &Course, survey: &Survey, split: Option<f64>, prolonging: f64) -> Self {
+        let worth = Worth::of(course, survey);
+        let deviations: Vec<f64> =
+            (0..survey.stages.len()).map(|stage| deviation(course, survey, &worth, stage)).collect();
+        let floor = course.ranking.floor();
+        let mut zones = vec![Zone {
+            threshold: floor,
+            ceiling: f64::INFINITY,
+            release: floor,
+            copies: 1.0,
+            weight: 1.0,
+            flux: 1.0,
+        }];
+        let mut steps = 0.0;
+        for (stage, deviation) in survey.stages.iter().zip(&deviations) {
+            let below = zones[zones.len() - 1];
+            let wanted = libm::exp((deviation - deviations[0]).min(690.0)) / below.copies;
+            let factor = match split {
+                Some(split) => Some(split).filter(|&split| split > 1.0 && wanted >= split.sqrt()),
+                // A whole factor adds no noise of its own.
+                None => {
+                    Some(if wanted >= 2.5 { wanted.round() } else { wanted }).filter(|&factor| factor >= LEAST_FACTOR)
+                }
+            };
+            if let Some(copies) = factor.map(|factor| below.copies * factor).filter(|&copies| copies < 1e305) {
+                let threshold = stage.threshold;
+                let last = zones.len() - 1;
+                zones[last].ceiling = threshold;
+                let kept = zones[1..].iter().find(|zone| copies / zone.copies <= prolonging);
+                let release = kept.map_or(threshold, |zone| zone.threshold);
+                zones.push(Zone {
+                    threshold,
+                    ceiling: f64::INFINITY,
+                    release,
+                    copies,
+                    weight: 1.0 / copies,
+                    flux: stage.flux,
+                });
+            }
+            steps += zones[zones.len() - 1].copies * stage.each() * cost(stage);
+        }
+        Self { zones, steps }
+    }
+
+    /// The zone that a path enters when it rises from a zone to this level.
+    #[inline]
+    pub fn rise(&self, mut zone: usize, level: f64) -> usize {
+        while level >= self.zones[zone].ceiling {
+            zone += 1;
+        }
+        zone
+    }
+
+    /// The zone that a path enters when it falls from a zone to this level. `None` if it is hopeless.
+    #[inline]
+    pub fn fall(&self, zone: usize, level: f64) -> Option<usize> {
+        self.zones[..=zone].iter().rposition(|zone| level >= zone.release)
+    }
+}
+
+fn cost(stage: &Stage) -> f64 {
+    stage.steps as f64 + COPYING * stage.excursions as f64
+}
+
+/// The logarithm of the deviation that one step in a stage's zone adds, relative to a sample's mean.
+fn deviation(course: &Course, survey: &Survey, worth: &Worth, number: usize) -> f64 {
+    let stage = &survey.stages[number];
+    // Chances are taken relative to the stage's own, or their squares would overflow.
+    let unit = -libm::log(stage.flux);
+    let relative = |position: f64| libm::exp((worth.at(position) - unit).min(300.0));
+    let own = if number == 0 { 0.0 } else { relative(stage.resident) };
+    let climbs: f64 = stage.climbs.iter().map(|&landing| (relative(landing) - own).max(0.5 * own).powi(2)).sum();
+    let estimate = survey.estimate();
+    let gains: f64 = stage
+        .gains
+        .iter()
+        .map(|gain| (gain * (stage.flux / estimate)).powi(2))
+        .filter(|square| square.is_finite())
+        .sum();
+    // The length of a cycle varies too.
+    let lengths = f64::from(number == 0 && matches!(course.task.shape, Shape::Cycle { .. }));
+    let falls = (0.5 * own * own + lengths) * stage.excursions as f64;
+    unit + 0.5 * libm::log((climbs + gains + falls).max(1e-9) / cost(stage))
+}

@@ -1,0 +1,252 @@
+//! The pilot that places thresholds and measures the traffic between them.
+//!
+//! It is RESTART one level at a time. A stage starts excursions from states in which paths crossed its threshold, ends
+//! them when they fall below it, and collects their crossings of the next one. Few excursions should get that far.
+
+use super::track::{Course, Path, Tracker};
+use crate::halt::{Halt, Stop};
+use crate::jit::Seed;
+
+/// The crossings of a threshold for each crossing of the one below that the pilot aims at.
+const PASSING: f64 = 0.3;
+
+/// So many excursions of a stage should cross the next threshold.
+const SUCCESSES: usize = 40;
+
+/// A stage that has taken more steps than this makes do with fewer.
+const COSTLY: u64 = 100_000;
+
+/// A stage that has taken so many steps in vain is the last.
+const PATIENCE: u64 = 40_000_000;
+
+const POOL: usize = 128;
+const MOST_STAGES: usize = 2000;
+
+/// What the pilot saw between one threshold and the next.
+#[derive(Clone, Default)]
+pub struct Stage {
+    /// The least level in the zone.
+    pub threshold: f64,
+    /// How often the paths of one sample would cross the threshold without splitting.
+    pub flux: f64,
+    /// The typical position just after a crossing, also one that goes beyond the zone.
+    pub landing: f64,
+    /// The same for the crossings that end in the zone.
+    pub resident: f64,
+    pub excursions: usize,
+    /// How many of them crossed the next threshold or, in the last stage, earned something.
+    pub successes: usize,
+    /// The steps that they took in the zone.
+    pub steps: u64,
+    /// The positions to which they left the zone upwards.
+    pub climbs: Vec<f64>,
+    /// What they earned in the zone, if anything.
+    pub gains: Vec<f64>,
+}
+
+pub struct Survey {
+    /// The first is for paths from the start.
+    pub stages: Vec<Stage>,
+    pub steps: u64,
+}
+
+impl Survey {
+    /// Takes about `budget` steps at most, and then has thresholds as far as it got.
+    pub fn of(course: &Course, seed: Seed, budget: f64, stop: &Stop) -> Result<Self, Halt> {
+        let mut tracker = Tracker::new(course, seed);
+        let path = tracker.blank();
+        let mut pilot = Pilot { tracker, path, pool: Vec::new(), budget: budget as u64, stop };
+        let mut survey = Self { stages: Vec::new(), steps: 0 };
+        let mut stage = Stage { threshold: course.ranking.floor(), flux: 1.0, ..Stage::default() };
+        let mut share = PASSING;
+        loop {
+            let hits: f64 = survey.stages.iter().map(|stage| stage.each() * stage.gains.len() as f64).sum();
+            let is_last = stage.flux < (0.05 * hits).max(1e-300) || survey.stages.len() >= MOST_STAGES;
+            let next = match survey.stages.len() {
+                _ if is_last => None,
+                0 => pilot.first_threshold()?,
+                _ => pilot.next_threshold(stage.threshold, share)?,
+            };
+            // Errors add up along the levels, so later stages get more care.
+            let crossings =
+                pilot.measure(&mut stage, next.unwrap_or(f64::INFINITY), SUCCESSES + survey.stages.len())?;
+            let passing = crossings.len() as f64 / stage.excursions as f64;
+            let (flux, landing) = (stage.flux * passing, typical(course, &crossings));
+            if !survey.stages.is_empty() {
+                share = (share * (PASSING / passing).clamp(0.5, 2.0)).clamp(0.01, PASSING);
+            }
+            survey.stages.push(stage);
+            match next {
+                Some(threshold) if !crossings.is_empty() => {
+                    stage = Stage { threshold, flux, landing, ..Stage::default() }
+                }
+                _ => break,
+            }
+        }
+        survey.steps = pilot.tracker.walker.steps();
+        Ok(survey)
+    }
+
+    /// A rough value for the mean of a sample.
+    pub fn estimate(&self) -> f64 {
+        self.stages.iter().map(|stage| stage.each() * stage.gains.iter().sum::<f64>()).sum()
+    }
+}
+
+impl Stage {
+    /// The weight of one excursion in a sample.
+    pub fn each(&self) -> f64 {
+        self.flux / self.excursions as f64
+    }
+}
+
+/// The position of the mean chance, or the mean position for another kind of importance.
+fn typical(course: &Course, levels: &[f64]) -> f64 {
+    let ranking = &course.ranking;
+    let count = levels.len() as f64;
+    if ranking.is_chance {
+        ranking.position(levels.iter().map(|level| level / count).sum())
+    } else {
+        levels.iter().map(|&level| ranking.position(level) / count).sum()
+    }
+}
+
+struct Pilot<'a> {
+    tracker: Tracker<'a>,
+    path: Path,
+    /// Paths that have just crossed the stage's threshold, with their levels. Empty in the first stage.
+    pool: Vec<(Path, f64)>,
+    budget: u64,
+    stop: &'a Stop,
+}
+
+impl Pilot<'_> {
+    /// The steps so far, with one for the start of each excursion.
+    fn spent(&self, excursions: usize) -> u64 {
+        self.tracker.walker.steps() + excursions as u64
+    }
+
+    /// Whether a search that began at `since` has found enough, or looked long enough.
+    fn is_over(&self, since: u64, excursions: usize, found: usize, wanted: usize) -> bool {
+        let spent = self.spent(excursions);
+        let is_costly = found >= wanted.div_ceil(8).max(2) && found as u64 * (spent - since) >= wanted as u64 * COSTLY;
+        let is_spent = spent - since >= PATIENCE || spent >= self.budget;
+        excursions > 0 && (found >= wanted || is_costly || is_spent)
+    }
+
+    fn launch(&mut self, number: usize) -> f64 {
+        self.tracker.tally = Default::default();
+        match self.pool.get(number % self.pool.len().max(1)) {
+            Some((from, level)) => {
+                self.tracker.branch(&mut self.path, from);
+                *level
+            }
+            None => self.tracker.start(&mut self.path),
+        }
+    }
+
+    /// Just above the levels at which paths are at home, so that long paths also split at their first rise.
+    fn first_threshold(&mut self) -> Result<Option<f64>, Halt> {
+        const LEVELS: usize = 400;
+        let floor = self.tracker.course.ranking.floor();
+        let (mut levels, mut paths, mut hits, mut rises) = (Vec::new(), 0, 0, 0);
+        while !self.is_over(0, paths, (rises * 50).min(levels.len()).max(hits * 20), LEVELS) {
+            let mut level = Some(self.launch(0));
+            let (first, mut previous) = (levels.len(), f64::INFINITY);
+            while let Some(now) =
+                level.filter(|&now| (now >= floor || previous.is_infinite()) && levels.len() < first + LEVELS)
+            {
+                let is_real = now > floor.max(f64::MIN);
+                if is_real && (levels.len() < 4 * LEVELS || now > previous) {
+                    levels.push(now);
+                }
+                rises += usize::from(is_real && now > previous);
+                previous = now;
+                level = self.tracker.follow(&mut self.path, now..now.next_up(), 1.0, self.stop)?;
+            }
+            paths += 1;
+            hits += usize::from(level.is_none() && self.tracker.tally.value != 0.0);
+        }
+        levels.sort_by(f64::total_cmp);
+        let is_common = self.tracker.course.task.sums == 0 && hits as f64 >= PASSING * paths as f64;
+        let home = levels.get(levels.len() / 4).filter(|_| !is_common);
+        let above = |home: &f64| levels.iter().copied().find(|level| level > home);
+        Ok(home.and_then(|home| above(home).or_else(|| above(&levels[0]))))
+    }
+
+    /// The level that this share of the excursions reach, or the next one if fewer rise at all. `None` if they reach the
+    /// goal as often.
+    fn next_threshold(&mut self, threshold: f64, share: f64) -> Result<Option<f64>, Halt> {
+        const RISES: usize = 10;
+        let (since, mut excursions, mut peaks) = (self.spent(0), 0, Vec::new());
+        while !self.is_over(since, excursions, peaks.len().min((share * excursions as f64) as usize), RISES) {
+            let mut peak = self.launch(excursions);
+            while let Some(level) = self.tracker.follow(&mut self.path, threshold..peak.next_up(), 1.0, self.stop)?
+                && level >= threshold
+                && self.tracker.tally.value == 0.0
+            {
+                peak = level;
+            }
+            excursions += 1;
+            let peak = if self.tracker.tally.value == 0.0 { peak } else { f64::INFINITY };
+            peaks.extend((peak > threshold).then_some(peak));
+        }
+        peaks.sort_by(|a, b| b.total_cmp(a));
+        peaks.truncate((share * excursions as f64).ceil() as usize);
+        let mostly_hits = peaks.get(3 * peaks.len() / 4).is_none_or(|peak| peak.is_infinite());
+        Ok(peaks.last().copied().filter(|_| !mostly_hits))
+    }
+
+    /// Fills in a stage and the next pool, and gives the levels of all crossings of `upper`.
+    fn measure(&mut self, stage: &mut Stage, upper: f64, wanted: usize) -> Result<Vec<f64>, Halt> {
+        let course = self.tracker.course;
+        let since = self.spent(0);
+        let (mut pool, mut crossings) = (Vec::new(), Vec::new());
+        while !self.is_over(since, stage.excursions, stage.successes, wanted) {
+            let (mut level, mut gain, before) = (self.launch(stage.excursions), 0.0, crossings.len());
+            loop {
+                let is_above = level >= upper;
+                if is_above {
+                    crossings.push(level);
+                    self.offer(&mut pool, crossings.len(), level);
+                }
+                let band = if is_above { upper..f64::INFINITY } else { stage.threshold..upper };
+                let steps = self.spent(0);
+                let next = self.tracker.follow(&mut self.path, band, 1.0, self.stop)?;
+                let earned = std::mem::take(&mut self.tracker.tally).value;
+                if !is_above {
+                    gain += earned;
+                    stage.steps += self.spent(0) - steps;
+                    stage.climbs.extend(next.filter(|&next| next >= upper).map(|next| course.ranking.position(next)));
+                }
+                match next {
+                    Some(next) if next >= stage.threshold => level = next,
+                    _ => break,
+                }
+            }
+            stage.excursions += 1;
+            stage.gains.extend((gain != 0.0).then_some(gain));
+            // A path through a long window crosses many times, and each is as good as a new excursion.
+            let fresh =
+                (crossings.len() - before).min(if self.pool.is_empty() && course.task.is_long() { wanted } else { 1 });
+            stage.successes += fresh.max(usize::from(gain != 0.0));
+        }
+        let inside: Vec<f64> = self.pool.iter().map(|entry| entry.1).filter(|&level| level < upper).collect();
+        stage.resident =
+            if inside.is_empty() { course.ranking.position(stage.threshold) } else { typical(course, &inside) };
+        self.pool = pool;
+        Ok(crossings)
+    }
+
+    /// Keeps an even sample of the `seen` crossings, in random order.
+    fn offer(&mut self, pool: &mut Vec<(Path, f64)>, seen: usize, level: f64) {
+        let place = (self.tracker.walker.stream().uniform() * seen as f64) as usize;
+        if pool.len() < POOL {
+            pool.push((self.path.clone(), level));
+            pool.swap(place.min(seen - 1), seen - 1);
+        } else if let Some(entry) = pool.get_mut(place) {
+            entry.0.copy_from(&self.path);
+            entry.1 = level;
+        }
+    }
+}

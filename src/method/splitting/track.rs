@@ -1,0 +1,204 @@
+//! Follows one path from threshold to threshold, and adds up what it earns. Both engines and the pilot are built on it.
+
+use std::ops::Range;
+
+use super::task::{Shape, Task, no_return};
+use crate::guide::Guide;
+use crate::halt::{Halt, Stop};
+use crate::jit::{Exit, Fate, Frame, Kernel, Observer, Program, Seed, Walker};
+use crate::method::Traps;
+use crate::model::Expr;
+
+/// The level of a state in which the path is about to end. Nothing splits there.
+const DECIDED: f64 = f64::MAX;
+
+/// A path is first checked for a trap after this many steps, and then whenever they have doubled.
+const FIRST_CHECK: u64 = 256;
+
+/// The steps between two looks at the stop signal.
+const POLL: u64 = 1 << 14;
+
+/// An importance function.
+#[derive(Clone)]
+pub struct Ranking {
+    /// Its `chance` may be any number that grows towards the goal, unless `is_chance`.
+    pub guide: Guide,
+    /// Its logarithm is the natural scale.
+    pub is_chance: bool,
+    /// A path that comes to zero can be dropped.
+    pub zero_is_final: bool,
+}
+
+/// A task compiled with an importance function.
+pub struct Course {
+    pub task: Task,
+    pub ranking: Ranking,
+    pub kernel: Kernel,
+}
+
+#[derive(Clone)]
+pub struct Path {
+    pub frame: Frame,
+    steps: u64,
+    next_check: u64,
+}
+
+/// What the paths of one sample have earned, each times its weight.
+#[derive(Clone, Copy, Default)]
+pub struct Tally {
+    pub value: f64,
+    /// For a cycle, its length.
+    pub time: f64,
+    /// The weight of the paths that were cut off.
+    pub unknown: f64,
+}
+
+pub struct Tracker<'a> {
+    pub course: &'a Course,
+    pub walker: Walker<'a>,
+    pub tally: Tally,
+    traps: Option<Traps<'a>>,
+    /// Where every cycle starts.
+    home: Option<Frame>,
+    next_poll: u64,
+}
+
+impl Ranking {
+    pub fn of(guide: Guide) -> Self {
+        Self { guide, is_chance: true, zero_is_final: false }
+    }
+
+    /// The level on the scale on which the logarithm of the true chance is about linear.
+    pub fn position(&self, level: f64) -> f64 {
+        if self.is_chance { libm::log(level.max(f64::MIN_POSITIVE)) } else { level.clamp(-1e150, 1e150) }
+    }
+
+    /// The least level at which a path is worth following.
+    pub fn floor(&self) -> f64 {
+        if self.zero_is_final { f64::MIN_POSITIVE } else { f64::NEG_INFINITY }
+    }
+}
+
+impl Course {
+    pub fn new(task: &Task, ranking: Ranking, stop: &Stop) -> Result<Self, Halt> {
+        let level = task.warming.choose(ranking.floor().max(f64::MIN), &ranking.guide.chance);
+        let level: Expr = task.decided.choose(DECIDED, level);
+        let observer = Observer { level: Some(level), ..task.observer.clone() };
+        let kernel =
+            Kernel::for_walks(&Program { model: &task.model, transitions: task.transitions.clone(), observer }, stop)?;
+        Ok(Self { task: task.clone(), ranking, kernel })
+    }
+}
+
+impl Path {
+    #[inline]
+    pub fn copy_from(&mut self, other: &Path) {
+        self.frame.clone_from(&other.frame);
+        (self.steps, self.next_check) = (other.steps, other.next_check);
+    }
+}
+
+impl<'a> Tracker<'a> {
+    pub fn new(course: &'a Course, seed: Seed) -> Self {
+        let mut walker = Walker::new(&course.kernel, seed);
+        let home = match &course.task.shape {
+            Shape::Cycle { home } => {
+                let mut frame = walker.start();
+                walker.place(&mut frame, home);
+                Some(frame)
+            }
+            _ => None,
+        };
+        let traps = course.task.ends.as_ref().map(|ends| Traps::new(&course.task.model, ends));
+        Self { course, walker, tally: Tally::default(), traps, home, next_poll: 0 }
+    }
+
+    pub fn reseed(&mut self, seed: Seed) {
+        self.walker.reseed(seed);
+        self.traps.iter_mut().for_each(Traps::forget);
+    }
+
+    /// Room for a path.
+    pub fn blank(&mut self) -> Path {
+        Path { frame: self.walker.start(), steps: 0, next_check: FIRST_CHECK }
+    }
+
+    /// Puts a path at the start, and gives its level there.
+    #[inline]
+    pub fn start(&mut self, path: &mut Path) -> f64 {
+        match &self.home {
+            Some(home) => path.frame.clone_from(home),
+            None => self.walker.restart(&mut path.frame),
+        }
+        (path.steps, path.next_check) = (0, FIRST_CHECK);
+        let level = self.course.kernel.level(&path.frame);
+        if level < DECIDED { level } else { f64::NEG_INFINITY }
+    }
+
+    /// Makes a path go on from another's state with a future of its own. Copied clocks would tie the two together.
+    #[inline]
+    pub fn branch(&mut self, path: &mut Path, from: &Path) {
+        path.copy_from(from);
+        self.walker.redraw_clocks(&mut path.frame);
+    }
+
+    /// Runs until the path ends, or its level leaves the band, and then gives that level.
+    #[inline]
+    pub fn follow(&mut self, path: &mut Path, band: Range<f64>, weight: f64, stop: &Stop) -> Result<Option<f64>, Halt> {
+        let kernel = &self.course.kernel;
+        loop {
+            let before = self.walker.steps();
+            let exit = self.walker.advance(&mut path.frame, band.clone(), (path.next_check - path.steps).min(POLL))?;
+            let after = self.walker.steps();
+            path.steps += after - before;
+            self.next_poll += after - before + 1;
+            if self.next_poll >= POLL {
+                self.next_poll = 0;
+                stop.check()?;
+            }
+            if let Exit::Done = exit {
+                self.tally.value += weight * kernel.output(&path.frame, 0);
+                match kernel.outputs(&path.frame).get(1) {
+                    Some(&f64::INFINITY) => return Err(no_return()),
+                    length => self.tally.time += weight * length.unwrap_or(&0.0),
+                }
+                return Ok(None);
+            }
+            self.collect(path, weight);
+            if path.steps >= path.next_check && self.is_given_up(path, weight)? {
+                return Ok(None);
+            }
+            let level = kernel.level(&path.frame);
+            if matches!(exit, Exit::Crossed) && level < DECIDED {
+                return Ok(Some(level));
+            }
+        }
+    }
+
+    /// Moves what a path has earned into the tally, since its weight is about to change.
+    #[inline]
+    fn collect(&mut self, path: &mut Path, weight: f64) {
+        let kernel = &self.course.kernel;
+        let sums = [&mut self.tally.value, &mut self.tally.time];
+        for (register, sum) in sums.into_iter().enumerate().take(self.course.task.sums) {
+            *sum += weight * kernel.register(&path.frame, register);
+            kernel.set_register(&mut path.frame, register, 0.0);
+        }
+    }
+
+    #[cold]
+    fn is_given_up(&mut self, path: &mut Path, weight: f64) -> Result<bool, Halt> {
+        path.next_check = 2 * path.steps;
+        let state = self.course.kernel.state(&path.frame);
+        match self.traps.as_mut().map_or(Fate::GoesOn, |traps| traps.judge(state, path.steps)) {
+            Fate::GoesOn => return Ok(false),
+            Fate::Trapped if matches!(self.course.task.shape, Shape::Chance { negated: true }) => {
+                self.tally.value += weight
+            }
+            Fate::Trapped if matches!(self.course.task.shape, Shape::Chance { .. }) => {}
+            Fate::Trapped if self.home.is_some() => return Err(no_return()),
+            Fate::Trapped | Fate::CutOff => self.tally.unknown += weight,
+        }
+        Ok(true)
+    }
+}
