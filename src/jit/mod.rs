@@ -16,6 +16,8 @@ mod program;
 mod random;
 mod shapes;
 mod sparse;
+#[cfg(test)]
+mod tests;
 mod walker;
 
 pub use code::Listing;

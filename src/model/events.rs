@@ -121,9 +121,9 @@ impl Model {
         let mut audience = Audience::new(self);
         let mut list = Vec::new();
         for (id, command) in self.numbered_commands() {
-            let mut add = |action, trigger, weight: Expr, mut factors: Vec<Arc<Factor>>, emitter| {
+            let mut add = |action, trigger, weight: Expr, mut factors: Vec<Arc<Factor>>, parties: &[ModuleId]| {
                 if !weight.is_false() {
-                    factors.extend(audience.of(action, emitter));
+                    factors.extend(audience.of(action, parties));
                     list.push(Event { action, trigger, weight, allowed: true.into(), factors });
                 }
             };
@@ -133,7 +133,13 @@ impl Model {
                     let Some(modules) = shared.remove(&action) else { continue };
                     let factors: Vec<_> = modules.values().map(|commands| Arc::new(self.competing(commands))).collect();
                     let parts: Vec<_> = factors.iter().map(|factor| (factor.enabled(), factor.total())).collect();
-                    add(Some(action), Trigger::Rate, joint_weight(&parts), factors, command.module);
+                    add(
+                        Some(action),
+                        Trigger::Rate,
+                        joint_weight(&parts),
+                        factors,
+                        &modules.into_keys().collect::<Vec<_>>(),
+                    );
                     continue;
                 }
                 (Role::Clock(clock), _) => {
@@ -148,7 +154,13 @@ impl Model {
                     }
                     for (action, outcomes) in by_action {
                         let factor = Factor { outcomes, listens: false, exclusive: true, checks: all.checks.clone() };
-                        add(action, Trigger::Clock(*clock), factor.enabled(), vec![Arc::new(factor)], command.module);
+                        add(
+                            action,
+                            Trigger::Clock(*clock),
+                            factor.enabled(),
+                            vec![Arc::new(factor)],
+                            &[command.module],
+                        );
                     }
                     continue;
                 }
@@ -173,7 +185,7 @@ impl Model {
                 trigger,
                 weight.unwrap_or_else(|| factor.total()),
                 vec![Arc::new(factor)],
-                command.module,
+                &[command.module],
             );
         }
         let vanishing = settle_precedence(&mut list);
@@ -371,8 +383,8 @@ impl<'a> Audience<'a> {
         audience
     }
 
-    /// A module does not hear itself.
-    fn of(&mut self, action: Option<ActionId>, emitter: ModuleId) -> impl Iterator<Item = Arc<Factor>> {
+    /// A module does not hear an event that it takes part in.
+    fn of(&mut self, action: Option<ActionId>, parties: &[ModuleId]) -> impl Iterator<Item = Arc<Factor>> {
         let listeners = self.built.entry(action).or_insert_with(|| {
             let mut modules = self.inputs.remove(&action).unwrap_or_default();
             for (module, commands) in &self.witnesses {
@@ -398,6 +410,6 @@ impl<'a> Audience<'a> {
             };
             modules.into_iter().map(|(module, commands)| (module, listener(commands))).collect()
         });
-        listeners.iter().filter(move |(module, _)| *module != emitter).map(|(_, factor)| factor.clone())
+        listeners.iter().filter(move |(module, _)| !parties.contains(module)).map(|(_, factor)| factor.clone())
     }
 }

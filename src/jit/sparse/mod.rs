@@ -186,9 +186,12 @@ impl Builder<'_> {
 
     fn observe(&mut self, faulty: Expr) -> Observation {
         let (model, observer, now) = (self.program.model, &self.program.observer, self.layout.now());
-        let instants = self.groups.iter().filter(|group| group.rank < Rank::Deadline).map(|group| group.tree.root());
-        let total = instants
-            .rfold(self.root(Rank::Rate).unwrap_or(0.0.into()), |later, root| root.greater(0.0).choose(&root, later));
+        let total = |later: Expr, group: &Group| {
+            let root = group.tree.root();
+            root.greater(0.0).choose(if group.tree.rule == Rule::First { 1.0.into() } else { root }, later)
+        };
+        let instants = self.groups.iter().filter(|group| group.rank < Rank::Deadline);
+        let total = instants.rfold(self.root(Rank::Rate).unwrap_or(0.0.into()), total);
         let soonest = self.root(Rank::Deadline);
         let moment = Moment::new(self.program, total, &self.vanishing(), soonest.as_ref().map(|time| time - &now));
 

@@ -1,0 +1,160 @@
+//! Every shape of kernel takes only steps that the interpreter allows, with the same rates and as often as they say.
+
+use std::collections::BTreeMap;
+
+use proptest::prelude::*;
+use statrs::distribution::{Binomial, DiscreteCDF};
+
+use super::interpreter::{Interpreter, Timed};
+use super::models::Maker;
+use crate::halt::{Halt, Stop};
+use crate::jit::code::configure;
+use crate::jit::kernel::{Draft, Form};
+use crate::jit::{Exit, Fate, Kernel, Listing, Observer, Paths, Program, Seed, Walker};
+use crate::model::{Expr, Input, Model, Role, Variable, Variate};
+
+const SHAPES: [Form; 3] = [Form::OnlyDense { lanes: true }, Form::OnlyDense { lanes: false }, Form::OnlySparse];
+const ANYWHERE: std::ops::Range<f64> = f64::NEG_INFINITY..f64::INFINITY;
+
+/// The last step of a path that ends after a random number of them.
+struct LastStep {
+    before: Vec<f64>,
+    after: Vec<f64>,
+    total_before: f64,
+    steps: f64,
+    stuck: bool,
+}
+
+fn last_steps(model: &Model, form: Form, paths: usize, ends: impl Fn(&Expr) -> Expr) -> Result<Vec<LastStep>, Halt> {
+    let mut observer = Observer::default();
+    let state: Vec<Expr> = model.variable_ids().map(|id| model.read(id)).collect();
+    let before: Vec<Expr> = state.iter().map(|variable| observer.register(0.0, |_| variable.clone())).collect();
+    let (total, steps) = (observer.register(0.0, |_| Input::Total.into()), observer.register(0.0, |steps| steps + 1.0));
+    observer.done = ends(&steps);
+    observer.outputs = [&[total, steps, Input::Stuck.into()], &before[..], &state[..]].concat();
+    let kernel = Kernel::new(&Program::new(model, observer), form, &Stop::default())?;
+    let row = |row: &[f64]| {
+        let (before, after) = row[3..].split_at(state.len());
+        LastStep {
+            before: before.to_vec(),
+            after: after.to_vec(),
+            total_before: row[0],
+            steps: row[1],
+            stuck: row[2] != 0.0,
+        }
+    };
+    Ok(Paths::new(&kernel)
+        .run(Seed::new(3), paths, &Stop::default(), &mut |_, _| Fate::GoesOn)?
+        .rows()
+        .map(row)
+        .collect())
+}
+
+/// The state that a fault's note names.
+fn state_of(model: &Model, halt: Halt) -> Option<Vec<f64>> {
+    let Halt::Failed(fault) = halt else { panic!("{halt:?}") };
+    let text = fault.notes.iter().find_map(|note| note.strip_prefix("in the state ")).unwrap();
+    assert!(fault.message.contains("outside its range"), "{fault:?}");
+    let mut state = model.start();
+    for (name, value) in text.split(", ").filter_map(|part| part.split_once('=')) {
+        state[name[1..].parse::<usize>().unwrap()] = value.parse().unwrap_or(f64::from(value == "true"));
+    }
+    (!text.ends_with("...")).then_some(state)
+}
+
+proptest! {
+    #![proptest_config(super::config(60))]
+
+    #[test]
+    fn a_markov_kernel_sees_the_interpreters_states_and_rates(seed: u64) {
+        let model = Maker::model(seed, false);
+        for form in SHAPES {
+            let at_random = |steps: &Expr| steps.greater(0.0) & Expr::from(Input::Draw(Variate::Uniform, 0)).less(0.05);
+            let ends = match last_steps(&model, form, 40, at_random) {
+                Ok(ends) => ends,
+                Err(halt) => {
+                    prop_assert!(state_of(&model, halt).is_none_or(|state| Interpreter { model: &model, state: &state }.jumps().is_err()), "{form:?}");
+                    continue;
+                }
+            };
+            for end in ends {
+                if let Ok(jumps) = (Interpreter { model: &model, state: &end.after }).jumps() {
+                    prop_assert_eq!(end.stuck, jumps.is_empty(), "{:?}", form);
+                }
+                if let (1.0.., Ok(jumps)) = (end.steps, Interpreter { model: &model, state: &end.before }.jumps()) {
+                    let total: f64 = jumps.iter().map(|jump| jump.weight).sum();
+                    prop_assert!((total - end.total_before).abs() <= 1e-12 * total, "{form:?}: {total} and {}", end.total_before);
+                    prop_assert!(jumps.iter().any(|jump| jump.state == end.after), "{form:?}: {:?} to {:?}", end.before, end.after);
+                }
+                let in_range = |(variable, value): (&Variable, &f64)| (variable.domain.bounds().low..=variable.domain.bounds().high).contains(value);
+                prop_assert!(model.variables.iter().zip(&end.after).all(in_range), "{form:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn first_steps_are_as_frequent_as_their_weights(seed: u64) {
+        const PATHS: usize = 4000;
+        let model = Maker::model(seed, false);
+        let Ok(jumps) = (Interpreter { model: &model, state: &model.start() }).jumps() else { return Ok(()) };
+        let key = |state: &[f64]| state.iter().map(|&value| value as i32).collect::<Vec<_>>();
+        let mut chances = BTreeMap::new();
+        jumps.iter().for_each(|jump| *chances.entry(key(&jump.state)).or_insert(0.0) += jump.weight / jumps.iter().map(|jump| jump.weight).sum::<f64>());
+        for form in SHAPES {
+            let mut counts = BTreeMap::new();
+            last_steps(&model, form, PATHS, |steps| steps.greater(0.0)).unwrap().iter().for_each(|end| *counts.entry(key(&end.after)).or_insert(0) += 1);
+            for (state, &chance) in &chances {
+                let (count, binomial) = (counts.get(state).copied().unwrap_or(0), Binomial::new(f64::min(chance, 1.0), PATHS as u64).unwrap());
+                prop_assert!(binomial.cdf(count) > 1e-9 && (count == 0 || binomial.sf(count - 1) > 1e-9), "{form:?}: {count} for {chance}");
+            }
+        }
+    }
+
+    #[test]
+    fn clocks_fire_when_and_in_the_order_that_the_interpreter_says(seed: u64) {
+        let mut model = Maker::model(seed, true);
+        // With rates, times are no longer exact, and then neither are ties. So such a model keeps one clock only.
+        let exact = seed % 2 == 0 || model.modules.len() > 2;
+        model.commands.retain(|command| match command.role {
+            Role::Shared | Role::Rate => !exact,
+            Role::Clock(clock) => exact || u64::from(clock.0) == seed / 2 % 2,
+            _ => true,
+        });
+        let kernel = Kernel::new(&Program::new(&model, Observer::default()), Form::OnlySparse, &Stop::default()).unwrap();
+        let mut walker = Walker::new(&kernel, Seed::new(seed));
+        let (mut frame, mut candidates) = (walker.start(), vec![Timed::start(&model)]);
+        for _ in 0..60 {
+            let exit = walker.advance(&mut frame, ANYWHERE, 1);
+            let now = if exact || !matches!(exit, Ok(Exit::Paused)) { f64::INFINITY } else { kernel.now(&frame) + 1e-12 };
+            let Ok(next) = candidates.iter().map(|candidate| candidate.next(&model, now)).collect::<Result<Vec<_>, _>>() else { break };
+            if !exact && exit.is_err() || candidates.len() > 200 {
+                break;
+            }
+            if exit.unwrap() == Exit::Done {
+                prop_assert!(next.iter().any(Vec::is_empty));
+                break;
+            }
+            candidates.clear();
+            for candidate in next.concat() {
+                if candidate.state == kernel.state(&frame) && (candidate.now - kernel.now(&frame)).abs() < 1e-9 && !candidates.contains(&candidate) {
+                    candidates.push(candidate);
+                }
+            }
+            prop_assert!(!candidates.is_empty(), "{:?} at {} is none of {next:?}", kernel.state(&frame), kernel.now(&frame));
+        }
+    }
+}
+
+#[test]
+fn every_shape_compiles_for_aarch64() {
+    let isa = configure(cranelift_codegen::isa::lookup_by_name("aarch64-unknown-linux-gnu").unwrap()).unwrap();
+    for seed in 0..6 {
+        let (markov, timed) = (Maker::model(seed, false), Maker::model(seed, true));
+        for (model, form) in SHAPES.map(|form| (&markov, form)).into_iter().chain([(&timed, Form::OnlySparse)]) {
+            let time = Expr::from(Input::Now) + Input::Stay;
+            let observer = Observer { done: time.greater(5.0), outputs: vec![time.ln()], ..Observer::default() };
+            let draft = Draft::new(&Program::new(model, observer), form, &Stop::default()).unwrap();
+            assert!(draft.design.listing_for(&isa, Listing::Asm).unwrap().contains(".2d"));
+        }
+    }
+}
