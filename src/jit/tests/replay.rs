@@ -125,7 +125,7 @@ proptest! {
         let (mut frame, mut candidates) = (walker.start(), vec![Timed::start(&model)]);
         for _ in 0..60 {
             let exit = walker.advance(&mut frame, ANYWHERE, 1);
-            let now = if exact || !matches!(exit, Ok(Exit::Paused)) { f64::INFINITY } else { kernel.now(&frame) + 1e-12 };
+            let now = if exact || !matches!(exit, Ok(Exit::Paused)) { f64::INFINITY } else { kernel.now(&frame) };
             let Ok(next) = candidates.iter().map(|candidate| candidate.next(&model, now)).collect::<Result<Vec<_>, _>>() else { break };
             if !exact && exit.is_err() || candidates.len() > 200 {
                 break;
