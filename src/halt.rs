@@ -4,7 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
+use crate::meter::{self, Mark};
 use crate::source::Diagnostic;
+
+/// The stack of a thread that works on a model's expressions.
+pub const LARGE_STACK: usize = 64 << 20;
 
 #[derive(Clone, Debug)]
 pub enum Halt {
@@ -28,10 +32,11 @@ impl From<Diagnostic> for Halt {
     }
 }
 
-/// A deadline and some flags, any of which ends the work. The default never does.
+/// A deadline, a budget and some flags, any of which ends the work. The default never does.
 #[derive(Clone, Debug, Default)]
 pub struct Stop {
     deadline: Option<Instant>,
+    budget: Option<(Mark, f64)>,
     flags: Vec<Arc<AtomicBool>>,
 }
 
@@ -39,6 +44,19 @@ impl Stop {
     /// Also stops at this time.
     pub fn or_at(mut self, deadline: Instant) -> Self {
         self.deadline = Some(self.deadline.map_or(deadline, |other| other.min(deadline)));
+        self
+    }
+
+    /// Stops when this share of the time that is left has passed.
+    pub fn sooner(mut self, share: f64) -> Self {
+        let now = Instant::now();
+        self.deadline = self.deadline.map(|deadline| now + deadline.saturating_duration_since(now).mul_f64(share));
+        self
+    }
+
+    /// Also stops once this thread has done so much more work. No other thread may poll the result.
+    pub fn or_after(mut self, work: f64) -> Self {
+        self.budget = Some((Mark::now(), work));
         self
     }
 
@@ -50,7 +68,10 @@ impl Stop {
 
     /// Reads the clock, so call it about every 10 to 1,000 microseconds.
     pub fn check(&self) -> Result<(), Halt> {
-        let late = self.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        // So a loop that charges nothing else still meets its budget.
+        meter::charge(3.0);
+        let late = self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+            || self.budget.is_some_and(|(since, work)| since.spent() > work);
         if late || self.flags.iter().any(|flag| flag.load(Ordering::Relaxed)) { Err(Halt::Stopped) } else { Ok(()) }
     }
 }

@@ -12,6 +12,8 @@ mod halt;
 
 mod jit;
 
+mod meter;
+
 mod method;
 
 mod model;

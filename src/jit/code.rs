@@ -12,9 +12,14 @@ use cranelift_module::{Module, default_libcall_names};
 use super::emit::{Pool, emit};
 use super::ops::{Op, Resources, Status};
 use super::shapes::Dispatch;
+use crate::meter;
 use crate::source::{self, Diagnostic};
 
 const NO_NATIVE_CODE: source::Code = source::Code::error(210);
+
+/// What compiling takes, in steps of a small model.
+const WORK_FOR_A_MODULE: f64 = 10_000.0;
+const WORK_FOR_AN_INSTRUCTION: f64 = 200.0;
 
 /// Everything that one native function is made from. It starts in the first routine.
 #[derive(Default)]
@@ -93,6 +98,7 @@ impl Design {
         let isa = host()?;
         let mut context = Context::new();
         let pool = emit(&self, &*isa, &mut context.func);
+        meter::charge(WORK_FOR_A_MODULE + WORK_FOR_AN_INSTRUCTION * context.func.dfg.num_insts() as f64);
         let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
         let id = module.declare_anonymous_function(&context.func.signature).map_err(failure)?;
         module.define_function(id, &mut context).map_err(failure)?;

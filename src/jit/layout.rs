@@ -189,7 +189,7 @@ impl Moment {
 }
 
 impl Transition {
-    pub(super) fn is_instant(&self) -> bool {
+    pub fn is_instant(&self) -> bool {
         matches!(self.trigger, Trigger::Urgent | Trigger::Immediate { .. })
     }
 

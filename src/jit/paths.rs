@@ -12,6 +12,7 @@ use super::ops::Status;
 use super::random::{Buffers, Seed};
 use super::walker::{Exit, Walker};
 use crate::halt::{Halt, Stop};
+use crate::meter;
 
 /// Frames that take steps in turn. With two lanes each, they hide the latency of a step.
 const FRAMES: usize = 4;
@@ -234,7 +235,9 @@ impl Lanes<'_> {
                 }
             }
             let lanes = 2 * self.frames.len() / size;
-            poll.after((leg * lanes as u64) as f64 * self.kernel.cost())?;
+            let work = (leg * lanes as u64) as f64 * self.kernel.cost();
+            meter::charge(work);
+            poll.after(work)?;
             for lane in 0..lanes {
                 let (row, age) = (self.slot(lane, self.seat.row).to_bits(), *self.slot(lane, self.seat.age));
                 if row < spare && is_due(age as u64, leg) {

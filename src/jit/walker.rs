@@ -8,6 +8,7 @@ use super::kernel::{Frame, Kernel, Shape};
 use super::ops::Status;
 use super::random::{Buffers, Seed, Stream};
 use crate::halt::Halt;
+use crate::meter;
 use crate::model::Tape;
 
 /// Why a path came to rest.
@@ -110,6 +111,7 @@ impl<'k> Walker<'k> {
             let whole = fuel - self.buffers.control[Control::FUEL];
             self.supplied -= whole + u64::from(status != Status::Paused);
             self.steps += whole + u64::from(status == Status::Crossed);
+            meter::charge((whole as i64 + 1) as f64 * self.kernel.cost() + 1.5);
             if self.history.is_some() {
                 self.remember_step(frame, status);
             }

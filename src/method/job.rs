@@ -90,6 +90,8 @@ pub struct Choices {
     pub importance: Option<Importance>,
     pub compose: Option<Composition>,
     pub split: Option<f64>,
+    /// The interval or the test that the user named works on yes/no samples only.
+    pub needs_yes_no: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -107,6 +109,8 @@ pub struct Job<'a> {
     pub memory: usize,
     /// The relative half-width that the run aims at, roughly: a hint at how much preparation pays.
     pub precision: f64,
+    /// An absolute half-width that is enough, or 0.
+    pub tolerance: f64,
     /// The work that preparation may take, in steps of a small model (about 10 ns each). A method makes do with less
     /// or gives up with `Halt::Unfit`. It is infinite if the user named the method.
     pub effort: f64,
@@ -125,6 +129,7 @@ impl<'a> Job<'a> {
             threads: 1,
             memory: 1 << 30,
             precision: 0.05,
+            tolerance: 0.0,
             effort: f64::INFINITY,
         }
     }

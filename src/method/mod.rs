@@ -1,5 +1,6 @@
 //! The ways to answer a property, and the choice between them.
 
+mod auto;
 mod exact;
 mod guides;
 mod job;
@@ -83,13 +84,16 @@ pub fn prepare(job: &Job<'_>) -> Result<Plan, Halt> {
         let refusal = Diagnostic::new(UNFIT, format!("simulation cannot serve this property: {cause}"));
         return Err(Halt::unfit(refusal.at(job.property.span, "").help("use `--method exact`")));
     }
+    if matches!(job.choices.method, Method::Auto | Method::Simulate) {
+        return auto::prepare(job);
+    }
     let estimators = (0..job.property.measures.len()).map(|measure| estimator(&Job { measure, ..job.clone() }));
     Ok(Plan::Estimated(estimators.collect::<Result<_, _>>()?))
 }
 
 fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     match job.choices.method {
-        Method::Mc | Method::Auto | Method::Simulate => plain::estimator(job),
+        Method::Mc => plain::estimator(job),
         Method::Restart => splitting::restart(job),
         Method::FixedEffort => splitting::fixed_effort(job),
         other => {

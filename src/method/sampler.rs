@@ -4,6 +4,7 @@ use crate::guide::Guide;
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
 use crate::source::Diagnostic;
+use crate::stats::{Affine, Draws, Interval, Nature, Range};
 
 /// A prepared method. Its samples are independent and alike, and their mean is the answer; for a ratio, the mean of
 /// the values over the mean of the denominators.
@@ -108,6 +109,27 @@ impl Profile {
             advice: None,
         }
     }
+
+    /// What it says about the samples, in the terms of statistics.
+    pub fn nature(&self) -> Nature {
+        let map = Affine { offset: self.offset, scale: self.scale };
+        let range = match self.values {
+            _ if self.ratio => Range::Unbounded,
+            Values::YesNo => Range::YesNo,
+            Values::Bounded { low, high } if (high - low).is_normal() => Range::Bounded(Interval::new(low, high)),
+            Values::Bounded { .. } | Values::Unbounded => Range::Unbounded,
+        };
+        Nature {
+            range,
+            weighted: self.weighted,
+            ratio: self.ratio,
+            // Splitting only adds copies to a plain path, while a change of measure may lead away from the goal.
+            hits_as_often: !self.weighted || matches!(self.method, "restart" | "fixed-effort"),
+            map,
+            limits: Interval::new(self.range.0, self.range.1).map(|end| map.undo(end)),
+            cost: self.cost,
+        }
+    }
 }
 
 impl Batch {
@@ -115,6 +137,11 @@ impl Batch {
         self.values.clear();
         self.denominators.clear();
         (self.unknown, self.unknown_mass, self.steps, self.broken_bound) = (0, 0.0, 0, None);
+    }
+
+    pub fn draws(&self) -> Draws<'_> {
+        let Self { ref values, ref denominators, unknown, unknown_mass, steps, ref broken_bound } = *self;
+        Draws { values, denominators, unknown, unknown_mass, broke_bound: broken_bound.is_some(), steps }
     }
 
     /// Fills the batch anew. After a fault it runs again step by step, so that the diagnostic can show the way there.

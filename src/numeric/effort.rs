@@ -36,16 +36,29 @@ pub struct Effort<'a> {
     pub memory: usize,
     pub work: u64,
     spent: u64,
+    /// The part of it that the thread's meter has counted.
+    charged: u64,
     next_poll: u64,
     stop: &'a Stop,
 }
 
 impl<'a> Effort<'a> {
+    /// Units of numerical work in one step of a simulation.
+    pub const WORK_PER_STEP: f64 = 10.0;
+
     const POLL_EVERY: u64 = 1 << 20;
 
     /// No limit but the signal. Set the fields for more.
     pub fn new(stop: &'a Stop) -> Self {
-        Self { states: u32::MAX as usize - 1, memory: usize::MAX, work: u64::MAX, spent: 0, next_poll: 0, stop }
+        Self {
+            states: u32::MAX as usize - 1,
+            memory: usize::MAX,
+            work: u64::MAX,
+            spent: 0,
+            charged: 0,
+            next_poll: 0,
+            stop,
+        }
     }
 
     pub fn spent(&self) -> u64 {
@@ -64,9 +77,15 @@ impl<'a> Effort<'a> {
         }
         if self.spent >= self.next_poll {
             self.next_poll = self.spent + Self::POLL_EVERY;
+            self.charge();
             self.stop.check()?;
         }
         Ok(())
+    }
+
+    fn charge(&mut self) {
+        crate::meter::charge((self.spent.min(self.work).saturating_sub(self.charged)) as f64 / Self::WORK_PER_STEP);
+        self.charged = self.spent;
     }
 
     /// Runs a part of the computation under tighter limits.
@@ -77,5 +96,11 @@ impl<'a> Effort<'a> {
         let result = part(self);
         (self.states, self.work) = outer;
         result
+    }
+}
+
+impl Drop for Effort<'_> {
+    fn drop(&mut self) {
+        self.charge();
     }
 }

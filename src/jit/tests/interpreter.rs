@@ -210,7 +210,10 @@ impl Timed {
         loop {
             let running =
                 this.left.iter().enumerate().filter_map(|(clock, left)| Some((left.filter(|left| left.1)?.0, clock)));
-            match running.min_by(|a, b| a.partial_cmp(b).unwrap()).filter(|(left, _)| this.now + left <= by_rate + 1e-12) {
+            match running
+                .min_by(|a, b| a.partial_cmp(b).unwrap())
+                .filter(|(left, _)| this.now + left <= by_rate + 1e-12)
+            {
                 Some((left, clock)) => {
                     this.wait(left);
                     this.left[clock] = None;

@@ -7,9 +7,6 @@ use crate::model::{Domain, Variable};
 use crate::numeric::{Cut, Effort};
 use crate::source::Diagnostic;
 
-/// Units of numerical work in one step of a simulation.
-const WORK_PER_STEP: f64 = 10.0;
-
 /// A model whose variables allow far more states than memory holds may well have them. Filling the memory to find out
 /// would take minutes, so without `--max-states` the search ends here.
 const CAUTIOUS_STATES: usize = 10_000_000;
@@ -25,7 +22,7 @@ impl<'a> Job<'a> {
         let states = self.choices.max_states.unwrap_or(if surely_fits { usize::MAX } else { CAUTIOUS_STATES });
         effort.states = effort.states.min(states);
         effort.memory = self.memory;
-        effort.work = (self.effort * WORK_PER_STEP) as u64;
+        effort.work = (self.effort * Effort::WORK_PER_STEP) as u64;
         effort
     }
 

@@ -1,0 +1,197 @@
+//! Hands out turns of growing effort until a better method would no longer repay the search.
+
+use std::thread;
+
+use super::entry::{Entry, FIRST_EFFORT};
+use super::field::{self, Candidate};
+use super::judge::{Judge, LITTLE_WORK};
+use super::pilot::{Pilot, allowed_error};
+use super::{Prepared, prepare_named, unreachable, winner};
+use crate::halt::{Halt, LARGE_STACK};
+use crate::meter::Mark;
+use crate::method::{Estimator, Job, Method, Values};
+
+/// The first look at plain simulation, and a second if that was not enough to tell.
+const GLANCES: [f64; 2] = [1e5, 5e5];
+
+/// Plain simulation that takes less than this needs no rival.
+const EASY: f64 = 1.2e7;
+
+/// This many entries take their turns side by side. The number is fixed, since the choice may not depend on the cores.
+const ABREAST: usize = 2;
+
+/// The search may take this share of the work that the leader needs.
+const SEARCH_SHARE: f64 = 0.4;
+
+/// So much more is spent on finding a second opinion, and on one that disagrees.
+const FOR_A_WITNESS: f64 = 2.5e7;
+const FOR_A_DISPUTE: f64 = 3e8;
+
+/// The contest ends here, or after this share of the time limit, so that a run is left to give a bound.
+const MOST_WORK: f64 = 1e10;
+const MOST_TIME: f64 = 0.6;
+
+pub struct Contest<'a> {
+    job: &'a Job<'a>,
+    entries: Vec<Entry>,
+}
+
+impl<'a> Contest<'a> {
+    pub fn hold(job: &'a Job<'a>) -> Result<Prepared, Halt> {
+        let mut contest = Self { job, entries: Vec::new() };
+        let mut first_effort = FIRST_EFFORT;
+        if !field::is_steered(&job.choices) {
+            let began = Mark::now();
+            if let Some(answer) = contest.glance()? {
+                return Ok(answer);
+            }
+            // Large models take long to compile.
+            first_effort = first_effort.max(3.0 * began.spent());
+        }
+        if !contest.is_easy() {
+            contest.entries.extend(field::rivals(job).into_iter().map(|rival| Entry::new(rival, first_effort)));
+            match contest.search(&Job { stop: &job.stop.clone().sooner(MOST_TIME), ..job.clone() }) {
+                Ok(Some(answer)) => return Ok(answer),
+                Ok(None) | Err(Halt::Stopped) => {}
+                Err(fault) => return Err(fault),
+            }
+        }
+        winner::declare(job, contest.entries).map(|sampler| Prepared::Measure(Estimator::Sampled(sampler)))
+    }
+
+    /// Enters plain simulation, which always serves, and runs it briefly.
+    fn glance(&mut self) -> Result<Option<Prepared>, Halt> {
+        let mut entry = Entry::new(Candidate::new(self.job, Method::Mc, 0.1), FIRST_EFFORT);
+        let job = &Job { choices: entry.candidate.choices.clone(), effort: FIRST_EFFORT, ..self.job.clone() };
+        let mut pilot = match prepare_named(job)? {
+            Prepared::Measure(Estimator::Sampled(sampler)) => Pilot::new(sampler),
+            answer => return Ok(Some(answer)),
+        };
+        for (number, budget) in (0..).zip(GLANCES) {
+            if !pilot.reading(job).is_some_and(|reading| reading.is_believed) {
+                match pilot.run(job.seed.named("glance").child(number), budget, job.stop) {
+                    // The run will meet the same, and change to the sampler's fallback.
+                    Err(Halt::Unfit(_)) => break,
+                    ran => ran?,
+                }
+            }
+        }
+        if let Some(solution) = unreachable::prove(job) {
+            return Ok(Some(Prepared::Measure(Estimator::Known(solution))));
+        }
+        entry.keep(pilot, job);
+        self.entries.push(entry);
+        Ok(None)
+    }
+
+    /// Whether plain simulation will soon be done, with or without hits.
+    fn is_easy(&self) -> bool {
+        let Some(Entry { pilot: Some(pilot), reading, .. }) = self.entries.first() else { return false };
+        let without_hits = 6.0 / allowed_error(self.job, 0.0) * pilot.work_for_a_sample();
+        pilot.tally.infinite > 0
+            || reading.is_some_and(|reading| reading.is_believed && reading.needed <= EASY)
+            || reading.is_none() && pilot.sampler.profile().values == Values::YesNo && without_hits <= EASY
+    }
+
+    fn spent(&self) -> f64 {
+        self.entries.iter().map(|entry| entry.spent).sum()
+    }
+
+    fn search(&mut self, job: &Job<'_>) -> Result<Option<Prepared>, Halt> {
+        loop {
+            let due = self.next_turns();
+            if due.is_empty() {
+                return Ok(None);
+            }
+            let mut turns: Vec<&mut Entry> =
+                self.entries.iter_mut().enumerate().filter(|(index, _)| due.contains(index)).map(|(_, e)| e).collect();
+            for result in side_by_side(job, &mut turns) {
+                if let Some(answer) = result? {
+                    return Ok(Some(answer));
+                }
+            }
+        }
+    }
+
+    /// The entries whose turn it is: those that ask least for what they promise. None when the contest is over.
+    fn next_turns(&self) -> Vec<usize> {
+        let (judge, entries) = (Judge(&self.entries), &self.entries);
+        let leader = judge.ranking().first().copied();
+        let left = leader.map_or(MOST_WORK, |leader| self.budget(leader)).min(MOST_WORK) - self.spent();
+        let has_rivals = entries.iter().any(|entry| !entry.is_out && entry.candidate.choices.method != Method::Mc);
+        let mut open: Vec<(f64, usize)> = (0..entries.len())
+            .filter(|&index| has_rivals && !entries[index].is_out && entries[index].effort <= left)
+            .map(|index| (entries[index].effort / self.promise(index, leader), index))
+            .filter(|(claim, _)| claim.is_finite())
+            .collect();
+        open.sort_by(|a, b| a.0.total_cmp(&b.0));
+        // One that would keep the other waiting for long stays out.
+        let longest = open.first().map_or(0.0, |&(_, first)| 3.5 * entries[first].effort);
+        open.into_iter()
+            .map(|(_, index)| index)
+            .filter(|&index| entries[index].effort <= longest)
+            .take(ABREAST)
+            .collect()
+    }
+
+    /// The work that the whole contest may take while this entry leads.
+    fn budget(&self, leader: usize) -> f64 {
+        let (judge, entry) = (Judge(&self.entries), &self.entries[leader]);
+        let Some(reading) = entry.reading.filter(|reading| reading.is_believed) else { return MOST_WORK };
+        let for_doubt = if judge.dissenter(leader).is_some() {
+            FOR_A_DISPUTE
+        } else if !reading.is_healthy {
+            2.0 * (FOR_A_WITNESS + reading.needed)
+        } else if reading.is_guaranteed || judge.witness(leader).is_some() {
+            0.0
+        } else {
+            FOR_A_WITNESS + 2.0 * entry.spent
+        };
+        SEARCH_SHARE * reading.needed + for_doubt
+    }
+
+    /// An entry's claim on the budget, in the light of the pilots so far.
+    fn promise(&self, index: usize, leader: Option<usize>) -> f64 {
+        let (judge, entry) = (Judge(&self.entries), &self.entries[index]);
+        let lead = leader.and_then(|leader| self.entries[leader].reading);
+        let Some((reading, lead)) = entry.reading.zip(lead) else {
+            // A quick refusal costs little, and a second one settles it.
+            let was_quick = entry.turns == 1 && entry.spent < 0.02 * entry.effort;
+            return if was_quick { 3.0 * entry.candidate.share } else { entry.candidate.share };
+        };
+        let is_plain = entry.candidate.choices.method == Method::Mc;
+        if Some(index) == leader {
+            // Once its pilot is sound, only a better preparation can gain anything.
+            let is_settled = reading.is_healthy && (is_plain || reading.needed < entry.effort + LITTLE_WORK);
+            return if is_settled { 0.0 } else { 2.0 };
+        }
+        let wants_witness = leader.is_some_and(|leader| {
+            judge.witness(leader).is_none()
+                && !lead.is_guaranteed
+                && self.entries[leader].candidate.kin() != entry.candidate.kin()
+        });
+        match reading.price() / lead.price() {
+            _ if judge.refuter(index).is_some() => entry.candidate.share / 2.0,
+            _ if wants_witness => 1.0,
+            _ if is_plain && reading.is_believed => 0.0,
+            behind => entry.candidate.share.max(0.5) / behind.max(1.0).sqrt().min(8.0),
+        }
+    }
+}
+
+/// Gives each entry a turn, and their results in order.
+fn side_by_side(job: &Job<'_>, entries: &mut [&mut Entry]) -> Vec<Result<Option<Prepared>, Halt>> {
+    let job = &Job { memory: job.memory / ABREAST, ..job.clone() };
+    let Some((first, others)) = entries.split_first_mut().filter(|_| job.threads > 1) else {
+        return entries.iter_mut().map(|entry| entry.take_turn(job)).collect();
+    };
+    let (mut results, mut theirs) = (Vec::new(), None);
+    thread::scope(|scope| {
+        let take_turns = || theirs = Some(others.iter_mut().map(|entry| entry.take_turn(job)).collect::<Vec<_>>());
+        // Without a thread, they take their turns below.
+        let _ = thread::Builder::new().stack_size(LARGE_STACK).spawn_scoped(scope, take_turns);
+        results.push(first.take_turn(job));
+    });
+    results.extend(theirs.unwrap_or_else(|| others.iter_mut().map(|entry| entry.take_turn(job)).collect()));
+    results
+}

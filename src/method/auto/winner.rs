@@ -1,0 +1,146 @@
+//! The sampler that the contest chose, with the reasons and the runners-up.
+
+use std::sync::Arc;
+
+use super::entry::Entry;
+use super::judge::Judge;
+use super::pilot::Reading;
+use crate::guide::Guide;
+use crate::halt::{Halt, Stop};
+use crate::method::{Job, Profile, Sampler, UNFIT, Worker};
+use crate::source::{Code, Diagnostic};
+
+const DISAGREEMENT: Code = Code::warning(91);
+
+/// A runner-up that needs this many times the winner's work is no fallback.
+const SLOWEST_FALLBACK: f64 = 300.0;
+
+struct Winner {
+    /// The one in use, and those that take over in turn.
+    samplers: Vec<Arc<dyn Sampler>>,
+    profile: Profile,
+}
+
+impl Sampler for Winner {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    fn worker(&self) -> Box<dyn Worker + '_> {
+        self.samplers[0].worker()
+    }
+
+    fn fallback(&self, stop: &Stop) -> Option<Box<dyn Sampler>> {
+        match &self.samplers[1..] {
+            [] => self.samplers[0].fallback(stop),
+            rest => Some(Box::new(Self { profile: rest[0].profile().clone(), samplers: rest.to_vec() })),
+        }
+    }
+
+    fn guide(&self) -> Option<&Guide> {
+        self.samplers[0].guide()
+    }
+}
+
+pub fn declare(job: &Job<'_>, mut entries: Vec<Entry>) -> Result<Box<dyn Sampler>, Halt> {
+    let judge = Judge(&entries);
+    let mut order = judge.ranking();
+    let price = |index: usize| entries[index].reading.map_or(f64::INFINITY, |reading| reading.price());
+    let first = order.first().copied();
+    order.retain(|&index| {
+        Some(index) == first
+            || judge.refuter(index).is_none()
+                && first.is_some_and(|first| price(index) <= SLOWEST_FALLBACK * price(first))
+    });
+    // Without any hit, the first entry gives the best bound: it is plain simulation, unless the user ruled that out.
+    let Some(chosen) = first.or_else(|| entries.iter().position(|entry| entry.pilot.is_some())) else {
+        job.stop.check()?;
+        let refusal = entries.into_iter().find_map(|entry| entry.refusal);
+        return Err(Halt::unfit(refusal.unwrap_or_else(|| {
+            Diagnostic::new(UNFIT, "no method with these options was ready in time").help("allow more `--time`")
+        })));
+    };
+    order.resize(order.len().max(1), chosen);
+
+    let (explanation, warning, advice) =
+        (reasons(&entries, chosen), disagreement(job, &entries, chosen), advice(&entries));
+    let pilot_steps = entries.iter().map(Entry::steps).sum();
+    let pilots = order.iter().filter_map(|&index| entries[index].pilot.take());
+    let samplers: Vec<Arc<dyn Sampler>> = pilots.map(|pilot| pilot.sampler.into()).collect();
+    let mut profile = Profile { pilot_steps, ..samplers[0].profile().clone() };
+    profile.explanation = format!("{explanation}\n{}", profile.explanation);
+    profile.warnings.extend(warning);
+    if first.is_none() {
+        profile.advice = Some(advice);
+    }
+    Ok(Box::new(Winner { samplers, profile }))
+}
+
+fn name(entry: &Entry) -> &'static str {
+    entry.candidate.choices.method.name()
+}
+
+fn figures(reading: &Reading) -> String {
+    format!("{:.3e} ± {:.0}%", reading.estimate, 196.0 * reading.error)
+}
+
+fn reasons(entries: &[Entry], chosen: usize) -> String {
+    let mut lines = vec![
+        "Pilots, with the work that each method would need, in steps of a small model:".to_owned(),
+        format!("  {:<14} {:>18} {:>8}", "method", "estimate", "work"),
+    ];
+    for (index, entry) in entries.iter().enumerate() {
+        let (estimate, work) = match &entry.reading {
+            Some(reading) => (figures(reading), format!("{:.1e}", reading.needed)),
+            None => ("-".to_owned(), "-".to_owned()),
+        };
+        let line = format!("  {:<14} {estimate:>18} {work:>8}  {}", name(entry), remark(entries, index, chosen));
+        lines.push(line.trim_end().to_owned());
+    }
+    lines.push(format!("To skip the choice, give {}.", entries[chosen].candidate.flags()));
+    lines.join("\n")
+}
+
+fn remark(entries: &[Entry], index: usize, chosen: usize) -> String {
+    let (judge, entry) = (Judge(entries), &entries[index]);
+    let finding = match (&entry.reading, &entry.pilot, &entry.refusal) {
+        _ if let Some(other) = judge.refuter(index) => format!("misses what {} found", name(&entries[other])),
+        (Some(reading), ..) if !reading.is_believed => "too few hits to judge".to_owned(),
+        (Some(reading), ..) if !reading.is_healthy => "uneven weights".to_owned(),
+        (Some(reading), ..) if reading.is_guaranteed => "finite-sample".to_owned(),
+        (Some(_), ..) => {
+            judge.witness(index).map_or_else(String::new, |other| format!("agrees with {}", name(&entries[other])))
+        }
+        (None, Some(pilot), _) => format!("no hit in {} samples", pilot.tally.samples()),
+        (None, None, Some(refusal)) => refusal.message.clone(),
+        (None, None, None) if entry.turns == 0 => "not tried".to_owned(),
+        (None, None, None) => "not ready within its budget".to_owned(),
+    };
+    match (index == chosen, finding.is_empty()) {
+        (true, true) => "chosen".to_owned(),
+        (true, false) => format!("chosen; {finding}"),
+        (false, _) => finding,
+    }
+}
+
+fn disagreement(job: &Job<'_>, entries: &[Entry], chosen: usize) -> Option<Diagnostic> {
+    let judge = Judge(entries);
+    let other = judge.refuter(chosen).or_else(|| judge.dissenter(chosen))?;
+    let mut warning = Diagnostic::new(DISAGREEMENT, "two methods disagree beyond their intervals").at(job.span(), "");
+    for entry in [&entries[chosen], &entries[other]] {
+        warning = warning.note(format!("the pilot of `{}` gave {}", name(entry), figures(entry.reading.as_ref()?)));
+    }
+    Some(warning.help(format!("compare with a full run of {}", entries[other].candidate.flags())))
+}
+
+/// What to say if the run meets the event no more than the pilots did.
+fn advice(entries: &[Entry]) -> String {
+    let guided =
+        || entries.iter().filter_map(|entry| entry.pilot.as_ref()).filter(|pilot| pilot.sampler.profile().weighted);
+    let furthest = guided().find_map(|pilot| pilot.sampler.profile().advice.clone());
+    let tried: Vec<String> = guided().map(|pilot| format!("`{}`", pilot.sampler.profile().method)).collect();
+    match furthest {
+        Some(furthest) => format!("the pilots of {} met it no more: {furthest}", tried.join(", ")),
+        None => "check that the event can happen at all, or allow more `--time`".to_owned(),
+    }
+}
