@@ -1,0 +1,72 @@
+//! What the form of a goal tells about the ways to reach it.
+
+use rustc_hash::FxHashMap;
+
+use crate::model::{Binary, Expr, Kind, Unary, postorder};
+
+/// How far the numbers in a condition are from satisfying it. Zero exactly where it holds.
+pub fn distance(condition: &Expr) -> Expr {
+    let condition = condition.unchecked().truth();
+    // For each test: how far it is from holding, and from failing.
+    let mut known: FxHashMap<&Expr, (Expr, Expr)> = FxHashMap::default();
+    for part in postorder([&condition]).into_iter().filter(|part| part.bounds().is_truth()) {
+        let gap = |a: &Expr, b: &Expr, strictly: bool| {
+            let step = if a.bounds().whole && b.bounds().whole { 1.0 } else { f64::EPSILON };
+            (a - b + if strictly { step } else { 0.0 }).max(0.0)
+        };
+        let pair = match part.kind() {
+            Kind::Unary(Unary::Not, [a]) => (known[a].1.clone(), known[a].0.clone()),
+            Kind::Binary(Binary::And, [a, b]) => (&known[a].0 + &known[b].0, known[a].1.min(&known[b].1)),
+            Kind::Binary(Binary::Or, [a, b]) => (known[a].0.min(&known[b].0), &known[a].1 + &known[b].1),
+            Kind::Binary(_, [a, b]) if !a.bounds().is_finite() || !b.bounds().is_finite() => (!part, part.clone()),
+            Kind::Binary(Binary::Less, [a, b]) => (gap(a, b, true), gap(b, a, false)),
+            Kind::Binary(Binary::AtMost, [a, b]) => (gap(a, b, false), gap(b, a, true)),
+            Kind::Binary(Binary::Equal, [a, b]) => ((a - b).abs(), part.clone()),
+            _ => (!part, part.clone()),
+        };
+        known.insert(part, pair);
+    }
+    known[&condition].0.clone()
+}
+
+/// Conditions of which one holds exactly where the goal does. Negations are pushed through.
+pub fn alternatives(goal: &Expr) -> Vec<Expr> {
+    operands(goal, Binary::Or, Binary::And)
+}
+
+/// Conditions that all hold exactly where the goal does.
+pub fn requirements(goal: &Expr) -> Vec<Expr> {
+    operands(goal, Binary::And, Binary::Or)
+}
+
+fn operands(condition: &Expr, op: Binary, dual: Binary) -> Vec<Expr> {
+    const MOST: usize = 1 << 16;
+    let (mut found, mut pending) = (Vec::new(), vec![condition.unchecked().truth()]);
+    while let Some(part) = pending.pop() {
+        match part.kind() {
+            _ if found.len() >= MOST => found.push(part),
+            Kind::Binary(joined, [a, b]) if *joined == op => pending.extend([b.clone(), a.clone()]),
+            Kind::Unary(Unary::Not, [inner]) => match inner.kind() {
+                Kind::Binary(joined, [a, b]) if *joined == dual => pending.extend([!b, !a]),
+                _ => found.push(part),
+            },
+            _ => found.push(part),
+        }
+    }
+    found
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Bounds, VariableId};
+
+    #[test]
+    fn the_distance_adds_requirements_and_takes_the_nearest_alternative() {
+        let [x, y] = [0, 1].map(|index| Expr::variable(VariableId(index), Bounds::whole(0.0, 20.0)));
+        let goal = x.greater(4.0) & y.equals(3.0) | !y.less(10.0);
+        let at = |state: [f64; 2]| distance(&goal).evaluate(&state).unwrap();
+        assert_eq!([at([0.0, 0.0]), at([0.0, 8.0]), at([5.0, 3.0]), at([4.0, 3.0])], [8.0, 2.0, 0.0, 1.0]);
+        assert_eq!(alternatives(&!(x.less(2.0) & y.less(3.0))), [x.at_least(2.0), y.at_least(3.0)]);
+    }
+}

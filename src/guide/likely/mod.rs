@@ -1,0 +1,18 @@
+//! Guides from the likely paths of a Markov chain, and the parts that they share.
+
+mod aim;
+mod goal;
+mod graph;
+pub mod paths;
+pub mod region;
+mod slices;
+mod stepper;
+pub mod zones;
+
+pub use aim::{Aim, Purpose, Start};
+pub use goal::distance;
+pub use slices::Slices;
+pub use stepper::Stepper;
+
+/// The least value of a guide where success cannot be ruled out.
+pub const FLOOR: f64 = 1e-300;

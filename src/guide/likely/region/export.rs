@@ -1,0 +1,239 @@
+//! A solved region in the forms that sampling and splitting use.
+
+use std::sync::Arc;
+
+use super::super::graph::{FIRST, OUTSIDE, OUTSIDE_GOAL, WON};
+use super::super::{FLOOR, Slices, Start};
+use super::{Beyond, Region};
+use crate::model::{Bounds, Expr, Input, Native, Table, Time};
+use crate::numeric::{Cut, Effort, StateTable};
+
+/// The most exits of all removed cycles together.
+const MOST_SHORTCUTS: usize = 1 << 16;
+
+/// The region as tables that compiled code reads. One look-up of the state serves all transitions.
+pub struct Tables<'a> {
+    region: &'a Region<'a>,
+    /// The node of the state at hand.
+    node: Expr,
+    /// For each node and transition, the target's node.
+    links: Table,
+    /// For each slice and node. Negative for the states that are left out.
+    values: Table,
+}
+
+/// The paths that stay in the region, which the `+` and `++` estimators do not sample (Reijsbergen, section 6.1).
+pub struct Dominant {
+    pub chance: f64,
+    /// The first states of all other paths that the chance leaves out.
+    pub others: Vec<Start>,
+    /// The share of the answer that is left out although it may stay in the region.
+    pub rest: f64,
+}
+
+impl Region<'_> {
+    pub fn slices(&self) -> &Slices {
+        &self.slices
+    }
+
+    pub fn has_fit(&self) -> bool {
+        matches!(self.beyond, Beyond::Fitted(_)) && !self.is_closed()
+    }
+
+    pub fn explanation(&self) -> String {
+        let mut text = format!("The chain is solved on {} states, chosen in {} rounds.", self.len(), self.rounds + 1);
+        if self.cycles.len() > 0 {
+            text += &format!(" {} likely cycles are removed.", self.cycles.len());
+        }
+        if self.is_closed() {
+            text + " No path leaves them."
+        } else {
+            text + &format!(" A successful path is thought to leave them {:.1e} times.", self.leak())
+        }
+    }
+
+    pub fn tables(&self) -> Tables<'_> {
+        let (states, layout, nodes) = (Arc::new(self.states.clone()), self.layout.clone(), self.graph.nodes());
+        let find = move |state: &[f64]| states.find(&layout.pack(state)).map_or(OUTSIDE, |number| FIRST + number) as f64;
+        let variables = self.aim.model.variable_ids().map(|id| self.aim.model.read(id)).collect();
+        let node = Expr::call(&Native::new(Bounds::whole(0.0, nodes as f64), find), variables);
+        let count = self.aim.transitions.len();
+        let mut links = vec![OUTSIDE as f64; nodes * count];
+        for node in FIRST..nodes {
+            for edge in self.graph.row(node).iter().filter(|edge| (edge.transition as usize) < count) {
+                links[node * count + edge.transition as usize] = edge.to.into();
+            }
+        }
+        let mut values = self.slices.spread(self.values.clone());
+        for (position, row) in values.iter_mut().enumerate() {
+            // Only without a time bound does a zero prove that success is impossible.
+            if self.aim.until.is_timed() {
+                row.iter_mut().for_each(|value| *value = value.max(FLOOR));
+            }
+            row[OUTSIDE] = -1.0;
+            if position < self.slices.opening {
+                row[OUTSIDE_GOAL] = -1.0;
+            }
+        }
+        Tables { region: self, node, links: Table::new(links), values: Table::new(values.concat()) }
+    }
+
+    /// The aim's starts, each weighted by its share of the answer.
+    pub fn starts(&self) -> Vec<Start> {
+        let least = if self.aim.until.is_timed() { FLOOR } else { 0.0 };
+        let start = |(start, &node): (&Start, &usize)| Start { weight: start.chance * self.values[0][node].max(least), ..start.clone() };
+        self.aim.starts.iter().zip(&self.start_nodes).map(start).collect()
+    }
+
+    /// The guess for the target of each edge, without a time bound.
+    fn target_values(&self) -> Vec<f64> {
+        let mut values: Vec<f64> = self.graph.edges.iter().map(|edge| self.values[0][edge.to as usize]).collect();
+        for (exit, gain) in self.exits.iter().zip(self.exit_gains(0, &self.fitted_ratios())) {
+            values[exit.edge] = gain / self.graph.edges[exit.edge].chance;
+        }
+        values
+    }
+
+    /// For each member of a likely cycle, the states in which a path from it leaves the cycle.
+    fn cycle_exits(&mut self) -> Result<Vec<(usize, Vec<Start>)>, Cut> {
+        let (values, mut all, mut count) = (self.target_values(), Vec::new(), 0);
+        for node in self.cycles.members() {
+            let mut exits = Vec::new();
+            for (member, visits) in self.cycles.visits(node) {
+                let state = self.state(member);
+                self.stepper.expand(&state)?;
+                for index in self.graph.span(member) {
+                    let edge = self.graph.edges[index];
+                    if !self.cycles.joins(member, edge.to as usize) {
+                        let (state, chance) = (self.stepper.target(edge.transition as usize, &state), visits * edge.chance);
+                        exits.push(Start { state, chance, weight: chance * values[index] });
+                    }
+                }
+            }
+            count += exits.len();
+            if count > MOST_SHORTCUTS {
+                break;
+            }
+            all.push((node, exits));
+        }
+        Ok(all)
+    }
+
+    /// The number of the state at hand among the members of likely cycles, or 0, and the exits of each.
+    pub fn shortcuts(&mut self) -> Result<Option<(Table, Vec<Vec<Start>>)>, Cut> {
+        let mut numbers = vec![0.0; self.graph.nodes()];
+        let mut all = Vec::new();
+        for (node, exits) in self.cycle_exits()? {
+            all.push(exits);
+            numbers[node] = all.len() as f64;
+        }
+        Ok((!all.is_empty()).then(|| (Table::new(numbers), all)))
+    }
+
+    /// Only without a time bound. The chance is exact however far the iteration came, since what it has not passed on
+    /// is among the other paths.
+    pub fn dominant(&self, accuracy: f64, effort: &mut Effort) -> Result<Dominant, Cut> {
+        let (visits, rest) = self.visits(accuracy, effort)?;
+        let (values, mut targets) = (self.target_values(), StateTable::new(self.layout.words()));
+        let mut others: Vec<Start> = Vec::new();
+        for (exit, packed) in self.exits.iter().zip(self.targets.chunks(self.layout.words())) {
+            let number = targets.insert(packed);
+            others.resize_with(targets.len(), || Start { state: self.layout.unpack(packed), chance: 0.0, weight: 0.0 });
+            let chance = visits[exit.node] * self.graph.edges[exit.edge].chance;
+            others[number].chance += chance;
+            others[number].weight += chance * values[exit.edge];
+        }
+        let mut left_out = 0.0;
+        for node in (FIRST..self.graph.nodes()).filter(|&node| rest[node] > 0.0) {
+            let weight = rest[node] * self.values[0][node];
+            left_out += weight;
+            others.push(Start { state: self.state(node), chance: rest[node], weight });
+        }
+        // The guesses for the exits are rough, and one that is far too low would hide its paths.
+        let total: f64 = others.iter().map(|start| start.weight).sum();
+        let roots: f64 = others.iter().map(|start| start.weight.sqrt()).sum();
+        for start in others.iter_mut().filter(|_| total > 0.0) {
+            start.weight = start.weight / total + 0.25 * start.weight.sqrt() / roots;
+        }
+        Ok(Dominant { chance: rest[WON], others, rest: left_out / self.chance().max(FLOOR) })
+    }
+}
+
+impl Tables<'_> {
+    /// True in the states that the region does not hold.
+    pub fn is_outside(&self) -> Expr {
+        self.node.equals(OUTSIDE as f64)
+    }
+
+    /// The entry of a table for the node at hand.
+    pub fn of_node(&self, table: &Table) -> Expr {
+        Expr::lookup(table, self.node.clone())
+    }
+
+    fn value(&self, slice: &Expr, node: Expr) -> Expr {
+        Expr::lookup(&self.values, slice * self.region.graph.nodes() as f64 + node)
+    }
+
+    /// For each transition, by how much it changes the chance. `slice` numbers the slices of continuous time. Unless
+    /// the guess beyond the region is `trusted`, the model's own weights serve there.
+    pub fn factors(&self, slice: Expr, trusted: bool) -> Vec<Expr> {
+        let Region { aim, slices, beyond, .. } = self.region;
+        let (now, next) = match aim.model.time {
+            Time::Continuous if aim.until.is_timed() => (slice.clone(), slice),
+            _ => {
+                let now = slices.position_now();
+                (now.clone(), now.substitute_inputs(|input| Some(Expr::input(input) + 1.0)))
+            }
+        };
+        let times = slices.times.len();
+        let guessed: Vec<Expr> = match beyond {
+            Beyond::Fitted(potential) if trusted && !self.region.is_closed() => {
+                let periods = Table::new((0..times).map(|position| potential.period(position, times) as f64).collect());
+                potential.factors(aim, &Expr::lookup(&periods, now.clone()))
+            }
+            Beyond::Given(guess, _) if !self.region.is_closed() => {
+                let guess = guess.max(FLOOR);
+                aim.transitions.iter().map(|transition| transition.after(&guess) / &guess).collect()
+            }
+            _ => vec![1.0.into(); aim.transitions.len()],
+        };
+        let inverse = Expr::from(1.0) / self.value(&now, self.node.clone()).max(FLOOR);
+        let row = &self.node * aim.transitions.len() as f64;
+        // With no deadline, the slices end where the window opens.
+        let is_past = now.at_least((times - 1) as f64) & (aim.until.is_timed() && !aim.until.to.is_finite());
+        let factor = |(guessed, index): (Expr, u32)| {
+            let there = self.value(&next, Expr::lookup(&self.links, &row + f64::from(index)));
+            is_past.choose(1.0, there.less(0.0).choose(guessed, &there * &inverse))
+        };
+        guessed.into_iter().zip(0..).map(factor).collect()
+    }
+
+    /// The guess at the chance in any state.
+    pub fn chance(&self) -> Expr {
+        let region = self.region;
+        let Region { aim, slices, .. } = region;
+        let slice = slices.position_now();
+        // Beyond the region, the guess is tied to the state that most paths leave from.
+        let busiest = region.exits.iter().max_by(|a, b| a.flow.total_cmp(&b.flow)).map(|exit| exit.node);
+        let beyond = busiest.map_or(FLOOR.into(), |node| {
+            let anchor = region.state(node);
+            let ratio = match &region.beyond {
+                Beyond::Given(guess, function) => guess / function.value(&anchor).max(FLOOR),
+                Beyond::Fitted(potential) => {
+                    let (potential, times) = (potential.clone(), slices.times.len());
+                    let ratio = move |arguments: &[f64]| {
+                        let period = potential.period((arguments[0] as usize).min(times - 1), times);
+                        potential.ratio(period, &anchor, &arguments[1..])
+                    };
+                    let variables = aim.model.variable_ids().map(|id| aim.model.read(id));
+                    let arguments = [slice.clone()].into_iter().chain(variables).collect();
+                    Expr::call(&Native::new(Bounds::real(0.0, f64::MAX), ratio), arguments)
+                }
+            };
+            self.value(&slice, (node as f64).into()) * ratio
+        });
+        let open = self.is_outside().choose(beyond.max(FLOOR).min(1.0), self.value(&slice, self.node.clone()).max(0.0));
+        let is_open = if aim.until.from > 0.0 { Expr::input(Input::Now).at_least(aim.until.from) } else { true.into() };
+        (aim.until.goal.unchecked() & is_open).choose(f64::from(!aim.until.negated), open)
+    }
+}

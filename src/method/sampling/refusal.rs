@@ -1,0 +1,80 @@
+//! Why importance sampling cannot serve a question, and what can.
+
+use crate::halt::Halt;
+use crate::method::Job;
+use crate::numeric::Cut;
+use crate::source::{Code, Diagnostic};
+
+/// The model or the question is outside the class of all these methods.
+const OUTSIDE_CLASS: Code = Code::error(340);
+/// No regeneration cycles.
+const NO_CYCLES: Code = Code::error(341);
+/// The model lacks the structure that one method needs.
+const NO_STRUCTURE: Code = Code::error(342);
+/// Preparation met a limit.
+const OVER_BUDGET: Code = Code::error(343);
+const UNKNOWN_CHOICE: Code = Code::error(344);
+/// A guide does not bound the weights as was claimed.
+pub const BOUND_BROKEN: Code = Code::error(345);
+
+pub enum Reason {
+    Clocks,
+    OtherQuestion,
+    Endless,
+    Window,
+    Transitions(usize),
+    ManyStarts,
+    InstantReward,
+    NotRare(&'static str),
+    NoCycles,
+    LongPaths,
+    /// What is missing, and the flags of a method that does without.
+    Structure(String, &'static str),
+    Budget(String),
+    /// The option, what was given, and what may be.
+    Choice(&'static str, String, &'static [&'static str]),
+}
+
+const ANY_METHOD: &str = "--method simulate";
+const SPLITTING: &str = "--method restart";
+const PLAIN: &str = "--method mc";
+pub const LEARNED: &str = "--method sampling --guide learned";
+
+pub fn of(job: &Job, reason: Reason) -> Halt {
+    let (code, cause, other) = match reason {
+        Reason::Clocks => (OUTSIDE_CLASS, "it needs a Markov chain, and this model has other delays".to_owned(), SPLITTING),
+        Reason::OtherQuestion => {
+            (OUTSIDE_CLASS, "it estimates chances of paths, long-run shares and rewards until a goal".to_owned(), PLAIN)
+        }
+        Reason::Endless => (OUTSIDE_CLASS, "it needs a time bound for a path that never ends".to_owned(), ANY_METHOD),
+        Reason::Window => (OUTSIDE_CLASS, "it takes an upper time bound only".to_owned(), LEARNED),
+        Reason::Transitions(most) => (OUTSIDE_CLASS, format!("the model has more than {most} transitions"), SPLITTING),
+        Reason::ManyStarts => (OUTSIDE_CLASS, "the first steps can go too many ways".to_owned(), SPLITTING),
+        Reason::InstantReward => (OUTSIDE_CLASS, "a step that takes no time earns a reward".to_owned(), PLAIN),
+        Reason::NotRare(cause) => (OUTSIDE_CLASS, cause.to_owned(), PLAIN),
+        Reason::NoCycles => (NO_CYCLES, "it needs a model that keeps coming back to its start".to_owned(), SPLITTING),
+        Reason::LongPaths => (OVER_BUDGET, "its paths go on for too long".to_owned(), SPLITTING),
+        Reason::Structure(cause, other) => (NO_STRUCTURE, cause, other),
+        Reason::Budget(cause) => (OVER_BUDGET, cause, ANY_METHOD),
+        Reason::Choice(option, given, known) => {
+            let message = format!("`{}` has no {option} `{given}`", job.choices.method.name());
+            let help = match known {
+                [] => format!("leave out --{option}"),
+                _ => format!("--{option} can be {}", known.join(", ")),
+            };
+            return Halt::unfit(Diagnostic::new(UNKNOWN_CHOICE, message).help(help));
+        }
+    };
+    let message = format!("`{}` cannot serve this property: {cause}", job.choices.method.name());
+    Halt::unfit(Diagnostic::new(code, message).at(job.span(), "").help(format!("try {other}")))
+}
+
+pub fn of_cut(job: &Job, cut: Cut) -> Halt {
+    let cause = match cut {
+        Cut::Halted(halt) => return halt,
+        Cut::States => "it found no path to the goal among the states that it may hold (see --max-states)",
+        Cut::Memory => "its guide does not fit in memory",
+        Cut::Work => "building its guide would take too long",
+    };
+    of(job, Reason::Budget(cause.to_owned()))
+}
