@@ -2,6 +2,7 @@
 //! transition by the guess for its target.
 
 mod compositional;
+pub mod likely;
 mod solved;
 
 pub use compositional::{Aim, Composed};

@@ -1,6 +1,6 @@
 //! The guides that `--guide` can name. Any of them serves any method that takes one.
 
-use super::{Job, splitting};
+use super::{Job, sampling, splitting};
 use crate::guide::Guide;
 use crate::halt::Halt;
 use crate::source::{Code, Diagnostic};
@@ -13,6 +13,7 @@ const GUIDES: &[(&str, Maker)] = &[
     ("compositional", splitting::compositional_guide),
     ("monolithic", splitting::monolithic_guide),
     ("learned", splitting::learned_guide),
+("paths", sampling::paths_guide),("zva", sampling::zva_guide),("zones", sampling::zones_guide),("adaptive", sampling::adaptive_guide),
 ];
 
 pub fn guide_by_name(job: &Job<'_>, name: &str) -> Result<Guide, Halt> {

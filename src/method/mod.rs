@@ -7,6 +7,7 @@ mod job;
 mod observe;
 mod plain;
 mod sampler;
+mod sampling;
 mod splitting;
 mod traps;
 
@@ -96,6 +97,7 @@ fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
         Method::Mc => plain::estimator(job),
         Method::Restart => splitting::restart(job),
         Method::FixedEffort => splitting::fixed_effort(job),
+Method::Bfb | Method::Paths | Method::Zva | Method::Zones | Method::SlowPaths | Method::CrossEntropy | Method::Sampling => sampling::estimator(job),
         other => {
             let message = format!("`{}` cannot serve this property", other.name());
             Err(Halt::unfit(Diagnostic::new(UNFIT, message).at(job.span(), "")))

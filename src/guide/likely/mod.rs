@@ -3,6 +3,7 @@
 mod aim;
 mod goal;
 mod graph;
+mod orders;
 pub mod paths;
 pub mod region;
 mod slices;
@@ -11,6 +12,7 @@ pub mod zones;
 
 pub use aim::{Aim, Purpose, Start};
 pub use goal::distance;
+pub use orders::Orders;
 pub use slices::Slices;
 pub use stepper::Stepper;
 

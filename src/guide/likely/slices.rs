@@ -28,6 +28,11 @@ impl Slices {
         slices
     }
 
+    /// One slice, for factors that do not depend on the time. Only for a window that is open from the start.
+    pub fn whole(until: &Until) -> Self {
+        Self { times: vec![0.0, until.to], opening: 0, time: Time::Continuous }
+    }
+
     fn extend_to(&mut self, deadline: f64) {
         let span = deadline - self.horizon();
         let mut times = vec![deadline];

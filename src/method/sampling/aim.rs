@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use super::engine::Lottery;
 use super::refusal::{self, Reason};
 use crate::guide::likely::{Aim, Purpose, Start, Stepper};
 use crate::halt::Halt;
@@ -23,6 +24,10 @@ const FIRST_WALK: usize = 512;
 const LONGEST_WALK: usize = 1 << 17;
 const ENOUGH_VISITS: u32 = 16;
 
+/// The plain paths that tell whether a formula usually holds.
+const TRIAL_PATHS: usize = 16;
+const TRIAL_STEPS: usize = 1 << 14;
+
 /// States with a number each, in an order that does not depend on the platform.
 type ByState<T> = BTreeMap<Vec<u64>, T>;
 
@@ -37,13 +42,60 @@ fn state_of(key: &[u64]) -> Vec<f64> {
 impl<'a> Aim<'a> {
     /// The job's question. A negated formula is answered by way of the paths that satisfy the formula itself.
     pub fn of(job: &Job<'a>) -> Result<Self, Halt> {
+        Self::on(job, job.model())
+    }
+
+    /// The job's question. A negated formula is answered by way of the paths that fail the formula itself.
+    pub fn as_asked(job: &Job<'a>) -> Result<Self, Halt> {
+        match job.question() {
+            Question::Until(until) => Self::until(job, job.model(), until.clone()),
+            _ => Self::of(job),
+        }
+    }
+
+    /// The job's question. A negated formula is answered by way of the kind of path that is the rarer.
+    pub fn rarer(job: &Job<'a>) -> Result<Self, Halt> {
+        let aim = Self::of(job)?;
+        let may_flip = matches!(job.question(), Question::Until(until) if until.negated && until.to.is_finite());
+        if may_flip && aim.is_usual(job)? { Self::as_asked(job) } else { Ok(aim) }
+    }
+
+    /// Whether most of a few plain paths satisfy the formula.
+    fn is_usual(&self, job: &Job) -> Result<bool, Halt> {
+        let (mut stepper, mut stream) = (Stepper::new(self)?, Stream::new(job.seed.named("usual")));
+        let (starts, mut wins) = (Lottery::new(&self.starts), 0);
+        for _ in 0..TRIAL_PATHS {
+            job.stop.check()?;
+            let Some(start) = starts.draw(&mut stream) else { break };
+            let (mut state, mut now) = (starts.state(start).0.to_vec(), 0.0);
+            for _ in 0..TRIAL_STEPS {
+                let status = stepper.status(&state);
+                wins += usize::from(status.is_won() && now >= self.until.from);
+                if status.is_won() && now >= self.until.from || !status.hold && !status.vanishing {
+                    break;
+                }
+                stepper.expand(&state)?;
+                now += match self.model.time {
+                    _ if status.vanishing => 0.0,
+                    Time::Discrete => 1.0,
+                    Time::Continuous => -libm::log(stream.uniform()) / stepper.total(),
+                };
+                let Some(transition) = stepper.pick(stream.uniform()).filter(|_| now <= self.until.to) else { break };
+                stepper.apply(transition, &mut state);
+            }
+        }
+        Ok(2 * wins > TRIAL_PATHS)
+    }
+
+    /// The job's question, put to another model with the same variables.
+    pub fn on(job: &Job, model: &'a Model) -> Result<Self, Halt> {
         match job.question() {
             Question::Until(until) => {
-                let aim = Self::until(job, job.model(), Until { negated: false, ..until.clone() })?;
+                let aim = Self::until(job, model, Until { negated: false, ..until.clone() })?;
                 Ok(if until.negated { Self { offset: 1.0, scale: -1.0, ..aim } } else { aim })
             }
-            Question::LongRun(reward) => Self::bare(job, job.model())?.long_run(job, reward),
-            Question::RewardUntil { reward, goal } => Self::bare(job, job.model())?.reward_until(job, reward, goal),
+            Question::LongRun(reward) => Self::bare(job, model)?.long_run(job, reward),
+            Question::RewardUntil { reward, goal } => Self::bare(job, model)?.reward_until(job, reward, goal),
             _ => Err(refusal::of(job, Reason::OtherQuestion)),
         }
     }

@@ -1,6 +1,6 @@
 //! The one importance-sampling engine: it follows biased paths and weights each by its likelihood ratio.
 
-use super::bias::{Bias, Form};
+use super::bias::{Bias, Form, Pace};
 use super::program::{self, BOUND_BROKEN, COMPLETE, COUNTS, DEADLOCK, DURATION, PAUSE, RATIO, REWARD, SUCCESS, WATCHING};
 use super::refusal::{self, Reason};
 use crate::guide::Guide;
@@ -61,6 +61,8 @@ pub struct Engine {
     /// For the other side of a ratio, with the regeneration state.
     plain: Option<(Kernel, Vec<f64>)>,
     is_long_run: bool,
+/// Whether the register for the ratio holds its logarithm.
+keeps_logarithm: bool,
     /// The starts, and then the shortcuts by their numbers.
     lotteries: Vec<Lottery>,
     known: f64,
@@ -83,14 +85,10 @@ pub struct Pilot {
     pub cost: f64,
 }
 
-/// The estimator for a change of measure. `profile` names and explains the method; the rest of it is filled in.
-pub fn sampler(job: &Job, aim: &Aim, bias: &Bias, profile: Profile) -> Result<Estimator, Halt> {
-    Engine::new(job, aim, bias, profile)?.finish(job, aim)
-}
-
 impl Engine {
+/// `profile` names and explains the method; the rest of it is filled in.
     pub fn new(job: &Job, aim: &Aim, bias: &Bias, mut profile: Profile) -> Result<Self, Halt> {
-        let plain = program::cycle(aim).map(|cycle| Kernel::for_walks(&cycle)).transpose()?;
+        let plain = program::cycle(aim).map(|cycle| Kernel::for_walks(&cycle, job.stop)).transpose()?;
         let greatest_weight = bias.greatest_weight(aim).filter(|weight| plain.is_none() && weight.is_finite());
         (profile.weighted, profile.ratio, profile.offset, profile.scale) = (true, plain.is_some(), aim.offset, aim.scale);
         profile.values = match greatest_weight {
@@ -112,9 +110,10 @@ impl Engine {
         let guide = |chance| Guide { name: profile.guide.unwrap_or(profile.method), chance, explanation: String::new() };
         Ok(Self {
             model: aim.model.clone(),
-            biased: Kernel::for_walks(&program::biased(aim, bias))?,
+            biased: Kernel::for_walks(&program::biased(aim, bias), job.stop)?,
             plain: plain.map(|kernel| (kernel, aim.origin.clone())),
-            is_long_run: matches!(aim.purpose, Purpose::LongRun(_)),
+            keeps_logarithm: aim.draws_time() && matches!(bias.pace, Pace::Scaled(_)),
+is_long_run: matches!(aim.purpose, Purpose::LongRun(_)),
             lotteries: [&bias.starts].into_iter().chain(shortcuts).map(|starts| Lottery::new(starts)).collect(),
             known: bias.known,
             greatest_weight,
@@ -124,10 +123,12 @@ impl Engine {
         })
     }
 
-    /// Draws up to `count` samples, and fewer once they have taken `work`.
+    pub fn explanation(&self) -> &str { &self.profile.explanation }
+
+/// Draws up to `count` samples, and fewer once they have taken `work`.
     pub fn pilot(&mut self, job: &Job, seed: Seed, count: usize, work: f64) -> Result<Pilot, Halt> {
         let mut follower = Follower::new(self, seed);
-        follower.most_steps = MOST_PILOT_STEPS.min((job.effort / self.biased.cost()) as u64);
+        follower.most_steps = MOST_PILOT_STEPS.min((job.effort / self.biased.cost()) as u64).max(STEPS_BETWEEN_POLLS);
         let mut batch = Batch::default();
         while batch.values.len() < count && (batch.values.is_empty() || follower.work() < work) {
             follower.sample(&mut batch, job.stop)?;
@@ -288,7 +289,7 @@ impl<'a> Follower<'a> {
             }
         }
         let ratio = kernel.register(&self.frame, program::RATIO_SO_FAR);
-        Ok(Ending::CutOff(if ratio > 0.0 { before * ratio } else { f64::INFINITY }))
+        Ok(Ending::CutOff(before * if self.engine.keeps_logarithm { libm::exp(ratio) } else { ratio }))
     }
 
     fn broken_bound(&self, what: &str) -> Diagnostic {

@@ -36,8 +36,8 @@ struct Weights {
 
 /// A transition's weight in the model, where it can lead to success. Without a time bound, a step that changes nothing
 /// is left out, unless the guide's mean has to be exact.
-pub fn true_weights(aim: &Aim, bias: &Bias) -> Vec<Expr> {
-    let keeps_loops = aim.until.is_timed() || bias.bound.is_some() || bias.form == Form::Sink;
+pub fn true_weights(aim: &Aim, is_exact: bool) -> Vec<Expr> {
+    let keeps_loops = aim.until.is_timed() || is_exact;
     let changes = |transition: &Transition| {
         Expr::any(transition.updates.iter().map(|(id, value)| match value.offset_from(*id) {
             Some(offset) => (offset != 0.0).into(),
@@ -62,7 +62,7 @@ pub fn useful(aim: &Aim) -> Vec<Expr> {
 fn weights(aim: &Aim, bias: &Bias, scaled: bool) -> Weights {
     let (mut rates, mut immediate, mut biased) = (Vec::new(), Vec::new(), Vec::new());
     let mut transitions = aim.transitions.clone();
-    let parts = true_weights(aim, bias).into_iter().zip(useful(aim)).zip(&bias.factors);
+    let parts = true_weights(aim, bias.bound.is_some() || bias.form == Form::Sink).into_iter().zip(useful(aim)).zip(&bias.factors);
     for (transition, ((weight, useful), factor)) in transitions.iter_mut().zip(parts) {
         let has_rate = transition.trigger == Trigger::Rate;
         let factor = if has_rate { factor.clone() } else { factor.max(f64::MIN_POSITIVE) };

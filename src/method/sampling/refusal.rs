@@ -31,14 +31,15 @@ pub enum Reason {
     /// What is missing, and the flags of a method that does without.
     Structure(String, &'static str),
     Budget(String),
-    /// The option, what was given, and what may be.
-    Choice(&'static str, String, &'static [&'static str]),
+    /// What was given, and what may be.
+    Variant(String, &'static [&'static str]),
+    Guide(String),
 }
 
 const ANY_METHOD: &str = "--method simulate";
 const SPLITTING: &str = "--method restart";
 const PLAIN: &str = "--method mc";
-pub const LEARNED: &str = "--method sampling --guide learned";
+pub const ADAPTIVE: &str = "--method sampling";
 
 pub fn of(job: &Job, reason: Reason) -> Halt {
     let (code, cause, other) = match reason {
@@ -47,7 +48,7 @@ pub fn of(job: &Job, reason: Reason) -> Halt {
             (OUTSIDE_CLASS, "it estimates chances of paths, long-run shares and rewards until a goal".to_owned(), PLAIN)
         }
         Reason::Endless => (OUTSIDE_CLASS, "it needs a time bound for a path that never ends".to_owned(), ANY_METHOD),
-        Reason::Window => (OUTSIDE_CLASS, "it takes an upper time bound only".to_owned(), LEARNED),
+        Reason::Window => (OUTSIDE_CLASS, "it takes an upper time bound only".to_owned(), ADAPTIVE),
         Reason::Transitions(most) => (OUTSIDE_CLASS, format!("the model has more than {most} transitions"), SPLITTING),
         Reason::ManyStarts => (OUTSIDE_CLASS, "the first steps can go too many ways".to_owned(), SPLITTING),
         Reason::InstantReward => (OUTSIDE_CLASS, "a step that takes no time earns a reward".to_owned(), PLAIN),
@@ -56,11 +57,16 @@ pub fn of(job: &Job, reason: Reason) -> Halt {
         Reason::LongPaths => (OVER_BUDGET, "its paths go on for too long".to_owned(), SPLITTING),
         Reason::Structure(cause, other) => (NO_STRUCTURE, cause, other),
         Reason::Budget(cause) => (OVER_BUDGET, cause, ANY_METHOD),
-        Reason::Choice(option, given, known) => {
-            let message = format!("`{}` has no {option} `{given}`", job.choices.method.name());
+        Reason::Guide(given) => {
+            let message = format!("`{}` does not take the guide `{given}`", job.choices.method.name());
+            let help = format!("leave out --guide, or use --method sampling --guide {given}");
+            return Halt::unfit(Diagnostic::new(UNKNOWN_CHOICE, message).help(help));
+        }
+        Reason::Variant(given, known) => {
+            let message = format!("`{}` has no variant `{given}`", job.choices.method.name());
             let help = match known {
-                [] => format!("leave out --{option}"),
-                _ => format!("--{option} can be {}", known.join(", ")),
+                [] => "leave out --variant".to_owned(),
+                _ => format!("--variant can be {}", known.join(", ")),
             };
             return Halt::unfit(Diagnostic::new(UNKNOWN_CHOICE, message).help(help));
         }

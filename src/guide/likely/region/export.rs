@@ -1,6 +1,6 @@
 //! A solved region in the forms that sampling and splitting use.
 
-use std::sync::Arc;
+
 
 use super::super::graph::{FIRST, OUTSIDE, OUTSIDE_GOAL, WON};
 use super::super::{FLOOR, Slices, Start};
@@ -10,6 +10,11 @@ use crate::numeric::{Cut, Effort, StateTable};
 
 /// The most exits of all removed cycles together.
 const MOST_SHORTCUTS: usize = 1 << 16;
+
+const MOST_CELLS: f64 = 131072.0;
+
+/// A packed state of this many words needs no allocation.
+const SHORT_STATE: usize = 4;
 
 /// The region as tables that compiled code reads. One look-up of the state serves all transitions.
 pub struct Tables<'a> {
@@ -36,9 +41,7 @@ impl Region<'_> {
         &self.slices
     }
 
-    pub fn has_fit(&self) -> bool {
-        matches!(self.beyond, Beyond::Fitted(_)) && !self.is_closed()
-    }
+    
 
     pub fn explanation(&self) -> String {
         let mut text = format!("The chain is solved on {} states, chosen in {} rounds.", self.len(), self.rounds + 1);
@@ -52,11 +55,38 @@ impl Region<'_> {
         }
     }
 
+    /// Compiled code packs the state, and then looks it up directly if there are few combinations.
+    fn node_at_hand(&self) -> Expr {
+        let model = self.aim.model;
+        let (mut words, mut is_real) = (vec![Vec::new(); self.layout.words()], vec![false; self.layout.words()]);
+        for id in model.variable_ids() {
+            let (field, value) = (self.layout.field(id), model.read(id));
+            let low = if field.is_real { 0.0 } else { value.bounds().low };
+            words[field.word].push((value - low) * (1u64 << field.shift) as f64);
+            is_real[field.word] |= field.is_real;
+        }
+        let words: Vec<Expr> = words.into_iter().map(Expr::sum).collect();
+        if let [word] = &words[..]
+            && word.bounds().lies_within(0.0, MOST_CELLS)
+        {
+            let mut nodes = vec![OUTSIDE as f64; word.bounds().high as usize + 1];
+            (0..self.len()).for_each(|number| nodes[self.states.get(number)[0] as usize] = (FIRST + number) as f64);
+            return Expr::lookup(&Table::new(nodes), word.clone());
+        }
+        let states = self.states.clone();
+        let find = move |words: &[f64]| {
+            let bits = |word: usize| if is_real[word] { (words[word] + 0.0).to_bits() } else { words[word] as i64 as u64 };
+            let number = match words.len() {
+                count @ ..=SHORT_STATE => states.find(&std::array::from_fn::<_, SHORT_STATE, _>(|word| bits(word.min(count - 1)))[..count]),
+                count => states.find(&(0..count).map(bits).collect::<Vec<_>>()),
+            };
+            number.map_or(OUTSIDE, |number| FIRST + number) as f64
+        };
+        Expr::call(&Native::new(Bounds::whole(0.0, self.graph.nodes() as f64), find), words)
+    }
+
     pub fn tables(&self) -> Tables<'_> {
-        let (states, layout, nodes) = (Arc::new(self.states.clone()), self.layout.clone(), self.graph.nodes());
-        let find = move |state: &[f64]| states.find(&layout.pack(state)).map_or(OUTSIDE, |number| FIRST + number) as f64;
-        let variables = self.aim.model.variable_ids().map(|id| self.aim.model.read(id)).collect();
-        let node = Expr::call(&Native::new(Bounds::whole(0.0, nodes as f64), find), variables);
+        let (node, nodes) = (self.node_at_hand(), self.graph.nodes());
         let count = self.aim.transitions.len();
         let mut links = vec![OUTSIDE as f64; nodes * count];
         for node in FIRST..nodes {
@@ -174,9 +204,8 @@ impl Tables<'_> {
         Expr::lookup(&self.values, slice * self.region.graph.nodes() as f64 + node)
     }
 
-    /// For each transition, by how much it changes the chance. `slice` numbers the slices of continuous time. Unless
-    /// the guess beyond the region is `trusted`, the model's own weights serve there.
-    pub fn factors(&self, slice: Expr, trusted: bool) -> Vec<Expr> {
+    /// For each transition, by how much it changes the chance. `slice` numbers the slices of continuous time. 
+    pub fn factors(&self, slice: Expr) -> Vec<Expr> {
         let Region { aim, slices, beyond, .. } = self.region;
         let (now, next) = match aim.model.time {
             Time::Continuous if aim.until.is_timed() => (slice.clone(), slice),
@@ -187,7 +216,7 @@ impl Tables<'_> {
         };
         let times = slices.times.len();
         let guessed: Vec<Expr> = match beyond {
-            Beyond::Fitted(potential) if trusted && !self.region.is_closed() => {
+            Beyond::Fitted(potential) if  !self.region.is_closed() => {
                 let periods = Table::new((0..times).map(|position| potential.period(position, times) as f64).collect());
                 potential.factors(aim, &Expr::lookup(&periods, now.clone()))
             }

@@ -1,0 +1,181 @@
+//! The cross-entropy method: one factor for each transition, learned in stages (Barbot, "Acceleration for statistical
+//! model checking", section 3.4.6).
+//!
+//! A stage aims at the distance from the goal that its best paths reach. Each factor then becomes the one under which
+//! those paths, weighted by their likelihood ratios, are likeliest.
+
+use super::bias::{Bias, Pace};
+use super::engine::{Engine, Lottery};
+use super::program::{self, RATIO_SO_FAR, REGISTERS, SUCCESS};
+use super::refusal::{self, ADAPTIVE, Reason};
+use crate::guide::likely::{Aim, Slices, distance};
+use crate::halt::Halt;
+use crate::jit::{Exit, Kernel, Seed, Walker};
+use crate::method::{Estimator, Job, Profile};
+use crate::model::{Expr, Input, Trigger};
+
+const MOST_TRANSITIONS: usize = 256;
+const MOST_STAGES: usize = 48;
+
+/// The stages after the goal has come within reach.
+const LAST_STAGES: usize = 2;
+
+const PATHS: usize = 1024;
+
+/// The paths of a stage that the factors are fitted to, and the fewest that will do.
+const ELITE: usize = 64;
+const LEAST_ELITE: usize = 12;
+
+const STEPS_IN_A_LEG: u64 = 1 << 12;
+const MOST_LEGS: usize = 1 << 10;
+
+/// A path keeps this many of its records.
+const MOST_MARKS: usize = 32;
+
+/// A path at the moment when it came nearer to the goal than before.
+struct Mark {
+    distance: f64,
+    log_ratio: f64,
+    /// For each transition, how often it fired and how often it was expected to.
+    counts: Vec<f64>,
+}
+
+struct Stage {
+    paths: Vec<Vec<Mark>>,
+    /// For each transition, how often it was expected to fire on all paths.
+    expected: Vec<f64>,
+    steps: u64,
+    work: f64,
+}
+
+fn bias(aim: &Aim<'_>, factors: &[f64]) -> Bias {
+    Bias::of_factors(aim, factors.iter().map(|&factor| factor.into()).collect(), Pace::Scaled(Slices::whole(&aim.until)))
+}
+
+/// The biased kernel, which also counts and pauses at each record.
+fn kernel(job: &Job<'_>, aim: &Aim<'_>, bias: &Bias) -> Result<Kernel, Halt> {
+    let mut program = program::biased(aim, bias);
+    let per_weight = Expr::from(1.0) / Expr::input(Input::Total).max(f64::MIN_POSITIVE);
+    for (transition, index) in program.transitions.iter().zip(0..aim.transitions.len()) {
+        let is_timed = aim.draws_time() && transition.trigger == Trigger::Rate;
+        let exposure = if is_timed { Input::Stay.into() } else { per_weight.clone() };
+        program.observer.register(0.0, |fired| fired + Expr::input(Input::Chosen).equals(index as f64));
+        program.observer.register(0.0, |expected| expected + transition.weight.unchecked() * exposure);
+    }
+    program.observer.level = Some(-distance(&aim.until.goal));
+    Kernel::for_walks(&program, job.stop)
+}
+
+impl Stage {
+    fn run(job: &Job<'_>, aim: &Aim<'_>, factors: &[f64], seed: Seed, work: f64) -> Result<Self, Halt> {
+        let bias = bias(aim, factors);
+        let (kernel, starts) = (kernel(job, aim, &bias)?, Lottery::new(&bias.starts));
+        let mut walker = Walker::new(&kernel, seed);
+        let mut frame = walker.start();
+        let mut stage = Self { paths: Vec::new(), expected: vec![0.0; factors.len()], steps: 0, work: 0.0 };
+        while let Some(start) = starts.draw(walker.stream()).filter(|_| stage.paths.len() < PATHS) {
+            walker.restart(&mut frame);
+            walker.place(&mut frame, starts.state(start).0);
+            let (mut marks, mut best, mut legs) = (Vec::<Mark>::new(), kernel.level(&frame), 0);
+            loop {
+                let exit = walker.advance(&mut frame, f64::NEG_INFINITY..best.next_up(), STEPS_IN_A_LEG)?;
+                let has_won = exit == Exit::Done && kernel.output(&frame, SUCCESS) != 0.0;
+                best = best.max(kernel.level(&frame));
+                if has_won || exit == Exit::Crossed && best < 0.0 {
+                    let ratio = kernel.register(&frame, RATIO_SO_FAR);
+                    marks.drain(..usize::from(marks.len() == MOST_MARKS));
+                    marks.push(Mark {
+                        distance: if has_won { 0.0 } else { -best },
+                        log_ratio: if aim.draws_time() { ratio } else { libm::log(ratio) },
+                        counts: kernel.registers(&frame)[REGISTERS..].to_vec(),
+                    });
+                }
+                job.stop.check()?;
+                legs += usize::from(exit == Exit::Paused);
+                (stage.steps, stage.work) = (walker.steps(), walker.steps() as f64 * kernel.cost());
+                if legs == MOST_LEGS || stage.work > work {
+                    return Err(refusal::of(job, Reason::LongPaths));
+                } else if exit == Exit::Done {
+                    break;
+                }
+            }
+            let expected = kernel.registers(&frame)[REGISTERS..].chunks(2).map(|pair| pair[1]);
+            stage.expected.iter_mut().zip(expected).for_each(|(sum, expected)| *sum += expected);
+            stage.paths.push(marks);
+        }
+        Ok(stage)
+    }
+
+    /// The distance that the best paths reach. It is below the last stage's, if enough paths allow that.
+    fn level(&self, before: f64) -> Option<f64> {
+        let mut reached: Vec<f64> = self.paths.iter().filter_map(|marks| Some(marks.last()?.distance)).collect();
+        reached.sort_by(f64::total_cmp);
+        let nearer = reached.partition_point(|&distance| distance < before);
+        let count = if nearer >= LEAST_ELITE { nearer } else { reached.len() };
+        (count >= LEAST_ELITE).then(|| reached[count.min(ELITE) - 1])
+    }
+
+    /// Fits the factors to the paths that reach the level. The old factor counts as one more observation, so none
+    /// becomes zero.
+    fn refit(&self, level: f64, factors: &mut [f64]) {
+        let elite: Vec<&Mark> =
+            self.paths.iter().filter_map(|marks| marks.iter().find(|mark| mark.distance <= level)).collect();
+        let greatest = elite.iter().map(|mark| mark.log_ratio).fold(f64::NEG_INFINITY, f64::max);
+        // A few heavy paths would decide everything, so the weights are flattened until enough of them count.
+        let weighed = |power: f64| elite.iter().map(|mark| libm::exp(power * (mark.log_ratio - greatest))).collect();
+        let effective = |weights: &Vec<f64>| weights.iter().sum::<f64>().powi(2) / weights.iter().map(|w| w * w).sum::<f64>();
+        let flattened = [1.0, 0.75, 0.5, 0.25, 0.125].into_iter().map(weighed);
+        let weights = flattened.into_iter().find(|weights| effective(weights) >= LEAST_ELITE as f64);
+        let weights = weights.unwrap_or_else(|| vec![1.0; elite.len()]);
+        let scale = effective(&weights) / weights.iter().sum::<f64>();
+        for (transition, factor) in factors.iter_mut().enumerate() {
+            let sum = |part: usize| {
+                let terms = elite.iter().zip(&weights).map(|(mark, weight)| weight * mark.counts[2 * transition + part]);
+                1.0 + scale * terms.sum::<f64>()
+            };
+            *factor *= sum(0) / sum(1);
+        }
+    }
+
+    /// When no path gets anywhere, the transitions that seldom fire are helped.
+    fn stir(&self, factors: &mut [f64]) {
+        for (factor, &expected) in factors.iter_mut().zip(&self.expected).filter(|(_, expected)| **expected > 0.0) {
+            *factor *= (ELITE as f64 / expected).max(1.0);
+        }
+    }
+}
+
+pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
+    super::variant(job, &[])?;
+    let aim = Aim::of(job)?;
+    if !aim.is_reaching() {
+        return Err(refusal::of(job, Reason::Window));
+    } else if aim.transitions.len() > MOST_TRANSITIONS {
+        return Err(refusal::of(job, Reason::Transitions(MOST_TRANSITIONS)));
+    }
+    let mut profile = super::profile(job, None);
+    let mut factors = vec![1.0; aim.transitions.len()];
+    let (mut level, mut arrivals, mut stages, mut work) = (f64::INFINITY, 0, 0, job.effort);
+    while arrivals <= LAST_STAGES && stages < MOST_STAGES {
+        let stage = Stage::run(job, &aim, &factors, job.seed.named("entropy").child(stages as u64), work)?;
+        (stages, work, profile.pilot_steps) = (stages + 1, work - stage.work, profile.pilot_steps + stage.steps);
+        if stage.paths.is_empty() {
+            break;
+        }
+        let reached = stage.level(level);
+        reached.inspect(|&reached| stage.refit(reached, &mut factors));
+        if reached.is_none_or(|reached| reached >= level && reached > 0.0) {
+            stage.stir(&mut factors);
+        }
+        level = reached.unwrap_or(level);
+        arrivals += usize::from(reached == Some(0.0));
+    }
+    if stages == MOST_STAGES && arrivals == 0 {
+        let cause = format!("no fixed factors on the transitions lead to the goal, after {stages} stages");
+        return Err(refusal::of(job, Reason::Structure(cause, ADAPTIVE)));
+    }
+    let listed: Vec<String> = factors.iter().map(|factor| format!("{factor:.3e}")).collect();
+    let explanation = format!("The transitions' factors, learned in {stages} stages, are {}.", listed.join(", "));
+    let profile = Profile { summary: format!("{stages} stages"), explanation, ..profile };
+    Engine::new(job, &aim, &bias(&aim, &factors), profile)?.finish(job, &aim)
+}

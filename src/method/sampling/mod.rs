@@ -1,0 +1,101 @@
+//! Importance sampling (Reijsbergen, "Efficient simulation techniques for stochastic model checking", 2013).
+//!
+//! An [`Aim`] says which paths count, a [`Bias`] how the transitions' weights change, and the [`Engine`] follows the
+//! biased paths. Each method is one way to make a bias.
+
+mod aim;
+mod balanced;
+mod bias;
+mod engine;
+mod entropy;
+mod guides;
+mod program;
+mod refine;
+pub mod refusal;
+
+pub use bias::{Bias, Bound, Form, Pace};
+pub use engine::{Engine, Lottery, Pilot};
+pub use guides::{adaptive_guide, paths_guide, zones_guide, zva_guide};
+pub use refine::adaptive;
+
+use self::refine::Estimate;
+use self::refusal::Reason;
+use super::{Estimator, Job, Method, Profile, Values, guide_by_name};
+use crate::guide::Guide;
+use crate::guide::likely::Aim;
+use crate::guide::likely::region::Search;
+use crate::halt::Halt;
+use crate::model::Question;
+
+/// Serves `bfb`, `paths`, `zva`, `zones`, `slow-paths`, `cross-entropy` and `sampling`.
+pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
+    let (method, guide) = (job.choices.method, job.choices.guide.as_deref());
+    match (method, guide) {
+        (Method::Sampling, None | Some("adaptive")) => {
+            let search = Search::Scouting(job.seed.named("scout"));
+            refine::estimator(job, &Aim::rarer(job)?, search, variant(job, Estimate::NAMES)?, profile(job, "adaptive"))
+        }
+        (Method::Sampling, Some("paths")) | (Method::Paths, None | Some("paths")) => paths(job),
+        (Method::Sampling, Some("zva")) | (Method::Zva, None | Some("zva")) => {
+            refine::estimator(job, &Aim::of(job)?, Search::Likeliest, variant(job, Estimate::NAMES)?, profile(job, "zva"))
+        }
+        (Method::Sampling, Some("zones")) | (Method::Zones, None | Some("zones")) => zones(job),
+        (Method::Sampling, Some(name)) => {
+            variant(job, &[])?;
+            guided(job, &Aim::as_asked(job)?, &guide_by_name(job, name)?)
+        }
+        (_, Some(name)) => Err(refusal::of(job, Reason::Guide(name.to_owned()))),
+        (Method::SlowPaths, None) => slow_paths(job),
+        (Method::CrossEntropy, None) => entropy::estimator(job),
+        _ => balanced::estimator(job),
+    }
+}
+
+/// The variant that was asked for, which must be one of those known.
+fn variant(job: &Job<'_>, known: &'static [&'static str]) -> Result<Option<&'static str>, Halt> {
+    let Some(given) = &job.choices.variant else { return Ok(None) };
+    let found = known.iter().find(|name| *name == given);
+    found.map(|name| Some(*name)).ok_or_else(|| refusal::of(job, Reason::Variant(given.clone(), known)))
+}
+
+fn profile(job: &Job<'_>, guide: impl Into<Option<&'static str>>) -> Profile {
+    Profile { guide: guide.into(), ..Profile::new(job.choices.method.name(), Values::Unbounded, 1.0) }
+}
+
+fn guided(job: &Job<'_>, aim: &Aim<'_>, guide: &Guide) -> Result<Estimator, Halt> {
+    let explanation = format!("Each transition is weighted by the guide in its target. {}", guide.explanation);
+    let profile = Profile { explanation, ..profile(job, guide.name) };
+    Engine::new(job, aim, &Bias::guided(aim, &guide.chance), profile)?.finish(job, aim)
+}
+
+fn paths(job: &Job<'_>) -> Result<Estimator, Halt> {
+    variant(job, &[])?;
+    let aim = Aim::of(job)?;
+    guided(job, &aim, &guides::of_types(job, &aim)?)
+}
+
+/// The zones' distance leads the search for the states that matter, and serves beyond them.
+fn zones(job: &Job<'_>) -> Result<Estimator, Halt> {
+    let estimate = variant(job, &["distance", "plain", "plus", "plus-plus"])?;
+    let aim = Aim::of(job)?;
+    let guide = guides::of_zones(job, &aim)?;
+    if estimate == Some("distance") {
+        return guided(job, &aim, &guide);
+    }
+    let profile = Profile { explanation: guide.explanation + "\n", ..profile(job, "zones") };
+    refine::estimator(job, &aim, Search::Guided(guide.chance), estimate, profile)
+}
+
+/// Section 3.3 stretches the stays of one given path. Here the chance to last is solved for each state and time, which
+/// stretches the same stays and also chooses the path.
+fn slow_paths(job: &Job<'_>) -> Result<Estimator, Halt> {
+    variant(job, &[])?;
+    let aim = match job.question() {
+        Question::Until(until) if until.negated && until.to.is_finite() || until.from > 0.0 => Aim::as_asked(job)?,
+        _ => {
+            let cause = "it is for paths that last until some time, as in `G<=T` or `U>=T`".to_owned();
+            return Err(refusal::of(job, Reason::Structure(cause, refusal::ADAPTIVE)));
+        }
+    };
+    refine::estimator(job, &aim, Search::Scouting(job.seed.named("scout")), None, profile(job, None))
+}
