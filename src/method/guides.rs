@@ -13,7 +13,10 @@ const GUIDES: &[(&str, Maker)] = &[
     ("compositional", splitting::compositional_guide),
     ("monolithic", splitting::monolithic_guide),
     ("learned", splitting::learned_guide),
-("paths", sampling::paths_guide),("zva", sampling::zva_guide),("zones", sampling::zones_guide),("adaptive", sampling::adaptive_guide),
+    ("paths", sampling::paths_guide),
+    ("zva", sampling::zva_guide),
+    ("zones", sampling::zones_guide),
+    ("adaptive", sampling::adaptive_guide),
 ];
 
 pub fn guide_by_name(job: &Job<'_>, name: &str) -> Result<Guide, Halt> {

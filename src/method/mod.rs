@@ -97,7 +97,13 @@ fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
         Method::Mc => plain::estimator(job),
         Method::Restart => splitting::restart(job),
         Method::FixedEffort => splitting::fixed_effort(job),
-Method::Bfb | Method::Paths | Method::Zva | Method::Zones | Method::SlowPaths | Method::CrossEntropy | Method::Sampling => sampling::estimator(job),
+        Method::Bfb
+        | Method::Paths
+        | Method::Zva
+        | Method::Zones
+        | Method::SlowPaths
+        | Method::CrossEntropy
+        | Method::Sampling => sampling::estimator(job),
         other => {
             let message = format!("`{}` cannot serve this property", other.name());
             Err(Halt::unfit(Diagnostic::new(UNFIT, message).at(job.span(), "")))

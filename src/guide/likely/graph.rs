@@ -82,7 +82,11 @@ impl Graph {
         mut outside: impl FnMut(usize) -> Vec<f64>,
         effort: &mut Effort,
     ) -> Result<Vec<Vec<f64>>, Cut> {
-        if march.until.is_timed() { self.march_back(march, outside, effort) } else { Ok(vec![self.settle(&outside(0), effort)?]) }
+        if march.until.is_timed() {
+            self.march_back(march, outside, effort)
+        } else {
+            Ok(vec![self.settle(&outside(0), effort)?])
+        }
     }
 
     fn settle(&self, outside: &[f64], effort: &mut Effort) -> Result<Vec<f64>, Cut> {
@@ -97,10 +101,12 @@ impl Graph {
             chain.end_row();
         }
         let open: Vec<bool> = (0..self.nodes()).map(|node| node >= FIRST).collect();
-        let worth = Worth { open: &open, ending: (0..self.nodes()).map(|node| f64::from(node == WON)).collect(), earned: None };
+        let worth =
+            Worth { open: &open, ending: (0..self.nodes()).map(|node| f64::from(node == WON)).collect(), earned: None };
         let accuracy = Accuracy { relative: 1e-3, settles: true };
         let work = 1000 * self.edges.len() as u64 + (1 << 22);
-        let solution = effort.within(usize::MAX, work, |effort| expected(&chain.finish(), worth, 0.0, accuracy, effort))?;
+        let solution =
+            effort.within(usize::MAX, work, |effort| expected(&chain.finish(), worth, 0.0, accuracy, effort))?;
         Ok(solution.values)
     }
 
@@ -135,7 +141,8 @@ impl Graph {
         for position in (0..last).rev() {
             let (steps, moving) = self.steps(march, position);
             let earlier = outside(position);
-            let growth = |(from, to): (&f64, &f64)| if *from > 0.0 { libm::pow(to / from, 1.0 / steps as f64) } else { 1.0 };
+            let growth =
+                |(from, to): (&f64, &f64)| if *from > 0.0 { libm::pow(to / from, 1.0 / steps as f64) } else { 1.0 };
             let growth: Vec<f64> = gains.iter().zip(&earlier).map(growth).collect();
             for _ in 0..steps {
                 effort.spend(self.edges.len() + 2 * self.nodes())?;

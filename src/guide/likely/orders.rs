@@ -79,7 +79,8 @@ impl Orders {
         let widest = sorted.windows(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
         let slow = widest.filter(|pair| pair[1] - pair[0] >= libm::log(GAP)).map(|pair| pair[0]);
         let fails = |(log_rate, &progress): (&Option<f64>, &f64)| {
-            log_rate.is_some_and(|log_rate| progress > 0.0 || progress == 0.0 && slow.is_some_and(|slow| log_rate <= slow))
+            log_rate
+                .is_some_and(|log_rate| progress > 0.0 || progress == 0.0 && slow.is_some_and(|slow| log_rate <= slow))
         };
         self.log_rates.iter().zip(&self.progress).map(fails).collect()
     }

@@ -212,8 +212,11 @@ impl Local {
         let locate = Function::compile(&coordinates)?;
         let reached = Function::compile(std::slice::from_ref(&component.goal))?;
         let read: BTreeSet<VariableId> = coordinates.iter().flat_map(Expr::variables).collect();
-        let matters: Vec<bool> =
-            aim.transitions.iter().map(|transition| transition.updates.iter().any(|(id, _)| read.contains(id))).collect();
+        let matters: Vec<bool> = aim
+            .transitions
+            .iter()
+            .map(|transition| transition.updates.iter().any(|(id, _)| read.contains(id)))
+            .collect();
         let mut states = StateTable::new(coordinates.len());
         let (mut place, mut key) = (vec![0.0; coordinates.len()], Vec::new());
         let mut number = |states: &mut StateTable, state: &[f64]| {
@@ -225,17 +228,18 @@ impl Local {
         // For each state: its surprise so far, and the full state that stands for it until it is expanded.
         let mut best: Vec<(f64, Option<Vec<f64>>)> = Vec::new();
         let mut queue = BinaryHeap::new();
-        let mut offer = |best: &mut Vec<(f64, Option<Vec<f64>>)>, queue: &mut BinaryHeap<_>, state: &[f64], surprise: f64| {
-            let number = number(&mut states, state);
-            if number == best.len() {
-                best.push((f64::INFINITY, Some(Vec::new())));
-            }
-            if surprise < best[number].0 && best[number].1.is_some() {
-                best[number] = (surprise, Some(state.to_vec()));
-                queue.push(Reverse((surprise.to_bits(), number)));
-            }
-            number
-        };
+        let mut offer =
+            |best: &mut Vec<(f64, Option<Vec<f64>>)>, queue: &mut BinaryHeap<_>, state: &[f64], surprise: f64| {
+                let number = number(&mut states, state);
+                if number == best.len() {
+                    best.push((f64::INFINITY, Some(Vec::new())));
+                }
+                if surprise < best[number].0 && best[number].1.is_some() {
+                    best[number] = (surprise, Some(state.to_vec()));
+                    queue.push(Reverse((surprise.to_bits(), number)));
+                }
+                number
+            };
         offer(&mut best, &mut queue, &aim.origin, 0.0);
         for start in &aim.starts {
             offer(&mut best, &mut queue, &start.state, libm::log(start.chance).abs());
@@ -250,7 +254,13 @@ impl Local {
             nodes.resize(best.len(), LOST);
             let status = stepper.status(&state);
             let won = reached.value(&state) != 0.0 && !status.vanishing;
-            nodes[source] = if won { WON } else if status.is_lost() { LOST } else { FIRST + rows.len() };
+            nodes[source] = if won {
+                WON
+            } else if status.is_lost() {
+                LOST
+            } else {
+                FIRST + rows.len()
+            };
             if nodes[source] < FIRST {
                 continue;
             }
@@ -271,7 +281,8 @@ impl Local {
             let moving: f64 = row.iter().map(|&(_, weight)| weight).sum();
             // In discrete time, the steps of the other types take time too.
             let total = stay.flatten().unwrap_or(moving);
-            let edge = |(to, weight): (usize, f64)| Edge { to: nodes[to] as u32, transition: 0, chance: weight / total };
+            let edge =
+                |(to, weight): (usize, f64)| Edge { to: nodes[to] as u32, transition: 0, chance: weight / total };
             graph.edges.extend(row.into_iter().chain((total > moving).then_some((source, total - moving))).map(edge));
             graph.end_node(if stay.is_some() { total } else { f64::INFINITY }, false);
         }
@@ -304,12 +315,17 @@ impl Local {
         }
         let width = |range: &Bounds| range.high - range.low + 1.0;
         let size: f64 = ranges.iter().map(width).product();
-        if size <= MOST_CELLS && ranges.iter().all(|range| range.whole) && self.coordinates.iter().all(|c| c.bounds().whole) {
-            let strides = ranges.iter().scan(1.0, |stride, range| Some(std::mem::replace(stride, *stride * width(range))));
+        if size <= MOST_CELLS
+            && ranges.iter().all(|range| range.whole)
+            && self.coordinates.iter().all(|c| c.bounds().whole)
+        {
+            let strides =
+                ranges.iter().scan(1.0, |stride, range| Some(std::mem::replace(stride, *stride * width(range))));
             let parts: Vec<(f64, Bounds)> = strides.zip(ranges.iter().copied()).collect();
             let mut cells = vec![None; size as usize];
             for state in 0..self.states.len() {
-                let cell: f64 = place(state).zip(&parts).map(|(value, (stride, range))| (value - range.low) * stride).sum();
+                let cell: f64 =
+                    place(state).zip(&parts).map(|(value, (stride, range))| (value - range.low) * stride).sum();
                 cells[cell as usize] = Some(state);
             }
             let part = |(coordinate, (stride, range)): (&Expr, &(f64, Bounds))| {

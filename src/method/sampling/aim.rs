@@ -187,7 +187,8 @@ impl<'a> Aim<'a> {
                 earned.push(transition.weight.greater(0.0).choose(&transition.weight * of_step, 0.0));
             }
         }
-        let total = if self.model.time == Time::Discrete { self.total_rate().max(f64::MIN_POSITIVE) } else { 1.0.into() };
+        let total =
+            if self.model.time == Time::Discrete { self.total_rate().max(f64::MIN_POSITIVE) } else { 1.0.into() };
         Ok(if earned.is_empty() { reward.state.clone() } else { &reward.state + Expr::sum(earned) / total })
     }
 

@@ -27,7 +27,8 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     }
 
     let weights: Vec<Expr> = true_weights(&aim, false).iter().map(Expr::unchecked).collect();
-    let of_kind = |kind: bool| weights.iter().zip(&failures).filter(move |(_, fails)| **fails == kind).map(|pair| pair.0);
+    let of_kind =
+        |kind: bool| weights.iter().zip(&failures).filter(move |(_, fails)| **fails == kind).map(|pair| pair.0);
     let enabled = Expr::sum(of_kind(true).map(|weight| weight.greater(0.0)));
     let (failing, repairing) = (Expr::sum(of_kind(true).cloned()), Expr::sum(of_kind(false).cloned()));
     // Each busy period that ends well multiplies the weight, so the share falls with the number that fit in the time.

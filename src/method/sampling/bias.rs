@@ -87,15 +87,20 @@ impl Bias {
     pub fn guided(aim: &Aim, guide: &Expr) -> Self {
         let at_targets = |guide: &Expr| -> Vec<Expr> {
             let later = guide.substitute_inputs(|input| (input == Input::Now).then(|| Expr::input(input) + 1.0));
-            let takes_a_step = |transition: &Transition| aim.model.time == Time::Discrete && transition.trigger == Trigger::Rate;
-            aim.transitions.iter().map(|transition| transition.after(if takes_a_step(transition) { &later } else { guide })).collect()
+            let takes_a_step =
+                |transition: &Transition| aim.model.time == Time::Discrete && transition.trigger == Trigger::Rate;
+            aim.transitions
+                .iter()
+                .map(|transition| transition.after(if takes_a_step(transition) { &later } else { guide }))
+                .collect()
         };
         let mut bias = if aim.draws_time() && (guide.has_inputs() || !aim.is_reaching()) {
             let slices = Slices::new(&aim.until, Time::Continuous);
             let middles = slices.times.windows(2).map(|ends| ends[0].midpoint(ends[1])).collect();
             let now = Expr::lookup(&Table::new(middles), Self::slice());
             let guide = guide.substitute_inputs(|input| (input == Input::Now).then(|| now.clone()));
-            let hurry = if aim.is_reaching() { Expr::from(MOST_HURRY) / (Expr::from(aim.until.to) - now) } else { 0.0.into() };
+            let hurry =
+                if aim.is_reaching() { Expr::from(MOST_HURRY) / (Expr::from(aim.until.to) - now) } else { 0.0.into() };
             Self::of_factors(aim, paced(aim, at_targets(&guide), &guide, &hurry), Pace::Scaled(slices))
         } else {
             Self::of_factors(aim, at_targets(guide), Pace::Forced)

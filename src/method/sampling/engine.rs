@@ -1,7 +1,9 @@
 //! The one importance-sampling engine: it follows biased paths and weights each by its likelihood ratio.
 
 use super::bias::{Bias, Form, Pace};
-use super::program::{self, BOUND_BROKEN, COMPLETE, COUNTS, DEADLOCK, DURATION, PAUSE, RATIO, REWARD, SUCCESS, WATCHING};
+use super::program::{
+    self, BOUND_BROKEN, COMPLETE, COUNTS, DEADLOCK, DURATION, PAUSE, RATIO, REWARD, SUCCESS, WATCHING,
+};
 use super::refusal::{self, Reason};
 use crate::guide::Guide;
 use crate::guide::likely::{Aim, Purpose, Start};
@@ -61,8 +63,8 @@ pub struct Engine {
     /// For the other side of a ratio, with the regeneration state.
     plain: Option<(Kernel, Vec<f64>)>,
     is_long_run: bool,
-/// Whether the register for the ratio holds its logarithm.
-keeps_logarithm: bool,
+    /// Whether the register for the ratio holds its logarithm.
+    keeps_logarithm: bool,
     /// The starts, and then the shortcuts by their numbers.
     lotteries: Vec<Lottery>,
     known: f64,
@@ -86,11 +88,12 @@ pub struct Pilot {
 }
 
 impl Engine {
-/// `profile` names and explains the method; the rest of it is filled in.
+    /// `profile` names and explains the method; the rest of it is filled in.
     pub fn new(job: &Job, aim: &Aim, bias: &Bias, mut profile: Profile) -> Result<Self, Halt> {
         let plain = program::cycle(aim).map(|cycle| Kernel::for_walks(&cycle, job.stop)).transpose()?;
         let greatest_weight = bias.greatest_weight(aim).filter(|weight| plain.is_none() && weight.is_finite());
-        (profile.weighted, profile.ratio, profile.offset, profile.scale) = (true, plain.is_some(), aim.offset, aim.scale);
+        (profile.weighted, profile.ratio, profile.offset, profile.scale) =
+            (true, plain.is_some(), aim.offset, aim.scale);
         profile.values = match greatest_weight {
             Some(greatest) if bias.form == Form::Sink => {
                 profile.scale *= greatest;
@@ -100,20 +103,23 @@ impl Engine {
             None => Values::Unbounded,
         };
         profile.range = match job.question() {
-            crate::model::Question::LongRun(reward) if !reward.state.bounds().is_truth() || !reward.steps.is_empty() => {
+            crate::model::Question::LongRun(reward)
+                if !reward.state.bounds().is_truth() || !reward.steps.is_empty() =>
+            {
                 (0.0, f64::INFINITY)
             }
             crate::model::Question::RewardUntil { .. } => (0.0, f64::INFINITY),
             _ => (0.0, 1.0),
         };
         let shortcuts = bias.shortcuts.iter().flat_map(|shortcuts| &shortcuts.exits);
-        let guide = |chance| Guide { name: profile.guide.unwrap_or(profile.method), chance, explanation: String::new() };
+        let guide =
+            |chance| Guide { name: profile.guide.unwrap_or(profile.method), chance, explanation: String::new() };
         Ok(Self {
             model: aim.model.clone(),
             biased: Kernel::for_walks(&program::biased(aim, bias), job.stop)?,
             plain: plain.map(|kernel| (kernel, aim.origin.clone())),
             keeps_logarithm: aim.draws_time() && matches!(bias.pace, Pace::Scaled(_)),
-is_long_run: matches!(aim.purpose, Purpose::LongRun(_)),
+            is_long_run: matches!(aim.purpose, Purpose::LongRun(_)),
             lotteries: [&bias.starts].into_iter().chain(shortcuts).map(|starts| Lottery::new(starts)).collect(),
             known: bias.known,
             greatest_weight,
@@ -123,9 +129,11 @@ is_long_run: matches!(aim.purpose, Purpose::LongRun(_)),
         })
     }
 
-    pub fn explanation(&self) -> &str { &self.profile.explanation }
+    pub fn explanation(&self) -> &str {
+        &self.profile.explanation
+    }
 
-/// Draws up to `count` samples, and fewer once they have taken `work`.
+    /// Draws up to `count` samples, and fewer once they have taken `work`.
     pub fn pilot(&mut self, job: &Job, seed: Seed, count: usize, work: f64) -> Result<Pilot, Halt> {
         let mut follower = Follower::new(self, seed);
         follower.most_steps = MOST_PILOT_STEPS.min((job.effort / self.biased.cost()) as u64).max(STEPS_BETWEEN_POLLS);
@@ -301,7 +309,11 @@ impl<'a> Follower<'a> {
     /// path. The reward is infinite if the cycle cannot end. `None` if it is cut off.
     fn cycle(&mut self, goes_on: bool, stop: &Stop) -> Result<Option<(f64, f64)>, Halt> {
         let Some(Cyclist { kernel, walker, home, frame }) = &mut self.cyclist else { return Ok(None) };
-        if goes_on { walker.place(frame, self.engine.biased.state(&self.frame)) } else { frame.clone_from(home) }
+        if goes_on {
+            walker.place(frame, self.engine.biased.state(&self.frame))
+        } else {
+            frame.clone_from(home)
+        }
         if !run(walker, frame, self.most_steps, stop)? {
             self.cut_a_cycle = true;
             return Ok(None);

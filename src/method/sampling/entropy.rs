@@ -49,7 +49,11 @@ struct Stage {
 }
 
 fn bias(aim: &Aim<'_>, factors: &[f64]) -> Bias {
-    Bias::of_factors(aim, factors.iter().map(|&factor| factor.into()).collect(), Pace::Scaled(Slices::whole(&aim.until)))
+    Bias::of_factors(
+        aim,
+        factors.iter().map(|&factor| factor.into()).collect(),
+        Pace::Scaled(Slices::whole(&aim.until)),
+    )
 }
 
 /// The biased kernel, which also counts and pauses at each record.
@@ -123,14 +127,16 @@ impl Stage {
         let greatest = elite.iter().map(|mark| mark.log_ratio).fold(f64::NEG_INFINITY, f64::max);
         // A few heavy paths would decide everything, so the weights are flattened until enough of them count.
         let weighed = |power: f64| elite.iter().map(|mark| libm::exp(power * (mark.log_ratio - greatest))).collect();
-        let effective = |weights: &Vec<f64>| weights.iter().sum::<f64>().powi(2) / weights.iter().map(|w| w * w).sum::<f64>();
+        let effective =
+            |weights: &Vec<f64>| weights.iter().sum::<f64>().powi(2) / weights.iter().map(|w| w * w).sum::<f64>();
         let flattened = [1.0, 0.75, 0.5, 0.25, 0.125].into_iter().map(weighed);
         let weights = flattened.into_iter().find(|weights| effective(weights) >= LEAST_ELITE as f64);
         let weights = weights.unwrap_or_else(|| vec![1.0; elite.len()]);
         let scale = effective(&weights) / weights.iter().sum::<f64>();
         for (transition, factor) in factors.iter_mut().enumerate() {
             let sum = |part: usize| {
-                let terms = elite.iter().zip(&weights).map(|(mark, weight)| weight * mark.counts[2 * transition + part]);
+                let terms =
+                    elite.iter().zip(&weights).map(|(mark, weight)| weight * mark.counts[2 * transition + part]);
                 1.0 + scale * terms.sum::<f64>()
             };
             *factor *= sum(0) / sum(1);

@@ -36,9 +36,13 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
             refine::estimator(job, &Aim::rarer(job)?, search, variant(job, Estimate::NAMES)?, profile(job, "adaptive"))
         }
         (Method::Sampling, Some("paths")) | (Method::Paths, None | Some("paths")) => paths(job),
-        (Method::Sampling, Some("zva")) | (Method::Zva, None | Some("zva")) => {
-            refine::estimator(job, &Aim::of(job)?, Search::Likeliest, variant(job, Estimate::NAMES)?, profile(job, "zva"))
-        }
+        (Method::Sampling, Some("zva")) | (Method::Zva, None | Some("zva")) => refine::estimator(
+            job,
+            &Aim::of(job)?,
+            Search::Likeliest,
+            variant(job, Estimate::NAMES)?,
+            profile(job, "zva"),
+        ),
         (Method::Sampling, Some("zones")) | (Method::Zones, None | Some("zones")) => zones(job),
         (Method::Sampling, Some(name)) => {
             variant(job, &[])?;

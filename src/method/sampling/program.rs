@@ -55,14 +55,19 @@ pub fn true_weights(aim: &Aim, is_exact: bool) -> Vec<Expr> {
 pub fn useful(aim: &Aim) -> Vec<Expr> {
     let lost = aim.lost();
     // Ruling out an immediate transition could let time pass where it cannot.
-    let useful = |transition: &Transition| if transition.trigger == Trigger::Rate { !transition.after(&lost) } else { true.into() };
+    let useful = |transition: &Transition| {
+        if transition.trigger == Trigger::Rate { !transition.after(&lost) } else { true.into() }
+    };
     aim.transitions.iter().map(useful).collect()
 }
 
 fn weights(aim: &Aim, bias: &Bias, scaled: bool) -> Weights {
     let (mut rates, mut immediate, mut biased) = (Vec::new(), Vec::new(), Vec::new());
     let mut transitions = aim.transitions.clone();
-    let parts = true_weights(aim, bias.bound.is_some() || bias.form == Form::Sink).into_iter().zip(useful(aim)).zip(&bias.factors);
+    let parts = true_weights(aim, bias.bound.is_some() || bias.form == Form::Sink)
+        .into_iter()
+        .zip(useful(aim))
+        .zip(&bias.factors);
     for (transition, ((weight, useful), factor)) in transitions.iter_mut().zip(parts) {
         let has_rate = transition.trigger == Trigger::Rate;
         let factor = if has_rate { factor.clone() } else { factor.max(f64::MIN_POSITIVE) };

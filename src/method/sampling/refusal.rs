@@ -43,7 +43,9 @@ pub const ADAPTIVE: &str = "--method sampling";
 
 pub fn of(job: &Job, reason: Reason) -> Halt {
     let (code, cause, other) = match reason {
-        Reason::Clocks => (OUTSIDE_CLASS, "it needs a Markov chain, and this model has other delays".to_owned(), SPLITTING),
+        Reason::Clocks => {
+            (OUTSIDE_CLASS, "it needs a Markov chain, and this model has other delays".to_owned(), SPLITTING)
+        }
         Reason::OtherQuestion => {
             (OUTSIDE_CLASS, "it estimates chances of paths, long-run shares and rewards until a goal".to_owned(), PLAIN)
         }

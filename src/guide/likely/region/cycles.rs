@@ -28,7 +28,11 @@ impl Cycles {
     pub fn of(graph: &Graph, effort: &mut Effort) -> Result<Self, Cut> {
         let mut likely = ChainBuilder::new(Time::Continuous);
         for node in 0..graph.nodes() {
-            graph.row(node).iter().filter(|edge| edge.chance >= LIKELY).for_each(|edge| likely.add(edge.to as usize, 1.0));
+            graph
+                .row(node)
+                .iter()
+                .filter(|edge| edge.chance >= LIKELY)
+                .for_each(|edge| likely.add(edge.to as usize, 1.0));
             likely.end_row();
         }
         let open: Vec<bool> = (0..graph.nodes()).map(|node| node >= FIRST).collect();

@@ -1,7 +1,5 @@
 //! A solved region in the forms that sampling and splitting use.
 
-
-
 use super::super::graph::{FIRST, OUTSIDE, OUTSIDE_GOAL, WON};
 use super::super::{FLOOR, Slices, Start};
 use super::{Beyond, Region};
@@ -41,8 +39,6 @@ impl Region<'_> {
         &self.slices
     }
 
-    
-
     pub fn explanation(&self) -> String {
         let mut text = format!("The chain is solved on {} states, chosen in {} rounds.", self.len(), self.rounds + 1);
         if self.cycles.len() > 0 {
@@ -75,9 +71,12 @@ impl Region<'_> {
         }
         let states = self.states.clone();
         let find = move |words: &[f64]| {
-            let bits = |word: usize| if is_real[word] { (words[word] + 0.0).to_bits() } else { words[word] as i64 as u64 };
+            let bits =
+                |word: usize| if is_real[word] { (words[word] + 0.0).to_bits() } else { words[word] as i64 as u64 };
             let number = match words.len() {
-                count @ ..=SHORT_STATE => states.find(&std::array::from_fn::<_, SHORT_STATE, _>(|word| bits(word.min(count - 1)))[..count]),
+                count @ ..=SHORT_STATE => {
+                    states.find(&std::array::from_fn::<_, SHORT_STATE, _>(|word| bits(word.min(count - 1)))[..count])
+                }
                 count => states.find(&(0..count).map(bits).collect::<Vec<_>>()),
             };
             number.map_or(OUTSIDE, |number| FIRST + number) as f64
@@ -111,7 +110,10 @@ impl Region<'_> {
     /// The aim's starts, each weighted by its share of the answer.
     pub fn starts(&self) -> Vec<Start> {
         let least = if self.aim.until.is_timed() { FLOOR } else { 0.0 };
-        let start = |(start, &node): (&Start, &usize)| Start { weight: start.chance * self.values[0][node].max(least), ..start.clone() };
+        let start = |(start, &node): (&Start, &usize)| Start {
+            weight: start.chance * self.values[0][node].max(least),
+            ..start.clone()
+        };
         self.aim.starts.iter().zip(&self.start_nodes).map(start).collect()
     }
 
@@ -135,7 +137,8 @@ impl Region<'_> {
                 for index in self.graph.span(member) {
                     let edge = self.graph.edges[index];
                     if !self.cycles.joins(member, edge.to as usize) {
-                        let (state, chance) = (self.stepper.target(edge.transition as usize, &state), visits * edge.chance);
+                        let (state, chance) =
+                            (self.stepper.target(edge.transition as usize, &state), visits * edge.chance);
                         exits.push(Start { state, chance, weight: chance * values[index] });
                     }
                 }
@@ -204,7 +207,7 @@ impl Tables<'_> {
         Expr::lookup(&self.values, slice * self.region.graph.nodes() as f64 + node)
     }
 
-    /// For each transition, by how much it changes the chance. `slice` numbers the slices of continuous time. 
+    /// For each transition, by how much it changes the chance. `slice` numbers the slices of continuous time.
     pub fn factors(&self, slice: Expr) -> Vec<Expr> {
         let Region { aim, slices, beyond, .. } = self.region;
         let (now, next) = match aim.model.time {
@@ -216,7 +219,7 @@ impl Tables<'_> {
         };
         let times = slices.times.len();
         let guessed: Vec<Expr> = match beyond {
-            Beyond::Fitted(potential) if  !self.region.is_closed() => {
+            Beyond::Fitted(potential) if !self.region.is_closed() => {
                 let periods = Table::new((0..times).map(|position| potential.period(position, times) as f64).collect());
                 potential.factors(aim, &Expr::lookup(&periods, now.clone()))
             }

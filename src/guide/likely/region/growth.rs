@@ -122,7 +122,8 @@ impl Region<'_> {
     /// Takes in the states of a path, if there is room for all.
     fn adopt_path(&mut self, path: &[Vec<f64>]) -> bool {
         let open = path.iter().filter(|state| self.ending(self.stepper.status(state)).is_none());
-        let new: Vec<Vec<u64>> = open.map(|state| self.layout.pack(state)).filter(|packed| self.states.find(packed).is_none()).collect();
+        let new: Vec<Vec<u64>> =
+            open.map(|state| self.layout.pack(state)).filter(|packed| self.states.find(packed).is_none()).collect();
         let fits = self.len() + new.len() <= self.most_states;
         for packed in new.iter().filter(|_| fits) {
             self.states.insert(packed);
@@ -164,7 +165,8 @@ impl Region<'_> {
         let parent = candidate.parent.map(|parent| (parent, self.state(parent)));
         for position in 0..self.values.len() {
             let known = parent.as_ref().filter(|(parent, _)| self.values[position][*parent] > 0.0);
-            let guess = known.map_or(0.0, |(parent, from)| self.values[position][*parent] * self.ratio(position, from, &state));
+            let guess =
+                known.map_or(0.0, |(parent, from)| self.values[position][*parent] * self.ratio(position, from, &state));
             self.values[position].push(guess.min(1.0));
         }
         let status = self.stepper.status(&state);
@@ -208,7 +210,8 @@ impl Region<'_> {
     fn relevance(&self) -> Vec<(f64, usize)> {
         let chance = self.chance().max(FLOOR);
         let of_node = |node: usize| {
-            let shares = self.jumps.iter().zip(&self.values).map(|(jumps, values)| jumps[node] * (values[node] / chance));
+            let shares =
+                self.jumps.iter().zip(&self.values).map(|(jumps, values)| jumps[node] * (values[node] / chance));
             let busiest = shares.clone().enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
             (shares.sum(), busiest.map_or(0, |(position, _)| position))
         };
@@ -223,7 +226,8 @@ impl Region<'_> {
         let kept = ranked.into_iter().take(count).chain(self.start_nodes.iter().copied()).chain(0..FIRST);
         kept.for_each(|node| is_kept[node] = true);
         let mut states = StateTable::new(self.layout.words());
-        let mut renumber = |node: usize| if node < FIRST { node } else { FIRST + states.insert(self.states.get(node - FIRST)) };
+        let mut renumber =
+            |node: usize| if node < FIRST { node } else { FIRST + states.insert(self.states.get(node - FIRST)) };
         let nodes = is_kept.iter().enumerate().map(|(node, &kept)| kept.then(|| renumber(node))).collect();
         self.states = states;
         for values in &mut self.values {

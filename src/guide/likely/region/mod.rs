@@ -202,7 +202,8 @@ impl<'a> Region<'a> {
                     self.exits.push(Exit { node, edge: graph.edges.len(), ratio, flow: 0.0 });
                     self.targets.extend(packed);
                 }
-                let changed = self.stepper.updates(transition).map(|(variable, value)| (variable, state[variable], value));
+                let changed =
+                    self.stepper.updates(transition).map(|(variable, value)| (variable, state[variable], value));
                 self.kinds.push(self.changes.kind(changed));
                 graph.edges.push(edge);
             }
@@ -231,14 +232,17 @@ impl<'a> Region<'a> {
             Beyond::Given(..) => Vec::new(),
         };
         let times = self.slices.times.len();
-        move |position, edge| ratios.get(position * ratios.len() / times).map_or(1.0, |row| row[self.kinds[edge] as usize])
+        move |position, edge| {
+            ratios.get(position * ratios.len() / times).map_or(1.0, |row| row[self.kinds[edge] as usize])
+        }
     }
 
     /// The last values, with each zero replaced by what a predecessor suggests. Zero would stay zero for ever.
     fn hopeful_values(&self, position: usize, ratio: &impl Fn(usize, usize) -> f64) -> Vec<f64> {
         const SHARE_FOR_A_START: f64 = 0.01;
         let mut values = self.values[position].clone();
-        let best_start = self.start_nodes.iter().filter(|&&node| node >= FIRST).map(|&node| values[node]).fold(0.0, f64::max);
+        let best_start =
+            self.start_nodes.iter().filter(|&&node| node >= FIRST).map(|&node| values[node]).fold(0.0, f64::max);
         for &node in self.start_nodes.iter().filter(|&&node| node >= FIRST) {
             if values[node] == 0.0 {
                 values[node] = best_start * SHARE_FOR_A_START;
@@ -263,7 +267,8 @@ impl<'a> Region<'a> {
             .then(|| f64::from(!has_deadline || self.aim.until.negated));
         self.exits.iter().map(move |exit| {
             let edge = self.graph.edges[exit.edge];
-            let value = at_the_end.unwrap_or((values[exit.node] * exit.ratio * ratio(position, exit.edge)).clamp(FLOOR, 1.0));
+            let value =
+                at_the_end.unwrap_or((values[exit.node] * exit.ratio * ratio(position, exit.edge)).clamp(FLOOR, 1.0));
             let is_pinned = edge.to as usize == OUTSIDE_GOAL && position >= self.slices.opening;
             if is_pinned { 0.0 } else { edge.chance * value }
         })
@@ -315,7 +320,9 @@ impl<'a> Region<'a> {
         };
         for _ in 0..(-20.0 * libm::log(accuracy)) as usize {
             effort.spend(4 * self.graph.edges.len())?;
-            (FIRST..self.graph.nodes()).chain((FIRST..self.graph.nodes()).rev()).for_each(|node| pass_on(node, &mut rest));
+            (FIRST..self.graph.nodes())
+                .chain((FIRST..self.graph.nodes()).rev())
+                .for_each(|node| pass_on(node, &mut rest));
             let worth: f64 = rest.iter().zip(&self.values[0]).skip(FIRST).map(|(chance, value)| chance * value).sum();
             if worth <= accuracy * self.chance() {
                 break;

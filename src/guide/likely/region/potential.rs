@@ -123,7 +123,9 @@ impl Potential {
             if step.is_some() { at(aim.model.read(id)) } else { at(value.unchecked()) / at(aim.model.read(id)) }
         };
         let factor = |transition: &Transition| {
-            Expr::product(transition.updates.iter().map(|(id, value)| of_update(*id, value))).max(exp(-STEEPEST)).min(exp(STEEPEST))
+            Expr::product(transition.updates.iter().map(|(id, value)| of_update(*id, value)))
+                .max(exp(-STEEPEST))
+                .min(exp(STEEPEST))
         };
         aim.transitions.iter().map(factor).collect()
     }
@@ -172,9 +174,12 @@ fn pieces(changes: &Changes, variables: usize) -> Vec<Pieces> {
         let (low, high) = &mut ranges[variable];
         (*low, *high) = (low.min(from.min(to).into()), high.max(from.max(to).into()));
     }
-    let length = |&(low, high): &(f64, f64)| if (1.0..=WIDEST_RANGE).contains(&(high - low)) { (high - low) as usize } else { 0 };
+    let length = |&(low, high): &(f64, f64)| {
+        if (1.0..=WIDEST_RANGE).contains(&(high - low)) { (high - low) as usize } else { 0 }
+    };
     let slopes = |most: usize| ranges.iter().map(|range| length(range).min(most)).sum::<usize>();
-    let most = (1..=MOST_PIECES).rev().find(|&most| slopes(most) <= MOST_SLOPES).unwrap_or(usize::from(variables <= 1024));
+    let most =
+        (1..=MOST_PIECES).rev().find(|&most| slopes(most) <= MOST_SLOPES).unwrap_or(usize::from(variables <= 1024));
     let mut first = 0;
     let of_range = |range: &(f64, f64)| {
         let count = length(range).min(most);
@@ -196,7 +201,9 @@ fn least_squares(pieces: &[Pieces], count: usize, changes: &Changes, sums: &[(f6
             lengths.iter().for_each(|&(column, other)| matrix[row][column] += weight * length * other);
         }
     }
-    let mean = |matrix: &[Vec<f64>], slopes: std::ops::Range<usize>| slopes.clone().map(|k| matrix[k][k]).sum::<f64>() / slopes.len() as f64;
+    let mean = |matrix: &[Vec<f64>], slopes: std::ops::Range<usize>| {
+        slopes.clone().map(|k| matrix[k][k]).sum::<f64>() / slopes.len() as f64
+    };
     let flatness = FLATNESS * mean(&matrix, 0..count) + FLOOR;
     for pieces in pieces.iter().filter(|pieces| pieces.count > 1) {
         let smoothness = SMOOTHNESS * mean(&matrix, pieces.first..pieces.first + pieces.count);

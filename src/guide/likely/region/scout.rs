@@ -61,12 +61,19 @@ struct Archive {
 
 impl Archive {
     /// Whether this state is new or likelier in some respect. `entry` is only asked for then.
-    fn offer(&mut self, features: impl Iterator<Item = (usize, f64)>, surprise: f64, mut entry: impl FnMut() -> Entry) -> bool {
+    fn offer(
+        &mut self,
+        features: impl Iterator<Item = (usize, f64)>,
+        surprise: f64,
+        mut entry: impl FnMut() -> Entry,
+    ) -> bool {
         let mut is_news = false;
         for (feature, value) in features {
             match self.numbers.get(&(feature, value.ceil() as i64)) {
                 Some(&number) if surprise < self.entries[number].surprise - 1e-9 => self.entries[number] = entry(),
-                None if self.entries.len() < self.most || feature < self.arrivals.len() && self.nearness.len() < self.most => {
+                None if self.entries.len() < self.most
+                    || feature < self.arrivals.len() && self.nearness.len() < self.most =>
+                {
                     self.numbers.insert((feature, value.ceil() as i64), self.entries.len());
                     self.nearness.extend((feature < self.arrivals.len()).then_some((self.entries.len(), value)));
                     self.entries.push(entry());
@@ -120,7 +127,12 @@ pub fn paths(
     for (index, start) in aim.starts.iter().enumerate() {
         let status = stepper.status(&start.state);
         if status.hold && !status.is_won() || status.vanishing {
-            archive.entries.push(Entry { state: start.state.clone(), start: index, trail: None, surprise: -libm::log(start.chance) });
+            archive.entries.push(Entry {
+                state: start.state.clone(),
+                start: index,
+                trail: None,
+                surprise: -libm::log(start.chance),
+            });
             archive.tries.push(0);
         }
     }
@@ -135,7 +147,8 @@ pub fn paths(
             (steps, idle) = (steps + 1, idle + 1);
             effort.spend(stepper.work() + 100)?;
             stepper.expand(&walk.state)?;
-            let flatten = |weight: f64| if roots == 3 { 1.0 } else { (0..roots).fold(weight, |weight, _| weight.sqrt()) };
+            let flatten =
+                |weight: f64| if roots == 3 { 1.0 } else { (0..roots).fold(weight, |weight, _| weight.sqrt()) };
             weights.clear();
             weights.extend(stepper.moves().map(|(transition, weight)| (transition, weight, flatten(weight))));
             let mut point = stream.uniform() * weights.iter().map(|weight| weight.2).sum::<f64>();
@@ -155,7 +168,8 @@ pub fn paths(
             let surprise = walk.surprise;
             let mut entry = || {
                 if !taken.is_empty() {
-                    walk.trail = Some(Rc::new(Trail { before: walk.trail.take(), transitions: std::mem::take(&mut taken) }));
+                    walk.trail =
+                        Some(Rc::new(Trail { before: walk.trail.take(), transitions: std::mem::take(&mut taken) }));
                 }
                 walk.clone()
             };
@@ -182,7 +196,8 @@ pub fn paths(
 
 /// The states of a path, with its loops erased.
 fn replay(aim: &Aim, stepper: &mut Stepper, arrival: &Entry) -> Result<Vec<Vec<f64>>, Cut> {
-    let trails: Vec<&Rc<Trail>> = std::iter::successors(arrival.trail.as_ref(), |trail| trail.before.as_ref()).collect();
+    let trails: Vec<&Rc<Trail>> =
+        std::iter::successors(arrival.trail.as_ref(), |trail| trail.before.as_ref()).collect();
     let key = |state: &[f64]| state.iter().map(|value| value.to_bits()).collect::<Vec<u64>>();
     let mut path = vec![aim.starts[arrival.start].state.clone()];
     let mut positions: FxHashMap<Vec<u64>, usize> = [(key(&path[0]), 0)].into_iter().collect();

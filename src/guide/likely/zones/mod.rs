@@ -62,7 +62,8 @@ impl Zone {
         let until_face = |face: &Affine| face.scaled(-1.0 / face.along(step));
         let is_limit = |face: &&Affine| if pays { face.along(step) < 0.0 } else { face.along(step) > 0.0 };
         let mut counts: Vec<Affine> = self.area.faces.iter().filter(is_limit).map(until_face).collect();
-        counts.extend(from.faces.iter().filter(|face| pays && is_limit(face)).map(|face| until_face(face).shifted(1.0)));
+        counts
+            .extend(from.faces.iter().filter(|face| pays && is_limit(face)).map(|face| until_face(face).shifted(1.0)));
         counts.push(once);
         let zone = |count: Affine| {
             let repeats = count.shifted(-1.0);

@@ -41,9 +41,13 @@ impl<'a> Net<'a> {
             let stays_natural = |transition: &Transition| {
                 let mut facts = Facts::of(&transition.guard());
                 facts.restrict(&model.read(id), 0.0, FAR);
-                transition.updates.iter().all(|(written, value)| *written != id || facts.range(&value.unchecked()).low >= 0.0)
+                transition
+                    .updates
+                    .iter()
+                    .all(|(written, value)| *written != id || facts.range(&value.unchecked()).low >= 0.0)
             };
-            let is_natural = bounds.low < 0.0 && model.variable(id).start >= 0.0 && aim.transitions.iter().all(stays_natural);
+            let is_natural =
+                bounds.low < 0.0 && model.variable(id).start >= 0.0 && aim.transitions.iter().all(stays_natural);
             (if is_natural { 0.0 } else { bounds.low.max(-FAR) }, bounds.high.min(FAR))
         };
         Ok(Self { aim, space: Space { ranges: model.variable_ids().map(range).collect(), work: 0 } })
@@ -80,7 +84,9 @@ impl<'a> Net<'a> {
             let mut split = Vec::new();
             for (condition, branch) in [(!&condition, no), (condition, yes)] {
                 for (inner, value) in self.cases(&branch, depth + 1)? {
-                    split.extend(cases.iter().map(|(outer, sum)| (outer & &condition & &inner, sum.plus(factor, &value))));
+                    split.extend(
+                        cases.iter().map(|(outer, sum)| (outer & &condition & &inner, sum.plus(factor, &value))),
+                    );
                 }
             }
             cases = split;
@@ -93,7 +99,13 @@ impl<'a> Net<'a> {
         self.restrict(parts, &condition.unchecked().truth(), wanted, 0)
     }
 
-    fn restrict(&mut self, parts: Vec<Polyhedron>, test: &Expr, wanted: bool, depth: usize) -> Result<Vec<Polyhedron>, Failure> {
+    fn restrict(
+        &mut self,
+        parts: Vec<Polyhedron>,
+        test: &Expr,
+        wanted: bool,
+        depth: usize,
+    ) -> Result<Vec<Polyhedron>, Failure> {
         if depth > DEEPEST || self.space.work > super::MOST_WORK {
             return Err(Failure::Shape("its conditions come apart into too many linear ones".to_owned()));
         }
@@ -103,7 +115,10 @@ impl<'a> Net<'a> {
             Kind::Constant(value) => found.extend(parts.into_iter().filter(|_| (*value != 0.0) == wanted)),
             Kind::Unary(Unary::Not, [inner]) => found = self.restrict(parts, inner, !wanted, depth + 1)?,
             Kind::Binary(op @ (Binary::And | Binary::Or), _) if (*op == Binary::And) == wanted => {
-                found = test.terms(*op).iter().try_fold(parts, |parts, term| self.restrict(parts, term, wanted, depth + 1))?;
+                found = test
+                    .terms(*op)
+                    .iter()
+                    .try_fold(parts, |parts, term| self.restrict(parts, term, wanted, depth + 1))?;
             }
             Kind::Binary(op @ (Binary::And | Binary::Or), _) => {
                 for term in test.terms(*op) {
@@ -162,7 +177,9 @@ impl<'a> Net<'a> {
             for (condition, change) in self.cases(&(value.unchecked() - self.aim.model.read(*id)), 0)? {
                 for Firing { from, step } in &firings {
                     for from in self.meet(vec![from.clone()], &condition, true)? {
-                        let mut end = |objective: &Affine| self.space.lowest(&from.faces, objective).map(|point| change.at(&point).round());
+                        let mut end = |objective: &Affine| {
+                            self.space.lowest(&from.faces, objective).map(|point| change.at(&point).round())
+                        };
                         let (Some(low), Some(high)) = (end(&change), end(&change.scaled(-1.0))) else { continue };
                         if high - low >= MOST_VALUES {
                             let name = &self.aim.model.variable(*id).name;
@@ -172,7 +189,10 @@ impl<'a> Net<'a> {
                             let pinned = [change.shifted(-by), change.shifted(-by).scaled(-1.0)];
                             let mut step = step.clone();
                             step[id.index()] = by;
-                            split.push(Firing { from: from.clone().with(pinned.into_iter().filter(|_| low < high)), step });
+                            split.push(Firing {
+                                from: from.clone().with(pinned.into_iter().filter(|_| low < high)),
+                                step,
+                            });
                         }
                     }
                 }

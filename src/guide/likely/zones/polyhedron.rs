@@ -67,7 +67,8 @@ impl Polyhedron {
 
     /// Of two parallel faces, only the tighter stays.
     pub fn cut(&mut self, face: Affine) {
-        let least = face.factors.iter().map(|factor| factor.abs()).filter(|&size| size > 0.0).fold(f64::INFINITY, f64::min);
+        let least =
+            face.factors.iter().map(|factor| factor.abs()).filter(|&size| size > 0.0).fold(f64::INFINITY, f64::min);
         let mut face = if least.is_finite() { face.scaled(1.0 / least) } else { face };
         // Points are whole numbers.
         if face.factors.iter().all(|factor| factor.fract() == 0.0) {
@@ -99,7 +100,9 @@ impl Space {
         let signs: Vec<f64> = (0..size).map(|axis| if from_top(axis) { -1.0 } else { 1.0 }).collect();
         let corner: Vec<f64> =
             self.ranges.iter().zip(&signs).map(|(range, &sign)| if sign < 0.0 { range.1 } else { range.0 }).collect();
-        let row = |face: &Affine| face.factors.iter().zip(&signs).map(|(a, b)| a * b).chain([face.at(&corner)]).collect::<Vec<_>>();
+        let row = |face: &Affine| {
+            face.factors.iter().zip(&signs).map(|(a, b)| a * b).chain([face.at(&corner)]).collect::<Vec<_>>()
+        };
         let mut rows: Vec<f64> = faces.iter().flat_map(row).collect();
         for sign in [-1.0, 1.0] {
             for (axis, (low, high)) in self.ranges.iter().enumerate() {
@@ -110,7 +113,9 @@ impl Space {
         let mut costs = row(objective);
         for _ in 0..8 * (size + faces.len()) + 1 {
             self.work += 50 + 2 * rows.len();
-            let Some(broken) = rows.chunks(size + 1).find(|row| row[size] < -TOLERANCE).map(<[f64]>::to_vec) else { break };
+            let Some(broken) = rows.chunks(size + 1).find(|row| row[size] < -TOLERANCE).map(<[f64]>::to_vec) else {
+                break;
+            };
             let helps = (0..size).filter(|&column| broken[column] > TOLERANCE);
             let column = helps.min_by(|&a, &b| (costs[a] / broken[a]).total_cmp(&(costs[b] / broken[b])))?;
             for row in rows.chunks_mut(size + 1).chain([&mut costs[..]]).filter(|row| row[column] != 0.0) {
@@ -120,7 +125,12 @@ impl Space {
             }
         }
         let distances = rows.chunks(size + 1).skip(faces.len() + size).map(|row| row[size]);
-        Some(distances.zip(corner.iter().zip(&signs)).map(|(distance, (corner, sign))| corner + sign * distance).collect())
+        Some(
+            distances
+                .zip(corner.iter().zip(&signs))
+                .map(|(distance, (corner, sign))| corner + sign * distance)
+                .collect(),
+        )
     }
 
     pub fn point_in(&mut self, polyhedron: &Polyhedron) -> Option<Vec<f64>> {
