@@ -14,6 +14,7 @@ pub const BAD_REWARD: Code = Code::error(206);
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Fault {
     pub code: Code,
+    /// The default for a value that has no one place, such as the sum of several rewards.
     pub span: Span,
     /// `{}` stands for the value that failed the check.
     pub message: String,
@@ -36,7 +37,8 @@ impl Fault {
     }
 
     pub fn diagnostic(&self, value: f64) -> Diagnostic {
-        let diagnostic = Diagnostic::new(self.code, self.message.replacen("{}", &number(value), 1)).at(self.span, "");
+        let diagnostic = Diagnostic::new(self.code, self.message.replacen("{}", &number(value), 1));
+        let diagnostic = if self.span == Span::default() { diagnostic } else { diagnostic.at(self.span, "") };
         self.help.iter().fold(diagnostic, Diagnostic::help)
     }
 }

@@ -1,7 +1,7 @@
 //! Lists the methods that could serve a question, with a guess at how promising each is.
 
 use crate::method::{Choices, Job, Method};
-use crate::model::{Domain, Model, Question, Time};
+use crate::model::{Model, Question, Time};
 
 /// Rates this far apart suggest failures and repairs.
 const SEPARATION: f64 = 50.0;
@@ -88,18 +88,18 @@ fn for_a_chain(job: &Job<'_>) -> Vec<(Method, f64)> {
         _ => (false, false),
     };
     let is_separated = separation(model) >= SEPARATION;
-    let is_infinite = model.variables.iter().any(|variable| variable.domain == Domain::Unbounded);
     let mut shares = vec![
-        (Method::Reduced, if job.property.reduction.is_some() { 4.0 } else { when(!is_separated, 1.0) }),
-        (Method::Zva, when(is_separated || is_infinite, 1.0)),
+        (Method::Sampling, 1.0),
+        (Method::Reduced, if job.property.reduction.is_some() { 4.0 } else { when(!is_separated, 0.6) }),
         (Method::Paths, when(is_separated, 1.0)),
-        (Method::Restart, when(!is_separated, 1.0)),
-        (Method::CrossEntropy, when(is_timed && model.time == Time::Continuous, 0.7)),
-        (Method::Zones, 0.15),
-        (Method::Bfb, when(is_separated, 0.2)),
+        (Method::Restart, when(!is_separated, 0.8)),
+        (Method::CrossEntropy, when(is_timed && model.time == Time::Continuous, 0.5)),
+        (Method::Zva, when(is_separated, 0.2)),
+        (Method::Zones, 0.05),
+        (Method::Bfb, when(is_separated, 0.1)),
     ];
     if asks_for_slowness {
-        shares.push((Method::SlowPaths, 2.0));
+        shares.push((Method::SlowPaths, 1.0));
     }
     shares
 }
