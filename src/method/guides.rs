@@ -1,6 +1,6 @@
 //! The guides that `--guide` can name. Any of them serves any method that takes one.
 
-use super::{Job, sampling, splitting};
+use super::{Job, reduced, sampling, splitting};
 use crate::guide::Guide;
 use crate::halt::Halt;
 use crate::source::{Code, Diagnostic};
@@ -17,6 +17,7 @@ const GUIDES: &[(&str, Maker)] = &[
     ("zva", sampling::zva_guide),
     ("zones", sampling::zones_guide),
     ("adaptive", sampling::adaptive_guide),
+    ("reduced", reduced::guide),
 ];
 
 pub fn guide_by_name(job: &Job<'_>, name: &str) -> Result<Guide, Halt> {

@@ -6,6 +6,7 @@ mod guides;
 mod job;
 mod observe;
 mod plain;
+mod reduced;
 mod sampler;
 mod sampling;
 mod splitting;
@@ -97,6 +98,7 @@ fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
         Method::Mc => plain::estimator(job),
         Method::Restart => splitting::restart(job),
         Method::FixedEffort => splitting::fixed_effort(job),
+        Method::Reduced => reduced::estimator(job),
         Method::Bfb
         | Method::Paths
         | Method::Zva

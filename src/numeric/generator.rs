@@ -62,6 +62,12 @@ impl Generator {
         Ok(Self { jumps, found, folding })
     }
 
+    /// Gives vanishing states like any others. Their successors' weights are chances.
+    pub fn unfolded(model: &Model) -> Result<Self, Halt> {
+        let jumps = Jumps::new(model, &model.events(), &[])?;
+        Ok(Self { found: Successors::new(jumps.layout().words(), 0), jumps, folding: None })
+    }
+
     pub fn layout(&self) -> &Layout {
         self.jumps.layout()
     }

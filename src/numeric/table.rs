@@ -58,12 +58,18 @@ impl Layout {
     /// Every value must lie in its variable's domain.
     pub fn pack(&self, state: &[f64]) -> Vec<u64> {
         let mut packed = vec![0; self.words];
+        self.pack_into(state, &mut packed);
+        packed
+    }
+
+    #[inline]
+    pub fn pack_into(&self, state: &[f64], packed: &mut [u64]) {
+        packed.fill(0);
         for (field, &value) in self.fields.iter().zip(state) {
             let bits =
                 if field.is_real { (value + 0.0).to_bits() } else { (value as i64).wrapping_sub(field.low) as u64 };
             packed[field.word] |= (bits & field.mask) << field.shift;
         }
-        packed
     }
 
     #[inline]

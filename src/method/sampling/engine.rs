@@ -71,7 +71,7 @@ pub struct Engine {
     greatest_weight: Option<f64>,
     no_cycles: Halt,
     guide: Option<Guide>,
-    profile: Profile,
+    pub profile: Profile,
 }
 
 /// What some samples that do not count have shown.
@@ -85,6 +85,16 @@ pub struct Pilot {
     pub effective: f64,
     pub work: f64,
     pub cost: f64,
+}
+
+impl Pilot {
+    pub fn of(values: &[f64], work: f64) -> Self {
+        let count = values.len() as f64;
+        let mean = values.iter().map(|value| value.abs()).sum::<f64>() / count;
+        let squares = if mean > 0.0 { values.iter().map(|value| (value / mean).powi(2)).sum() } else { f64::INFINITY };
+        let (variance, effective) = ((squares / count - 1.0).max(0.0), count * count / squares);
+        Self { mean, variance, effective, work, cost: work / count + PATH_COST }
+    }
 }
 
 impl Engine {
@@ -147,11 +157,7 @@ impl Engine {
         let (work, steps) = (follower.work(), follower.steps());
         self.profile.pilot_steps += steps;
         let values = if self.plain.is_some() && !self.is_long_run { &batch.denominators } else { &batch.values };
-        let count = values.len() as f64;
-        let mean = values.iter().map(|value| value.abs()).sum::<f64>() / count;
-        let squares = if mean > 0.0 { values.iter().map(|value| (value / mean).powi(2)).sum() } else { f64::INFINITY };
-        let (variance, effective) = ((squares / count - 1.0).max(0.0), count * count / squares);
-        Ok(Pilot { mean, variance, effective, work, cost: work / count + PATH_COST })
+        Ok(Pilot::of(values, work))
     }
 
     pub fn finish(mut self, job: &Job, aim: &Aim) -> Result<Estimator, Halt> {

@@ -1,0 +1,92 @@
+//! `--method reduced`: a small chain is solved, and its solution guides the simulation of the model (Barbot,
+//! Acceleration for statistical model checking, 2014, chapters 4 and 5).
+
+mod bound;
+mod candidate;
+mod caps;
+mod census;
+mod deadline;
+mod given;
+mod place;
+mod reduction;
+mod search;
+mod symmetry;
+mod target;
+
+use std::sync::Arc;
+
+use self::candidate::{Candidate, Style};
+use self::given::Given;
+use self::search::Search;
+use self::target::Target;
+use super::sampling::refusal::{self, Reason};
+use super::{Estimator, Job};
+use crate::analysis::markov_twin;
+use crate::guide::Guide;
+use crate::guide::likely::Aim;
+use crate::halt::Halt;
+use crate::jit::Stream;
+use crate::model::{self, Property};
+use crate::numeric::Cut;
+use crate::source::Code;
+
+const LEAVES_REDUCTION: Code = Code::error(325);
+const FALSE_ZERO: Code = Code::error(326);
+const BOUND_FAILS: Code = Code::warning(72);
+const POOR_GUIDE: Code = Code::warning(73);
+
+pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
+    let aim = Aim::rarer(job)?;
+    best(job, &aim, Style::named(job)?)?.finish(job, &aim)
+}
+
+/// `--guide reduced`. A model with clocks is stood in for by the Markov chain with the same means.
+pub fn guide(job: &Job<'_>) -> Result<Guide, Halt> {
+    let twin = |property: &Property| Property { model: Arc::new(markov_twin(&property.model)), ..property.clone() };
+    let mut property = twin(job.property);
+    property.reduction = (job.property.reduction.as_deref())
+        .map(|block| Arc::new(model::Reduction { property: twin(&block.property), ..block.clone() }));
+    let on_twin = Job { property: &property, ..job.clone() };
+    let mut guide = best(&on_twin, &Aim::rarer(&on_twin)?, Style::FOR_A_GUIDE)?.guide;
+    // A zero of the aim, such as the end of a cycle, is none for another method.
+    guide.chance = guide.chance.max(f64::MIN_POSITIVE);
+    Ok(guide)
+}
+
+fn best(job: &Job<'_>, aim: &Aim<'_>, style: Style) -> Result<Candidate, Halt> {
+    let target = Target::new(aim)?;
+    let mut search = Search::new(job, aim, &target, style);
+    let found = match job.property.reduction.as_deref() {
+        _ if aim.until.from > 0.0 => search.learn(),
+        Some(block) => given(job, block, &target, &mut search),
+        None => search.run(),
+    };
+    found.map_err(|cut| refusal::of_cut(job, cut))?;
+    search.best().ok_or_else(|| refusal::of(job, Reason::Budget("it found no reduction that guides paths".to_owned())))
+}
+
+fn given(job: &Job<'_>, block: &model::Reduction, target: &Target, search: &mut Search) -> Result<(), Cut> {
+    let on_small = Job { property: &block.property, ..job.clone() };
+    let small = Target::new(&if target.survives { Aim::as_asked(&on_small) } else { Aim::of(&on_small) }?)?;
+    let (given, reduction) = Given::new(target, &small, block, &mut search.effort).map_err(|cut| match cut {
+        Cut::States => {
+            let cause = "the reduced model has more states than --max-states allows".to_owned();
+            refusal::of(job, Reason::Budget(cause)).into()
+        }
+        other => other,
+    })?;
+    let warning = given.check(&reduction, job.seed.named("mapping"), &mut search.effort)?;
+    search.take_given(reduction, warning)
+}
+
+/// The position of one of the weights, drawn in proportion to them.
+fn pick(weights: impl Iterator<Item = f64>, total: f64, stream: &mut Stream) -> usize {
+    let (mut point, mut last) = (stream.uniform() * total, 0);
+    for (position, weight) in weights.enumerate().filter(|&(_, weight)| weight > 0.0) {
+        (point, last) = (point - weight, position);
+        if point < 0.0 {
+            break;
+        }
+    }
+    last
+}

@@ -1,0 +1,212 @@
+//! A small chain that stands for the model, and its solution as a guide.
+//!
+//! Under a time bound, the solution is `E[exp(-hurry * T)]` for the time `T` of winning. That guide does not depend on
+//! the time, and `hurry` is chosen so that guided paths win near the horizon: the exponential change of measure.
+
+use super::bound::{Moves, TOLERANCE};
+use super::census::{Census, FIRST_LIVE, LOST, UNKNOWN, WON};
+use super::place::Place;
+use super::target::Target;
+use crate::halt::Halt;
+use crate::jit::Function;
+use crate::model::{Expr, Time};
+use crate::numeric::{self, Accuracy, Chain, ChainBuilder, Cut, Effort, Worth};
+
+/// Enough for the tolerance of the bound.
+const FOR_A_BOUND: Accuracy = Accuracy { relative: TOLERANCE / 4.0, settles: true };
+const MOST_POLICIES: usize = 6;
+
+pub struct Reduction {
+    /// For `seldom explain`.
+    pub description: String,
+    pub chain: Chain,
+    pub is_vanishing: Vec<bool>,
+    pub place: Place,
+    /// True, but with checks that fail in a full state that has no place.
+    pub placed: Expr,
+    pub evidence: Evidence,
+    /// A zero in the solution means that the full model cannot win either.
+    pub has_true_zeros: bool,
+}
+
+/// What could show that the reduction bounds the model.
+pub enum Evidence {
+    None,
+    /// The reduction is the model.
+    Itself,
+    /// The moves of every full state.
+    Listed(Moves),
+    /// The ranges of the rates out of each reduced state. The chain takes the boldest.
+    Ranges(Moves),
+}
+
+pub struct Solved {
+    pub values: Vec<f64>,
+    pub hurry: f64,
+    /// The row of the evidence in which the bound fails, if there is evidence.
+    pub rise: Option<usize>,
+    pub is_bound: bool,
+}
+
+impl Evidence {
+    pub fn moves(&self) -> Option<&Moves> {
+        match self {
+            Self::None | Self::Itself => None,
+            Self::Listed(moves) | Self::Ranges(moves) => Some(moves),
+        }
+    }
+}
+
+impl Reduction {
+    pub fn new(description: String, census: Census, chain: Chain, place: Place) -> Self {
+        let (is_vanishing, placed) = (census.is_vanishing, true.into());
+        Self { description, chain, is_vanishing, place, placed, evidence: Evidence::None, has_true_zeros: false }
+    }
+
+    /// The model as its own reduction.
+    pub fn whole(target: &Target, effort: &mut Effort) -> Result<Self, Cut> {
+        let mut census = Census::new(target);
+        let chain = census.explore(|_| {}, effort)?;
+        let place = Place::by_variables(
+            &census,
+            &target.model.variable_ids().map(|id| target.model.read(id)).collect::<Vec<_>>(),
+        )?;
+        let reduction = Self::new("the model itself, which is small enough".to_owned(), census, chain, place);
+        Ok(Self { evidence: Evidence::Itself, has_true_zeros: true, ..reduction })
+    }
+
+    pub fn states(&self) -> usize {
+        self.chain.states() - FIRST_LIVE
+    }
+
+    pub fn open(&self) -> Vec<bool> {
+        (0..self.chain.states()).map(|state| state >= FIRST_LIVE).collect()
+    }
+
+    /// The number of a full state's reduced state.
+    pub fn number(&self, target: &Target) -> Expr {
+        target.by_standing(WON as f64, LOST as f64, self.place.lookup(|number| number as f64))
+    }
+
+    /// The reduced states in which paths start, with their chances.
+    pub fn starts(&self, target: &Target) -> Result<Vec<(usize, f64)>, Halt> {
+        let numbering = Function::compile(&[self.number(target)])?;
+        Ok(target.seeds.iter().map(|(seed, chance)| (numbering.value(seed) as usize, *chance)).collect())
+    }
+
+    /// The rate at which a state's value decays.
+    fn decay(&self, state: usize, hurry: f64) -> f64 {
+        match self.chain.time {
+            _ if self.is_vanishing[state] => 0.0,
+            Time::Continuous => hurry,
+            Time::Discrete => libm::expm1(hurry),
+        }
+    }
+
+    pub fn values(&self, hurry: f64, accuracy: Accuracy, effort: &mut Effort) -> Result<Vec<f64>, Cut> {
+        let decaying = (hurry > 0.0).then(|| {
+            let mut rows = ChainBuilder::new(Time::Continuous);
+            for state in 0..self.chain.states() {
+                self.chain.row(state).for_each(|(target, rate)| rows.add(target, rate));
+                rows.add(LOST, self.decay(state, hurry));
+                rows.end_row();
+            }
+            rows.finish()
+        });
+        effort.spend(10 * self.chain.transitions())?;
+        let ending = (0..self.chain.states()).map(|state| f64::from(state == WON)).collect();
+        let worth = Worth { open: &self.open(), ending, earned: None };
+        // A stiff chain must not take for ever: any values give an unbiased estimate.
+        let work = 4000 * self.chain.transitions() as u64 + (1 << 26);
+        let solve = |effort: &mut Effort| {
+            numeric::expected(decaying.as_ref().unwrap_or(&self.chain), worth, 0.0, accuracy, effort)
+        };
+        Ok(effort.within(usize::MAX, work, solve)?.values)
+    }
+
+    /// The hurry that minimises Chernoff's bound on winning in time.
+    fn best_hurry(&self, target: &Target, effort: &mut Effort) -> Result<f64, Cut> {
+        if !target.is_timed() || target.horizon <= 0.0 {
+            return Ok(0.0);
+        }
+        let starts = self.starts(target)?;
+        let mut log_bound = |hurry: f64| -> Result<f64, Cut> {
+            let values = self.values(hurry, Accuracy { relative: 1e-2, settles: true }, effort)?;
+            let at_start: f64 = starts.iter().map(|&(state, chance)| chance * values[state]).sum();
+            Ok(if at_start > 1e-290 { libm::log(at_start) + hurry * target.horizon } else { f64::INFINITY })
+        };
+        let least = 1.0 / target.horizon;
+        let most = if self.chain.time == Time::Discrete { 8.0 } else { f64::MAX };
+        let (mut hurry, mut factor) = (least, 4.0f64);
+        let mut best = log_bound(hurry)?;
+        // The bound is convex in the hurry. Steps shrink until the neighbours are hardly worse.
+        let mut known_worse = None;
+        for _ in 0..24 {
+            let (mut loss, mut better) = (0.0f64, None);
+            for up in [true, false] {
+                let other = if up { hurry * factor } else { hurry / factor };
+                let bound = match known_worse {
+                    Some((side, bound)) if side == up => bound,
+                    _ if other < 0.99 * least || other > most => continue,
+                    _ => log_bound(other)?,
+                };
+                if bound < best {
+                    better = Some((other, bound, up));
+                    break;
+                }
+                loss = loss.max(bound - best);
+            }
+            known_worse = better.map(|(.., up)| (!up, best));
+            match better {
+                Some((other, bound, _)) => (hurry, best) = (other, bound),
+                None if loss < 1.0 || !best.is_finite() => break,
+                None => factor = factor.sqrt(),
+            }
+        }
+        Ok(if hurry < 2.0 * least && log_bound(0.0)? <= best { 0.0 } else { hurry })
+    }
+
+    pub fn solve(&mut self, target: &Target, effort: &mut Effort) -> Result<Solved, Cut> {
+        let hurry = self.best_hurry(target, effort)?;
+        let accuracy = if matches!(self.evidence, Evidence::None) { Accuracy::ROUGH } else { FOR_A_BOUND };
+        let mut policies = 1;
+        loop {
+            let values = self.values(hurry, accuracy, effort)?;
+            let decay = |state: usize| self.decay(state, hurry);
+            let rise = match &self.evidence {
+                Evidence::None => None,
+                Evidence::Itself => (FIRST_LIVE..self.chain.states()).position(|state| {
+                    let (reached, total) = self.chain.row(state).fold((0.0, decay(state)), |sums, (target, rate)| {
+                        (sums.0 + rate * values[target], sums.1 + rate)
+                    });
+                    reached > total * values[state] * (1.0 + TOLERANCE) + f64::MIN_POSITIVE
+                }),
+                Evidence::Listed(moves) | Evidence::Ranges(moves) => moves.first_rise(&values, decay),
+            };
+            match &self.evidence {
+                Evidence::Ranges(moves) if rise.is_some() && policies < MOST_POLICIES => {
+                    self.chain = moves.boldest_chain(self.chain.time, Some(&values));
+                    policies += 1;
+                }
+                evidence => {
+                    return Ok(Solved {
+                        is_bound: rise.is_none() && !matches!(evidence, Evidence::None),
+                        values,
+                        hurry,
+                        rise,
+                    });
+                }
+            }
+        }
+    }
+
+    /// The solution as an expression over the full state: 1 where a path has won, and 0 only where it cannot win.
+    pub fn guide(&self, target: &Target, solved: &Solved) -> Expr {
+        let live = || solved.values[FIRST_LIVE..].iter().copied().filter(|&value| value > 0.0);
+        let floor =
+            if self.has_true_zeros || solved.is_bound { 0.0 } else { (live().fold(1.0, f64::min) * 1e-3).max(1e-300) };
+        let unknown = live().next().unwrap_or(1.0);
+        let entry = |state: usize| if state == UNKNOWN { unknown } else { solved.values[state].max(floor) };
+        target.by_standing(1.0, 0.0, self.place.lookup(entry))
+    }
+}

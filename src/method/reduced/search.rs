@@ -1,0 +1,236 @@
+//! Finds a reduction. Ever larger ones are tried, until solving the next would take longer than the run.
+
+use super::POOR_GUIDE;
+use super::candidate::{Candidate, Style};
+use super::caps::Caps;
+use super::reduction::Reduction;
+use super::symmetry::Counting;
+use super::target::Target;
+use crate::guide::likely::Aim;
+use crate::halt::Halt;
+use crate::method::Job;
+use crate::numeric::{Cut, Effort};
+use crate::source::Diagnostic;
+
+/// Units of numerical work in one step of a simulation.
+const WORK_PER_STEP: f64 = 10.0;
+const FIRST_SIZE: usize = 1 << 12;
+const GROWTH: usize = 8;
+/// From this size on, a larger reduction waits until the learned one has had its turn.
+const LARGE: usize = 1 << 15;
+/// A run that needs no more steps than this is not worth improving.
+const BRIEF: f64 = 1e7;
+const LEAST_PILOT: f64 = 3e6;
+/// A finite-sample interval is worth this many times the work.
+const WORTH_OF_A_BOUND: f64 = 10.0;
+
+pub struct Search<'a> {
+    job: &'a Job<'a>,
+    aim: &'a Aim<'a>,
+    target: &'a Target<'a>,
+    style: Style,
+    pub effort: Effort<'a>,
+    best: Option<Candidate>,
+    /// The answer is above this, say the pilots. A guide that misses a route shows only by a mean that is too low.
+    least_answer: f64,
+    pilots: u64,
+}
+
+/// A reduction that meets a limit or a fault is merely not available: it may hold states that the model never reaches.
+fn available<T>(result: Result<T, Cut>) -> Result<Option<T>, Cut> {
+    match result {
+        Ok(value) => Ok(Some(value)),
+        Err(Cut::States | Cut::Memory | Cut::Work | Cut::Halted(Halt::Failed(_) | Halt::Unfit(_))) => Ok(None),
+        Err(stopped) => Err(stopped),
+    }
+}
+
+/// The same for what runs on the model itself, whose faults are real.
+fn possible<T>(result: Result<T, Cut>) -> Result<Option<T>, Cut> {
+    match result {
+        Err(fault @ Cut::Halted(Halt::Failed(_))) => Err(fault),
+        other => available(other),
+    }
+}
+
+impl<'a> Search<'a> {
+    pub fn new(job: &'a Job<'a>, aim: &'a Aim<'a>, target: &'a Target<'a>, style: Style) -> Self {
+        Self { job, aim, target, style, effort: job.allowance(), best: None, least_answer: 0.0, pilots: 0 }
+    }
+
+    pub fn best(self) -> Option<Candidate> {
+        let is_poor = self.best.as_ref().is_some_and(|best| !self.is_credible(best) && best.bound().is_none());
+        let mut best = self.best?;
+        if is_poor {
+            let warning =
+                Diagnostic::new(POOR_GUIDE, "the reduction guides poorly, so the estimate may be far too low")
+                    .at(self.job.span(), "")
+                    .note("in a pilot run, a few paths carried nearly all the weight");
+            best.warnings
+                .push(warning.help("allow a larger one with --max-states, or use --method restart --guide reduced"));
+        }
+        Some(best)
+    }
+
+    fn is_credible(&self, candidate: &Candidate) -> bool {
+        candidate.bound() == Some(0.0)
+            || candidate.is_trusted() && candidate.pilot.mean + 3.0 * candidate.error() >= self.least_answer
+    }
+
+    /// The steps that a run would take, with a penalty for doubt.
+    fn score(&self, candidate: &Candidate) -> f64 {
+        let work = candidate.work(self.job.precision);
+        match candidate.bound() {
+            Some(0.0) => 0.0,
+            Some(_) => work / WORTH_OF_A_BOUND,
+            None if self.is_credible(candidate) => work,
+            None => 1e3 * work,
+        }
+    }
+
+    fn best_score(&self) -> f64 {
+        self.best.as_ref().map_or(f64::INFINITY, |best| self.score(best))
+    }
+
+    fn steps_spent(&self) -> f64 {
+        self.effort.spent() as f64 / WORK_PER_STEP
+    }
+
+    /// Runs a pilot, keeps the candidate if it is the best so far, and gives its score.
+    fn consider(&mut self, mut candidate: Candidate) -> Result<f64, Cut> {
+        self.pilots += 1;
+        let work = (self.steps_spent() / 4.0).max(LEAST_PILOT).min(self.effort.left() as f64 / WORK_PER_STEP / 2.0);
+        if possible(candidate.try_out(self.job, self.pilots, work).map_err(Cut::from))?.is_none() {
+            return Ok(f64::INFINITY);
+        }
+        available(self.effort.spend((candidate.pilot.work * WORK_PER_STEP) as usize))?;
+        self.least_answer = self.least_answer.max(candidate.pilot.mean - 3.0 * candidate.error());
+        let score = self.score(&candidate);
+        if self.best.is_none() || score < self.best_score() {
+            self.best = Some(candidate);
+        }
+        Ok(score)
+    }
+
+    /// Tries the ways to use a reduction, and gives the best score among them.
+    fn try_reduction(&mut self, mut reduction: Reduction) -> Result<f64, Cut> {
+        let Self { job, aim, target, style, .. } = *self;
+        let mut score = f64::INFINITY;
+        if !target.survives && (style.may_discount || !target.is_timed()) {
+            let candidate = Candidate::stationary(job, aim, target, &mut reduction, style.form, &mut self.effort);
+            if let Some(candidate) = possible(candidate)? {
+                score = self.consider(candidate)?;
+            }
+        }
+        if target.is_timed() && style.may_uniformise && score > BRIEF / WORTH_OF_A_BOUND {
+            // The vectors must cost less than the run that they could save.
+            let worth = if style.may_discount { (score * WORK_PER_STEP).min(2e9) as u64 } else { u64::MAX };
+            let uniformised = |effort: &mut Effort| Candidate::uniformised(aim, target, &reduction, style.form, effort);
+            let candidate = possible(self.effort.within(usize::MAX, worth, uniformised))?.flatten();
+            // Nothing else has checked where a given reduction rules out survival.
+            let is_unchecked = target.survives && job.property.reduction.is_some();
+            if let Some(candidate) = candidate.filter(|candidate| !is_unchecked || candidate.bound().is_some()) {
+                score = score.min(self.consider(candidate)?);
+            }
+        }
+        Ok(score)
+    }
+
+    pub fn take_given(&mut self, reduction: Reduction, warning: Option<Diagnostic>) -> Result<(), Cut> {
+        self.try_reduction(reduction)?;
+        match &mut self.best {
+            Some(best) => best.warnings.extend(warning.filter(|_| best.bound().is_none())),
+            None => self.learn()?,
+        }
+        Ok(())
+    }
+
+    pub fn learn(&mut self) -> Result<(), Cut> {
+        // Under a limit on the effort, methods compete, and that guide is a competitor of its own.
+        if self.job.effort.is_finite() {
+            return Ok(());
+        }
+        match Candidate::learned(self.job, self.aim, self.style.form) {
+            Ok(candidate) => self.consider(candidate).map(drop),
+            Err(Halt::Unfit(_)) if self.best.is_some() => Ok(()),
+            Err(halt) => Err(halt.into()),
+        }
+    }
+
+    fn build<T>(&mut self, states: usize, make: impl FnOnce(&Target, &mut Effort) -> Result<T, Cut>) -> Result<T, Cut> {
+        self.effort.within(states, self.effort.left() / 2, |effort| make(self.target, effort))
+    }
+
+    pub fn run(&mut self) -> Result<(), Cut> {
+        let most = self.effort.states;
+        let mut size = FIRST_SIZE.min(most);
+        let (mut countings, mut caps) = (None, Caps::all(self.target));
+        let (mut has_learned, mut may_fit) = (false, true);
+        loop {
+            let before = self.steps_spent();
+            if may_fit && let Some(whole) = possible(self.build(size, Reduction::whole))? {
+                if self.try_reduction(whole)?.is_finite() {
+                    return Ok(());
+                }
+                (size, may_fit) = (most, false);
+            }
+            if countings.is_none() {
+                countings = Some(available(Counting::all(self.target, &mut self.effort))?.unwrap_or_default());
+            }
+            if self.count(countings.get_or_insert_default(), size)? {
+                return Ok(());
+            }
+            self.cap(&mut caps, size)?;
+
+            let next_round = GROWTH as f64 * (self.steps_spent() - before) / 2.0;
+            let is_enough = |search: &Self| search.best_score() <= BRIEF.max(next_round);
+            let is_last = size == most || self.effort.left() < self.effort.spent();
+            let is_promising = self.best.as_ref().is_some_and(|best| self.is_credible(best)) && !caps.is_empty();
+            if !is_enough(self) && !has_learned && (is_last || size >= LARGE && !is_promising) {
+                has_learned = true;
+                match self.learn() {
+                    Err(Cut::Halted(Halt::Unfit(_))) if !is_last => {}
+                    other => other?,
+                }
+            }
+            if is_last || is_enough(self) {
+                return Ok(());
+            }
+            size = size.saturating_mul(GROWTH).min(most);
+        }
+    }
+
+    /// Counting has one size, and gives a bound, so it goes first even if it is large. Says whether it is good enough.
+    fn count(&mut self, countings: &mut Vec<Counting>, size: usize) -> Result<bool, Cut> {
+        for counting in std::mem::take(countings) {
+            let spreads = counting.spreads(self.target.model);
+            let room = if spreads <= self.effort.states as f64 { size.max(4 * spreads as usize) } else { size };
+            match available(self.build(room, |target, effort| counting.reduction(target, effort)))? {
+                Some(reduction) => {
+                    if self.try_reduction(reduction)? <= BRIEF.max(self.steps_spent()) {
+                        return Ok(true);
+                    }
+                }
+                None => countings.push(counting),
+            }
+        }
+        Ok(false)
+    }
+
+    /// Tries the next size of each way to cap, and keeps the ways that may still be the best.
+    fn cap(&mut self, caps: &mut Vec<Caps>, size: usize) -> Result<(), Cut> {
+        let mut scores = Vec::new();
+        for way in caps.iter_mut() {
+            let reduction = available(self.build(size, |target, effort| way.next(target, effort)))?;
+            let Some(reduction) = reduction.flatten() else { break };
+            scores.push(self.try_reduction(reduction)?);
+            if self.best.as_ref().is_some_and(|best| self.is_credible(best)) {
+                break;
+            }
+        }
+        if let Some(best) = (0..scores.len()).min_by(|&a, &b| scores[a].total_cmp(&scores[b])) {
+            *caps = vec![caps.swap_remove(best)];
+        }
+        Ok(())
+    }
+}
