@@ -13,7 +13,7 @@ use crate::jit::Stream;
 use crate::method::Job;
 use crate::model::{Expansion, Expr, Model, Question, Reward, Time, Trigger, Until};
 
-const MOST_TRANSITIONS: usize = 4096;
+pub const MOST_TRANSITIONS: usize = 4096;
 
 /// The most states after the skipped steps, and the longest chain of instant steps before one of them.
 const MOST_STARTS: usize = 1 << 16;

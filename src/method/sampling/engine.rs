@@ -10,11 +10,11 @@ use crate::guide::likely::{Aim, Purpose, Start};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Frame, Kernel, Seed, Stream, Walker};
 use crate::method::{Batch, Estimator, Job, Profile, Sampler, Solution, Values, Worker};
-use crate::model::Model;
+use crate::model::{Model, Question};
 use crate::source::Diagnostic;
 
 /// A path is cut off after this many steps, and one of a pilot after that many.
-const MOST_STEPS: u64 = 1 << 27;
+pub const MOST_STEPS: u64 = 1 << 27;
 const MOST_PILOT_STEPS: u64 = 1 << 21;
 const STEPS_BETWEEN_POLLS: u64 = 1 << 12;
 
@@ -97,13 +97,28 @@ impl Pilot {
     }
 }
 
+/// Fills in what follows from the question.
+pub fn complete(job: &Job, aim: &Aim, profile: Profile) -> Profile {
+    let range = match job.question() {
+        Question::LongRun(reward) | Question::RewardUntil { reward, .. }
+            if reward.expressions().any(|part| part.bounds().low < 0.0) =>
+        {
+            (f64::NEG_INFINITY, f64::INFINITY)
+        }
+        Question::LongRun(reward) if reward.steps.is_empty() => (0.0, reward.state.bounds().high),
+        Question::LongRun(_) | Question::RewardUntil { .. } => (0.0, f64::INFINITY),
+        _ => (0.0, 1.0),
+    };
+    let ratio = !matches!(aim.purpose, Purpose::Chance);
+    Profile { weighted: true, ratio, offset: aim.offset, scale: aim.scale, range, ..profile }
+}
+
 impl Engine {
     /// `profile` names and explains the method; the rest of it is filled in.
-    pub fn new(job: &Job, aim: &Aim, bias: &Bias, mut profile: Profile) -> Result<Self, Halt> {
+    pub fn new(job: &Job, aim: &Aim, bias: &Bias, profile: Profile) -> Result<Self, Halt> {
+        let mut profile = complete(job, aim, profile);
         let plain = program::cycle(aim).map(|cycle| Kernel::for_walks(&cycle, job.stop)).transpose()?;
         let greatest_weight = bias.greatest_weight(aim).filter(|weight| plain.is_none() && weight.is_finite());
-        (profile.weighted, profile.ratio, profile.offset, profile.scale) =
-            (true, plain.is_some(), aim.offset, aim.scale);
         profile.values = match greatest_weight {
             Some(greatest) if bias.form == Form::Sink => {
                 profile.scale *= greatest;
@@ -111,15 +126,6 @@ impl Engine {
             }
             Some(high) => Values::Bounded { low: 0.0, high },
             None => Values::Unbounded,
-        };
-        profile.range = match job.question() {
-            crate::model::Question::LongRun(reward)
-                if !reward.state.bounds().is_truth() || !reward.steps.is_empty() =>
-            {
-                (0.0, f64::INFINITY)
-            }
-            crate::model::Question::RewardUntil { .. } => (0.0, f64::INFINITY),
-            _ => (0.0, 1.0),
         };
         let shortcuts = bias.shortcuts.iter().flat_map(|shortcuts| &shortcuts.exits);
         let guide =

@@ -6,6 +6,7 @@
 mod aim;
 mod balanced;
 mod bias;
+mod clocks;
 mod engine;
 mod entropy;
 mod guides;
@@ -31,6 +32,8 @@ use crate::model::Question;
 pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     let (method, guide) = (job.choices.method, job.choices.guide.as_deref());
     match (method, guide) {
+        (Method::Sampling, _) if !job.model().is_markov() => clocks::estimator(job, guide),
+        (Method::Paths, None | Some("paths")) if !job.model().is_markov() => clocks::estimator(job, Some("paths")),
         (Method::Sampling, None | Some("adaptive")) => {
             let search = Search::Scouting(job.seed.named("scout"));
             refine::estimator(job, &Aim::rarer(job)?, search, variant(job, Estimate::NAMES)?, profile(job, "adaptive"))

@@ -19,6 +19,8 @@ pub const BOUND_BROKEN: Code = Code::error(345);
 
 pub enum Reason {
     Clocks,
+    /// What is needed of a model with clocks.
+    WithClocks(&'static str),
     OtherQuestion,
     Endless,
     Window,
@@ -46,6 +48,7 @@ pub fn of(job: &Job, reason: Reason) -> Halt {
         Reason::Clocks => {
             (OUTSIDE_CLASS, "it needs a Markov chain, and this model has other delays".to_owned(), SPLITTING)
         }
+        Reason::WithClocks(need) => (OUTSIDE_CLASS, format!("in a model with clocks, {need}"), SPLITTING),
         Reason::OtherQuestion => {
             (OUTSIDE_CLASS, "it estimates chances of paths, long-run shares and rewards until a goal".to_owned(), PLAIN)
         }
