@@ -1,1 +1,125 @@
-//! The check stage.
+//! Syntax trees to a `Program`: every name resolved and every type checked. No constant needs a value for this.
+
+mod actions;
+mod calls;
+mod checker;
+mod commands;
+mod declare;
+mod expect;
+mod expression;
+pub mod functions;
+mod items;
+mod load;
+mod options;
+mod properties;
+mod renaming;
+mod symbols;
+mod templates;
+mod types;
+
+use std::sync::Arc;
+
+use crate::source::{Diagnostic, FileId, Input, Loader, Sources, Span, limits};
+use crate::syntax::tree::{Property, Tree};
+use checker::Checker;
+pub use options::{Loose, Setting};
+pub use symbols::{Declaration, Definition, DefinitionId, Namespace, Owner, Symbols, World};
+pub use types::{ParameterKind, Type};
+
+/// A model with its imports and properties, checked as far as that goes without the values of constants.
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    pub sources: Sources,
+    /// Errors and warnings, in the order of the files.
+    pub diagnostics: Vec<Diagnostic>,
+    pub symbols: Symbols,
+    /// Each file comes after those that it imports.
+    units: Vec<Unit>,
+    properties: Vec<PropertyEntry>,
+    /// For the model and for its reduction, the type that the text names.
+    model_types: [Option<ModelType>; 2],
+}
+
+/// One parsed text.
+#[derive(Clone, Debug)]
+struct Unit {
+    tree: Arc<Tree>,
+    world: World,
+    holds_properties: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ModelType {
+    pub is_discrete: bool,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct PropertyEntry {
+    pub name: Option<String>,
+    /// As written, on one line, without its name and comments.
+    pub text: String,
+    pub span: Span,
+    pub syntax: Arc<Property>,
+}
+
+impl Program {
+    /// Reads and checks a model and its property file. What is wrong with them is in `diagnostics`.
+    pub fn load(model: Input, properties: Option<Input>, loader: &dyn Loader) -> Program {
+        let mut program = Program::default();
+        limits::with_deep_stack(|| {
+            let complete = load::read_all(&mut program, model, properties, loader);
+            let units = program.units.clone();
+            let mut checker = Checker::new(&mut program);
+            checker.may_lack_declarations |= !complete;
+            checker.check_units(&units);
+            let found = checker.finish();
+            program.diagnostics.extend(found);
+        });
+        program.diagnostics = tidy(std::mem::take(&mut program.diagnostics));
+        program
+    }
+
+    pub fn has_errors(&self) -> bool {
+        self.diagnostics.iter().any(Diagnostic::is_error)
+    }
+
+    /// Those of the files, then those that were added.
+    pub fn properties(&self) -> &[PropertyEntry] {
+        &self.properties
+    }
+
+    pub fn tree(&self, file: FileId) -> Option<&Tree> {
+        self.units.iter().map(|unit| &*unit.tree).find(|tree| tree.file == file)
+    }
+
+    /// The files that make up the model or its reduction, imported ones first.
+    pub fn trees(&self, world: World) -> impl Iterator<Item = &Tree> {
+        self.units.iter().filter(move |unit| unit.world == world).map(|unit| &*unit.tree)
+    }
+
+    pub fn model_type(&self, world: World) -> Option<ModelType> {
+        self.model_types[usize::from(world == World::Reduction)]
+    }
+}
+
+/// Sorts by place, and drops repeats and what lies past the limit.
+pub fn tidy(mut diagnostics: Vec<Diagnostic>) -> Vec<Diagnostic> {
+    let place = |diagnostic: &Diagnostic| diagnostic.labels.first().map(|label| (label.span.file, label.span.start));
+    diagnostics.sort_by_key(|diagnostic| (place(diagnostic), diagnostic.code));
+    diagnostics.dedup_by(|a, b| place(a) == place(b) && a.code == b.code && (place(a).is_some() || a == b));
+    // A model whose type is refused is written in another language, so nothing else in it is judged.
+    if let Some(refusal) = diagnostics.iter().find(|diagnostic| declare::refuses_model_type(diagnostic)) {
+        return vec![refusal.clone()];
+    }
+    let mut counts = [0, 0];
+    diagnostics.retain_mut(|diagnostic| {
+        let count = &mut counts[usize::from(diagnostic.is_error())];
+        *count += 1;
+        if *count == limits::DIAGNOSTICS {
+            diagnostic.notes.push(format!("only the first {} are shown", limits::DIAGNOSTICS));
+        }
+        *count <= limits::DIAGNOSTICS
+    });
+    diagnostics
+}

@@ -12,3 +12,45 @@ pub const MISSING_SEMICOLON: Code = Code::error(6);
 pub const MISSING_PRIME: Code = Code::error(7);
 pub const NUMBER_TOO_LARGE: Code = Code::error(8);
 pub const PAST_A_LIMIT: Code = Code::error(9);
+
+// Names, types and the shape of a program.
+pub const UNKNOWN_NAME: Code = Code::error(10);
+pub const DECLARED_TWICE: Code = Code::error(11);
+pub const CIRCULAR: Code = Code::error(12);
+pub const MISPLACED: Code = Code::error(13);
+pub const UNKNOWN_TYPE: Code = Code::error(14);
+pub const UNSUPPORTED: Code = Code::error(15);
+pub const MODEL_TYPE: Code = Code::error(16);
+pub const MISSING_IMPORT: Code = Code::error(17);
+pub const CIRCULAR_IMPORT: Code = Code::error(18);
+pub const CONTAINS_ITSELF: Code = Code::error(19);
+pub const WRONG_TYPE: Code = Code::error(20);
+pub const FRACTION: Code = Code::error(21);
+pub const NOT_CONSTANT: Code = Code::error(22);
+pub const WRONG_ARGUMENTS: Code = Code::error(23);
+pub const NOT_ASSIGNABLE: Code = Code::error(24);
+pub const SET_TWICE: Code = Code::error(25);
+pub const BAD_RENAMING: Code = Code::error(26);
+pub const BAD_TIMING: Code = Code::error(27);
+pub const BAD_PROPERTY: Code = Code::error(28);
+
+// What shows once constants have values.
+pub const NO_VALUE: Code = Code::error(30);
+pub const BAD_SETTING: Code = Code::error(31);
+pub const BAD_RANGE: Code = Code::error(32);
+pub const BAD_INDEX: Code = Code::error(33);
+pub const BAD_DISTRIBUTION: Code = Code::error(34);
+pub const CLOCK_DISTRIBUTION: Code = Code::error(35);
+pub const TWO_EMITTERS: Code = Code::error(36);
+pub const MIXED_ACTION: Code = Code::error(37);
+pub const BAD_ARITHMETIC: Code = Code::error(38);
+pub const BAD_BOUND: Code = Code::error(39);
+pub const BAD_REDUCTION: Code = Code::error(40);
+
+// Legal, but probably wrong.
+pub const NEGATED_POWER: Code = Code::warning(1);
+pub const NOBODY_EMITS: Code = Code::warning(2);
+pub const UNUSED: Code = Code::warning(3);
+pub const IDLE_RENAMING: Code = Code::warning(4);
+pub const ALWAYS_OUT_OF_RANGE: Code = Code::warning(5);
+pub const REDUCTION_UNUSED: Code = Code::warning(6);

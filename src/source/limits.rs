@@ -6,8 +6,11 @@ pub const FILE_BYTES: usize = 32 << 20;
 /// The files of one program.
 pub const FILES: usize = 1_000;
 
-/// Operators, brackets and formulas inside one another. A chain such as `a | b | c` counts once.
+/// Operators and brackets inside one another. A chain such as `a | b | c` counts once.
 pub const EXPRESSION_DEPTH: usize = 1_000;
+
+/// The same, counted on through the constants and formulas that an expression uses.
+pub const DEFINITION_DEPTH: usize = 20_000;
 
 /// Loops inside loops, and instances inside instances.
 pub const BLOCK_DEPTH: usize = 64;
@@ -16,7 +19,7 @@ pub const BLOCK_DEPTH: usize = 64;
 pub const REPETITIONS: usize = 1_000_000;
 
 /// Operators and operands, once loops, templates and formulas with parameters are written out.
-pub const TERMS: usize = 20_000_000;
+pub const TERMS: usize = 10_000_000;
 
 /// The states of the automaton for one nested path formula.
 pub const AUTOMATON_STATES: usize = 1_000;
@@ -26,7 +29,7 @@ pub const DIAGNOSTICS: usize = 100;
 
 /// Runs a recursive stage on a stack that holds the deepest program within the limits, whichever thread asks.
 pub fn with_deep_stack<T: Send>(stage: impl FnOnce() -> T + Send) -> T {
-    const STACK_BYTES: usize = 64 << 20;
+    const STACK_BYTES: usize = 256 << 20;
     let mut stage = Some(stage);
     let finished = std::thread::scope(|scope| {
         let run = || stage.take().map(|stage| stage());

@@ -394,6 +394,28 @@ pub struct Operator {
     pub filter: Vec<Expr>,
 }
 
+impl Item {
+    /// Calls `visit` on each of the items that is no loop, and on those inside the loops.
+    pub fn for_each_within_loops<'a>(items: &'a [Item], visit: &mut impl FnMut(&'a Item)) {
+        for item in items {
+            match &item.kind {
+                ItemKind::For(_, repeated) => Self::for_each_within_loops(repeated, visit),
+                _ => visit(item),
+            }
+        }
+    }
+}
+
+impl Template {
+    /// The position of the parameter that an instance's argument is for.
+    pub fn parameter_for(&self, argument: &Argument, position: usize) -> Option<usize> {
+        match &argument.name {
+            Some(name) => self.parameters.iter().position(|parameter| parameter.declared.name.text == name.text),
+            None => (position < self.parameters.len()).then_some(position),
+        }
+    }
+}
+
 impl ExprKind {
     /// Calls `visit` on each direct part, in the order of the text.
     pub fn for_each_part<'a>(&'a self, mut visit: impl FnMut(&'a Expr)) {
@@ -439,6 +461,14 @@ impl Expr {
         match &self.kind {
             ExprKind::Name(name) => Some(name),
             _ => None,
+        }
+    }
+
+    /// The arguments, if this is `immediate` or `immediate(...)`.
+    pub fn as_immediate(&self) -> Option<&[Argument]> {
+        match &self.kind {
+            ExprKind::Call(callee, arguments) if callee.as_name() == Some("immediate") => Some(arguments),
+            _ => (self.as_name() == Some("immediate")).then_some(&[]),
         }
     }
 

@@ -1,0 +1,110 @@
+//! The built-in functions and distributions: their names and parameters.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Function {
+    Min,
+    Max,
+    Floor,
+    Ceil,
+    Round,
+    Pow,
+    Mod,
+    Log,
+    Exp,
+    Sqrt,
+    Abs,
+    Sgn,
+    Size,
+    FirstEqual,
+    LastEqual,
+    RandomEqual,
+    MinFrom,
+    MaxFrom,
+    SumFrom,
+    SumOfLargest,
+    Consecutive,
+    FirstExcept,
+    Broken,
+    Draw(Law),
+}
+
+/// A family of distributions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Law {
+    Exponential,
+    Erlang,
+    Gamma,
+    Weibull,
+    Rayleigh,
+    LogNormal,
+    Normal,
+    Uniform,
+    HyperExponential,
+    Dirac,
+}
+
+/// Each function with its name and those of its parameters.
+pub const FUNCTIONS: &[(Function, &str, &[&str])] = &[
+    (Function::Min, "min", &["a", "b"]),
+    (Function::Max, "max", &["a", "b"]),
+    (Function::Floor, "floor", &["x"]),
+    (Function::Ceil, "ceil", &["x"]),
+    (Function::Round, "round", &["x"]),
+    (Function::Pow, "pow", &["base", "exponent"]),
+    (Function::Mod, "mod", &["i", "n"]),
+    (Function::Log, "log", &["x", "base"]),
+    (Function::Exp, "exp", &["x"]),
+    (Function::Sqrt, "sqrt", &["x"]),
+    (Function::Abs, "abs", &["x"]),
+    (Function::Sgn, "sgn", &["x"]),
+    (Function::Size, "size", &["array"]),
+    (Function::FirstEqual, "fsteq", &["array", "value"]),
+    (Function::LastEqual, "lsteq", &["array", "value"]),
+    (Function::RandomEqual, "rndeq", &["array", "value"]),
+    (Function::MinFrom, "minfrom", &["array", "j"]),
+    (Function::MaxFrom, "maxfrom", &["array", "j"]),
+    (Function::SumFrom, "sumfrom", &["array", "j"]),
+    (Function::SumOfLargest, "sumkmax", &["array", "k"]),
+    (Function::Consecutive, "consec", &["array", "k"]),
+    (Function::FirstExcept, "fstexclude", &["array", "j"]),
+    (Function::Broken, "broken", &["array", "j"]),
+    (Function::Draw(Law::Exponential), "exponential", &["rate"]),
+    (Function::Draw(Law::Erlang), "erlang", &["k", "rate"]),
+    (Function::Draw(Law::Gamma), "gamma", &["shape", "scale"]),
+    (Function::Draw(Law::Weibull), "weibull", &["shape", "scale"]),
+    (Function::Draw(Law::Rayleigh), "rayleigh", &["scale"]),
+    (Function::Draw(Law::LogNormal), "lognormal", &["mean", "sd"]),
+    (Function::Draw(Law::Normal), "normal", &["mean", "sd"]),
+    (Function::Draw(Law::Uniform), "uniform", &["a", "b"]),
+    (Function::Draw(Law::HyperExponential), "hyperexponential2", &["p", "rate1", "rate2"]),
+    (Function::Draw(Law::Dirac), "dirac", &["t"]),
+];
+
+/// The words of `word(i in a..b : body)`.
+pub const QUANTIFIERS: [&str; 7] = ["sum", "product", "count", "forall", "exists", "min", "max"];
+
+impl Function {
+    pub fn named(name: &str) -> Option<Function> {
+        FUNCTIONS.iter().find(|(_, known, _)| *known == name).map(|(function, ..)| *function)
+    }
+
+    pub fn name(self) -> &'static str {
+        FUNCTIONS.iter().find(|(function, ..)| *function == self).map_or("", |(_, name, _)| name)
+    }
+
+    pub fn parameters(self) -> &'static [&'static str] {
+        FUNCTIONS.iter().find(|(function, ..)| *function == self).map_or(&[], |(.., parameters)| parameters)
+    }
+
+    pub fn accepts(self, count: usize) -> bool {
+        match self {
+            Function::Min | Function::Max => count >= 2,
+            Function::Log => matches!(count, 1 | 2),
+            _ => count == self.parameters().len(),
+        }
+    }
+
+    pub fn takes_an_array(self) -> bool {
+        self.parameters().first() == Some(&"array")
+    }
+}
