@@ -5,6 +5,7 @@ mod events;
 mod expr;
 pub mod fault;
 mod flat;
+pub mod lower;
 mod query;
 mod transitions;
 

@@ -1,0 +1,252 @@
+//! Properties to measures: the operators `P`, `S`, `R` and `T`, reward structures, filters and the built-in labels.
+
+use std::sync::Arc;
+
+use super::lowerer::{Env, Key, Lower, Lowerer};
+use super::path::Window;
+use super::value::{Sort, Value};
+use crate::check::PropertyEntry;
+use crate::model::{Expr, FilterOp, Input, Measure, Model, Property, Question, Reward, number};
+use crate::source::{Diagnostic, Span, codes};
+use crate::syntax::tree::{self, Argument, Bound, ExprKind, Item, ItemKind, Operator};
+
+/// What belongs to the property at hand alone.
+#[derive(Default)]
+pub struct Asked {
+    measures: Vec<Measure>,
+    /// How often a measure was asked for.
+    pub uses: usize,
+    /// The names whose values speak of these measures.
+    pub names: Vec<Key>,
+    /// The built-in labels `"init"` and `"deadlock"`, once they are needed.
+    built_in: [Option<Expr>; 2],
+}
+
+impl Lowerer<'_> {
+    pub fn property(&mut self, entry: &PropertyEntry, model: &Arc<Model>) -> Lower<Property> {
+        self.forget_measures();
+        let answer = self.scalar(&entry.syntax.value, &Env::default());
+        let measures = self.forget_measures();
+        let (value, sort) = answer?;
+        let PropertyEntry { name, text, span, .. } = entry.clone();
+        Ok(Property { name, text, span, model: model.clone(), measures, value, is_verdict: sort == Sort::Bool, reduction: None })
+    }
+
+    fn forget_measures(&mut self) -> Vec<Measure> {
+        let asked = std::mem::take(&mut self.asked);
+        for key in &asked.names {
+            self.values.remove(key);
+        }
+        asked.measures
+    }
+
+    /// A number or a condition that the state alone decides.
+    pub fn state_expression(&mut self, written: &tree::Expr, env: &Env) -> Lower<Expr> {
+        let value = self.expr(written, env)?;
+        if value.has_inputs() {
+            let mistake = Diagnostic::new(codes::MISPLACED, "this can speak only of the state, not of the results of properties");
+            return self.fail(env, mistake.at(written.span, ""));
+        }
+        Ok(value)
+    }
+
+    pub fn measure(&mut self, question: Question, span: Span) -> Expr {
+        self.asked.uses += 1;
+        self.asked.measures.push(Measure { question, span });
+        Input::Result(self.asked.measures.len() as u32 - 1).into()
+    }
+
+    pub fn quoted(&mut self, name: &str, span: Span, env: &Env) -> Lower<Value> {
+        let Some(which) = ["init", "deadlock"].iter().position(|label| *label == name) else { return self.name(span, env) };
+        let model = &self.model;
+        let work_out = || match which {
+            0 => model.start_set.clone().unwrap_or_else(|| model.is_state(&model.start())),
+            _ => model.deadlock(),
+        };
+        Ok(Value::truth(self.asked.built_in[which].get_or_insert_with(work_out).clone()))
+    }
+
+    pub fn operator(&mut self, operator: &Operator, env: &Env, span: Span) -> Lower<Value> {
+        let letter = operator.letter.text.chars().next().unwrap_or('P');
+        let result = match letter {
+            'P' => {
+                let path = self.path_formula(&operator.body, env)?;
+                let Some(until) = path.as_until() else {
+                    return self.fail(env, Diagnostic::new(codes::UNSUPPORTED, "this path formula is nested").at(span, ""));
+                };
+                self.measure(Question::Until(until), span)
+            }
+            'S' => self.share(operator, env, span)?,
+            'R' | 'T' => {
+                let reward = if letter == 'T' { Reward::of_state(1.0.into()) } else { self.named_reward(operator, env)? };
+                let question = self.reward_question(reward, &operator.body, env)?;
+                self.measure(question, span)
+            }
+            _ => return self.misfit(env, span),
+        };
+        let value = match &operator.bound {
+            Some(Bound::Compare(sign, written)) => {
+                let threshold = self.constant(written, env, "a threshold")?;
+                if threshold.is_nan() || matches!(letter, 'P' | 'S') && !(0.0..=1.0).contains(&threshold) {
+                    let demand = if threshold.is_nan() { "a number" } else { "between 0 and 1" };
+                    let mistake = Diagnostic::new(codes::BAD_BOUND, format!("this threshold must be {demand}"));
+                    return self.fail(env, mistake.at(written.span, format!("this is {}", number(threshold))));
+                }
+                self.binary(*sign, result, threshold.into(), Sort::Real, env, span)
+            }
+            _ => Value::Scalar(result, Sort::Real),
+        };
+        self.old_filter(value, &operator.filter, env, span)
+    }
+
+    fn share(&mut self, operator: &Operator, env: &Env, span: Span) -> Lower<Expr> {
+        let reward = Reward::of_state(self.expr(&operator.body, env)?);
+        let Some(Bound::Window(_, last)) = &operator.bound else { return Ok(self.measure(Question::LongRun(reward), span)) };
+        self.finite_time(last, env)?;
+        let Window { from, to } = self.window(&operator.bound, env)?;
+        if from == to {
+            return Ok(self.measure(Question::Instant { value: reward.state, at: to }, span));
+        }
+        let reward = Reward::of_state(reward.state / (to - from));
+        Ok(self.measure(Question::Cumulative { reward, from, to }, span))
+    }
+
+    fn reward_question(&mut self, reward: Reward, body: &tree::Expr, env: &Env) -> Lower<Question> {
+        if let ExprKind::Temporal(path) = &body.kind
+            && path.right.is_none()
+        {
+            return Ok(match (path.letter.text.as_str(), &path.bound) {
+                ("S", _) => Question::LongRun(reward),
+                ("I", Some(Bound::Compare(_, at))) => Question::Instant { value: reward.state, at: self.finite_time(at, env)? },
+                (_, bound) => Question::Cumulative { reward, from: 0.0, to: self.window(bound, env)?.to },
+            });
+        }
+        let path = self.path_formula(body, env)?;
+        match path.as_until() {
+            Some(until) if until.hold.is_true() && until.skip == 0 && !until.negated && !until.is_timed() => {
+                Ok(Question::RewardUntil { reward, goal: until.goal })
+            }
+            _ => {
+                let mistake = Diagnostic::new(codes::BAD_PROPERTY, "a reward cannot be counted along this formula").at(body.span, "");
+                self.fail(env, mistake.help("write `F goal` to count until a goal, or `C<=t` to count until a time"))
+            }
+        }
+    }
+
+    fn named_reward(&mut self, operator: &Operator, env: &Env) -> Lower<Reward> {
+        let all: Vec<_> = self
+            .top_items()
+            .filter_map(|item| if let ItemKind::Rewards(name, items) = &item.kind { Some((name, items)) } else { None })
+            .collect();
+        let (found, wanted) = match &operator.subject {
+            Some(tree::Expr { kind: ExprKind::Quoted(wanted), .. }) => {
+                (all.iter().find(|(name, _)| name.as_ref().is_some_and(|name| name.text == *wanted)), format!(" \"{wanted}\""))
+            }
+            Some(written) => {
+                let position = self.whole(written, env, "the number of a reward structure")?;
+                (usize::try_from(position - 1).ok().and_then(|index| all.get(index)), format!(" number {position}"))
+            }
+            None => (all.first(), String::new()),
+        };
+        let Some((_, items)) = found else {
+            let mistake = Diagnostic::new(codes::BAD_PROPERTY, format!("the model has no reward structure{wanted}"));
+            let help = "add `rewards ... endrewards`, or ask for an expected time with `T=? [ F goal ]`";
+            return self.fail(env, mistake.at(operator.letter.span, "").help(help));
+        };
+        self.reward(items)
+    }
+
+    pub fn reward(&mut self, items: &[Item]) -> Lower<Reward> {
+        let (mut of_states, mut steps) = (Vec::new(), Vec::new());
+        self.for_each_repeated(items, &Env::default(), &mut |lowerer, item, env| {
+            let ItemKind::Reward(reward) = &item.kind else { return Ok(()) };
+            let guard = lowerer.state_expression(&reward.guard, env)?;
+            if guard.is_false() {
+                return Ok(());
+            }
+            let value = guard.choose(lowerer.state_expression(&reward.value, env)?, 0.0);
+            match reward.action.as_ref().map(|action| &action.name) {
+                None => of_states.push(value),
+                Some(None) => steps.push((None, value)),
+                Some(Some(name)) => steps.extend(lowerer.known_action(name, env)?.map(|action| (Some(action), value))),
+            }
+            Ok(())
+        })?;
+        Ok(Reward { state: Expr::sum(of_states), steps })
+    }
+
+    /// Visits each item that is no loop, once for each round of the loops around it.
+    pub fn for_each_repeated(
+        &mut self,
+        items: &[Item],
+        env: &Env,
+        visit: &mut dyn FnMut(&mut Self, &Item, &Env) -> Lower<()>,
+    ) -> Lower<()> {
+        for item in items {
+            self.spend(1, env, item.span.before())?;
+            match &item.kind {
+                ItemKind::For(binder, items) => {
+                    for env in self.loop_rounds(binder, env)? {
+                        self.for_each_repeated(items, &env, visit)?;
+                    }
+                }
+                _ => visit(self, item, env)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// `P=? [ F a {states}{max} ]`
+    fn old_filter(&mut self, value: Value, parts: &[tree::Expr], env: &Env, span: Span) -> Lower<Value> {
+        if parts.is_empty() {
+            return Ok(value);
+        }
+        let has = |word| parts.iter().any(|part| part.as_name() == Some(word));
+        let conditions = parts.iter().filter(|part| !matches!(part.as_name(), Some("min" | "max")));
+        let states = Expr::all(conditions.map(|part| self.expr(part, env)).collect::<Lower<Vec<_>>>()?);
+        let (value, sort) = self.scalar_of(value, env, span)?;
+        let op = match (has("min"), has("max")) {
+            _ if sort == Sort::Bool => FilterOp::ForAll,
+            (true, true) => FilterOp::Range,
+            (true, false) => FilterOp::Min,
+            (false, true) => FilterOp::Max,
+            (false, false) => FilterOp::State,
+        };
+        Ok(self.filtered(op, value, sort, states, span))
+    }
+
+    pub fn filter(&mut self, arguments: &[Argument], env: &Env, span: Span) -> Lower<Value> {
+        let [operation, value, states @ ..] = arguments else { return self.misfit(env, span) };
+        let (value, sort) = self.scalar(&value.value, env)?;
+        let states = states.first().map_or(Ok(true.into()), |states| self.expr(&states.value, env))?;
+        let word = operation.value.as_name().unwrap_or_default();
+        let (op, sort) = match word {
+            "min" | "argmin" => (FilterOp::Min, Sort::Real),
+            "max" | "argmax" => (FilterOp::Max, Sort::Real),
+            "sum" | "+" => (FilterOp::Sum, Sort::Real),
+            "avg" => (FilterOp::Average, Sort::Real),
+            "count" => (FilterOp::Count, Sort::Real),
+            "range" => (FilterOp::Range, Sort::Real),
+            "forall" | "&" => (FilterOp::ForAll, Sort::Bool),
+            "exists" | "|" => (FilterOp::Exists, Sort::Bool),
+            "first" => (FilterOp::First, sort),
+            "state" => (FilterOp::State, sort),
+            _ => return Ok(Value::Scalar(value, sort)),
+        };
+        if word.starts_with("arg") {
+            let extreme = self.measure(Question::Filter { op, value: value.clone(), states: states.clone() }, span);
+            return Ok(Value::truth(states & value.equals(extreme)));
+        }
+        // With one initial state this filter changes nothing, and without it the property can be simulated.
+        let is_start = self.model.start_set.is_none() && self.asked.built_in[0].as_ref() == Some(&states);
+        if is_start && self.depth == 1 {
+            return Ok(Value::Scalar(value, sort));
+        }
+        Ok(self.filtered(op, value, sort, states, span))
+    }
+
+    fn filtered(&mut self, op: FilterOp, value: Expr, sort: Sort, states: Expr, span: Span) -> Value {
+        let result = self.measure(Question::Filter { op, value, states }, span);
+        Value::Scalar(if sort == Sort::Bool { result.truth() } else { result }, sort)
+    }
+}
