@@ -55,8 +55,15 @@ impl Checker<'_> {
         }
         let wanted = Type::Action.in_arrays(rank);
         if !definition.ty.fits(&wanted) {
-            let message = format!("`{}` is {}, but {} is needed here", definition.name, definition.ty.in_words(), wanted.in_words());
-            self.report(Diagnostic::new(codes::WRONG_TYPE, message).at(expr.span, "").at(definition.span, "declared here"));
+            let message = format!(
+                "`{}` is {}, but {} is needed here",
+                definition.name,
+                definition.ty.in_words(),
+                wanted.in_words()
+            );
+            self.report(
+                Diagnostic::new(codes::WRONG_TYPE, message).at(expr.span, "").at(definition.span, "declared here"),
+            );
         }
         Some(id)
     }
@@ -69,7 +76,9 @@ impl Checker<'_> {
 
     pub fn action_named(&mut self, name: &Name) -> DefinitionId {
         let world = Owner::World(self.context.world);
-        let own = [self.owner(), world].into_iter().find_map(|owner| self.symbols().find(owner, Namespace::Action, &name.text));
+        let own = [self.owner(), world]
+            .into_iter()
+            .find_map(|owner| self.symbols().find(owner, Namespace::Action, &name.text));
         let id = self.action_parameter(&name.text).or(own).unwrap_or_else(|| {
             let id = self.add(name, name.span, Declaration::Action, Type::Action, world);
             self.program.symbols.publish(id, Namespace::Action);
@@ -93,7 +102,8 @@ impl Checker<'_> {
             ParameterKind::Output => "an output (`out`, `[a!]`)",
             _ => "a shared action (`action`, `[a]`)",
         };
-        let mistake = Diagnostic::new(codes::MIXED_ACTION, format!("`{}` is used as {}", definition.name, describe(used_as)));
+        let mistake =
+            Diagnostic::new(codes::MIXED_ACTION, format!("`{}` is used as {}", definition.name, describe(used_as)));
         self.report(mistake.at(place.span, "").at(definition.item, format!("but it is {}", describe(declared))));
     }
 }

@@ -9,9 +9,7 @@ use crate::syntax::tree::{Argument, Expr, ExprKind, Quantifier};
 
 impl Checker<'_> {
     pub fn type_of_call(&mut self, callee: &Expr, arguments: &[Argument], span: Span) -> Typed {
-        let has_parameters = |checker: &Self, id: DefinitionId| {
-            matches!(&checker.symbols()[id].declaration, Declaration::Formula(formula) if !formula.parameters.is_empty())
-        };
+        let has_parameters = |checker: &Self, id: DefinitionId| matches!(&checker.symbols()[id].declaration, Declaration::Formula(formula) if !formula.parameters.is_empty());
         let found = match &callee.kind {
             ExprKind::Member(owner, member) => self.resolve_member(owner, member, Namespace::Value),
             ExprKind::Name(name) => match (self.find(Namespace::Value, name), name.as_str(), arguments) {
@@ -70,8 +68,12 @@ impl Checker<'_> {
         let mut joined = Typed::constant(Type::Int);
         let what = format!("an argument of `{name}`");
         for argument in arguments {
-            let found = self.expect(&argument.value, if function == Function::Mod { &Type::Int } else { &Type::Real }, &what);
-            joined = Typed { ty: joined.ty.join(&found.ty).unwrap_or(Type::Unknown), varies: joined.varies.or(found.varies) };
+            let found =
+                self.expect(&argument.value, if function == Function::Mod { &Type::Int } else { &Type::Real }, &what);
+            joined = Typed {
+                ty: joined.ty.join(&found.ty).unwrap_or(Type::Unknown),
+                varies: joined.varies.or(found.varies),
+            };
         }
         let ty = match function {
             Function::Floor | Function::Ceil | Function::Round | Function::Sgn => Type::Int,
@@ -96,7 +98,9 @@ impl Checker<'_> {
                 return Typed::constant(Type::Int);
             }
 
-            Consecutive | FirstExcept | FirstEqual | LastEqual | RandomEqual => self.expect_simple_array(&arguments[0].value, &what),
+            Consecutive | FirstExcept | FirstEqual | LastEqual | RandomEqual => {
+                self.expect_simple_array(&arguments[0].value, &what)
+            }
             _ => self.expect(&arguments[0].value, &Type::Real.in_arrays(1), &what),
         };
         let element = array.ty.innermost().clone();
@@ -122,7 +126,8 @@ impl Checker<'_> {
         if found.ty.fits(&Type::Bool.in_arrays(1)) || found.ty.fits(&Type::Real.in_arrays(1)) {
             return found;
         }
-        let mistake = Diagnostic::new(codes::WRONG_TYPE, format!("{what} must be an array of numbers or of conditions"));
+        let mistake =
+            Diagnostic::new(codes::WRONG_TYPE, format!("{what} must be an array of numbers or of conditions"));
         self.report(mistake.at(array.span, format!("this is {}", found.ty.in_words())));
         Typed::UNKNOWN
     }
@@ -133,16 +138,25 @@ impl Checker<'_> {
             return;
         }
         let mistake = Diagnostic::new(codes::UNKNOWN_NAME, format!("unknown function `{name}`")).at(callee.span, "");
-        let formulas = self.symbols().definitions().filter(|(_, it)| matches!(it.declaration, Declaration::Formula(_)));
-        let known = FUNCTIONS.iter().map(|(_, name, _)| *name).chain(formulas.map(|(_, it)| it.name.as_str()));
         let mistake = match (name.as_str(), self.find(Namespace::Value, &name).map(|id| &self.symbols()[id])) {
-            (_, Some(found)) if matches!(found.ty, Type::Array(_)) => mistake.help(format!("an index stands in brackets: {name}[i]")),
-            (_, Some(found)) => mistake.at(found.span, format!("this `{name}` is {} without parameters", found.a_noun())),
+            (_, Some(found)) if matches!(found.ty, Type::Array(_)) => {
+                mistake.help(format!("an index stands in brackets: {name}[i]"))
+            }
+            (_, Some(found)) => {
+                mistake.at(found.span, format!("this `{name}` is {} without parameters", found.a_noun()))
+            }
             ("immediate", _) => mistake.note("`immediate` can stand only right after `after`"),
             ("ln", _) => mistake.suggest(callee.span, Some("log")),
             ("deterministic" | "constant" | "fixed", _) => mistake.suggest(callee.span, Some("dirac")),
-            (word, _) if QUANTIFIERS.contains(&word) => mistake.help(format!("it needs a range: {word}(i in 1..n : ...)")),
-            (word, _) => mistake.suggest(callee.span, closest(word, known)),
+            (word, _) if QUANTIFIERS.contains(&word) => {
+                mistake.help(format!("it needs a range: {word}(i in 1..n : ...)"))
+            }
+            (word, _) => {
+                let formulas =
+                    self.symbols().definitions().filter(|(_, it)| matches!(it.declaration, Declaration::Formula(_)));
+                let known = FUNCTIONS.iter().map(|(_, name, _)| *name).chain(formulas.map(|(_, it)| it.name.as_str()));
+                mistake.suggest(callee.span, closest(word, known))
+            }
         };
         self.report(mistake);
     }

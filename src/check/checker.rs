@@ -65,7 +65,8 @@ impl<'a> Checker<'a> {
 
     /// Declares everything first, so that the order of declarations does not matter.
     pub fn check_units(&mut self, units: &[Unit]) {
-        let context = |unit: &Unit| Context { world: unit.world, in_property: unit.holds_properties, ..Context::default() };
+        let context =
+            |unit: &Unit| Context { world: unit.world, in_property: unit.holds_properties, ..Context::default() };
         for unit in units {
             self.within(context(unit), |checker| checker.declare_templates(&unit.tree.items));
         }
@@ -95,7 +96,11 @@ impl<'a> Checker<'a> {
 
     pub fn report(&mut self, diagnostic: Diagnostic) {
         self.errors += usize::from(diagnostic.is_error());
-        let count = if diagnostic.is_error() { self.errors } else { self.diagnostics.len() - self.errors.min(self.diagnostics.len()) };
+        let count = if diagnostic.is_error() {
+            self.errors
+        } else {
+            self.diagnostics.len() - self.errors.min(self.diagnostics.len())
+        };
         if count <= limits::DIAGNOSTICS {
             self.diagnostics.push(diagnostic);
         }
@@ -116,13 +121,31 @@ impl<'a> Checker<'a> {
     /// Adds a definition that no name leads to yet.
     pub fn add(&mut self, name: &Name, item: Span, declaration: Declaration, ty: Type, owner: Owner) -> DefinitionId {
         use super::ParameterKind;
-        let varies = matches!(declaration, Declaration::Variable { .. } | Declaration::Parameter(ParameterKind::Variable));
+        let varies =
+            matches!(declaration, Declaration::Variable { .. } | Declaration::Parameter(ParameterKind::Variable));
         let among_properties = self.context.in_property;
         let (name, span) = (name.text.clone(), name.span);
-        self.program.symbols.add(Definition { name, span, item, declaration, owner, ty, varies, used: false, among_properties })
+        self.program.symbols.add(Definition {
+            name,
+            span,
+            item,
+            declaration,
+            owner,
+            ty,
+            varies,
+            used: false,
+            among_properties,
+        })
     }
 
-    pub fn define(&mut self, namespace: Namespace, name: &Name, item: Span, declaration: Declaration, ty: Type) -> DefinitionId {
+    pub fn define(
+        &mut self,
+        namespace: Namespace,
+        name: &Name,
+        item: Span,
+        declaration: Declaration,
+        ty: Type,
+    ) -> DefinitionId {
         let id = self.add(name, item, declaration, ty, self.owner());
         match self.symbols().find(self.owner(), namespace, &name.text) {
             Some(first) => self.report_twice(name, first),
@@ -190,7 +213,8 @@ impl<'a> Checker<'a> {
             Namespace::Rewards => ("reward structure", true),
         };
         let show = |name: &str| if is_quoted { format!("\"{name}\"") } else { name.to_owned() };
-        let mistake = Diagnostic::new(codes::UNKNOWN_NAME, format!("unknown {noun} `{}`", show(name))).at(span, "not declared");
+        let mistake =
+            Diagnostic::new(codes::UNKNOWN_NAME, format!("unknown {noun} `{}`", show(name))).at(span, "not declared");
         let symbols = self.symbols();
         let locals = self.context.locals.iter().copied().filter(|_| namespace == Namespace::Value);
         let visible = self.visible_owners().flat_map(|owner| symbols.declared_in(owner, namespace)).chain(locals);
@@ -204,7 +228,8 @@ impl<'a> Checker<'a> {
 
     /// Explains a name that exists, but not as what was asked for here.
     fn other_meaning(&self, namespace: Namespace, name: &str, span: Span, mistake: &Diagnostic) -> Option<Diagnostic> {
-        let rewrite = |help: &str, meant: String| Some(mistake.clone().help(help).fix(format!("Write `{meant}`"), span, meant));
+        let rewrite =
+            |help: &str, meant: String| Some(mistake.clone().help(help).fix(format!("Write `{meant}`"), span, meant));
         if namespace == Namespace::Value && self.find(Namespace::Label, name).is_some() {
             return rewrite(&format!("a label stands in double quotes: \"{name}\""), format!("\"{name}\""));
         }
@@ -223,7 +248,9 @@ impl<'a> Checker<'a> {
         };
         if let Some(instance) = symbols.declared_in(self.owner(), Namespace::Value).filter(has_member).min() {
             let index = if matches!(symbols[instance].ty, Type::Array(_)) { "[i]" } else { "" };
-            return Some(mistake.clone().help(format!("name the instance too: {}{index}.{name}", symbols[instance].name)));
+            return Some(
+                mistake.clone().help(format!("name the instance too: {}{index}.{name}", symbols[instance].name)),
+            );
         }
         let others = [Namespace::Value, Namespace::Module, Namespace::Template, Namespace::Monitor];
         let other = &symbols[others.into_iter().find_map(|other| self.find(other, name))?];

@@ -11,7 +11,8 @@ impl Checker<'_> {
         self.saw_timing |= command.delay.is_some() || action.direction != Direction::Shared;
         match (&action.name, action.direction) {
             (Some(name), Direction::Shared | Direction::Output) if name.as_name() == Some("_") => {
-                let mistake = Diagnostic::new(codes::MISPLACED, "`_` stands for any action, so it can only be an input");
+                let mistake =
+                    Diagnostic::new(codes::MISPLACED, "`_` stands for any action, so it can only be an input");
                 self.report(mistake.at(action.span, "").help("write `[_?]`, or `[]` for a command without an action"));
             }
             (Some(name), direction) => {
@@ -48,11 +49,23 @@ impl Checker<'_> {
     fn check_delay(&mut self, command: &Command, delay: &Delay) {
         let (Delay::Clock(written) | Delay::After { distribution: written, .. }) = delay;
         if command.action.direction == Direction::Input {
-            let mistake = Diagnostic::new(codes::BAD_TIMING, "an input cannot wait: it happens when its action is emitted");
-            self.report(mistake.at(written.span, "").at(command.action.span, "this is an input").help("remove the delay, or make it an output with `!`"));
+            let mistake =
+                Diagnostic::new(codes::BAD_TIMING, "an input cannot wait: it happens when its action is emitted");
+            self.report(
+                mistake
+                    .at(written.span, "")
+                    .at(command.action.span, "this is an input")
+                    .help("remove the delay, or make it an output with `!`"),
+            );
         } else if command.action.urgent {
-            let mistake = Diagnostic::new(codes::BAD_TIMING, "an urgent output cannot wait: it happens before any time passes");
-            self.report(mistake.at(written.span, "").at(command.action.span, "this is urgent").help("remove the delay, or one `!`"));
+            let mistake =
+                Diagnostic::new(codes::BAD_TIMING, "an urgent output cannot wait: it happens before any time passes");
+            self.report(
+                mistake
+                    .at(written.span, "")
+                    .at(command.action.span, "this is urgent")
+                    .help("remove the delay, or one `!`"),
+            );
         }
         match (delay, written.as_immediate()) {
             (Delay::Clock(clock), _) => {
@@ -66,7 +79,12 @@ impl Checker<'_> {
             }
             (_, Some(arguments)) => self.check_immediate(arguments),
             (_, None) if written.as_name().is_some_and(|name| self.find(Namespace::Value, name).is_none()) => {
-                self.report_unknown(Namespace::Value, written.as_name().unwrap_or_default(), written.span, &["immediate"]);
+                self.report_unknown(
+                    Namespace::Value,
+                    written.as_name().unwrap_or_default(),
+                    written.span,
+                    &["immediate"],
+                );
             }
             (_, None) => {
                 self.expect(written, &Type::Distribution, "what follows `after`");
@@ -82,10 +100,14 @@ impl Checker<'_> {
             let span = argument.name.as_ref().map_or(argument.value.span, |name| name.span);
             match name {
                 Some("weight") if !given.contains(&name) => self.expect(&argument.value, &Type::Real, "a weight"),
-                Some("priority") if !given.contains(&name) => self.expect_constant(&argument.value, &Type::Int, "a priority"),
+                Some("priority") if !given.contains(&name) => {
+                    self.expect_constant(&argument.value, &Type::Int, "a priority")
+                }
                 _ => {
-                    let mistake = Diagnostic::new(codes::WRONG_ARGUMENTS, "`immediate` takes one `weight` and one `priority`");
-                    return self.report(mistake.at(span, "").suggest(span, name.and_then(|name| closest(name, PARAMETERS))));
+                    let mistake =
+                        Diagnostic::new(codes::WRONG_ARGUMENTS, "`immediate` takes one `weight` and one `priority`");
+                    return self
+                        .report(mistake.at(span, "").suggest(span, name.and_then(|name| closest(name, PARAMETERS))));
                 }
             };
             given.push(name);
@@ -95,7 +117,9 @@ impl Checker<'_> {
     pub fn check_updates(&mut self, updates: &[Update]) {
         for update in updates {
             match update {
-                Update::All { binder, updates, .. } => self.with_index(binder, |checker| checker.check_updates(updates)),
+                Update::All { binder, updates, .. } => {
+                    self.with_index(binder, |checker| checker.check_updates(updates))
+                }
                 Update::Assign { target, value, .. } => self.check_assignment(target, value),
             }
         }
@@ -131,7 +155,8 @@ impl Checker<'_> {
     pub fn check_assignable(&mut self, target: &Expr) -> bool {
         let Some(definition) = self.path_definition(target).map(|id| &self.symbols()[id]) else { return false };
         let is_own = definition.owner == self.owner() && super::actions::root_name(target).is_some();
-        let in_monitor = self.context.inside.is_some_and(|id| matches!(self.symbols()[id].declaration, Declaration::Monitor(_)));
+        let in_monitor =
+            self.context.inside.is_some_and(|id| matches!(self.symbols()[id].declaration, Declaration::Monitor(_)));
         let name = &definition.name;
         let mistake = |message: String, at: Span, remark: &str| {
             Diagnostic::new(codes::NOT_ASSIGNABLE, message).at(target.span, "").at(at, remark)
@@ -139,20 +164,31 @@ impl Checker<'_> {
         let mistake = match (&definition.declaration, &definition.owner) {
             (Declaration::Parameter(ParameterKind::Variable), _) if is_own => return true,
             (Declaration::Variable { module, .. }, _) if is_own && *module == self.context.module => return true,
-            (Declaration::Variable { .. }, _) if in_monitor => {
-                mistake(format!("a monitor only watches, so it cannot set `{name}`"), definition.span, "this belongs to the model")
-            }
+            (Declaration::Variable { .. }, _) if in_monitor => mistake(
+                format!("a monitor only watches, so it cannot set `{name}`"),
+                definition.span,
+                "this belongs to the model",
+            ),
             (Declaration::Variable { module: None, .. }, Owner::World(_)) => return true,
-            (Declaration::Variable { module: Some(owner), .. }, _) | (Declaration::Variable { .. }, Owner::Inside(owner)) => {
+            (Declaration::Variable { module: Some(owner), .. }, _)
+            | (Declaration::Variable { .. }, Owner::Inside(owner)) => {
                 let owner = &self.symbols()[*owner];
                 let (verb, help) = match definition.ty.innermost() {
                     Type::Clock => ("use", "give this module a clock of its own"),
-                    _ => ("set", "let a command there set it, on an action that both take part in; or declare it `global`"),
+                    _ => (
+                        "set",
+                        "let a command there set it, on an action that both take part in; or declare it `global`",
+                    ),
                 };
-                let message = format!("`{name}` belongs to the {} `{}`, and no other can {verb} it", owner.noun(), owner.name);
+                let message =
+                    format!("`{name}` belongs to the {} `{}`, and no other can {verb} it", owner.noun(), owner.name);
                 mistake(message, definition.span, "declared here").help(help)
             }
-            _ => mistake(format!("`{name}` is {}, so no update can set it", definition.a_noun()), definition.span, "declared here"),
+            _ => mistake(
+                format!("`{name}` is {}, so no update can set it", definition.a_noun()),
+                definition.span,
+                "declared here",
+            ),
         };
         self.report(mistake);
         false

@@ -25,21 +25,39 @@ impl Checker<'_> {
         match &item.kind {
             ItemKind::ModelType(word) => self.declare_model_type(word),
             ItemKind::Constant(constant) => self.declare_constant(constant, span),
-            ItemKind::Formula(formula) => {
-                self.define_unchecked(Namespace::Value, &formula.name, span, Declaration::Formula(formula.clone()), Type::Unknown)
-            }
+            ItemKind::Formula(formula) => self.define_unchecked(
+                Namespace::Value,
+                &formula.name,
+                span,
+                Declaration::Formula(formula.clone()),
+                Type::Unknown,
+            ),
             ItemKind::Label(label) => {
                 if matches!(label.name.text.as_str(), "init" | "deadlock") {
                     let message = format!("the label \"{}\" is built in", label.name.text);
-                    self.report(Diagnostic::new(codes::DECLARED_TWICE, message).at(label.name.span, "choose another name"));
+                    self.report(
+                        Diagnostic::new(codes::DECLARED_TWICE, message).at(label.name.span, "choose another name"),
+                    );
                 }
-                self.define_unchecked(Namespace::Label, &label.name, span, Declaration::Label(label.clone()), Type::Bool)
+                self.define_unchecked(
+                    Namespace::Label,
+                    &label.name,
+                    span,
+                    Declaration::Label(label.clone()),
+                    Type::Bool,
+                )
             }
             ItemKind::Property(property) => {
                 // An option may ask again for what a file has named.
                 let in_file = self.program.sources.get(span.file).origin != Origin::Option;
                 if let Some(name) = property.name.as_ref().filter(|_| in_file) {
-                    self.define_unchecked(Namespace::Property, name, span, Declaration::Property(property.clone()), Type::Unknown)
+                    self.define_unchecked(
+                        Namespace::Property,
+                        name,
+                        span,
+                        Declaration::Property(property.clone()),
+                        Type::Unknown,
+                    )
                 }
             }
             ItemKind::Variable(variable) => self.declare_variable(variable, span),
@@ -51,14 +69,23 @@ impl Checker<'_> {
             ItemKind::Template(template) => self.declare_members(template),
             ItemKind::Instance(instance) => {
                 let template = self.resolve(Namespace::Template, &instance.template.text, instance.template.span);
-                let ty = template.map_or(Type::Unknown, |id| Type::Instance(id).in_arrays(instance.declared.subscripts.len()));
-                self.define(Namespace::Value, &instance.declared.name, span, Declaration::Instance(instance.clone()), ty);
+                let ty = template
+                    .map_or(Type::Unknown, |id| Type::Instance(id).in_arrays(instance.declared.subscripts.len()));
+                self.define(
+                    Namespace::Value,
+                    &instance.declared.name,
+                    span,
+                    Declaration::Instance(instance.clone()),
+                    ty,
+                );
             }
             ItemKind::For(_, items) => self.declare_within(Context { in_loop: true, ..self.context.clone() }, items),
             ItemKind::Rewards(Some(name), _) => {
                 self.define(Namespace::Rewards, name, span, Declaration::Rewards, Type::Nothing);
             }
-            ItemKind::Properties(items) => self.declare_within(Context { in_property: true, ..self.context.clone() }, items),
+            ItemKind::Properties(items) => {
+                self.declare_within(Context { in_property: true, ..self.context.clone() }, items)
+            }
             _ => {}
         }
     }
@@ -79,10 +106,18 @@ impl Checker<'_> {
         let ty = match &constant.type_word {
             None => Type::Int,
             Some(word) if matches!(word.text.as_str(), "rate" | "prob") => Type::Real,
-            Some(word) => Type::of_word(&word.text).unwrap_or_else(|| self.unknown_type(word, &["int", "double", "bool"])),
+            Some(word) => {
+                Type::of_word(&word.text).unwrap_or_else(|| self.unknown_type(word, &["int", "double", "bool"]))
+            }
         };
         let (declared, declaration) = (&constant.declared, Declaration::Constant(constant.clone()));
-        self.define_unchecked(Namespace::Value, &declared.name, item, declaration, ty.in_arrays(declared.subscripts.len()));
+        self.define_unchecked(
+            Namespace::Value,
+            &declared.name,
+            item,
+            declaration,
+            ty.in_arrays(declared.subscripts.len()),
+        );
     }
 
     fn declare_variable(&mut self, variable: &Arc<Variable>, item: Span) {
@@ -107,8 +142,9 @@ impl Checker<'_> {
             "distribution" => Some("dist"),
             other => closest(other, allowed.iter().copied()),
         };
-        let mistake = Diagnostic::new(codes::UNKNOWN_TYPE, format!("`{}` is not a type that can stand here", word.text))
-            .at(word.span, format!("expected {}", crate::source::listing(allowed, "or")));
+        let mistake =
+            Diagnostic::new(codes::UNKNOWN_TYPE, format!("`{}` is not a type that can stand here", word.text))
+                .at(word.span, format!("expected {}", crate::source::listing(allowed, "or")));
         self.report(mistake.suggest(word.span, meant.filter(|meant| allowed.contains(meant))));
         Type::Unknown
     }
@@ -138,7 +174,8 @@ impl Checker<'_> {
     pub fn check_model_type_is_known(&mut self, units: &[Unit]) {
         for world in [World::Model, World::Reduction] {
             let items = || units.iter().filter(|unit| unit.world == world).flat_map(|unit| &unit.tree.items);
-            let has_parts = |item: &&Item| matches!(item.kind, ItemKind::Module(_) | ItemKind::Instance(_) | ItemKind::For(..));
+            let has_parts =
+                |item: &&Item| matches!(item.kind, ItemKind::Module(_) | ItemKind::Instance(_) | ItemKind::For(..));
             let may_be_unread = items().any(|item| matches!(item.kind, ItemKind::Unread)) || self.may_lack_declarations;
             if let Some(first) = items().find(has_parts)
                 && self.program.model_type(world).is_none()

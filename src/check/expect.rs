@@ -53,12 +53,14 @@ impl Checker<'_> {
 
     /// Checks a value for the variable or parameter `name`. One element may stand for a whole array of them.
     pub fn check_fills(&mut self, value: &Expr, found: &Typed, wanted: &Type, name: &str) {
-        let mut layers = std::iter::successors(Some(wanted), |ty| if let Type::Array(it) = ty { Some(it) } else { None });
+        let mut layers =
+            std::iter::successors(Some(wanted), |ty| if let Type::Array(it) = ty { Some(it) } else { None });
         if layers.any(|wanted| found.ty.fits(wanted)) {
             return;
         }
         if (found.ty.innermost(), wanted.innermost()) == (&Type::Real, &Type::Int) {
-            return self.report_fraction(value, format!("`{name}` holds whole numbers, but this value may be a fraction"));
+            return self
+                .report_fraction(value, format!("`{name}` holds whole numbers, but this value may be a fraction"));
         }
         self.report_mismatch(value, &found.ty, wanted, &format!("the value of `{name}`"));
     }

@@ -36,9 +36,11 @@ impl Checker<'_> {
             ExprKind::Negate(operand) => self.expect(operand, &Type::Real, "the operand of `-`"),
             ExprKind::Chain(first, links) => self.type_of_chain(first, links),
             ExprKind::If(arms, otherwise) => {
-                let conditions = arms.iter().map(|(condition, _)| self.expect(condition, &Type::Bool, "what stands before `?`"));
+                let conditions =
+                    arms.iter().map(|(condition, _)| self.expect(condition, &Type::Bool, "what stands before `?`"));
                 let varies = conditions.fold(None, |varies, condition| varies.or(condition.varies));
-                let values = self.common_type(arms.iter().map(|(_, value)| value).chain([&**otherwise]), "both sides of `:`");
+                let values =
+                    self.common_type(arms.iter().map(|(_, value)| value).chain([&**otherwise]), "both sides of `:`");
                 if values.ty == Type::Path {
                     self.report_mismatch(expr, &Type::Path, &Type::Unknown, "a choice");
                 }
@@ -78,7 +80,8 @@ impl Checker<'_> {
                 return self.type_of_use(id, span);
             }
             None if Function::named(name).is_some() => {
-                let mistake = Diagnostic::new(codes::WRONG_ARGUMENTS, format!("`{name}` needs its arguments in parentheses"));
+                let mistake =
+                    Diagnostic::new(codes::WRONG_ARGUMENTS, format!("`{name}` needs its arguments in parentheses"));
                 self.report(mistake.at(span, ""));
             }
             None if self.context.composes_modules => self.report_unknown(Namespace::Module, name, span, &[]),
@@ -101,7 +104,8 @@ impl Checker<'_> {
         self.check_on_demand(id, span);
         let definition = &self.symbols()[id];
         let typed = Typed { ty: definition.ty.clone(), varies: definition.varies.then_some(span) };
-        let is_foreign = matches!(definition.owner, Owner::World(_)) && definition.among_properties && !self.context.in_property;
+        let is_foreign =
+            matches!(definition.owner, Owner::World(_)) && definition.among_properties && !self.context.in_property;
         if is_foreign && definition.varies {
             let message = format!("the model cannot use `{}`, which belongs to the properties", definition.name);
             self.report(Diagnostic::new(codes::MISPLACED, message).at(span, "").at(definition.span, "declared here"));
@@ -124,7 +128,9 @@ impl Checker<'_> {
             }
         };
         let position = match element.innermost() {
-            Type::Unknown | Type::Bool | Type::Int | Type::Real | Type::Instance(_) => self.expect(index, &Type::Int, "an index"),
+            Type::Unknown | Type::Bool | Type::Int | Type::Real | Type::Instance(_) => {
+                self.expect(index, &Type::Int, "an index")
+            }
             _ => self.expect_constant(index, &Type::Int, &format!("the index of {}", element.innermost().in_words())),
         };
         Typed { ty: element, varies: whole.varies.or(position.varies) }
@@ -137,8 +143,13 @@ impl Checker<'_> {
             && self.find(Namespace::Module, name).is_some()
         {
             let (whole, member) = (owner.span.to(member.span), &member.text);
-            let mistake = Diagnostic::new(codes::UNKNOWN_NAME, format!("`{name}` is a module, not an instance")).at(owner.span, "");
-            self.report(mistake.help(format!("a module's names stand alone: {member}")).fix(format!("Write `{member}`"), whole, member));
+            let mistake = Diagnostic::new(codes::UNKNOWN_NAME, format!("`{name}` is a module, not an instance"))
+                .at(owner.span, "");
+            self.report(mistake.help(format!("a module's names stand alone: {member}")).fix(
+                format!("Write `{member}`"),
+                whole,
+                member,
+            ));
             return None;
         }
         let template = match self.type_of_kind(owner).ty {
@@ -146,10 +157,15 @@ impl Checker<'_> {
             Type::Unknown => return None,
             other => {
                 let text = self.text(owner.span);
-                let mistake = Diagnostic::new(codes::WRONG_TYPE, format!("`{text}` is {}, not an instance", other.in_words()));
+                let mistake =
+                    Diagnostic::new(codes::WRONG_TYPE, format!("`{text}` is {}, not an instance", other.in_words()));
                 let needs_index = matches!(other.innermost(), Type::Instance(_));
                 let mistake = mistake.at(owner.span, "");
-                self.report(if needs_index { mistake.help(format!("pick one: {text}[i].{}", member.text)) } else { mistake });
+                self.report(if needs_index {
+                    mistake.help(format!("pick one: {text}[i].{}", member.text))
+                } else {
+                    mistake
+                });
                 return None;
             }
         };

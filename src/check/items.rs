@@ -56,7 +56,9 @@ fn rules(item: &ItemKind) -> Option<(&'static str, &'static [Place], bool)> {
         ItemKind::Monitor(_) => ("a monitor", &[File, Properties], false),
         ItemKind::Location(_) => ("a location", &[Monitor], false),
         ItemKind::Edge(_) => ("an edge", &[Monitor], true),
-        ItemKind::Reward(_) | ItemKind::Mapping(_) | ItemKind::System | ItemKind::Empty | ItemKind::Unread => return None,
+        ItemKind::Reward(_) | ItemKind::Mapping(_) | ItemKind::System | ItemKind::Empty | ItemKind::Unread => {
+            return None;
+        }
     })
 }
 
@@ -92,7 +94,8 @@ impl Checker<'_> {
             return true;
         };
         let line_end = self.program.sources.text(item.span).find(['\n', '\r']);
-        let first_line = line_end.map_or(item.span, |length| Span { end: item.span.start + length as u32, ..item.span });
+        let first_line =
+            line_end.map_or(item.span, |length| Span { end: item.span.start + length as u32, ..item.span });
         self.report(mistake.at(first_line, ""));
         false
     }
@@ -111,7 +114,9 @@ impl Checker<'_> {
                 checker.check_items(&module.items, Place::Module);
             }),
             ItemKind::Template(template) => self.check_template(template),
-            ItemKind::Instance(instance) => self.with_subscripts(&instance.declared, |checker| checker.check_instance(instance)),
+            ItemKind::Instance(instance) => {
+                self.with_subscripts(&instance.declared, |checker| checker.check_instance(instance))
+            }
             ItemKind::For(binder, items) => self.within(Context { in_loop: true, ..self.context.clone() }, |checker| {
                 checker.bind(binder);
                 checker.check_items(items, place);
@@ -190,9 +195,10 @@ impl Checker<'_> {
 
     fn report_repeated(&mut self, name: &Name) {
         let index = self.context.locals.first().map_or("i", |id| &self.symbols()[*id].name);
-        let mistake = Diagnostic::new(codes::DECLARED_TWICE, format!("`{}` is declared in every round of the loop", name.text))
-            .at(name.span, "")
-            .help(format!("give each its own index: {}[{index}]", name.text));
+        let mistake =
+            Diagnostic::new(codes::DECLARED_TWICE, format!("`{}` is declared in every round of the loop", name.text))
+                .at(name.span, "")
+                .help(format!("give each its own index: {}[{index}]", name.text));
         self.report(mistake);
     }
 
@@ -210,7 +216,10 @@ impl Checker<'_> {
                         .at(word.span, "expected `bool`, `int`, `clock` or `[low..high]`"),
                 ),
                 (Domain::Word(word), Type::Clock) if !matches!(place, Place::Module | Place::Template) => checker
-                    .report(Diagnostic::new(codes::MISPLACED, "a clock belongs to a module or a template").at(word.span, "")),
+                    .report(
+                        Diagnostic::new(codes::MISPLACED, "a clock belongs to a module or a template")
+                            .at(word.span, ""),
+                    ),
                 (_, Type::Clock) => checker.saw_timing = true,
                 _ => {}
             }
@@ -264,7 +273,8 @@ impl Checker<'_> {
         let first = &self.symbols()[id];
         let through = listing(circle[1..].iter().map(|id| &self.symbols()[*id].name), "and");
         let through = if through.is_empty() { through } else { format!(", through {through}") };
-        let mistake = Diagnostic::new(codes::CIRCULAR, format!("`{}` is defined in terms of itself{through}", first.name));
+        let mistake =
+            Diagnostic::new(codes::CIRCULAR, format!("`{}` is defined in terms of itself{through}", first.name));
         self.report(mistake.at(first.span, "").at(from, "the circle closes here"));
     }
 

@@ -99,9 +99,10 @@ impl Reader<'_> {
 
     fn import_library(&mut self, name: &Name) {
         let Some(text) = library::text(&name.text) else {
-            let mistake = Diagnostic::new(codes::MISSING_IMPORT, format!("the standard library has no part `{}`", name.text))
-                .at(name.span, "")
-                .note(format!("its parts are {}", listing(library::names(), "and")));
+            let mistake =
+                Diagnostic::new(codes::MISSING_IMPORT, format!("the standard library has no part `{}`", name.text))
+                    .at(name.span, "")
+                    .note(format!("its parts are {}", listing(library::names(), "and")));
             return self.fail(match closest(&name.text, library::names()) {
                 Some(meant) => mistake.suggest(name.span, Some(meant)),
                 None => mistake.help(format!("a file of your own stands in quotes: import \"{}.sel\";", name.text)),
@@ -118,7 +119,8 @@ impl Reader<'_> {
         let path = folder.join(name.text.replace('\\', "/"));
         let identity = self.loader.identity(&path);
         if let Some(first) = self.open.iter().position(|(open, _)| *open == identity) {
-            let circle: Vec<&str> = self.open[first..].iter().chain([&self.open[first]]).map(|(_, name)| &**name).collect();
+            let circle: Vec<&str> =
+                self.open[first..].iter().chain([&self.open[first]]).map(|(_, name)| &**name).collect();
             let mistake = Diagnostic::new(codes::CIRCULAR_IMPORT, format!("`{}` imports itself", circle[0]))
                 .at(name.span, "")
                 .note(circle.join(" -> "))

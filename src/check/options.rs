@@ -118,7 +118,8 @@ impl Program {
             let (unit, mut found) = self.parse(file, World::Model, mode);
             self.units.push(unit.clone());
             let mut checker = Checker::new(self);
-            checker.may_lack_declarations |= checker.program.diagnostics.iter().any(|it| it.code == codes::UNREADABLE_FILE);
+            checker.may_lack_declarations |=
+                checker.program.diagnostics.iter().any(|it| it.code == codes::UNREADABLE_FILE);
             let result = check(&mut checker, &unit);
             found.extend(checker.finish());
             (result, tidy(found))

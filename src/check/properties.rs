@@ -11,7 +11,8 @@ use crate::syntax::tree::{Argument, Bound, Expr, ExprKind, Operator, Property, S
 const BUILT_IN_LABELS: [&str; 2] = ["init", "deadlock"];
 
 const FILTERS: [&str; 14] = [
-    "min", "max", "sum", "avg", "count", "forall", "exists", "first", "state", "range", "argmin", "argmax", "print", "printall",
+    "min", "max", "sum", "avg", "count", "forall", "exists", "first", "state", "range", "argmin", "argmax", "print",
+    "printall",
 ];
 
 fn malformed(message: impl Into<String>, span: Span) -> Diagnostic {
@@ -49,7 +50,10 @@ impl Checker<'_> {
     pub fn type_of_quoted(&mut self, name: &str, span: Span) -> Typed {
         if BUILT_IN_LABELS.contains(&name) {
             if !self.context.in_property {
-                self.report(Diagnostic::new(codes::MISPLACED, format!("only properties can use the label \"{name}\"")).at(span, ""));
+                self.report(
+                    Diagnostic::new(codes::MISPLACED, format!("only properties can use the label \"{name}\""))
+                        .at(span, ""),
+                );
             }
             return Typed { ty: Type::Bool, varies: Some(span) };
         }
@@ -92,8 +96,12 @@ impl Checker<'_> {
             self.report(malformed("only `S` takes a window of time before its parenthesis", operator.letter.span));
         }
         match (letter, &operator.subject) {
-            ("R", Some(Expr { kind: ExprKind::Quoted(name), span, .. })) => drop(self.resolve(Namespace::Rewards, name, *span)),
-            ("R", Some(subject)) if subject.as_name().is_some_and(|name| self.find(Namespace::Rewards, name).is_some()) => {
+            ("R", Some(Expr { kind: ExprKind::Quoted(name), span, .. })) => {
+                drop(self.resolve(Namespace::Rewards, name, *span))
+            }
+            ("R", Some(subject))
+                if subject.as_name().is_some_and(|name| self.find(Namespace::Rewards, name).is_some()) =>
+            {
                 let quoted = format!("\"{}\"", self.text(subject.span));
                 let mistake = malformed("the name of a reward structure stands in double quotes", subject.span);
                 self.report(mistake.suggest(subject.span, Some(&quoted)));
@@ -120,16 +128,24 @@ impl Checker<'_> {
                 self.check_bound(&path.bound, "a time bound");
                 let is_sound = matches!(
                     (path.letter.text.as_str(), &path.bound),
-                    ("C" | "S", None) | ("C", Some(Bound::Compare(Sign::LessEqual, _))) | ("I", Some(Bound::Compare(Sign::Equal, _)))
+                    ("C" | "S", None)
+                        | ("C", Some(Bound::Compare(Sign::LessEqual, _)))
+                        | ("I", Some(Bound::Compare(Sign::Equal, _)))
                 );
                 if !is_sound {
-                    self.report(malformed(format!("`{}` does not take this form", path.letter.text), body.span).help(FORMS));
+                    self.report(
+                        malformed(format!("`{}` does not take this form", path.letter.text), body.span).help(FORMS),
+                    );
                 }
             }
             _ => {
                 if self.expect_logical(body, &format!("what `{letter}` asks about")).ty == Type::Bool {
                     let mistake = malformed(format!("`{letter}` needs to know until when to count"), body.span);
-                    self.report(mistake.help(format!("write `F {}`", self.text(body.span))).fix("Add `F`", body.span.before(), "F "));
+                    self.report(mistake.help(format!("write `F {}`", self.text(body.span))).fix(
+                        "Add `F`",
+                        body.span.before(),
+                        "F ",
+                    ));
                 }
             }
         }
@@ -137,20 +153,25 @@ impl Checker<'_> {
 
     /// `E [ F a ]` and `A [ G a ]` look like arrays with an index. True if that is what this is.
     pub fn refuse_ctl(&mut self, array: &Expr, index: &Expr) -> bool {
-        let Some(letter) = array.as_name().filter(|_| matches!(index.kind, ExprKind::Temporal(_))) else { return false };
+        let Some(letter) = array.as_name().filter(|_| matches!(index.kind, ExprKind::Temporal(_))) else {
+            return false;
+        };
         let inside = self.text(index.span);
         self.report(match letter {
             "E" | "A" => Diagnostic::new(codes::UNSUPPORTED, format!("the CTL operator `{letter}` is not supported"))
                 .at(array.span, "")
                 .help(format!("ask by probability: {} [ {inside} ]", if letter == "E" { "P>0" } else { "P>=1" })),
-            _ => malformed("a path formula needs a question before its bracket", array.span).help(format!("write P=? [ {inside} ]")),
+            _ => malformed("a path formula needs a question before its bracket", array.span)
+                .help(format!("write P=? [ {inside} ]")),
         });
         true
     }
 
     pub fn type_of_filter(&mut self, arguments: &[Argument], span: Span) -> Typed {
         let [operation, value, states @ ..] = arguments else { return self.report_filter_form(span) };
-        let Some(word) = operation.value.as_name().filter(|_| states.len() <= 1) else { return self.report_filter_form(span) };
+        let Some(word) = operation.value.as_name().filter(|_| states.len() <= 1) else {
+            return self.report_filter_form(span);
+        };
         if !self.context.in_property {
             self.report(Diagnostic::new(codes::MISPLACED, "only properties can use `filter`").at(span, ""));
         }
@@ -168,7 +189,8 @@ impl Checker<'_> {
             "first" | "state" | "print" | "printall" => self.expect_printable(value).ty,
             _ => {
                 let at = operation.value.span;
-                let mistake = malformed(format!("unknown filter `{word}`"), at).note(format!("there are {}", listing(FILTERS, "and")));
+                let mistake = malformed(format!("unknown filter `{word}`"), at)
+                    .note(format!("there are {}", listing(FILTERS, "and")));
                 self.report(mistake.suggest(at, closest(word, FILTERS)));
                 Type::Unknown
             }
@@ -177,7 +199,10 @@ impl Checker<'_> {
     }
 
     fn report_filter_form(&mut self, span: Span) -> Typed {
-        let mistake = Diagnostic::new(codes::WRONG_ARGUMENTS, "`filter` takes an operation, a property and perhaps a set of states");
+        let mistake = Diagnostic::new(
+            codes::WRONG_ARGUMENTS,
+            "`filter` takes an operation, a property and perhaps a set of states",
+        );
         self.report(mistake.at(span, "").help("for example: filter(max, P=? [ F \"down\" ], \"init\")"));
         Typed::UNKNOWN
     }

@@ -29,7 +29,8 @@ impl Checker<'_> {
 
     pub fn declare_renamed_modules(&mut self) -> Vec<Pending> {
         let is_new_copy = |id: &DefinitionId| {
-            self.symbols().copy(*id).is_none() && self.module_syntax(*id).is_some_and(|module| module.renaming.is_some())
+            self.symbols().copy(*id).is_none()
+                && self.module_syntax(*id).is_some_and(|module| module.renaming.is_some())
         };
         let copies: Vec<DefinitionId> = self.symbols().definitions().map(|(id, _)| id).filter(is_new_copy).collect();
         let mut pending = Vec::new();
@@ -48,7 +49,12 @@ impl Checker<'_> {
     fn declare_copy(&mut self, id: DefinitionId) -> Option<Pending> {
         let module = self.module_syntax(id)?;
         let renaming = module.renaming.as_ref()?;
-        if let Some(extra) = module.items.first().map(|item| item.span).or(module.declared.subscripts.first().map(|_| module.declared.name.span)) {
+        if let Some(extra) = module.items.first().map(|item| item.span).or(module
+            .declared
+            .subscripts
+            .first()
+            .map(|_| module.declared.name.span))
+        {
             let mistake = Diagnostic::new(codes::BAD_RENAMING, "a renamed module has no index, and no text of its own");
             self.report(mistake.at(extra, "").help("for modules that differ by more than names, write a template"));
         }
@@ -66,10 +72,13 @@ impl Checker<'_> {
         });
         if let Some(first) = not_renamed.first() {
             self.report(
-                Diagnostic::new(codes::BAD_RENAMING, format!("this copy gives no new name to {}", listing(&not_renamed, "and")))
-                    .at(module.declared.name.span, "")
-                    .note("all modules share one set of names, so each variable of the copy needs its own")
-                    .help(format!("add `{first} = ...` between the brackets")),
+                Diagnostic::new(
+                    codes::BAD_RENAMING,
+                    format!("this copy gives no new name to {}", listing(&not_renamed, "and")),
+                )
+                .at(module.declared.name.span, "")
+                .note("all modules share one set of names, so each variable of the copy needs its own")
+                .help(format!("add `{first} = ...` between the brackets")),
             );
         }
         Some(Pending { id, context: self.context.clone(), original, pairs })
@@ -100,13 +109,15 @@ impl Checker<'_> {
                 return Some((id, pairs));
             };
             let later: FxHashMap<&str, &Name> = pairs.iter().map(|(old, new)| (old.text.as_str(), new)).collect();
-            let renamed_on = |(old, new): &(Name, Name)| (old.clone(), (*later.get(new.text.as_str()).unwrap_or(&new)).clone());
+            let renamed_on =
+                |(old, new): &(Name, Name)| (old.clone(), (*later.get(new.text.as_str()).unwrap_or(&new)).clone());
             let touched: FxHashSet<&str> = earlier.pairs.iter().map(|(old, _)| old.text.as_str()).collect();
             let untouched = pairs.iter().filter(|(old, _)| !touched.contains(old.text.as_str())).cloned();
             pairs = earlier.pairs.iter().map(renamed_on).chain(untouched).collect();
             base = earlier.base.clone();
         }
-        let mistake = Diagnostic::new(codes::CIRCULAR, "these copies of copies never reach a module with a text of its own");
+        let mistake =
+            Diagnostic::new(codes::CIRCULAR, "these copies of copies never reach a module with a text of its own");
         self.report(mistake.at(renaming.base.span, ""));
         None
     }
@@ -146,20 +157,24 @@ impl Checker<'_> {
         used: &FxHashSet<DefinitionId>,
         renamed: &mut FxHashMap<DefinitionId, DefinitionId>,
     ) {
-        let is_own = |id: &DefinitionId| {
-            matches!(self.symbols()[*id].declaration, Declaration::Variable { module, .. } if module == Some(copy.original))
-        };
+        let is_own = |id: &DefinitionId| matches!(self.symbols()[*id].declaration, Declaration::Variable { module, .. } if module == Some(copy.original));
         let value = self.find(Namespace::Value, &old.text).filter(|id| used.contains(id) || is_own(id));
         let action = self.find(Namespace::Action, &old.text).filter(|id| used.contains(id));
         if let Some(action) = action {
             self.program.symbols.refer(old.span, action);
             renamed.insert(action, self.action_named(new));
         }
-        let is_direct = self.module_syntax(copy.id).and_then(|it| Some(self.symbols().meaning(it.renaming.as_ref()?.base.span)? == copy.original));
-        let idle = |reason: String| Diagnostic::new(codes::IDLE_RENAMING, format!("renaming `{}` has no effect", old.text)).at(old.span, reason);
+        let is_direct = self
+            .module_syntax(copy.id)
+            .and_then(|it| Some(self.symbols().meaning(it.renaming.as_ref()?.base.span)? == copy.original));
+        let idle = |reason: String| {
+            Diagnostic::new(codes::IDLE_RENAMING, format!("renaming `{}` has no effect", old.text)).at(old.span, reason)
+        };
         match value {
             Some(formula) if matches!(self.symbols()[formula].declaration, Declaration::Formula(_)) => self.report(
-                idle("this is a formula".into()).note("formulas are expanded before renaming").help("rename what the formula uses"),
+                idle("this is a formula".into())
+                    .note("formulas are expanded before renaming")
+                    .help("rename what the formula uses"),
             ),
             Some(value) => {
                 self.program.symbols.refer(old.span, value);

@@ -53,7 +53,10 @@ pub enum Declaration {
     Label(Arc<tree::Label>),
     Property(Arc<tree::Property>),
     /// Also a clock. `module` is `None` for a global, and for what a template or a monitor owns.
-    Variable { syntax: Arc<tree::Variable>, module: Option<DefinitionId> },
+    Variable {
+        syntax: Arc<tree::Variable>,
+        module: Option<DefinitionId>,
+    },
     Module(Arc<tree::Module>),
     Template(Arc<tree::Template>),
     Instance(Arc<tree::Instance>),
@@ -181,7 +184,8 @@ impl Symbols {
     pub fn names_one_element(&self, subscript: &Expr, declared: Span) -> bool {
         if let ExprKind::Name(_) = subscript.kind {
             let meaning = self.meaning(subscript.span).map(|id| &self[id]);
-            return meaning.is_some_and(|it| matches!(it.declaration, Declaration::Index) && it.span.start < declared.start);
+            return meaning
+                .is_some_and(|it| matches!(it.declaration, Declaration::Index) && it.span.start < declared.start);
         }
         let mut found = false;
         subscript.kind.for_each_part(|part| found = found || self.names_one_element(part, declared));

@@ -22,7 +22,13 @@ impl Checker<'_> {
     pub fn declare_templates(&mut self, items: &[Item]) {
         for item in items {
             if let ItemKind::Template(template) = &item.kind {
-                self.define(Namespace::Template, &template.name, item.span, Declaration::Template(template.clone()), Type::Nothing);
+                self.define(
+                    Namespace::Template,
+                    &template.name,
+                    item.span,
+                    Declaration::Template(template.clone()),
+                    Type::Nothing,
+                );
             }
         }
     }
@@ -111,7 +117,8 @@ impl Checker<'_> {
         let mut all_placed = true;
         for (position, argument) in instance.arguments.iter().enumerate() {
             let span = argument.name.as_ref().map_or(argument.value.span, |name| name.span);
-            let follows_named = argument.name.is_none() && position > 0 && instance.arguments[position - 1].name.is_some();
+            let follows_named =
+                argument.name.is_none() && position > 0 && instance.arguments[position - 1].name.is_some();
             let mistake = |message: String| Diagnostic::new(codes::WRONG_ARGUMENTS, message).at(span, "");
             let mistake = match (template.parameter_for(argument, position), &argument.name) {
                 _ if follows_named => mistake("this argument needs its name, since the one before it has one".into()),
@@ -133,10 +140,17 @@ impl Checker<'_> {
             all_placed = false;
             self.report(mistake);
         }
-        let missing = template.parameters.iter().zip(given).filter(|(parameter, given)| parameter.default.is_none() && given.is_none());
+        let missing = template
+            .parameters
+            .iter()
+            .zip(given)
+            .filter(|(parameter, given)| parameter.default.is_none() && given.is_none());
         let missing = listing(missing.map(|(parameter, _)| &parameter.declared.name.text), "and");
         if all_placed && !missing.is_empty() {
-            let mistake = Diagnostic::new(codes::WRONG_ARGUMENTS, format!("this instance of `{}` lacks {missing}", template.name.text));
+            let mistake = Diagnostic::new(
+                codes::WRONG_ARGUMENTS,
+                format!("this instance of `{}` lacks {missing}", template.name.text),
+            );
             self.report(mistake.at(instance.template.span, "").note(self.signature(&template)));
         }
     }
@@ -144,10 +158,15 @@ impl Checker<'_> {
     fn signature(&self, template: &Template) -> String {
         let written = |parameter: &Parameter| {
             let brackets = "[]".repeat(parameter.declared.subscripts.len());
-            let default = parameter.default.as_ref().map_or(String::new(), |value| format!(" = {}", self.text(value.span)));
+            let default =
+                parameter.default.as_ref().map_or(String::new(), |value| format!(" = {}", self.text(value.span)));
             format!("{} {}{brackets}{default}", parameter.type_word.text, parameter.declared.name.text)
         };
-        format!("the template is {}({})", template.name.text, template.parameters.iter().map(written).collect::<Vec<_>>().join(", "))
+        format!(
+            "the template is {}({})",
+            template.name.text,
+            template.parameters.iter().map(written).collect::<Vec<_>>().join(", ")
+        )
     }
 
     fn check_argument(&mut self, parameter: &Parameter, value: &Expr) {
@@ -176,7 +195,10 @@ impl Checker<'_> {
                 self.check_assignable(value);
             }
             _ => {
-                let mistake = Diagnostic::new(codes::NOT_ASSIGNABLE, "a `var` parameter takes a variable, which the template sets");
+                let mistake = Diagnostic::new(
+                    codes::NOT_ASSIGNABLE,
+                    "a `var` parameter takes a variable, which the template sets",
+                );
                 self.report(mistake.at(value.span, "this is only a value"));
             }
         }
@@ -217,6 +239,10 @@ impl Checker<'_> {
         let through = listing(others.map(|id| &self.symbols()[*id].name), "and");
         let through = if through.is_empty() { through } else { format!(", through {through}") };
         let message = format!("the template `{}` contains itself{through}", self.symbols()[template].name);
-        self.report(Diagnostic::new(codes::CONTAINS_ITSELF, message).at(span, "").help("repeat a part with `instance part[i in 1..n]`"));
+        self.report(
+            Diagnostic::new(codes::CONTAINS_ITSELF, message)
+                .at(span, "")
+                .help("repeat a part with `instance part[i in 1..n]`"),
+        );
     }
 }

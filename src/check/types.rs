@@ -79,7 +79,11 @@ impl Type {
             Type::Array(element) => {
                 let element = element.in_words();
                 let noun = element.split_once(' ').map_or("", |(_, noun)| noun);
-                return if noun.starts_with("array") { "an array of arrays".into() } else { format!("an array of {noun}s") };
+                return if noun.starts_with("array") {
+                    "an array of arrays".into()
+                } else {
+                    format!("an array of {noun}s")
+                };
             }
         };
         words.into()

@@ -51,7 +51,13 @@ impl Lowerer<'_> {
         self.full_name(name.scope, &self.symbols[name.definition].name, &name.indices)
     }
 
-    pub fn use_action(&mut self, syntax: &tree::Action, usage: Use, module: ModuleId, env: &Env) -> Lower<Option<ActionId>> {
+    pub fn use_action(
+        &mut self,
+        syntax: &tree::Action,
+        usage: Use,
+        module: ModuleId,
+        env: &Env,
+    ) -> Lower<Option<ActionId>> {
         let name = syntax.name.as_ref().map_or(Ok(None), |written| self.action_name(written, env));
         self.actions.may_lack_parties |= name.is_err();
         let Some(name) = name? else { return Ok(None) };
@@ -69,19 +75,26 @@ impl Lowerer<'_> {
         let parties = &mut self.actions.parties[id.index()];
         let first = *parties[usage as usize].get_or_insert(party);
         let [shared, output, input] = *parties;
-        let (action, name_of) = (&self.model.actions[id.index()], |party: Party| &self.model.modules[party.module.index()].name);
+        let (action, name_of) =
+            (&self.model.actions[id.index()], |party: Party| &self.model.modules[party.module.index()].name);
         let mistake = match if usage == Use::Shared { output.or(input) } else { shared } {
-            Some(other) => Diagnostic::new(codes::MIXED_ACTION, format!("the action `{action}` is both shared and directed"))
-                .at(party.span, if usage == Use::Shared { "shared here" } else { "directed here" })
-                .at(other.span, if usage == Use::Shared { "directed here" } else { "shared here" })
-                .note("a command with a delay emits its action")
-                .help(format!("write `[{action}!]` in one module and `[{action}?]` in the others, or `[{action}]` with rates in all")),
-            None if usage == Use::Output && first.module != module => {
-                Diagnostic::new(codes::TWO_EMITTERS, format!("both `{}` and `{}` emit `{action}`", name_of(first), name_of(party)))
-                    .at(party.span, "")
-                    .at(first.span, format!("`{}` emits it here", name_of(first)))
-                    .help("give each its own action, and let the listeners hear both")
-            }
+            Some(other) => Diagnostic::new(
+                codes::MIXED_ACTION,
+                format!("the action `{action}` is both shared and directed"),
+            )
+            .at(party.span, if usage == Use::Shared { "shared here" } else { "directed here" })
+            .at(other.span, if usage == Use::Shared { "directed here" } else { "shared here" })
+            .note("a command with a delay emits its action")
+            .help(format!(
+                "write `[{action}!]` in one module and `[{action}?]` in the others, or `[{action}]` with rates in all"
+            )),
+            None if usage == Use::Output && first.module != module => Diagnostic::new(
+                codes::TWO_EMITTERS,
+                format!("both `{}` and `{}` emit `{action}`", name_of(first), name_of(party)),
+            )
+            .at(party.span, "")
+            .at(first.span, format!("`{}` emits it here", name_of(first)))
+            .help("give each its own action, and let the listeners hear both"),
             None => return Ok(Some(id)),
         };
         self.report(mistake);
@@ -94,7 +107,8 @@ impl Lowerer<'_> {
         let id = self.actions.ids.get(&name).copied();
         if id.is_none() && !self.actions.may_lack_parties {
             let text = self.action_text(&name);
-            let warning = Diagnostic::new(codes::NOBODY_EMITS, format!("no command has the action `{text}`")).at(written.span, "");
+            let warning = Diagnostic::new(codes::NOBODY_EMITS, format!("no command has the action `{text}`"))
+                .at(written.span, "");
             self.report(warning.suggest(written.span, closest(&text, self.model.actions.iter().map(String::as_str))));
         }
         Ok(id)
@@ -122,13 +136,18 @@ impl Lowerer<'_> {
             return;
         }
         let actions = || self.model.actions.iter().zip(&self.actions.parties);
-        let silent = actions().filter_map(|(name, [shared, output, input])| Some((name, input.filter(|_| shared.or(*output).is_none())?)));
+        let silent = actions().filter_map(|(name, [shared, output, input])| {
+            Some((name, input.filter(|_| shared.or(*output).is_none())?))
+        });
         let warn = |(name, listener): (&String, Party)| {
             let emitted = actions().filter(|(_, parties)| parties[Use::Output as usize].is_some());
-            let warning = Diagnostic::new(codes::NOBODY_EMITS, format!("nothing emits `{name}`")).at(listener.span, "so this is never heard");
+            let warning = Diagnostic::new(codes::NOBODY_EMITS, format!("nothing emits `{name}`"))
+                .at(listener.span, "so this is never heard");
             // Another element of the same array is near in spelling, but seldom what was meant.
             let stem = |name: &str| name.find('[').map(|end| name[..end].to_owned());
-            let others = emitted.map(|(other, _)| other.as_str()).filter(|other| stem(other).is_none() || stem(other) != stem(name));
+            let others = emitted
+                .map(|(other, _)| other.as_str())
+                .filter(|other| stem(other).is_none() || stem(other) != stem(name));
             match closest(name, others) {
                 Some(meant) => warning.help(format!("did you mean `{meant}`?")),
                 None => warning,
@@ -147,10 +166,12 @@ impl Lowerer<'_> {
             for update in command.branches.iter().flat_map(|branch| &branch.updates) {
                 let (module, span) = *writers.entry((action, update.variable)).or_insert((command.module, update.span));
                 if module != command.module && mistakes.len() < limits::DIAGNOSTICS {
-                    let (name, action) = (&self.model.variable(update.variable).name, &self.model.actions[action.index()]);
-                    let mistake = Diagnostic::new(codes::SET_TWICE, format!("two modules set `{name}` on the action `{action}`"))
-                        .at(update.span, "")
-                        .at(span, format!("`{}` sets it here", self.model.modules[module.index()].name));
+                    let (name, action) =
+                        (&self.model.variable(update.variable).name, &self.model.actions[action.index()]);
+                    let mistake =
+                        Diagnostic::new(codes::SET_TWICE, format!("two modules set `{name}` on the action `{action}`"))
+                            .at(update.span, "")
+                            .at(span, format!("`{}` sets it here", self.model.modules[module.index()].name));
                     mistakes.push(mistake.help("let one of them make the whole change"));
                 }
             }

@@ -37,8 +37,12 @@ impl Lowerer<'_> {
                 for link in links {
                     let span = first.span.to(link.operand.span);
                     so_far = match (so_far, self.value(&link.operand, env)?) {
-                        (Value::Scalar(a, left), Value::Scalar(b, right)) => self.binary(link.sign, a, b, left.max(right), env, span),
-                        (a, b) => Value::Path(Path::equivalence(self.path_of(a, env, span)?, self.path_of(b, env, span)?)),
+                        (Value::Scalar(a, left), Value::Scalar(b, right)) => {
+                            self.binary(link.sign, a, b, left.max(right), env, span)
+                        }
+                        (a, b) => {
+                            Value::Path(Path::equivalence(self.path_of(a, env, span)?, self.path_of(b, env, span)?))
+                        }
                     };
                 }
                 Ok(so_far)
@@ -97,7 +101,8 @@ impl Lowerer<'_> {
             Sign::Power if sort == Sort::Real => a.pow(b),
             Sign::Power => {
                 let message = "a power of whole numbers needs an exponent of 0 or more, but this one is {}";
-                let exponent = b.require(b.at_least(0.0), || fault(message).help("make the base a real number, as in 2.0"));
+                let exponent =
+                    b.require(b.at_least(0.0), || fault(message).help("make the base a real number, as in 2.0"));
                 self.within_range(a.pow(exponent), sort, env, span)
             }
         };
@@ -107,7 +112,9 @@ impl Lowerer<'_> {
     /// Checks that a whole number fits in 32 bits.
     pub fn within_range(&self, value: Expr, sort: Sort, env: &Env, span: Span) -> Expr {
         match sort {
-            Sort::Int => value.require_within(i32::MIN.into(), i32::MAX.into(), || Fault::overflow(self.place(env, span))),
+            Sort::Int => {
+                value.require_within(i32::MIN.into(), i32::MAX.into(), || Fault::overflow(self.place(env, span)))
+            }
             _ => value,
         }
     }
@@ -134,7 +141,12 @@ impl Lowerer<'_> {
             sort = sort.max(its_sort);
         }
         let x = values[0].clone();
-        let rounded = |value: Expr| Value::Scalar(if sort == Sort::Int { x.clone() } else { self.within_range(value, Sort::Int, env, span) }, Sort::Int);
+        let rounded = |value: Expr| {
+            Value::Scalar(
+                if sort == Sort::Int { x.clone() } else { self.within_range(value, Sort::Int, env, span) },
+                Sort::Int,
+            )
+        };
         let extreme = |op| Value::Scalar(Expr::balanced(op, values.clone()).unwrap_or(x.clone()), sort);
         Ok(match (function, values.get(1).cloned()) {
             (Function::Min, _) => extreme(Binary::Min),

@@ -16,7 +16,13 @@ fn first(conditions: impl DoubleEndedIterator<Item = (f64, Expr)>) -> Expr {
 
 impl Lowerer<'_> {
     /// The caller has checked the number of arguments.
-    pub fn array_function(&mut self, function: Function, arguments: &[Argument], env: &Env, span: Span) -> Lower<Value> {
+    pub fn array_function(
+        &mut self,
+        function: Function,
+        arguments: &[Argument],
+        env: &Env,
+        span: Span,
+    ) -> Lower<Value> {
         let Value::Array(array) = self.value(&arguments[0].value, env)? else { return self.misfit(env, span) };
         if function == Function::Size {
             return Ok(Value::whole(array.len() as i64));
@@ -33,7 +39,9 @@ impl Lowerer<'_> {
         let index = match function {
             Function::FirstEqual => first(matching()),
             Function::LastEqual => first(matching().rev()),
-            Function::FirstExcept => first(elements.iter().map(|(index, element)| (*index, element & given.differs(*index)))),
+            Function::FirstExcept => {
+                first(elements.iter().map(|(index, element)| (*index, element & given.differs(*index))))
+            }
             Function::RandomEqual => {
                 let count = Expr::sum(matching().map(|(_, matches)| matches));
                 let chances = matching().map(|(index, matches)| (index, matches / count.max(1.0)));
@@ -55,7 +63,9 @@ impl Lowerer<'_> {
             Function::SumOfLargest => {
                 self.spend(2 * elements.len() * elements.len(), env, span)?;
                 let terms = elements.iter().map(|(index, element)| {
-                    let ahead = |(other, its): &(f64, Expr)| if other < index { its.at_least(element) } else { its.greater(element) };
+                    let ahead = |(other, its): &(f64, Expr)| {
+                        if other < index { its.at_least(element) } else { its.greater(element) }
+                    };
                     Expr::sum(elements.iter().map(ahead)).less(&given).choose(element, 0.0)
                 });
                 return Ok(Value::Scalar(self.sum_within_range(Expr::sum(terms), sort, env, span), sort));
@@ -65,7 +75,8 @@ impl Lowerer<'_> {
                 return self.consecutive(&elements, &given, env, span).map(Value::truth);
             }
             Function::Broken => {
-                let (low, high) = elements.first().zip(elements.last()).map_or((0.0, -1.0), |(low, high)| (low.0, high.0));
+                let (low, high) =
+                    elements.first().zip(elements.last()).map_or((0.0, -1.0), |(low, high)| (low.0, high.0));
                 let fault = || self.fault(env, crate::source::codes::BAD_INDEX, span, "the array has no element {}");
                 let given = given.require_within(low, high, fault);
                 for (index, element) in &elements {

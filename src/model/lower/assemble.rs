@@ -90,7 +90,12 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    fn for_each_instance(&mut self, instance: &tree::Instance, env: &Env, visit: fn(&mut Self, &[Item], &Env)) -> Lower<()> {
+    fn for_each_instance(
+        &mut self,
+        instance: &tree::Instance,
+        env: &Env,
+        visit: fn(&mut Self, &[Item], &Env),
+    ) -> Lower<()> {
         let items = self.template_items(instance, env)?;
         let mut pending = vec![self.name(instance.declared.name.span, env)?];
         while let Some(value) = pending.pop() {
@@ -170,10 +175,12 @@ impl<'a> Lowerer<'a> {
     }
 
     fn read_init_block(&mut self) -> Lower<()> {
-        let mut blocks = self.top_items().filter_map(|item| if let ItemKind::Init(it) = &item.kind { Some(it) } else { None });
+        let mut blocks =
+            self.top_items().filter_map(|item| if let ItemKind::Init(it) = &item.kind { Some(it) } else { None });
         let (Some(block), top) = (blocks.next(), Env::default()) else { return Ok(()) };
         if let Some(second) = blocks.next() {
-            let mistake = Diagnostic::new(codes::DECLARED_TWICE, "a model has one `init` block at most").at(second.span, "");
+            let mistake =
+                Diagnostic::new(codes::DECLARED_TWICE, "a model has one `init` block at most").at(second.span, "");
             return self.fail(&top, mistake.at(block.span, "the first is here").help("join them with `&`"));
         }
         let own_start = self.symbols.definitions().find_map(|(_, it)| match &it.declaration {
@@ -181,25 +188,37 @@ impl<'a> Lowerer<'a> {
             _ => None,
         });
         if let Some(start) = own_start {
-            let mistake = Diagnostic::new(codes::MISPLACED, "with an `init` block, no variable has an `init` of its own");
-            return self.fail(&top, mistake.at(start.span, "").at(block.span, "the block").help("move the value into the block"));
+            let mistake =
+                Diagnostic::new(codes::MISPLACED, "with an `init` block, no variable has an `init` of its own");
+            return self.fail(
+                &top,
+                mistake.at(start.span, "").at(block.span, "the block").help("move the value into the block"),
+            );
         }
         // What a template says of its variables holds too, unless the block names them.
         let condition = self.state_expression(block, &top)?;
         let named = condition.variables();
         let instances: FxHashSet<_> = self.scopes.iter().filter_map(|scope| scope.module).collect();
         let model = &self.model;
-        let is_kept = |id: &_| named.binary_search(id).is_err() && model.variable(*id).module.is_some_and(|it| instances.contains(&it));
+        let is_kept = |id: &_| {
+            named.binary_search(id).is_err() && model.variable(*id).module.is_some_and(|it| instances.contains(&it))
+        };
         let kept = model.variable_ids().filter(is_kept).map(|id| model.read(id).equals(model.variable(id).start));
         let condition = condition & Expr::all(kept);
         let facts = Facts::of(&condition);
         let only: Option<Vec<f64>> = model.variable_ids().map(|id| facts.bounds(&model.read(id)).single()).collect();
-        if facts.is_contradictory() || condition.is_false() || only.as_ref().is_some_and(|it| condition.evaluate(it) == Ok(0.0)) {
-            let mistake = Diagnostic::new(codes::BAD_RANGE, "no state meets the condition of the `init` block").at(block.span, "");
+        if facts.is_contradictory()
+            || condition.is_false()
+            || only.as_ref().is_some_and(|it| condition.evaluate(it) == Ok(0.0))
+        {
+            let mistake = Diagnostic::new(codes::BAD_RANGE, "no state meets the condition of the `init` block")
+                .at(block.span, "");
             return self.fail(&top, mistake.help("check the condition against the variables' ranges"));
         }
         match only {
-            Some(state) => self.model.variables.iter_mut().zip(state).for_each(|(variable, value)| variable.start = value),
+            Some(state) => {
+                self.model.variables.iter_mut().zip(state).for_each(|(variable, value)| variable.start = value)
+            }
             None => self.model.start_set = Some(condition),
         }
         Ok(())
@@ -208,7 +227,8 @@ impl<'a> Lowerer<'a> {
     /// Gives each clock its distribution, and drops those that no command waits for.
     fn finish_clocks(&mut self) {
         let clock_of = |role: &Role| if let Role::Clock(clock) = role { Some(*clock) } else { None };
-        let awaited: FxHashSet<ClockId> = self.model.commands.iter().filter_map(|command| clock_of(&command.role)).collect();
+        let awaited: FxHashSet<ClockId> =
+            self.model.commands.iter().filter_map(|command| clock_of(&command.role)).collect();
         let mut new_ids = Vec::new();
         for (index, mut clock) in std::mem::take(&mut self.model.clocks).into_iter().enumerate() {
             let is_awaited = awaited.contains(&ClockId::new(index));
@@ -217,9 +237,12 @@ impl<'a> Lowerer<'a> {
                 _ if !is_awaited => continue,
                 Some((distribution, _)) => clock.distribution = distribution,
                 None => self.report(
-                    Diagnostic::new(codes::CLOCK_DISTRIBUTION, format!("the clock `{}` has no distribution", clock.name))
-                        .at(clock.span, "")
-                        .help(format!("set it in an update, as in ({}' = exponential(1))", self.text(clock.span))),
+                    Diagnostic::new(
+                        codes::CLOCK_DISTRIBUTION,
+                        format!("the clock `{}` has no distribution", clock.name),
+                    )
+                    .at(clock.span, "")
+                    .help(format!("set it in an update, as in ({}' = exponential(1))", self.text(clock.span))),
                 ),
             }
             self.model.clocks.push(clock);
@@ -248,7 +271,9 @@ impl<'a> Lowerer<'a> {
     pub fn vet_the_rest(&mut self) {
         let (symbols, top) = (self.symbols, Env::default());
         for (id, definition) in symbols.definitions().filter(|(_, it)| it.owner == Owner::World(World::Model)) {
-            if matches!(definition.declaration, Declaration::Constant(_) | Declaration::Label(_)) && !definition.among_properties {
+            if matches!(definition.declaration, Declaration::Constant(_) | Declaration::Label(_))
+                && !definition.among_properties
+            {
                 let value = self.definition(id, &top, definition.span);
                 self.attempt(value);
             }

@@ -63,11 +63,18 @@ impl Lowerer<'_> {
     /// PRISM takes a missing rate for 1. Elsewhere it means that a clock was forgotten (Budde et al. 2016, constraint 2).
     fn check_has_a_rate(&self, syntax: &tree::Command, env: &Env) -> Lower<()> {
         let is_prism = self.program.model_type(self.world).is_some() && syntax.action.direction == Direction::Shared;
-        if is_prism || self.model.time == Time::Discrete || syntax.branches.iter().any(|branch| branch.weight.is_some()) {
+        if is_prism || self.model.time == Time::Discrete || syntax.branches.iter().any(|branch| branch.weight.is_some())
+        {
             return Ok(());
         }
-        let mistake = Diagnostic::new(codes::BAD_TIMING, "nothing says when this command fires").at(syntax.action.span, "");
-        self.fail(env, mistake.help("give it a clock (`@ x`), a delay (`after ...`) or a rate (`-> 2 : ...`), or make it urgent (`!!`)"))
+        let mistake =
+            Diagnostic::new(codes::BAD_TIMING, "nothing says when this command fires").at(syntax.action.span, "");
+        self.fail(
+            env,
+            mistake.help(
+                "give it a clock (`@ x`), a delay (`after ...`) or a rate (`-> 2 : ...`), or make it urgent (`!!`)",
+            ),
+        )
     }
 
     fn add_delayed(&mut self, command: Command, delay: &Delay, env: &Env) -> Lower<()> {
@@ -78,7 +85,10 @@ impl Lowerer<'_> {
         }
         if let Some(model_type) = self.program.model_type(self.world).filter(|it| it.is_discrete) {
             let mistake = Diagnostic::new(codes::BAD_TIMING, "a delay needs continuous time").at(written.span, "");
-            return self.fail(env, mistake.at(model_type.span, "time moves in steps here").help("write `ctmc`, or no model word"));
+            return self.fail(
+                env,
+                mistake.at(model_type.span, "time moves in steps here").help("write `ctmc`, or no model word"),
+            );
         }
         let value = match self.value(written, env) {
             Err(_) if command.guard.is_false() => return Ok(()),
@@ -93,9 +103,9 @@ impl Lowerer<'_> {
                     self.add_exponential(command, rate, env, written.span)?;
                     continue;
                 }
-                (Value::Distribution(distribution), Delay::After { resume, .. }) => {
-                    Role::Clock(self.add_clock(self.own_clock(&command, *distribution, resume.is_some(), env, written.span)))
-                }
+                (Value::Distribution(distribution), Delay::After { resume, .. }) => Role::Clock(
+                    self.add_clock(self.own_clock(&command, *distribution, resume.is_some(), env, written.span)),
+                ),
                 _ => return self.misfit(env, written.span),
             };
             self.add_command(Command { role, ..command }, env)?;
@@ -172,8 +182,13 @@ impl Lowerer<'_> {
             let (range, value) = (variable.domain.bounds(), update.value.bounds());
             if value.high < range.low || value.low > range.high {
                 let (name, low, high) = (&variable.name, number(range.low), number(range.high));
-                let warning = Diagnostic::new(codes::ALWAYS_OUT_OF_RANGE, format!("this takes `{name}` out of its range {low}..{high}"));
-                self.report(self.blame(env, warning.at(update.span, "the run ends with an error if this ever happens")));
+                let warning = Diagnostic::new(
+                    codes::ALWAYS_OUT_OF_RANGE,
+                    format!("this takes `{name}` out of its range {low}..{high}"),
+                );
+                self.report(
+                    self.blame(env, warning.at(update.span, "the run ends with an error if this ever happens")),
+                );
             }
         }
     }

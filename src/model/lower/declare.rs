@@ -45,7 +45,12 @@ impl<'a> Lowerer<'a> {
     }
 
     /// All that a declaration declares, over all rounds of the loops around it. In a renamed module, `module` is the copy.
-    fn all_elements(&mut self, declared: &tree::Declared, module: Option<DefinitionId>, home: &Env) -> Lower<Vec<Element>> {
+    fn all_elements(
+        &mut self,
+        declared: &tree::Declared,
+        module: Option<DefinitionId>,
+        home: &Env,
+    ) -> Lower<Vec<Element>> {
         let site = self.sites.get(&self.meaning(declared.name.span, home)?).cloned().unwrap_or(Arc::from([]));
         let mut places = vec![home.clone()];
         for around in site.iter() {
@@ -73,7 +78,8 @@ impl<'a> Lowerer<'a> {
         let mut insides = Vec::new();
         for element in self.elements(&syntax.declared, &[], env)? {
             let name = indexed(&symbols[id].name, &element.indices);
-            let family = (original.is_some() || !element.indices.is_empty()).then(|| symbols[original.unwrap_or(id)].name.clone());
+            let family = (original.is_some() || !element.indices.is_empty())
+                .then(|| symbols[original.unwrap_or(id)].name.clone());
             let modules = &mut self.model.modules;
             let module = *self.modules.entry((id, element.indices)).or_insert_with(|| {
                 modules.push(Module { name, family, span: symbols[id].span });
@@ -108,7 +114,8 @@ impl<'a> Lowerer<'a> {
             return Ok(());
         }
         let message = format!("`{}` is declared twice", indexed(&name.text, &element.indices));
-        let mistake = Diagnostic::new(codes::DECLARED_TWICE, message).at(name.span, "two rounds of the loop give this index");
+        let mistake =
+            Diagnostic::new(codes::DECLARED_TWICE, message).at(name.span, "two rounds of the loop give this index");
         self.fail(&element.env, mistake)
     }
 
@@ -141,7 +148,8 @@ impl<'a> Lowerer<'a> {
         let mut common_start = None;
         for element in self.all_elements(&syntax.declared, module, home)? {
             let env = &element.env;
-            let (name, span) = (self.full_name(home.scope, &definition.name, &element.indices), self.place(env, definition.span));
+            let (name, span) =
+                (self.full_name(home.scope, &definition.name, &element.indices), self.place(env, definition.span));
             let module = self.module_at(env);
             let value = match (Sort::of(&definition.ty), module) {
                 (Some(sort), _) => {
@@ -196,7 +204,15 @@ impl<'a> Lowerer<'a> {
         Ok(Domain::Range { low: low as i32, high: high as i32 })
     }
 
-    fn start(&mut self, value: Value, span: Span, syntax: &tree::Variable, domain: Domain, name: &str, env: &Env) -> Lower<f64> {
+    fn start(
+        &mut self,
+        value: Value,
+        span: Span,
+        syntax: &tree::Variable,
+        domain: Domain,
+        name: &str,
+        env: &Env,
+    ) -> Lower<f64> {
         let (value, _) = self.scalar_of(value, env, span)?;
         let (start, bounds) = (self.fixed(&value, env, span, "an initial value")?, domain.bounds());
         if (bounds.low..=bounds.high).contains(&start) && (!bounds.whole || start.fract() == 0.0) {

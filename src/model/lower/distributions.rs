@@ -65,7 +65,8 @@ impl Lowerer<'_> {
         Ok(Value::Distribution(match law {
             Law::Exponential => return Ok(Value::Rate(a.into())),
             Law::Uniform if a > b => {
-                let message = format!("`uniform` needs its lower end first, but {} is more than {}", number(a), number(b));
+                let message =
+                    format!("`uniform` needs its lower end first, but {} is more than {}", number(a), number(b));
                 return self.fail(env, mistake(message).at(span, ""));
             }
             Law::Normal if a <= 0.0 && b == 0.0 => {

@@ -54,7 +54,9 @@ impl Lowerer<'_> {
             ExprKind::Index(array, index) => self.element(array, index, env),
             ExprKind::Member(owner, member) => {
                 let (id, owner) = (self.meaning(member.span, env)?, self.path(owner, env)?);
-                self.in_instance(&owner, env, span, &mut |lowerer, inside| lowerer.definition(lowerer.member_of(inside, id, span)?, inside, span))
+                self.in_instance(&owner, env, span, &mut |lowerer, inside| {
+                    lowerer.definition(lowerer.member_of(inside, id, span)?, inside, span)
+                })
             }
             ExprKind::Call(callee, arguments) => self.call(callee, arguments, env, span),
             ExprKind::Quantifier(quantifier) => self.quantifier(quantifier, env, span),
@@ -127,7 +129,13 @@ impl Lowerer<'_> {
         self.fail(env, mistake.at(expr.span, format!("this is {}", number(value))))
     }
 
-    fn choice(&mut self, arms: &[(tree::Expr, tree::Expr)], otherwise: &tree::Expr, env: &Env, span: Span) -> Lower<Value> {
+    fn choice(
+        &mut self,
+        arms: &[(tree::Expr, tree::Expr)],
+        otherwise: &tree::Expr,
+        env: &Env,
+        span: Span,
+    ) -> Lower<Value> {
         let (mut open, mut last, mut none_yet) = (Vec::new(), otherwise, Expr::from(true));
         for (condition, arm) in arms {
             let condition = self.expr(condition, env)?;
@@ -135,7 +143,10 @@ impl Lowerer<'_> {
                 last = arm;
                 break;
             } else if !condition.is_false() {
-                open.push((condition.clone(), self.provided(&none_yet & &condition, |lowerer| lowerer.value(arm, env))?));
+                open.push((
+                    condition.clone(),
+                    self.provided(&none_yet & &condition, |lowerer| lowerer.value(arm, env))?,
+                ));
                 none_yet = none_yet & !condition;
             }
         }
@@ -151,7 +162,8 @@ impl Lowerer<'_> {
             return Ok(Value::Scalar(value, sort));
         }
         let conditions = open.iter().map(|(condition, _)| condition).enumerate();
-        let index = conditions.rfold(Expr::from(open.len() as f64), |rest, (arm, condition)| condition.choose(arm as f64, rest));
+        let index = conditions
+            .rfold(Expr::from(open.len() as f64), |rest, (arm, condition)| condition.choose(arm as f64, rest));
         self.pick(index, (0..).zip(open.into_iter().map(|(_, arm)| arm).chain([last])).collect(), env, span)
     }
 
@@ -163,7 +175,8 @@ impl Lowerer<'_> {
         };
         let mut columns: Vec<Array> = vec![Array::new(); first.len()];
         for (&row, option) in &options {
-            let Some(array) = (if let Value::Array(array) = option { Some(array) } else { None }).filter(|it| it.keys().eq(first.keys()))
+            let Some(array) = (if let Value::Array(array) = option { Some(array) } else { None })
+                .filter(|it| it.keys().eq(first.keys()))
             else {
                 let message = "the state can choose only between arrays with the same indices";
                 return self.fail(env, Diagnostic::new(codes::BAD_INDEX, message).at(span, ""));
@@ -172,7 +185,8 @@ impl Lowerer<'_> {
                 column.insert(row, element.clone());
             }
         }
-        let picks = first.keys().zip(columns).map(|(key, column)| Ok((*key, self.pick(index.clone(), column, env, span)?)));
+        let picks =
+            first.keys().zip(columns).map(|(key, column)| Ok((*key, self.pick(index.clone(), column, env, span)?)));
         Ok(Value::Array(Arc::new(picks.collect::<Lower<Array>>()?)))
     }
 
@@ -196,7 +210,12 @@ impl Lowerer<'_> {
         let has_gaps = range.as_ref().is_some_and(|range| length(range) != array.len());
         let indices = match &range {
             None => "it has no elements".to_owned(),
-            Some(range) => format!("its indices are {}..{}{}", range.start(), range.end(), if has_gaps { ", with gaps" } else { "" }),
+            Some(range) => format!(
+                "its indices are {}..{}{}",
+                range.start(),
+                range.end(),
+                if has_gaps { ", with gaps" } else { "" }
+            ),
         };
         let bounds = index.bounds();
         let possible = |(key, _): &(&i64, &Value)| (bounds.low..=bounds.high).contains(&(**key as f64));
@@ -210,7 +229,8 @@ impl Lowerer<'_> {
             true => Expr::any(options.keys().map(|key| index.equals(*key as f64))),
             false => index.at_least(*range.start() as f64) & index.at_most(*range.end() as f64),
         };
-        let fault = || self.fault(env, codes::BAD_INDEX, written.span, format!("`{name}` has no element {{}}: {indices}"));
+        let fault =
+            || self.fault(env, codes::BAD_INDEX, written.span, format!("`{name}` has no element {{}}: {indices}"));
         let index = index.require(fits, fault);
         self.spend(array.len(), env, written.span)?;
         self.pick(index, options, env, whole.span.to(written.span))
@@ -227,7 +247,8 @@ impl Lowerer<'_> {
         match owner {
             Value::Instance(scope) => work(self, &Env::of(*scope)),
             Value::Picked(picked) => {
-                let members = picked.options.iter().map(|(key, owner)| Ok((*key, self.in_instance(owner, env, span, work)?)));
+                let members =
+                    picked.options.iter().map(|(key, owner)| Ok((*key, self.in_instance(owner, env, span, work)?)));
                 let members = members.collect::<Lower<Array>>()?;
                 self.pick(picked.index.clone(), members, env, span)
             }
@@ -238,10 +259,15 @@ impl Lowerer<'_> {
     fn call(&mut self, callee: &tree::Expr, arguments: &[Argument], env: &Env, span: Span) -> Lower<Value> {
         if let ExprKind::Member(owner, member) = &callee.kind {
             let (id, owner) = (self.meaning(member.span, env)?, self.path(owner, env)?);
-            let mut call = |lowerer: &mut Self, inside: &Env| lowerer.call_formula(lowerer.member_of(inside, id, span)?, inside, arguments, env, span);
+            let mut call = |lowerer: &mut Self, inside: &Env| {
+                lowerer.call_formula(lowerer.member_of(inside, id, span)?, inside, arguments, env, span)
+            };
             return self.in_instance(&owner, env, span, &mut call);
         }
-        let formula = self.symbols.meaning(callee.span).filter(|id| matches!(self.symbols[*id].declaration, Declaration::Formula(_)));
+        let formula = self
+            .symbols
+            .meaning(callee.span)
+            .filter(|id| matches!(self.symbols[*id].declaration, Declaration::Formula(_)));
         match (formula, callee.as_name(), arguments) {
             (Some(id), ..) => self.call_formula(id, env, arguments, env, span),
             (_, Some("filter"), _) => self.filter(arguments, env, span),

@@ -135,7 +135,8 @@ impl<'a> Lowerer<'a> {
     /// Records a diagnostic, unless a loop has already made the same one.
     pub fn report(&mut self, diagnostic: Diagnostic) {
         self.is_sound &= !diagnostic.is_error();
-        let count = self.reported.entry((diagnostic.code, diagnostic.labels.first().map(|label| label.span))).or_default();
+        let count =
+            self.reported.entry((diagnostic.code, diagnostic.labels.first().map(|label| label.span))).or_default();
         *count += 1;
         if *count == 1 {
             self.found.push(diagnostic);

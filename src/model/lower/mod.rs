@@ -136,7 +136,10 @@ impl<'a> Lowered<'a> {
         self.on_deep_stack(|lowered| lowered.lowerer.state_expression(loose.syntax(), &env))
     }
 
-    fn on_deep_stack<T: Send>(&mut self, work: impl FnOnce(&mut Self) -> Lower<T> + Send) -> Result<T, Vec<Diagnostic>> {
+    fn on_deep_stack<T: Send>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Lower<T> + Send,
+    ) -> Result<T, Vec<Diagnostic>> {
         let result = limits::with_deep_stack(|| work(self));
         for warning in std::mem::take(&mut self.lowerer.found) {
             if !self.warnings.contains(&warning) {

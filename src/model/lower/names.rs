@@ -115,7 +115,11 @@ impl Lowerer<'_> {
         for (id, definition) in symbols.definitions() {
             let is_open = matches!(&definition.declaration, Declaration::Constant(it) if it.value.is_none());
             let is_needed = definition.used && !definition.among_properties;
-            if is_open && is_needed && definition.owner == Owner::World(World::Model) && !self.settings.contains_key(&id) {
+            if is_open
+                && is_needed
+                && definition.owner == Owner::World(World::Model)
+                && !self.settings.contains_key(&id)
+            {
                 self.report(self.lack_of_value(id));
             }
         }
@@ -125,7 +129,8 @@ impl Lowerer<'_> {
     fn argument(&mut self, id: DefinitionId, kind: &ParameterKind, home: &Env) -> Lower<Value> {
         let symbols = self.symbols;
         let span = symbols[id].span;
-        let (Owner::Inside(template), Some((instance, outer))) = (symbols[id].owner, self.scopes[home.scope.0].origin.clone())
+        let (Owner::Inside(template), Some((instance, outer))) =
+            (symbols[id].owner, self.scopes[home.scope.0].origin.clone())
         else {
             return self.misfit(home, span);
         };
@@ -161,7 +166,14 @@ impl Lowerer<'_> {
     }
 
     /// A formula with parameters. `owner` is where it is named from, and `env` where the arguments stand.
-    pub fn call_formula(&mut self, id: DefinitionId, owner: &Env, arguments: &[Argument], env: &Env, span: Span) -> Lower<Value> {
+    pub fn call_formula(
+        &mut self,
+        id: DefinitionId,
+        owner: &Env,
+        arguments: &[Argument],
+        env: &Env,
+        span: Span,
+    ) -> Lower<Value> {
         let (symbols, id) = (self.symbols, self.counterpart(id, span)?);
         let Declaration::Formula(formula) = &symbols[id].declaration else { return self.misfit(env, span) };
         let mut inside = self.home(id, owner);

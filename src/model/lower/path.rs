@@ -99,7 +99,9 @@ impl Lowerer<'_> {
         let time = self.constant(written, env, "a time bound")?;
         let demand = match self.model.time {
             _ if time.is_nan() || time < 0.0 => "a time bound must be 0 or more",
-            Time::Discrete if time.is_finite() && time.fract() != 0.0 => "a `dtmc` counts steps, so a time bound must be whole",
+            Time::Discrete if time.is_finite() && time.fract() != 0.0 => {
+                "a `dtmc` counts steps, so a time bound must be whole"
+            }
             _ => return Ok(time),
         };
         self.fail(env, Diagnostic::new(codes::BAD_BOUND, demand).at(written.span, format!("this is {}", number(time))))
@@ -107,7 +109,9 @@ impl Lowerer<'_> {
 
     pub fn finite_time(&mut self, written: &tree::Expr, env: &Env) -> Lower<f64> {
         match self.time(written, env)? {
-            f64::INFINITY => self.fail(env, Diagnostic::new(codes::BAD_BOUND, "this time must be finite").at(written.span, "")),
+            f64::INFINITY => {
+                self.fail(env, Diagnostic::new(codes::BAD_BOUND, "this time must be finite").at(written.span, ""))
+            }
             time => Ok(time),
         }
     }

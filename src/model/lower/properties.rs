@@ -6,6 +6,7 @@ use super::lowerer::{Env, Key, Lower, Lowerer};
 use super::path::Window;
 use super::value::{Sort, Value};
 use crate::check::PropertyEntry;
+use crate::model::fault::BAD_REWARD;
 use crate::model::{Expr, FilterOp, Input, Measure, Model, Property, Question, Reward, number};
 use crate::source::{Diagnostic, Span, codes};
 use crate::syntax::tree::{self, Argument, Bound, ExprKind, Item, ItemKind, Operator};
@@ -29,7 +30,16 @@ impl Lowerer<'_> {
         let measures = self.forget_measures();
         let (value, sort) = answer?;
         let PropertyEntry { name, text, span, .. } = entry.clone();
-        Ok(Property { name, text, span, model: model.clone(), measures, value, is_verdict: sort == Sort::Bool, reduction: None })
+        Ok(Property {
+            name,
+            text,
+            span,
+            model: model.clone(),
+            measures,
+            value,
+            is_verdict: sort == Sort::Bool,
+            reduction: None,
+        })
     }
 
     fn forget_measures(&mut self) -> Vec<Measure> {
@@ -44,7 +54,8 @@ impl Lowerer<'_> {
     pub fn state_expression(&mut self, written: &tree::Expr, env: &Env) -> Lower<Expr> {
         let value = self.expr(written, env)?;
         if value.has_inputs() {
-            let mistake = Diagnostic::new(codes::MISPLACED, "this can speak only of the state, not of the results of properties");
+            let mistake =
+                Diagnostic::new(codes::MISPLACED, "this can speak only of the state, not of the results of properties");
             return self.fail(env, mistake.at(written.span, ""));
         }
         Ok(value)
@@ -57,7 +68,9 @@ impl Lowerer<'_> {
     }
 
     pub fn quoted(&mut self, name: &str, span: Span, env: &Env) -> Lower<Value> {
-        let Some(which) = ["init", "deadlock"].iter().position(|label| *label == name) else { return self.name(span, env) };
+        let Some(which) = ["init", "deadlock"].iter().position(|label| *label == name) else {
+            return self.name(span, env);
+        };
         let model = &self.model;
         let work_out = || match which {
             0 => model.start_set.clone().unwrap_or_else(|| model.is_state(&model.start())),
@@ -72,13 +85,15 @@ impl Lowerer<'_> {
             'P' => {
                 let path = self.path_formula(&operator.body, env)?;
                 let Some(until) = path.as_until() else {
-                    return self.fail(env, Diagnostic::new(codes::UNSUPPORTED, "this path formula is nested").at(span, ""));
+                    return self
+                        .fail(env, Diagnostic::new(codes::UNSUPPORTED, "this path formula is nested").at(span, ""));
                 };
                 self.measure(Question::Until(until), span)
             }
             'S' => self.share(operator, env, span)?,
             'R' | 'T' => {
-                let reward = if letter == 'T' { Reward::of_state(1.0.into()) } else { self.named_reward(operator, env)? };
+                let reward =
+                    if letter == 'T' { Reward::of_state(1.0.into()) } else { self.named_reward(operator, env)? };
                 let question = self.reward_question(reward, &operator.body, env)?;
                 self.measure(question, span)
             }
@@ -101,7 +116,9 @@ impl Lowerer<'_> {
 
     fn share(&mut self, operator: &Operator, env: &Env, span: Span) -> Lower<Expr> {
         let reward = Reward::of_state(self.expr(&operator.body, env)?);
-        let Some(Bound::Window(_, last)) = &operator.bound else { return Ok(self.measure(Question::LongRun(reward), span)) };
+        let Some(Bound::Window(_, last)) = &operator.bound else {
+            return Ok(self.measure(Question::LongRun(reward), span));
+        };
         self.finite_time(last, env)?;
         let Window { from, to } = self.window(&operator.bound, env)?;
         if from == to {
@@ -117,7 +134,9 @@ impl Lowerer<'_> {
         {
             return Ok(match (path.letter.text.as_str(), &path.bound) {
                 ("S", _) => Question::LongRun(reward),
-                ("I", Some(Bound::Compare(_, at))) => Question::Instant { value: reward.state, at: self.finite_time(at, env)? },
+                ("I", Some(Bound::Compare(_, at))) => {
+                    Question::Instant { value: reward.state, at: self.finite_time(at, env)? }
+                }
                 (_, bound) => Question::Cumulative { reward, from: 0.0, to: self.window(bound, env)?.to },
             });
         }
@@ -127,7 +146,8 @@ impl Lowerer<'_> {
                 Ok(Question::RewardUntil { reward, goal: until.goal })
             }
             _ => {
-                let mistake = Diagnostic::new(codes::BAD_PROPERTY, "a reward cannot be counted along this formula").at(body.span, "");
+                let mistake = Diagnostic::new(codes::BAD_PROPERTY, "a reward cannot be counted along this formula")
+                    .at(body.span, "");
                 self.fail(env, mistake.help("write `F goal` to count until a goal, or `C<=t` to count until a time"))
             }
         }
@@ -139,9 +159,10 @@ impl Lowerer<'_> {
             .filter_map(|item| if let ItemKind::Rewards(name, items) = &item.kind { Some((name, items)) } else { None })
             .collect();
         let (found, wanted) = match &operator.subject {
-            Some(tree::Expr { kind: ExprKind::Quoted(wanted), .. }) => {
-                (all.iter().find(|(name, _)| name.as_ref().is_some_and(|name| name.text == *wanted)), format!(" \"{wanted}\""))
-            }
+            Some(tree::Expr { kind: ExprKind::Quoted(wanted), .. }) => (
+                all.iter().find(|(name, _)| name.as_ref().is_some_and(|name| name.text == *wanted)),
+                format!(" \"{wanted}\""),
+            ),
             Some(written) => {
                 let position = self.whole(written, env, "the number of a reward structure")?;
                 (usize::try_from(position - 1).ok().and_then(|index| all.get(index)), format!(" number {position}"))
@@ -164,7 +185,10 @@ impl Lowerer<'_> {
             if guard.is_false() {
                 return Ok(());
             }
-            let value = guard.choose(lowerer.state_expression(&reward.value, env)?, 0.0);
+            let value = lowerer.state_expression(&reward.value, env)?;
+            let fault =
+                || lowerer.fault(env, BAD_REWARD, reward.value.span, "a reward must be finite, but this one is {}");
+            let value = guard.choose(value.require_within(f64::MIN, f64::MAX, fault), 0.0);
             match reward.action.as_ref().map(|action| &action.name) {
                 None => of_states.push(value),
                 Some(None) => steps.push((None, value)),

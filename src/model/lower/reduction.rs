@@ -25,7 +25,10 @@ impl<'a> Smaller<'a> {
         })?;
         let mut lowerer = Lowerer::new(full.program, settings, World::Reduction);
         let model = lowerer.assemble();
-        std::mem::take(&mut lowerer.found).into_iter().filter(Diagnostic::is_error).for_each(|mistake| full.report(mistake));
+        std::mem::take(&mut lowerer.found)
+            .into_iter()
+            .filter(Diagnostic::is_error)
+            .for_each(|mistake| full.report(mistake));
         if !lowerer.is_sound {
             return None;
         }
@@ -46,7 +49,8 @@ impl<'a> Smaller<'a> {
             let ItemKind::Mapping(line) = &item.kind else { return Ok(()) };
             let (target, value) = &**line;
             let Some(variable) = as_variable(&self.lowerer.path(target, env)?) else {
-                return full.fail(env, mistake("this is not a single variable of the reduced model".into(), target.span));
+                return full
+                    .fail(env, mistake("this is not a single variable of the reduced model".into(), target.span));
             };
             match mapping[variable.index()].replace((full.state_expression(value, env)?, item.span)) {
                 Some((_, first)) => {
@@ -56,7 +60,14 @@ impl<'a> Smaller<'a> {
                 None => Ok(()),
             }
         })?;
-        let missing: Vec<_> = self.model.variables.iter().zip(&mapping).filter(|(_, line)| line.is_none()).map(|(it, _)| &it.name).collect();
+        let missing: Vec<_> = self
+            .model
+            .variables
+            .iter()
+            .zip(&mapping)
+            .filter(|(_, line)| line.is_none())
+            .map(|(it, _)| &it.name)
+            .collect();
         if let Some(first) = missing.first() {
             let message = format!("the reduction gives no value for {}", listing(&missing, "and"));
             return Err(Arc::new(mistake(message, self.span).help(format!("add a line: {first} = ...;"))));
@@ -66,7 +77,8 @@ impl<'a> Smaller<'a> {
 
     /// `None`, with a warning, if the smaller model cannot be asked the same.
     pub fn guide(&mut self, entry: &PropertyEntry, property: &Property, full: &mut Lowerer) -> Option<Arc<Reduction>> {
-        let unused = Diagnostic::new(codes::REDUCTION_UNUSED, "the reduction cannot guide this property").at(entry.span, "");
+        let unused =
+            Diagnostic::new(codes::REDUCTION_UNUSED, "the reduction cannot guide this property").at(entry.span, "");
         let reason = match self.lowerer.property(entry, &self.model) {
             Ok(_) if property.model.modules.len() != full.model.modules.len() => {
                 "the property needs an automaton, which the mapping does not cover".to_owned()
@@ -93,20 +105,27 @@ impl Lowerer<'_> {
         match (definition.owner, &definition.declaration) {
             (Owner::World(World::Reduction), Declaration::Constant(own)) => {
                 let can_pass = |other: &DefinitionId| match &self.symbols[*other].declaration {
-                    Declaration::Constant(it) => it.value.is_some() || self.settings.contains_key(other) || own.value.is_none(),
+                    Declaration::Constant(it) => {
+                        it.value.is_some() || self.settings.contains_key(other) || own.value.is_none()
+                    }
                     _ => false,
                 };
                 let fits = |other: &DefinitionId| self.symbols[*other].ty.fits(&definition.ty);
                 Ok(find(World::Model, Namespace::Value).filter(can_pass).filter(fits).unwrap_or(id))
             }
-            (Owner::World(World::Model), Declaration::Label(_)) => Ok(find(World::Reduction, Namespace::Label).unwrap_or(id)),
-            (Owner::World(World::Model), Declaration::Formula(_)) => Ok(find(World::Reduction, Namespace::Value).unwrap_or(id)),
-            (Owner::World(World::Model), Declaration::Variable { .. } | Declaration::Instance(_) | Declaration::Monitor(_)) => {
-                find(World::Reduction, Namespace::Value).ok_or_else(|| {
-                    let message = format!("the reduced model has no `{}`; let both define a label for it", definition.name);
-                    Arc::new(Diagnostic::new(codes::BAD_REDUCTION, message).at(from, ""))
-                })
+            (Owner::World(World::Model), Declaration::Label(_)) => {
+                Ok(find(World::Reduction, Namespace::Label).unwrap_or(id))
             }
+            (Owner::World(World::Model), Declaration::Formula(_)) => {
+                Ok(find(World::Reduction, Namespace::Value).unwrap_or(id))
+            }
+            (
+                Owner::World(World::Model),
+                Declaration::Variable { .. } | Declaration::Instance(_) | Declaration::Monitor(_),
+            ) => find(World::Reduction, Namespace::Value).ok_or_else(|| {
+                let message = format!("the reduced model has no `{}`; let both define a label for it", definition.name);
+                Arc::new(Diagnostic::new(codes::BAD_REDUCTION, message).at(from, ""))
+            }),
             _ => Ok(id),
         }
     }
@@ -114,12 +133,15 @@ impl Lowerer<'_> {
     /// The member of that name in the template that an instance really has. In a reduction it may be another template.
     pub fn member_of(&self, inside: &Env, member: DefinitionId, span: Span) -> Lower<DefinitionId> {
         let definition = &self.symbols[member];
-        let template = self.scopes[inside.scope.0].origin.as_ref().and_then(|(it, _)| self.symbols.meaning(it.template.span));
+        let template =
+            self.scopes[inside.scope.0].origin.as_ref().and_then(|(it, _)| self.symbols.meaning(it.template.span));
         match template.map(Owner::Inside) {
-            Some(owner) if owner != definition.owner => self.symbols.find(owner, Namespace::Value, &definition.name).ok_or_else(|| {
-                let message = format!("the reduced model's instance has no `{}`", definition.name);
-                Arc::new(Diagnostic::new(codes::BAD_REDUCTION, message).at(span, ""))
-            }),
+            Some(owner) if owner != definition.owner => {
+                self.symbols.find(owner, Namespace::Value, &definition.name).ok_or_else(|| {
+                    let message = format!("the reduced model's instance has no `{}`", definition.name);
+                    Arc::new(Diagnostic::new(codes::BAD_REDUCTION, message).at(span, ""))
+                })
+            }
             _ => Ok(member),
         }
     }

@@ -99,7 +99,10 @@ impl<'a> Lowerer<'a> {
         let common = if differs { None } else { Some(self.path(written, there)?) };
         let shape = common.as_ref().map_or(Vec::new(), Value::shape);
         let is_empty = shape.last() == Some(&0);
-        if declared.subscripts.iter().any(|it| matches!(it, Subscript::Open)) && shape.len() < declared.subscripts.len() && !is_empty {
+        if declared.subscripts.iter().any(|it| matches!(it, Subscript::Open))
+            && shape.len() < declared.subscripts.len()
+            && !is_empty
+        {
             let name = &declared.name;
             let mistake = Diagnostic::new(codes::BAD_RANGE, format!("`{}` takes its length from a list", name.text))
                 .at(written.span, "this has no length")
@@ -119,7 +122,14 @@ impl<'a> Lowerer<'a> {
     }
 
     /// The part of a value that belongs to an element. A value with fewer dimensions is repeated along the first ones.
-    pub fn part_for(&self, element: &Element, mut value: Value, declared: &Declared, env: &Env, span: Span) -> Lower<Value> {
+    pub fn part_for(
+        &self,
+        element: &Element,
+        mut value: Value,
+        declared: &Declared,
+        env: &Env,
+        span: Span,
+    ) -> Lower<Value> {
         if let Value::Action(Some(name)) = &value {
             let indices = [&name.indices[..], &element.indices].concat();
             return Ok(Value::Action(Some(Arc::new(ActionName { indices, ..**name }))));
@@ -130,11 +140,14 @@ impl<'a> Lowerer<'a> {
             let (first, last) = (array.keys().next(), array.keys().next_back());
             let part = match (first, last) {
                 _ if array.len() != wanted => None,
-                (Some(first), Some(last)) if length(&(*first..=*last)) == wanted => array.get(&(first + position as i64)),
+                (Some(first), Some(last)) if length(&(*first..=*last)) == wanted => {
+                    array.get(&(first + position as i64))
+                }
                 _ => array.values().nth(position),
             };
             let Some(part) = part else {
-                let message = format!("`{}` has {wanted} elements, but this list has {}", declared.name.text, array.len());
+                let message =
+                    format!("`{}` has {wanted} elements, but this list has {}", declared.name.text, array.len());
                 let mistake = Diagnostic::new(codes::BAD_RANGE, message).at(span, "");
                 return self.fail(env, mistake.at(declared.name.span, "declared here"));
             };

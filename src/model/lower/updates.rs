@@ -73,10 +73,12 @@ impl Lowerer<'_> {
         }
         let mut branches = vec![Branch { weight, updates: flat, resets: written.resets, span: self.place(env, span) }];
         for (index, outcomes) in draws.iter().enumerate().rev() {
-            let size: usize = branches.iter().flat_map(|branch| &branch.updates).map(|update| update.value.size() as usize).sum();
+            let size: usize =
+                branches.iter().flat_map(|branch| &branch.updates).map(|update| update.value.size() as usize).sum();
             self.spend(size.saturating_mul(outcomes.len()), env, span)?;
             let outcomes = outcomes.iter().filter(|(_, chance)| !chance.is_false());
-            let split = outcomes.flat_map(|(value, chance)| branches.iter().map(move |branch| drawn(branch, index, *value, chance)));
+            let split = outcomes
+                .flat_map(|(value, chance)| branches.iter().map(move |branch| drawn(branch, index, *value, chance)));
             branches = split.collect();
         }
         Ok(branches)
@@ -98,7 +100,14 @@ impl Lowerer<'_> {
         Ok(())
     }
 
-    fn assign(&mut self, target: &tree::Expr, value: &tree::Expr, span: Span, env: &Env, written: &mut Written) -> Lower<()> {
+    fn assign(
+        &mut self,
+        target: &tree::Expr,
+        value: &tree::Expr,
+        span: Span,
+        env: &Env,
+        written: &mut Written,
+    ) -> Lower<()> {
         let place = self.path(target, env)?;
         if let Value::Clock(clock) = place {
             self.give_distribution(clock, value, env)?;
@@ -128,7 +137,8 @@ impl Lowerer<'_> {
         let message = format!("`{}` is set twice in one step", self.model.variable(variable).name);
         let mut certain = assignments.iter().filter(|assignment| assignment.condition.is_true());
         if let (Some(first), Some(second)) = (certain.next(), certain.next()) {
-            let mistake = Diagnostic::new(codes::SET_TWICE, message).at(second.span, "").at(first.span, "first set here");
+            let mistake =
+                Diagnostic::new(codes::SET_TWICE, message).at(second.span, "").at(first.span, "first set here");
             return self.fail(env, mistake.note("all updates of a branch happen at once, and read the old state"));
         }
         let (mut value, mut is_set) = (otherwise, Expr::from(false));
@@ -174,7 +184,8 @@ pub fn as_variable(value: &Value) -> Option<VariableId> {
 
 /// The branch, given that one of its random values comes out as `value`.
 fn drawn(branch: &Branch, draw: usize, value: f64, chance: &Expr) -> Branch {
-    let fix = |expr: &Expr| expr.substitute_inputs(|input| (input == Input::Payload(draw as u32)).then(|| value.into()));
+    let fix =
+        |expr: &Expr| expr.substitute_inputs(|input| (input == Input::Payload(draw as u32)).then(|| value.into()));
     let updates = branch.updates.iter().map(|update| Update { value: fix(&update.value), ..*update }).collect();
     Branch { weight: fix(&branch.weight) * chance, updates, resets: branch.resets.clone(), span: branch.span }
 }
