@@ -1,1 +1,5 @@
-fn main() {}
+//! The `seldom` command.
+
+fn main() -> std::process::ExitCode {
+    seldom::command_line()
+}

@@ -1,0 +1,76 @@
+//! `seldom check`
+
+use std::fs;
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+use std::thread;
+use std::time::{Duration, SystemTime};
+
+use super::arguments::CheckArguments;
+use super::console::Console;
+use super::format::{self, Format};
+use crate::halt::Stop;
+use crate::run::Study;
+
+/// How often `--watch` looks at the files. Asking for their times works on every file system, and survives an editor
+/// that saves by replacing the file.
+const WATCH_PERIOD: Duration = Duration::from_millis(100);
+
+const CLEAR_SCREEN: &str = "\x1b[2J\x1b[H";
+
+pub fn check(arguments: &CheckArguments, console: &mut Console) {
+    let interrupt = console.catch_signals();
+    let mut files: Vec<PathBuf> =
+        [Some(&arguments.subject.model), arguments.subject.props.as_ref()].into_iter().flatten().cloned().collect();
+    loop {
+        let mut checked = stamps(&files);
+        let read = check_once(arguments, console, &interrupt);
+        if !arguments.watch {
+            return;
+        }
+        // A file stays watched when it has gone, since it may come back.
+        let imported: Vec<PathBuf> = read.into_iter().filter(|path| !files.contains(path)).collect();
+        checked.extend(stamps(&imported));
+        files.extend(imported);
+        console.remark("watching for changes; Ctrl-C ends this");
+        while stamps(&files) == checked && !console.is_ending() {
+            thread::sleep(WATCH_PERIOD);
+        }
+        if console.is_ending() {
+            return;
+        }
+        console.forget_messages();
+        console.remark(if io::stderr().is_terminal() { CLEAR_SCREEN } else { "" });
+    }
+}
+
+/// Gives the files that were read.
+fn check_once(arguments: &CheckArguments, console: &mut Console, interrupt: &Stop) -> Vec<PathBuf> {
+    let request = arguments.subject.request();
+    let findings = console.attempt(interrupt, move || Study::check(request));
+    let is_complete = findings.is_some();
+    let (messages, files) = findings.unwrap_or_default();
+    console.report_all(messages);
+    let ending = match arguments.format {
+        Format::Text if is_complete => summary(arguments, console),
+        Format::Csv => format::messages_as_csv(console.messages()),
+        format => format::printer(format).end(console.messages()),
+    };
+    console.print(&ending);
+    files
+}
+
+fn summary(arguments: &CheckArguments, console: &Console) -> String {
+    let errors = console.messages().iter().filter(|message| message.is_error()).count();
+    let counted = |count: usize, noun: &str| match count {
+        0 => format!("no {noun}s"),
+        1 => format!("1 {noun}"),
+        _ => format!("{count} {noun}s"),
+    };
+    let warnings = console.messages().len() - errors;
+    format!("{}: {}, {}\n", arguments.subject.model.display(), counted(errors, "error"), counted(warnings, "warning"))
+}
+
+fn stamps(files: &[PathBuf]) -> Vec<Option<(SystemTime, u64)>> {
+    files.iter().map(|path| fs::metadata(path).and_then(|file| Ok((file.modified()?, file.len()))).ok()).collect()
+}

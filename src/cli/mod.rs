@@ -1,0 +1,35 @@
+//! The `seldom` command. docs/command-line.md describes it.
+
+mod arguments;
+mod check;
+mod console;
+mod explain;
+mod figures;
+mod format;
+mod outline;
+mod progress;
+mod run;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use arguments::{Arguments, Command};
+use console::Console;
+
+/// Runs the command line of this process.
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let mut console = Console::new();
+    match arguments.command {
+        Command::Run(arguments) => run::run(*arguments, &mut console),
+        Command::Check(arguments) => check::check(&arguments, &mut console),
+        Command::Explain(arguments) => explain::explain(*arguments, &mut console),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "seldom", &mut script);
+            console.print(&String::from_utf8_lossy(&script));
+        }
+    }
+    ExitCode::from(console.exit_code())
+}

@@ -1,0 +1,62 @@
+//! `seldom run`
+
+use super::arguments::{RunArguments, check_usage};
+use super::console::Console;
+use super::format::{self, Printer};
+use super::progress::ProgressLine;
+use crate::run::cluster::{self, Coordinator, Link};
+use crate::run::{Case, Listener, Message, Outcome, Progress, Session, Status};
+
+pub fn run(arguments: RunArguments, console: &mut Console) {
+    let RunArguments { subject, format, mut options } = arguments;
+    check_usage("run", &options);
+    let interrupt = console.catch_signals();
+    let mut printer = format::printer(format);
+    let link = Link::join().unwrap_or_else(|refusal| {
+        console.report(*refusal);
+        None
+    });
+    if link.is_some() {
+        options.threads.get_or_insert_with(Link::default_threads);
+    }
+    let mut coordinator = match link {
+        Some(link) if link.rank > 0 => return cluster::serve(&link, subject.request(), &options),
+        link => link.map(Coordinator::new),
+    };
+    if console.messages().is_empty()
+        && let Some(study) = console.open(subject.request(), &options.limit_from_now(&interrupt))
+    {
+        printer.begin(&study);
+        let mut listener = Printing { console, printer: &mut *printer, progress: ProgressLine::new() };
+        Session::new(study, &options, interrupt, &mut listener).with_cluster(coordinator.as_mut()).run();
+    }
+    let ending = printer.end(console.messages());
+    console.print(&ending);
+}
+
+/// Prints each result as it comes.
+struct Printing<'a> {
+    console: &'a mut Console,
+    printer: &'a mut dyn Printer,
+    progress: ProgressLine,
+}
+
+impl Listener for Printing<'_> {
+    fn message(&mut self, message: Message) {
+        self.progress.clear();
+        self.console.report(message);
+    }
+
+    fn outcome(&mut self, outcome: Outcome, _case: Option<&Case>) {
+        self.progress.clear();
+        if outcome.status == Status::Stopped {
+            self.console.note_stopped();
+        }
+        self.console.print(&self.printer.outcome(&outcome));
+        self.console.report_all(outcome.warnings);
+    }
+
+    fn progress(&mut self, progress: &Progress) {
+        self.progress.show(progress);
+    }
+}

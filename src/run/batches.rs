@@ -1,0 +1,158 @@
+//! Numbered batches. The size and the random stream of each depend on its number, never on who draws it or when.
+
+use serde::{Deserialize, Serialize};
+
+use super::codes::NOT_A_NUMBER;
+use crate::halt::{Halt, Stop};
+use crate::jit::Seed;
+use crate::method::{Batch, Profile, Sampler, Values, Worker};
+use crate::source::Diagnostic;
+use crate::stats::{Affine, Draws, Interval, Nature, Range, Tally};
+
+/// Batches grow until they take this many steps, a few milliseconds, or hold as many samples as fit a core's cache.
+const STEPS_IN_A_BATCH: f64 = 250_000.0;
+const MOST_IN_A_BATCH: u64 = 1 << 15;
+
+/// Sizes double once in this many batches, so a run overshoots its end by at most a twelfth.
+const BATCHES_TO_DOUBLE: u64 = 8;
+
+/// Which batches there are, and how large.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Schedule {
+    pub first: u64,
+    /// The number after the last.
+    pub end: u64,
+    largest: u64,
+    /// What the last batch lacks of its usual size.
+    shortfall: u64,
+}
+
+impl Schedule {
+    /// Batches without end, for samples that take `cost` steps.
+    pub fn endless(first: u64, cost: f64) -> Self {
+        let largest = ((STEPS_IN_A_BATCH / cost) as u64).clamp(1, MOST_IN_A_BATCH);
+        Self { first, end: u64::MAX, largest, shortfall: 0 }
+    }
+
+    /// The first batches that hold exactly this many samples.
+    pub fn exactly(self, mut samples: u64) -> Self {
+        let mut end = self.first;
+        while samples > self.usual_size(end) && self.usual_size(end) < self.largest {
+            samples -= self.usual_size(end);
+            end += 1;
+        }
+        let size = self.usual_size(end);
+        Self { end: end.saturating_add(samples.div_ceil(size)), shortfall: (size - samples % size) % size, ..self }
+    }
+
+    /// The first whole batches that hold this many samples.
+    pub fn at_least(self, samples: u64) -> Self {
+        Self { shortfall: 0, ..self.exactly(samples) }
+    }
+
+    fn usual_size(self, number: u64) -> u64 {
+        let doublings = (number / BATCHES_TO_DOUBLE).min(32);
+        (((BATCHES_TO_DOUBLE + number % BATCHES_TO_DOUBLE) << doublings) / 4).min(self.largest)
+    }
+
+    pub fn size(self, number: u64) -> u64 {
+        self.usual_size(number) - if number + 1 == self.end { self.shortfall } else { 0 }
+    }
+}
+
+/// Names a run of batches so that any thread or rank can draw them.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Stream {
+    pub seed: u64,
+    pub measure: usize,
+    /// How many methods gave way before this one. Each has random numbers of its own.
+    pub fallbacks: u32,
+    pub schedule: Schedule,
+    pub count_weights: bool,
+}
+
+/// The summary of one batch.
+pub struct Drawn {
+    pub tally: Tally,
+    /// Says how a sample broke the bound that the method claimed.
+    pub broken_bound: Option<Diagnostic>,
+}
+
+/// One thread's means to draw batches.
+pub struct Drawer<'a> {
+    worker: Box<dyn Worker + 'a>,
+    batch: Batch,
+    nature: Nature,
+    stream: Stream,
+}
+
+impl<'a> Drawer<'a> {
+    pub fn new(sampler: &'a dyn Sampler, stream: Stream) -> Self {
+        Self { worker: sampler.worker(), batch: Batch::default(), nature: nature(sampler.profile()), stream }
+    }
+
+    pub fn draw(&mut self, number: u64, stop: &Stop) -> Result<Drawn, Halt> {
+        let Stream { seed, measure, fallbacks, schedule, count_weights } = self.stream;
+        let seed = Seed::new(seed).named("run").child(measure as u64).child(fallbacks.into()).child(number);
+        self.batch.draw(&mut *self.worker, seed, schedule.size(number) as usize, stop)?;
+        let broken_bound = self.batch.broken_bound.take();
+        let Batch { ref values, ref denominators, unknown, unknown_mass, steps, .. } = self.batch;
+        let draws = Draws { values, denominators, unknown, unknown_mass, broke_bound: broken_bound.is_some(), steps };
+        let mut tally = Tally::of(draws, &self.nature).ok_or_else(|| {
+            Diagnostic::new(NOT_A_NUMBER, "a sample's value is not a number")
+                .help("look for a reward that can overflow, or that is infinite in some state")
+        })?;
+        if count_weights && self.nature.weighted {
+            tally.count_weights(values);
+        }
+        Ok(Drawn { tally, broken_bound })
+    }
+}
+
+/// What a method says about its samples, in the terms of statistics.
+pub fn nature(profile: &Profile) -> Nature {
+    let map = Affine { offset: profile.offset, scale: profile.scale };
+    let range = match profile.values {
+        _ if profile.ratio => Range::Unbounded,
+        Values::YesNo => Range::YesNo,
+        Values::Bounded { low, high } if (high - low).is_normal() => Range::Bounded(Interval::new(low, high)),
+        Values::Bounded { .. } | Values::Unbounded => Range::Unbounded,
+    };
+    Nature {
+        range,
+        weighted: profile.weighted,
+        ratio: profile.ratio,
+        // Splitting only adds copies to a plain path, while a change of measure may lead away from the goal.
+        hits_as_often: !profile.weighted || matches!(profile.method, "restart" | "fixed-effort"),
+        map,
+        limits: Interval::new(profile.range.0, profile.range.1).map(|end| map.undo(end)),
+        cost: profile.cost,
+    }
+}
+
+/// Tells samplers apart whose batches may not be mixed. What pilots measured stands for all that they chose.
+pub fn scheme(profile: &Profile) -> String {
+    let Profile { method, guide, summary, offset, scale, cost, pilot_steps, .. } = profile;
+    let guide = guide.map_or_else(String::new, |guide| format!(" by {guide}"));
+    format!("{method}{guide} ({summary}; {offset:e} + {scale:e} x; {cost:e} steps a sample; {pilot_steps} in pilots)")
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn a_bounded_schedule_holds_the_samples_asked_for(first in 0..200u64, cost in 1.0..1e6f64, samples in 1..50_000u64) {
+            let schedule = Schedule::endless(first, cost).exactly(samples);
+            let sizes: Vec<u64> = (schedule.first..schedule.end).map(|number| schedule.size(number)).collect();
+            prop_assert_eq!(sizes.iter().sum::<u64>(), samples);
+            prop_assert!(!sizes.contains(&0));
+        }
+    }
+}

@@ -1,0 +1,212 @@
+//! One measure while it is sampled: its method, its statistics, and how far it has got.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::batches::{Drawn, nature, scheme};
+use super::codes::{
+    CHANGED_METHOD, CORRELATED, CUT_OFF, FEW_SAMPLES, FOREIGN_CHECKPOINT, NO_HITS, UNFIT_STATISTICS, UNHEALTHY,
+};
+use super::{Figures, detached};
+use crate::halt::{Halt, Stop};
+use crate::method::{Profile, Sampler};
+use crate::source::Diagnostic;
+use crate::stats::{Doubt, Estimator, Evidence, Goal, Health, Standing};
+
+pub struct Track {
+    pub measure: usize,
+    pub sampler: Arc<dyn Sampler>,
+    pub estimator: Estimator,
+    pub next_batch: u64,
+    /// The methods that gave way to this one.
+    given_up: Vec<GivenUp>,
+    broken_bound: Option<Diagnostic>,
+    goal: Goal,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct GivenUp {
+    method: String,
+    steps: u64,
+}
+
+/// What a checkpoint keeps of a track.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SavedTrack {
+    pub measure: usize,
+    scheme: String,
+    given_up: Vec<GivenUp>,
+    next_batch: u64,
+    evidence: Evidence,
+}
+
+impl Track {
+    pub fn new(
+        measure: usize,
+        sampler: Arc<dyn Sampler>,
+        goal: Goal,
+        saved: Option<SavedTrack>,
+        stop: &Stop,
+    ) -> Result<Self, Halt> {
+        let Some(SavedTrack { scheme: saved_scheme, given_up, next_batch, evidence, .. }) = saved else {
+            let estimator = estimator(sampler.profile(), goal, Evidence::default())?;
+            return Ok(Self {
+                measure,
+                sampler,
+                estimator,
+                next_batch: 0,
+                given_up: Vec::new(),
+                broken_bound: None,
+                goal,
+            });
+        };
+        let sampler = after_fallbacks(sampler, given_up.len() as u32, stop)?;
+        let scheme = scheme(sampler.profile());
+        if scheme != saved_scheme {
+            return Err(Diagnostic::new(FOREIGN_CHECKPOINT, "the checkpoint holds samples of another sampling scheme")
+                .note(format!("it has: {saved_scheme}"))
+                .note(format!("this run has: {scheme}"))
+                .help("go on with the version of Seldom that wrote it, or name another file to start anew")
+                .into());
+        }
+        let estimator = estimator(sampler.profile(), goal, evidence)?;
+        Ok(Self { measure, sampler, estimator, next_batch, given_up, broken_bound: None, goal })
+    }
+
+    pub fn saved(&self) -> SavedTrack {
+        SavedTrack {
+            measure: self.measure,
+            scheme: scheme(self.profile()),
+            given_up: self.given_up.clone(),
+            next_batch: self.next_batch,
+            evidence: self.estimator.evidence().clone(),
+        }
+    }
+
+    pub fn profile(&self) -> &Profile {
+        self.sampler.profile()
+    }
+
+    pub fn fallbacks(&self) -> u32 {
+        self.given_up.len() as u32
+    }
+
+    pub fn samples(&self) -> u64 {
+        self.estimator.tally().samples()
+    }
+
+    /// All steps, also those of pilots and of methods that were given up.
+    pub fn steps(&self) -> u64 {
+        self.estimator.tally().steps
+            + self.profile().pilot_steps
+            + self.given_up.iter().map(|earlier| earlier.steps).sum::<u64>()
+    }
+
+    pub fn is_finished(&self) -> bool {
+        matches!(self.estimator.standing(), Standing::Done | Standing::Unhealthy)
+    }
+
+    pub fn absorb(&mut self, drawn: Drawn) -> Standing {
+        self.next_batch += 1;
+        self.broken_bound = self.broken_bound.take().or(drawn.broken_bound);
+        self.estimator.absorb(&drawn.tally)
+    }
+
+    /// Drops the samples and starts again with the method's fallback. Says whether there was one that serves the goal.
+    pub fn fall_back(&mut self, stop: &Stop) -> Result<bool, Halt> {
+        let Some(sampler) = fallback(&self.sampler, stop)? else { return Ok(false) };
+        let Ok(estimator) = estimator(sampler.profile(), self.goal, Evidence::default()) else { return Ok(false) };
+        self.given_up.push(GivenUp { method: self.profile().method.to_owned(), steps: self.estimator.tally().steps });
+        (self.sampler, self.estimator, self.next_batch, self.broken_bound) = (sampler, estimator, 0, None);
+        Ok(true)
+    }
+
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        let profile = self.profile();
+        let changes = self.given_up.iter().map(|earlier| {
+            let message = format!("the samples of `{}` could not be trusted, so they were dropped", earlier.method);
+            Diagnostic::new(CHANGED_METHOD, message).note(format!("the result comes from `{}` alone", profile.method))
+        });
+        let doubts = self.estimator.conclusion().doubts.into_iter().map(|doubt| self.explain(doubt));
+        profile.warnings.iter().cloned().chain(changes).chain(self.broken_bound.clone()).chain(doubts).collect()
+    }
+
+    fn explain(&self, doubt: Doubt) -> Diagnostic {
+        let samples = self.samples();
+        match doubt {
+            Doubt::NoHits => {
+                let advice = self.profile().advice.clone();
+                Diagnostic::new(
+                    NO_HITS,
+                    format!("none of the {samples} samples met the event, so only a bound is known"),
+                )
+                .help(
+                    advice
+                        .unwrap_or_else(|| "allow more `--time` or `--samples`, or try another `--method`".to_owned()),
+                )
+            }
+            Doubt::CutOff(paths) => {
+                Diagnostic::new(CUT_OFF, format!("{paths} of the {samples} samples were cut off undecided"))
+                    .note("the interval allows for either ending, so more samples do not close that gap")
+                    .help("give the property a time bound, or try `--method exact`")
+            }
+            Doubt::FewSamples(effective) => Diagnostic::new(
+                FEW_SAMPLES,
+                format!("the interval rests on only {effective:.0} effective samples, and may be too narrow"),
+            )
+            .help("allow more `--time` or `--samples`"),
+            Doubt::Unhealthy(Health { effective_samples, largest_share, tail_shape, .. }) => {
+                let tail = tail_shape.map_or_else(
+                    || "too few to show a tail".to_owned(),
+                    |shape| format!("the tail shape is {shape:.2}"),
+                );
+                Diagnostic::new(
+                    UNHEALTHY,
+                    "the weights fail their health check, so the interval may be too narrow and too low",
+                )
+                .note(format!(
+                    "{effective_samples:.0} effective samples; the largest is {:.1}% of the sum; {tail}",
+                    100.0 * largest_share
+                ))
+                .help("compare with another `--method`, or ask for a smaller `--rel-error`")
+            }
+            Doubt::Correlated(correlation) => {
+                Diagnostic::new(CORRELATED, format!("successive samples have a correlation of {correlation:.2}"))
+                    .note("the interval was widened for that, but a model that forgets this slowly may hide more")
+                    .help("compare with `--method exact`, or ask for a smaller `--rel-error`")
+            }
+        }
+    }
+
+    pub fn figures(&self) -> Figures {
+        let Evidence { tally, history, .. } = self.estimator.evidence();
+        let weight = |exponent: i32| libm::scalbn(self.profile().scale.abs(), exponent);
+        let weights = tally.histogram.iter().map(|(&exponent, &count)| (weight(exponent), count)).collect();
+        Figures { history: history.clone(), weights, levels: self.profile().levels.clone() }
+    }
+}
+
+fn estimator(profile: &Profile, goal: Goal, evidence: Evidence) -> Result<Estimator, Halt> {
+    Estimator::new(nature(profile), goal, evidence).map_err(|refusal| {
+        let note = format!("the samples come from `{}`", profile.method);
+        Diagnostic::new(UNFIT_STATISTICS, refusal.reason).note(note).help(refusal.help).into()
+    })
+}
+
+fn fallback(sampler: &Arc<dyn Sampler>, stop: &Stop) -> Result<Option<Arc<dyn Sampler>>, Halt> {
+    let (sampler, its_stop) = (sampler.clone(), stop.clone());
+    match detached(stop, || {}, move || sampler.fallback(&its_stop))? {
+        Some(next) => Ok(Some(next.into())),
+        // It may be only for lack of time that there is none.
+        None => stop.check().map(|()| None),
+    }
+}
+
+/// The method that is left when `count` have given way.
+pub fn after_fallbacks(mut sampler: Arc<dyn Sampler>, count: u32, stop: &Stop) -> Result<Arc<dyn Sampler>, Halt> {
+    for _ in 0..count {
+        sampler = fallback(&sampler, stop)?.unwrap_or(sampler);
+    }
+    Ok(sampler)
+}

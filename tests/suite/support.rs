@@ -1,0 +1,165 @@
+//! Runs Seldom as a user would, in a scratch folder, and judges what it says.
+//!
+//! ```ignore
+//! run(&model("tandem.sm"), "P=? [ q2 > 0 U q2 = cap ]", "-c cap=8 --method restart").assert_holds(5.602e-6);
+//! insta::assert_snapshot!(check("ctmc module M x : [0..1]; [] y > 0 -> true; endmodule").stderr);
+//! ```
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+/// The text of a file in tests/models.
+pub fn model(name: &str) -> String {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/models").join(name);
+    fs::read_to_string(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()))
+}
+
+/// `seldom run model.sel -p PROPERTY --format json` with further `options`, which are split at spaces. Unless they say
+/// otherwise, the seed is 1, and there are one thread and a minute. An empty property leaves those of the model.
+pub fn run(model: &str, property: &str, options: &str) -> Ran {
+    let folder = Folder::with_model(model);
+    Ran::of(&mut folder.run_command(property, options))
+}
+
+/// `seldom check model.sel --format json`. The rendered diagnostics are in `stderr`.
+pub fn check(model: &str) -> Ran {
+    Folder::with_model(model).seldom(&["check", "model.sel", "--format", "json"])
+}
+
+/// A scratch folder, which is the working directory of the commands that it starts.
+pub struct Folder(TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    /// Holds the text as `model.sel`.
+    pub fn with_model(text: &str) -> Self {
+        let folder = Self::new();
+        folder.write("model.sel", text);
+        folder
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        let path = self.path(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, contents).unwrap();
+    }
+
+    pub fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_seldom"));
+        command.args(arguments).current_dir(self.0.path()).env("NO_COLOR", "1");
+        command
+    }
+
+    pub fn seldom(&self, arguments: &[&str]) -> Ran {
+        Ran::of(&mut self.command(arguments))
+    }
+
+    /// The command of [`run`], on this folder's `model.sel`.
+    pub fn run_command(&self, property: &str, options: &str) -> Command {
+        let mut command = self.command(&["run", "model.sel"]);
+        if !property.is_empty() {
+            command.args(["-p", property]);
+        }
+        let options: Vec<&str> = options.split_whitespace().collect();
+        for default in [["--seed", "1"], ["--threads", "1"], ["--time", "60"], ["--format", "json"]] {
+            if !options.contains(&default[0]) {
+                command.args(default);
+            }
+        }
+        command.args(options);
+        command
+    }
+}
+
+/// What a command that has ended left behind.
+#[derive(Debug)]
+pub struct Ran {
+    /// `None` if a signal killed it.
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl From<Output> for Ran {
+    fn from(output: Output) -> Self {
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        Self { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+    }
+}
+
+impl Ran {
+    pub fn of(command: &mut Command) -> Self {
+        command.output().unwrap().into()
+    }
+
+    #[track_caller]
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.stdout).unwrap_or_else(|error| panic!("no JSON ({error}): {self:#?}"))
+    }
+
+    #[track_caller]
+    pub fn results(&self) -> Vec<Value> {
+        self.json()["results"].as_array().unwrap().clone()
+    }
+
+    /// The one result of a run that exited with 0.
+    #[track_caller]
+    pub fn result(&self) -> Value {
+        let mut results = self.results();
+        assert!(self.code == Some(0) && results.len() == 1, "exit {:?}\n{}{}", self.code, self.stdout, self.stderr);
+        results.remove(0)
+    }
+
+    /// The codes of the diagnostics, in order.
+    #[track_caller]
+    pub fn codes(&self) -> Vec<String> {
+        let json = self.json();
+        json["diagnostics"].as_array().unwrap().iter().map(|found| found["code"].as_str().unwrap().to_owned()).collect()
+    }
+
+    /// Asserts [`assert_holds`] of the one result, and gives that.
+    #[track_caller]
+    pub fn assert_holds(&self, truth: f64) -> Value {
+        let result = self.result();
+        assert_holds(&result, truth);
+        result
+    }
+
+    /// Asserts that the command exited with 1, and reported this code.
+    #[track_caller]
+    pub fn assert_fails_with(&self, code: &str) -> &Self {
+        let is_reported = self.stderr.contains(&format!("error[{code}]"));
+        assert!(self.code == Some(1) && is_reported, "exit {:?}\n{}{}", self.code, self.stdout, self.stderr);
+        self
+    }
+}
+
+/// A number of the JSON output, where infinity is a string.
+#[track_caller]
+pub fn number(value: &Value) -> f64 {
+    value.as_f64().or_else(|| value.as_str()?.parse().ok()).unwrap_or_else(|| panic!("{value} is no number"))
+}
+
+/// Asserts that the true value lies in the result's interval, stretched to twice its size about the estimate.
+///
+/// A 95% interval itself misses on one seed in twenty, so tests would fail whenever the random streams changed. The
+/// stretched one misses on one in ten thousand. `truth` may be off by a millionth.
+#[track_caller]
+pub fn assert_holds(result: &Value, truth: f64) {
+    let (estimate, low, high) =
+        (number(&result["estimate"]), number(&result["interval"][0]), number(&result["interval"][1]));
+    let slack = 1e-6 * truth.abs();
+    let holds = estimate == truth || (2.0 * low - estimate - slack..=2.0 * high - estimate + slack).contains(&truth);
+    assert!(holds, "the true value is {truth:e}, but the result is {result:#}");
+}
