@@ -7,10 +7,16 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::{Child, Command, Output};
 
 use serde_json::Value;
 use tempfile::TempDir;
+
+/// A property of coin.pm, whose value is `p`.
+pub const HEADS: &str = "P=? [ X x = 1 ]";
+
+/// A property of tandem.sm.
+pub const OVERFLOW: &str = "P=? [ q2 > 0 U q2 = cap ]";
 
 /// The text of a file in tests/models.
 pub fn model(name: &str) -> String {
@@ -21,8 +27,7 @@ pub fn model(name: &str) -> String {
 /// `seldom run model.sel -p PROPERTY --format json` with further `options`, which are split at spaces. Unless they say
 /// otherwise, the seed is 1, and there are one thread and a minute. An empty property leaves those of the model.
 pub fn run(model: &str, property: &str, options: &str) -> Ran {
-    let folder = Folder::with_model(model);
-    Ran::of(&mut folder.run_command(property, options))
+    Folder::with_model(model).run(property, options)
 }
 
 /// `seldom check model.sel --format json`. The rendered diagnostics are in `stderr`.
@@ -65,7 +70,20 @@ impl Folder {
         Ran::of(&mut self.command(arguments))
     }
 
-    /// The command of [`run`], on this folder's `model.sel`.
+    /// As [`run`], on this folder's `model.sel`.
+    pub fn run(&self, property: &str, options: &str) -> Ran {
+        Ran::of(&mut self.run_command(property, options))
+    }
+
+    /// The command, under a limit such as `-v 500000` in the words of `ulimit`.
+    pub fn limited(&self, limit: &str, command: &Command) -> Command {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &format!("ulimit {limit} && exec \"$@\""), "sh"]).current_dir(self.0.path());
+        shell.arg(command.get_program()).args(command.get_args());
+        shell
+    }
+
+    /// The command behind [`Folder::run`].
     pub fn run_command(&self, property: &str, options: &str) -> Command {
         let mut command = self.command(&["run", "model.sel"]);
         if !property.is_empty() {
@@ -162,4 +180,16 @@ pub fn assert_holds(result: &Value, truth: f64) {
     let slack = 1e-6 * truth.abs();
     let holds = estimate == truth || (2.0 * low - estimate - slack..=2.0 * high - estimate + slack).contains(&truth);
     assert!(holds, "the true value is {truth:e}, but the result is {result:#}");
+}
+
+/// Results without the one field that differs between equal runs.
+pub fn without_seconds(results: impl IntoIterator<Item = Value>) -> Vec<Value> {
+    let mut results = Vec::from_iter(results);
+    results.iter_mut().for_each(|result| result["seconds"] = Value::Null);
+    results
+}
+
+/// Sends a signal such as `INT`.
+pub fn signal(child: &Child, name: &str) {
+    assert!(Command::new("sh").args(["-c", &format!("kill -s {name} {}", child.id())]).status().unwrap().success());
 }

@@ -1,0 +1,132 @@
+//! Runs that are broken off and taken up again.
+
+use std::fs;
+use std::path::Path;
+use std::process::Stdio;
+use std::thread::sleep;
+use std::time::Duration;
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+use crate::support::{Folder, HEADS, OVERFLOW, Ran, model, number, signal, without_seconds};
+
+#[test]
+fn a_sweep_that_is_killed_at_ten_random_moments_ends_as_an_unbroken_one() {
+    let folder = Folder::with_model(&model("tandem.sm"));
+    let options = "-c cap=6:2:12 --method restart --rel-error 0.008 --threads 2";
+    let resumable = format!("{options} --checkpoint saved");
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    for _ in 0..10 {
+        let mut child = folder.run_command(OVERFLOW, &resumable).stdout(Stdio::null()).spawn().unwrap();
+        sleep(Duration::from_secs_f64(1.6 * random.random::<f64>().powi(2)));
+        child.kill().unwrap();
+        child.wait().unwrap();
+    }
+    let resumed = folder.run(OVERFLOW, &resumable).results();
+    assert_eq!(resumed.len(), 4);
+    assert_eq!(without_seconds(resumed), without_seconds(folder.run(OVERFLOW, options).results()));
+}
+
+#[test]
+fn a_run_in_many_short_turns_ends_as_an_unbroken_one() {
+    let folder = Folder::with_model(&model("tandem.sm"));
+    let cases = [
+        ("P=? [ F<=5 q2 = 4 ]", "--rel-error 0.008"),
+        ("S=? [ q2 > 1 ]", "--rel-error 0.002"),
+        ("P=? [ F<=5 q2 = 3 ] / P=? [ F<=5 q2 = 2 ]", "--rel-error 0.008"),
+    ];
+    for (index, (property, precision)) in cases.into_iter().enumerate() {
+        let options = format!("-c cap=6 --method mc {precision}");
+        let turn = |round: u32| folder.run(property, &format!("{options} --checkpoint saved{index} --time {}ms", 20 * round));
+        let last = (1..).map(turn).find(|ran| ran.code != Some(3)).unwrap();
+        assert_eq!(without_seconds([last.result()]), without_seconds(folder.run(property, &options).results()));
+    }
+}
+
+#[test]
+fn a_signal_prints_and_saves_what_is_known() {
+    for (name, code) in [("INT", 130), ("TERM", 143)] {
+        let folder = Folder::with_model(&model("coin.pm"));
+        let options = "-c p=0.3 --method mc --checkpoint saved";
+        let child = folder.run_command(HEADS, &format!("{options} --rel-error 1e-9")).stdout(Stdio::piped()).spawn().unwrap();
+        while !fs::read_to_string(folder.path("saved")).is_ok_and(|saved| saved.contains("\"estimate\"")) {
+            sleep(Duration::from_millis(10));
+        }
+        signal(&child, name);
+        let stopped = Ran::from(child.wait_with_output().unwrap());
+        assert_eq!((stopped.code, stopped.results()[0]["status"].as_str()), (Some(code), Some("stopped")));
+
+        let content_with_less = folder.run(HEADS, &format!("{options} --rel-error 0.5")).assert_holds(0.3);
+        assert_eq!(content_with_less["samples"], stopped.results()[0]["samples"]);
+    }
+}
+
+#[test]
+fn asking_for_more_goes_on_from_the_samples_that_there_are() {
+    let folder = Folder::with_model(&model("tandem.sm"));
+    let with = |options: &str| folder.run(OVERFLOW, &format!("-c cap=8 --method restart --checkpoint saved {options}")).assert_holds(5.602e-6);
+    let (rough, fine) = (with("--rel-error 0.1"), with("--rel-error 0.03"));
+    assert!(number(&fine["samples"]) > 4.0 * number(&rough["samples"]));
+    assert_eq!(with("--rel-error 0.1")["samples"], fine["samples"]);
+}
+
+#[test]
+fn a_file_of_another_run_is_refused_and_left_untouched() {
+    let folder = Folder::with_model(&model("coin.pm"));
+    folder.run(HEADS, "-c p=0.3 --method mc --checkpoint saved").result();
+    let saved = fs::read(folder.path("saved")).unwrap();
+    let refuses = |property: &str, options: &str, cause: &str| {
+        let ran = folder.run(property, &format!("{options} --checkpoint saved"));
+        assert!(ran.assert_fails_with("E0405").stderr.contains(cause), "{}", ran.stderr);
+        assert_eq!(fs::read(folder.path("saved")).unwrap(), saved);
+    };
+    refuses(HEADS, "-c p=0.4 --method mc", "other constants");
+    refuses("P=? [ X x = 2 ]", "-c p=0.3 --method mc", "other properties");
+    refuses(HEADS, "-c p=0.3 --method restart", "another way to sample");
+    refuses(HEADS, "-c p=0.3 --method mc --seed 2", "the seed 1");
+    folder.write("model.sel", model("coin.pm").replace("x' = 2", "x' = 0"));
+    refuses(HEADS, "-c p=0.3 --method mc", "another model");
+}
+
+#[test]
+fn a_damaged_file_is_refused_and_left_untouched() {
+    let folder = Folder::with_model(&model("coin.pm"));
+    let options = "-c p=0.3 --method mc --checkpoint saved";
+    folder.run(HEADS, options).result();
+    let saved = fs::read_to_string(folder.path("saved")).unwrap();
+    let later_format = saved.replacen("seldom-checkpoint 1", "seldom-checkpoint 99", 1);
+    for damaged in [&saved[..saved.len() / 2], &saved.replacen("\"hits\":", "\"hits\":1", 1), &later_format, "my notes"] {
+        folder.write("saved", damaged);
+        folder.run(HEADS, options).assert_fails_with("E0404");
+        assert_eq!(fs::read_to_string(folder.path("saved")).unwrap(), damaged);
+    }
+}
+
+#[test]
+fn a_full_disk_loses_neither_the_last_checkpoint_nor_the_result() {
+    let folder = Folder::with_model(&model("coin.pm"));
+    let options = "-c p=0.3 --method mc --checkpoint saved";
+    folder.run(HEADS, options).result();
+    let saved = fs::read(folder.path("saved")).unwrap();
+
+    let ran = Ran::of(&mut folder.limited("-f 1", &folder.run_command(HEADS, &format!("{options} --rel-error 0.01"))));
+    ran.assert_holds(0.3);
+    assert_eq!(ran.codes(), ["W0086"]);
+    assert_eq!(fs::read(folder.path("saved")).unwrap(), saved);
+    assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 2, "a draft was left behind");
+}
+
+/// The kept file was written by this command with `--samples 100000`. It must never be written anew.
+#[test]
+fn a_file_of_format_1_is_still_taken_up() {
+    let folder = Folder::with_model(&model("coin.pm"));
+    let kept = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/checkpoints/format-1");
+    fs::copy(kept, folder.path("saved")).unwrap();
+    let with = |samples| folder.run(HEADS, &format!("-c p=0.3 --method mc --checkpoint saved --samples {samples}")).assert_holds(0.3);
+    let hits = |result: serde_json::Value| (number(&result["estimate"]) * number(&result["samples"])).round();
+    assert_eq!(hits(with(100_000)), KEPT_HITS);
+    assert!((KEPT_HITS..=KEPT_HITS + 10.0).contains(&hits(with(100_010))));
+}
+
+const KEPT_HITS: f64 = 0.0;
