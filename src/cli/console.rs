@@ -52,6 +52,9 @@ impl Console {
             let _ = flag::register_usize(signal, self.signal.clone(), signal as usize);
             let _ = flag::register(signal, self.ending.clone());
         }
+        // A file that outgrows `ulimit -f` then fails to be written, as on a full disk, and does not end the process.
+        #[cfg(unix)]
+        let _ = flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
         Stop::default().or_when(self.ending.clone())
     }
 

@@ -130,9 +130,13 @@ pub fn nature(profile: &Profile) -> Nature {
     }
 }
 
-/// Tells samplers apart whose batches may not be mixed. What pilots measured stands for all that they chose.
+/// Tells samplers apart whose batches may not be mixed. What pilots measured stands for all that they chose. A plain
+/// yes or no is the same however it was drawn, so those samples outlast a change to the compiler.
 pub fn scheme(profile: &Profile) -> String {
     let Profile { method, guide, summary, offset, scale, cost, pilot_steps, .. } = profile;
+    if profile.values == Values::YesNo && !profile.weighted {
+        return format!("{method} ({offset:e} + {scale:e} x; yes or no)");
+    }
     let guide = guide.map_or_else(String::new, |guide| format!(" by {guide}"));
     format!("{method}{guide} ({summary}; {offset:e} + {scale:e} x; {cost:e} steps a sample; {pilot_steps} in pilots)")
 }
