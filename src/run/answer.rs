@@ -58,10 +58,16 @@ impl<'s, 'a> Answer<'s, 'a> {
         }
     }
 
-    pub fn run(mut self) -> Result<Outcome, Box<Diagnostic>> {
+    pub fn run(self) -> Result<Outcome, Box<Diagnostic>> {
         let (case, started, listener) = (self.case, self.started, &mut *self.session.listener);
         let tick = || listener.progress(&Progress { case, elapsed: started.elapsed(), so_far: None, time_left: None });
-        let ended = match case.prepare(self.session.setup, self.session.threads, &self.stop, tick) {
+        let plan = case.prepare(self.session.setup, self.session.threads, &self.stop, tick);
+        self.follow(plan)
+    }
+
+    /// Goes on from what preparation gave.
+    pub fn follow(mut self, plan: Result<Plan, Halt>) -> Result<Outcome, Box<Diagnostic>> {
+        let ended = match plan {
             Ok(Plan::Solved(solution)) => {
                 let conclusion = Conclusion { verdict: solution.verdict, ..certain(&solution) };
                 self.parts.push(Part::Known(solution));

@@ -206,7 +206,7 @@ fn encode(contents: &Contents) -> io::Result<Vec<u8>> {
     Ok(seal(&serde_json::to_vec(contents)?))
 }
 
-fn seal(body: &[u8]) -> Vec<u8> {
+pub(super) fn seal(body: &[u8]) -> Vec<u8> {
     [format!("{MAGIC} {FORMAT} {}\n", checksum(body.iter().copied())).as_bytes(), body, b"\n"].concat()
 }
 

@@ -19,6 +19,8 @@ mod pool;
 mod session;
 mod study;
 mod sweep;
+#[cfg(test)]
+mod tests;
 mod track;
 
 pub use machine::detached;

@@ -103,7 +103,7 @@ impl<'a> Session<'a> {
         self.save(true);
     }
 
-    fn begin(&mut self) -> Result<(), Box<Message>> {
+    pub(super) fn begin(&mut self) -> Result<(), Box<Message>> {
         let refuse = |error: Diagnostic| Box::new(Message::placeless(&error));
         self.options.check().map_err(|mistake| refuse(Diagnostic::new(BAD_OPTION, mistake)))?;
         if let Some(lack) = self.study.lacks_properties() {

@@ -7,6 +7,8 @@ mod coordinator;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod servant;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 use std::sync::mpsc::{Receiver, Sender};

@@ -1,0 +1,218 @@
+//! The runner on samplers that misbehave on purpose, and on checkpoints that were tampered with.
+
+use std::fs;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+use serde_json::{Value, json};
+
+use super::answer::Answer;
+use super::checkpoint::seal;
+use super::session::Place;
+use super::{Case, Listener, Message, Options, Outcome, Request, Session, Status, Study};
+use crate::halt::{Halt, Stop};
+use crate::jit::{Seed, Stream};
+use crate::method::{Batch, Estimator, Method, Plan, Profile, Sampler, Values, Worker};
+use crate::source::Input;
+
+/// Its samples are a function of a uniform variate.
+#[derive(Clone)]
+struct MadeUp {
+    profile: Profile,
+    sample: fn(f64) -> f64,
+    fallback: Option<Box<MadeUp>>,
+}
+
+impl MadeUp {
+    fn new(method: &'static str, sample: fn(f64) -> f64, fallback: Option<Self>) -> Self {
+        let profile = Profile { weighted: true, ..Profile::new(method, Values::Unbounded, 100.0) };
+        Self { profile, sample, fallback: fallback.map(Box::new) }
+    }
+
+    /// Has the mean 1.
+    fn sound() -> Self {
+        Self::new("sound", |uniform| 2.0 * uniform, None)
+    }
+
+    /// Has the mean 5, and no variance.
+    fn heavy_tailed(fallback: Option<Self>) -> Self {
+        Self::new("heavy", |uniform| (1.0 - uniform).powf(-0.8), fallback)
+    }
+}
+
+impl Sampler for MadeUp {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    fn worker(&self) -> Box<dyn Worker + '_> {
+        Box::new(self.clone())
+    }
+
+    fn fallback(&self, _stop: &Stop) -> Option<Box<dyn Sampler>> {
+        Some(self.fallback.clone()?)
+    }
+}
+
+impl Worker for MadeUp {
+    fn fill(&mut self, seed: Seed, count: usize, batch: &mut Batch, _stop: &Stop) -> Result<(), Halt> {
+        let mut stream = Stream::new(seed);
+        batch.values.extend((0..count).map(|_| (self.sample)(stream.random())));
+        batch.steps = 1000 * count as u64;
+        Ok(())
+    }
+}
+
+#[derive(Default)]
+pub struct Heard {
+    pub messages: Vec<Message>,
+    pub outcomes: Vec<Outcome>,
+}
+
+impl Listener for Heard {
+    fn message(&mut self, message: Message) {
+        self.messages.push(message);
+    }
+
+    fn outcome(&mut self, outcome: Outcome, _case: Option<&Case>) {
+        self.outcomes.push(Outcome { seconds: 0.0, ..outcome });
+    }
+}
+
+/// About the tandem queue with room for six.
+pub fn request(properties: &str) -> Request {
+    Request {
+        model: Input::Text { name: "tandem.sm".into(), text: include_str!("../../tests/models/tandem.sm").into() },
+        property_file: None,
+        properties: vec![properties.to_owned()],
+        only: Vec::new(),
+        constants: vec!["cap=6".to_owned()],
+    }
+}
+
+pub fn study(properties: &str) -> Arc<Study> {
+    Arc::new(Study::open(request(properties)).0.unwrap())
+}
+
+pub fn options(method: Method, rel_error: f64) -> Options {
+    Options { method, rel_error: Some(rel_error), seed: Some(1), threads: Some(1), ..Options::default() }
+}
+
+fn answer(sampler: MadeUp, options: &Options) -> Result<Outcome, String> {
+    let (study, mut heard) = (study("R=? [ C<=1 ]"), Heard::default());
+    let case = study.point(0, options).cases.remove(0).unwrap();
+    let mut session = Session::new(study, options, Stop::default(), &mut heard);
+    session.begin().map_err(|refusal| refusal.code)?;
+    let answer = Answer::new(&mut session, &case, Place { point: 0, property: 0 }, Stop::default(), Instant::now());
+    let outcome = answer.follow(Ok(Plan::Estimated(vec![Estimator::Sampled(Box::new(sampler))])));
+    session.save(true);
+    outcome.map(|outcome| Outcome { seconds: 0.0, ..outcome }).map_err(|error| error.code.to_string())
+}
+
+fn warnings(outcome: &Outcome) -> Vec<&str> {
+    outcome.warnings.iter().map(|warning| warning.code.as_str()).collect()
+}
+
+#[test]
+fn a_method_that_fails_its_health_check_gives_way_and_its_samples_are_dropped() {
+    let outcome = answer(MadeUp::heavy_tailed(Some(MadeUp::sound())), &options(Method::Auto, 0.2)).unwrap();
+    assert_eq!((outcome.method.as_str(), warnings(&outcome)), ("sound", vec!["W0085"]));
+    assert!((outcome.estimate.unwrap() - 1.0).abs() < 2.0 * outcome.interval.half_width());
+}
+
+#[test]
+fn without_a_fallback_it_ends_with_a_warning() {
+    let outcome = answer(MadeUp::heavy_tailed(None), &options(Method::Auto, 0.2)).unwrap();
+    assert_eq!((outcome.status, warnings(&outcome)), (Status::Done, vec!["W0083"]));
+}
+
+#[test]
+fn a_method_that_never_hits_gives_way() {
+    let outcome = answer(MadeUp::new("blind", |_| 0.0, Some(MadeUp::sound())), &options(Method::Auto, 0.2)).unwrap();
+    assert_eq!((outcome.method.as_str(), warnings(&outcome)), ("sound", vec!["W0085"]));
+}
+
+#[test]
+fn a_checkpoint_goes_on_with_the_method_that_took_over_and_with_no_other() {
+    let folder = tempfile::tempdir().unwrap();
+    let saving = |rel_error| Options { checkpoint: Some(folder.path().join("saved")), ..options(Method::Auto, rel_error) };
+    let blind = || MadeUp::new("blind", |_| 0.0, Some(MadeUp::sound()));
+    answer(blind(), &saving(0.1)).unwrap();
+    let (resumed, unbroken) = (answer(blind(), &saving(0.01)).unwrap(), answer(blind(), &options(Method::Auto, 0.01)).unwrap());
+    assert_eq!((resumed.estimate, resumed.steps), (unbroken.estimate, unbroken.steps));
+    assert_eq!(answer(MadeUp::heavy_tailed(None), &saving(0.001)), Err("E0405".to_owned()));
+}
+
+#[test]
+fn a_panic_in_a_worker_is_an_error() {
+    let broken = MadeUp::new("broken", |_| panic!("on purpose"), None);
+    assert_eq!(answer(broken, &options(Method::Auto, 0.1)), Err("E0408".to_owned()));
+}
+
+/// Changes or removes one part, chosen at random.
+fn tamper(value: &mut Value, random: &mut Xoshiro256PlusPlus) {
+    let odd = json!([0, 1, 2, -1, 0.5, 1e-320, 1e308, -1e308, u32::MAX, u64::MAX, null, true, "", "Done", [], {}]);
+    let pick = random.random::<u32>() as usize;
+    match value {
+        Value::Array(items) if !items.is_empty() => match (pick % items.len(), random.random_range(0..16)) {
+            (index, 0) => drop(items.remove(index)),
+            (index, 1) => items.push(items[index].clone()),
+            (index, _) => tamper(&mut items[index], random),
+        },
+        Value::Object(fields) if !fields.is_empty() => {
+            let index = pick % fields.len();
+            tamper(fields.values_mut().nth(index).unwrap(), random);
+        }
+        _ => *value = odd[pick % odd.as_array().unwrap().len()].clone(),
+    }
+}
+
+/// The checksum is made anew, so that the damage gets past it. `FUZZ_SECONDS=600` makes this a long search.
+#[test]
+fn no_checkpoint_makes_a_run_panic_or_hang() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("saved");
+    let subjects = [
+        (Method::Mc, "P=? [ F<=2 q2 = 3 ]"),
+        (Method::Mc, "S=? [ q2 > 1 ]"),
+        (Method::Mc, "P>0.1 [ F<=2 q2 = 3 ]"),
+        (Method::Mc, "R=? [ I=1 ] / P=? [ F<=1 q2 = 2 ]"),
+        (Method::Restart, "P=? [ q2 > 0 U q2 = 4 ]"),
+    ];
+    let run = |(method, property), rel_error, time| {
+        let (options, mut heard) = (Options { checkpoint: Some(path.clone()), time, ..options(method, rel_error) }, Heard::default());
+        Session::new(study(property), &options, Stop::default(), &mut heard).run();
+        heard
+    };
+    let saved = subjects.map(|subject| {
+        let _ = fs::remove_file(&path);
+        run(subject, 0.2, Duration::MAX);
+        serde_json::from_str::<Value>(fs::read_to_string(&path).unwrap().lines().nth(1).unwrap()).unwrap()
+    });
+    let seconds = std::env::var("FUZZ_SECONDS").map_or(0, |seconds| seconds.parse().unwrap());
+    let started = Instant::now();
+    for round in (0..).take_while(|&round| round < 100 || started.elapsed().as_secs() < seconds) {
+        let (mut random, index) = (Xoshiro256PlusPlus::seed_from_u64(round as u64), round % subjects.len());
+        let mut contents = saved[index].clone();
+        // Most parts of the file are merely compared or printed, while the tracks are computed with.
+        let part = ["", "/entries/0/tracks", "/entries/0/tracks/0/evidence"][round % 3];
+        for _ in 0..random.random_range(1..4) {
+            tamper(contents.pointer_mut(part).unwrap_or(&mut Value::Null), &mut random);
+        }
+        let mut bytes = seal(contents.to_string().as_bytes());
+        if round % 7 == 0 {
+            let place = random.random_range(0..bytes.len());
+            bytes.splice(place..(place + random.random_range(0..50)).min(bytes.len()), [random.random::<u8>()]);
+        }
+        fs::write(&path, &bytes).unwrap();
+        let heard = run(subjects[index], if random.random() { 0.2 } else { 0.1 }, Duration::from_millis(200));
+        let refusals: Vec<&str> = heard.messages.iter().map(|message| message.code.as_str()).collect();
+        match refusals[..] {
+            [] => assert_eq!(heard.outcomes.len(), 1, "round {round}"),
+            ["E0404" | "E0405"] => assert_eq!(fs::read(&path).unwrap(), bytes, "round {round}"),
+            _ => panic!("round {round}: {:?}", heard.messages),
+        }
+    }
+}
