@@ -7,7 +7,7 @@ use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
 use crate::method::{Batch, Profile, Sampler, Values, Worker};
 use crate::source::Diagnostic;
-use crate::stats::{Affine, Draws, Interval, Nature, Range, Tally};
+use crate::stats::{Nature, Tally};
 
 /// Batches grow until they take this many steps, a few milliseconds, or hold as many samples as fit a core's cache.
 const STEPS_IN_A_BATCH: f64 = 250_000.0;
@@ -88,45 +88,21 @@ pub struct Drawer<'a> {
 
 impl<'a> Drawer<'a> {
     pub fn new(sampler: &'a dyn Sampler, stream: Stream) -> Self {
-        Self { worker: sampler.worker(), batch: Batch::default(), nature: nature(sampler.profile()), stream }
+        Self { worker: sampler.worker(), batch: Batch::default(), nature: sampler.profile().nature(), stream }
     }
 
     pub fn draw(&mut self, number: u64, stop: &Stop) -> Result<Drawn, Halt> {
         let Stream { seed, measure, fallbacks, schedule, count_weights } = self.stream;
         let seed = Seed::new(seed).named("run").child(measure as u64).child(fallbacks.into()).child(number);
         self.batch.draw(&mut *self.worker, seed, schedule.size(number) as usize, stop)?;
-        let broken_bound = self.batch.broken_bound.take();
-        let Batch { ref values, ref denominators, unknown, unknown_mass, steps, .. } = self.batch;
-        let draws = Draws { values, denominators, unknown, unknown_mass, broke_bound: broken_bound.is_some(), steps };
-        let mut tally = Tally::of(draws, &self.nature).ok_or_else(|| {
+        let mut tally = Tally::of(self.batch.draws(), &self.nature).ok_or_else(|| {
             Diagnostic::new(NOT_A_NUMBER, "a sample's value is not a number")
                 .help("look for a reward that can overflow, or that is infinite in some state")
         })?;
         if count_weights && self.nature.weighted {
-            tally.count_weights(values);
+            tally.count_weights(&self.batch.values);
         }
-        Ok(Drawn { tally, broken_bound })
-    }
-}
-
-/// What a method says about its samples, in the terms of statistics.
-pub fn nature(profile: &Profile) -> Nature {
-    let map = Affine { offset: profile.offset, scale: profile.scale };
-    let range = match profile.values {
-        _ if profile.ratio => Range::Unbounded,
-        Values::YesNo => Range::YesNo,
-        Values::Bounded { low, high } if (high - low).is_normal() => Range::Bounded(Interval::new(low, high)),
-        Values::Bounded { .. } | Values::Unbounded => Range::Unbounded,
-    };
-    Nature {
-        range,
-        weighted: profile.weighted,
-        ratio: profile.ratio,
-        // Splitting only adds copies to a plain path, while a change of measure may lead away from the goal.
-        hits_as_often: !profile.weighted || matches!(profile.method, "restart" | "fixed-effort"),
-        map,
-        limits: Interval::new(profile.range.0, profile.range.1).map(|end| map.undo(end)),
-        cost: profile.cost,
+        Ok(Drawn { tally, broken_bound: self.batch.broken_bound.take() })
     }
 }
 

@@ -6,7 +6,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::codes::BREAKDOWN;
-use crate::halt::{Halt, Stop};
+use crate::halt::{Halt, LARGE_STACK, Stop};
 use crate::source::Diagnostic;
 
 /// How often a waiting thread looks up, to show progress or to see whether it should stop.
@@ -14,9 +14,6 @@ pub const TICK: Duration = Duration::from_millis(50);
 
 /// How long work may take to notice that it should stop.
 const GRACE: Duration = Duration::from_millis(400);
-
-/// The front end recurses over expressions. Only the part of a stack that is used takes memory.
-const LARGE_STACK: usize = 64 << 20;
 
 /// What to assume where the system does not tell.
 const ASSUMED_MEMORY: u64 = 4 << 30;

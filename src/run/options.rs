@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use crate::halt::Stop;
 use crate::method::Method;
+use crate::model::Property;
 use crate::stats::{IntervalKind, Precision, TestKind, TestSettings};
 
 const DEFAULT_RELATIVE_ERROR: f64 = 0.05;
@@ -136,6 +137,21 @@ impl Options {
     /// Roughly the relative error that the run aims at.
     pub(crate) fn precision_hint(&self) -> f64 {
         self.rel_error.unwrap_or(DEFAULT_RELATIVE_ERROR)
+    }
+
+    /// Who says how to treat the samples expects some, so `auto` then leaves the solver out if it can.
+    pub(crate) fn method_for(&self, property: &Property) -> Method {
+        let wants_samples =
+            self.samples.is_some() || self.interval.is_some() || self.test.is_some() && property.is_verdict;
+        if self.method == Method::Auto && wants_samples && !property.needs_all_states() {
+            Method::Simulate
+        } else {
+            self.method
+        }
+    }
+
+    pub(crate) fn needs_yes_no(&self) -> bool {
+        self.interval.is_some_and(IntervalKind::needs_yes_no) || self.test.is_some_and(TestKind::needs_yes_no)
     }
 
     pub(crate) fn test_settings(&self) -> TestSettings {

@@ -64,13 +64,19 @@ pub struct Setup {
     pub seed: u64,
     pub memory: usize,
     pub precision_hint: f64,
+    pub tolerance: f64,
 }
 
 impl Setup {
     pub fn new(options: &Options) -> Self {
         // A short seed is easy to copy, and survives a JSON reader that has only floats.
         let seed = options.seed.unwrap_or_else(|| rand::random_range(1..1_000_000_000));
-        Self { seed, memory: super::machine::memory_budget(), precision_hint: options.precision_hint() }
+        Self {
+            seed,
+            memory: super::machine::memory_budget(),
+            precision_hint: options.precision_hint(),
+            tolerance: options.abs_error.unwrap_or(0.0),
+        }
     }
 }
 
@@ -169,8 +175,8 @@ impl Study {
             return Point { model: None, messages, cases: Vec::new() };
         };
         let case = |property| Case {
+            choices: Choices { method: options.method_for(&property), ..choices.clone() },
             property: Arc::new(property),
-            choices: choices.clone(),
             constants: constants.clone(),
             program: program.clone(),
             is_swept,
@@ -188,11 +194,12 @@ impl Study {
         constants: &mut [(String, String)],
         found: &mut Vec<Diagnostic>,
     ) -> Result<Flat, Vec<Diagnostic>> {
-        let mut read = |option, text: Option<&str>| text.map(|text| program.expression(option, text)).transpose();
         let named_importance = options.importance.as_deref().and_then(named_importance);
         let named_composition = options.compose.as_deref().and_then(named_composition);
-        let importance = read("--importance", options.importance.as_deref().filter(|_| named_importance.is_none()))?;
-        let composition = read("--compose", options.compose.as_deref().filter(|_| named_composition.is_none()))?;
+        let importance = options.importance.as_deref().filter(|_| named_importance.is_none());
+        let importance = importance.map(|text| program.expression("--importance", text)).transpose()?;
+        let composition = options.compose.as_deref().filter(|_| named_composition.is_none());
+        let composition = composition.map(|text| program.composition(text)).transpose()?;
 
         let mut lowered: Lowered = lower::lower(program, settings)?;
         for (name, text) in constants {
@@ -214,6 +221,7 @@ impl Study {
             importance: importance.map(Importance::Expression).or(named_importance),
             compose: composition.map(Composition::Expression).or(named_composition),
             split: options.split,
+            needs_yes_no: options.needs_yes_no(),
         };
         let findings = analysis::inspect(&lowered.model);
         if findings.iter().any(Diagnostic::is_error) {
@@ -238,7 +246,14 @@ type Flat = (Arc<Model>, Choices, Vec<Option<Property>>);
 impl Case {
     pub fn job<'a>(&'a self, setup: Setup, threads: usize, stop: &'a Stop) -> Job<'a> {
         let job = Job::new(&self.property, Seed::new(setup.seed).named("preparation"), stop);
-        Job { choices: self.choices.clone(), threads, memory: setup.memory, precision: setup.precision_hint, ..job }
+        Job {
+            choices: self.choices.clone(),
+            threads,
+            memory: setup.memory,
+            precision: setup.precision_hint,
+            tolerance: setup.tolerance,
+            ..job
+        }
     }
 
     /// Does all that comes before the first sample, on a thread of its own. `tick` is called meanwhile.

@@ -137,10 +137,12 @@ fn a_method_that_never_hits_gives_way() {
 #[test]
 fn a_checkpoint_goes_on_with_the_method_that_took_over_and_with_no_other() {
     let folder = tempfile::tempdir().unwrap();
-    let saving = |rel_error| Options { checkpoint: Some(folder.path().join("saved")), ..options(Method::Auto, rel_error) };
+    let saving =
+        |rel_error| Options { checkpoint: Some(folder.path().join("saved")), ..options(Method::Auto, rel_error) };
     let blind = || MadeUp::new("blind", |_| 0.0, Some(MadeUp::sound()));
     answer(blind(), &saving(0.1)).unwrap();
-    let (resumed, unbroken) = (answer(blind(), &saving(0.01)).unwrap(), answer(blind(), &options(Method::Auto, 0.01)).unwrap());
+    let (resumed, unbroken) =
+        (answer(blind(), &saving(0.01)).unwrap(), answer(blind(), &options(Method::Auto, 0.01)).unwrap());
     assert_eq!((resumed.estimate, resumed.steps), (unbroken.estimate, unbroken.steps));
     assert_eq!(answer(MadeUp::heavy_tailed(None), &saving(0.001)), Err("E0405".to_owned()));
 }
@@ -182,7 +184,8 @@ fn no_checkpoint_makes_a_run_panic_or_hang() {
         (Method::Restart, "P=? [ q2 > 0 U q2 = 4 ]"),
     ];
     let run = |(method, property), rel_error, time| {
-        let (options, mut heard) = (Options { checkpoint: Some(path.clone()), time, ..options(method, rel_error) }, Heard::default());
+        let (options, mut heard) =
+            (Options { checkpoint: Some(path.clone()), time, ..options(method, rel_error) }, Heard::default());
         Session::new(study(property), &options, Stop::default(), &mut heard).run();
         heard
     };

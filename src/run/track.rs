@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::batches::{Drawn, nature, scheme};
+use super::batches::{Drawn, scheme};
 use super::codes::{
     CHANGED_METHOD, CORRELATED, CUT_OFF, FEW_SAMPLES, FOREIGN_CHECKPOINT, NO_HITS, UNFIT_STATISTICS, UNHEALTHY,
 };
@@ -188,7 +188,7 @@ impl Track {
 }
 
 fn estimator(profile: &Profile, goal: Goal, evidence: Evidence) -> Result<Estimator, Halt> {
-    Estimator::new(nature(profile), goal, evidence).map_err(|refusal| {
+    Estimator::new(profile.nature(), goal, evidence).map_err(|refusal| {
         let note = format!("the samples come from `{}`", profile.method);
         Diagnostic::new(UNFIT_STATISTICS, refusal.reason).note(note).help(refusal.help).into()
     })

@@ -26,6 +26,12 @@ pub enum IntervalKind {
     ChowRobbins,
 }
 
+impl IntervalKind {
+    pub(crate) fn needs_yes_no(self) -> bool {
+        matches!(self, Self::ClopperPearson | Self::Wilson)
+    }
+}
+
 /// An estimate with its interval.
 #[derive(Clone, Copy, Debug)]
 pub struct Reading {
@@ -90,7 +96,7 @@ impl Rule {
             Err(Refusal::new(reason, "leave out `--interval`, or use `--interval chow-robbins`"))
         };
         match (named, nature.bounds()) {
-            (Some(ClopperPearson | Wilson), _) if !nature.is_yes_no() => {
+            (Some(kind), _) if kind.needs_yes_no() && !nature.is_yes_no() => {
                 return refuse("yes/no samples, and these take other values");
             }
             (Some(Anytime | Chernoff), None) => {

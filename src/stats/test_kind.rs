@@ -48,6 +48,10 @@ impl fmt::Display for TestKind {
 }
 
 impl TestKind {
+    pub(crate) fn needs_yes_no(self) -> bool {
+        matches!(self, Self::Sprt | Self::Gauss | Self::GaussSsp | Self::Bayes | Self::Darling)
+    }
+
     pub(super) fn check(self, nature: &Nature, has_gap: bool) -> Result<(), Refusal> {
         use TestKind::*;
         let instead = if nature.bounds().is_some() {
@@ -56,10 +60,10 @@ impl TestKind {
             "use `--test chow-robbins`, or leave out `--test`"
         };
         let unfit = match self {
-            Sprt | Gauss | GaussSsp | Bayes | Darling if nature.weighted => {
+            _ if self.needs_yes_no() && nature.weighted => {
                 Some("assumes that each sample is a plain yes or no, but this method's samples carry weights")
             }
-            Sprt | Gauss | GaussSsp | Bayes | Darling if !nature.is_yes_no() => {
+            _ if self.needs_yes_no() && !nature.is_yes_no() => {
                 Some("assumes that each sample is a plain yes or no, but these samples take other values")
             }
             Anytime | Chernoff | Azuma if nature.bounds().is_none() => {

@@ -12,7 +12,8 @@ fn plainly() -> Options {
 
 #[test]
 fn the_library_gives_the_result_of_the_command() {
-    let outcome = Model::from_text(model("coin.pm")).unwrap().with_constant("p", "3/10").run(HEADS, &plainly()).unwrap();
+    let outcome =
+        Model::from_text(model("coin.pm")).unwrap().with_constant("p", "3/10").run(HEADS, &plainly()).unwrap();
     let printed = run(&model("coin.pm"), HEADS, "-c p=0.3 --method mc").assert_holds(0.3);
     assert_eq!((outcome.status, outcome.guarantee), (Status::Done, Guarantee::FiniteSample));
     assert_eq!(outcome.estimate, Some(number(&printed["estimate"])));

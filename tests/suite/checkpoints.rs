@@ -38,7 +38,8 @@ fn a_run_in_many_short_turns_ends_as_an_unbroken_one() {
     ];
     for (index, (property, precision)) in cases.into_iter().enumerate() {
         let options = format!("-c cap=6 --method mc {precision}");
-        let turn = |round: u32| folder.run(property, &format!("{options} --checkpoint saved{index} --time {}ms", 20 * round));
+        let turn =
+            |round: u32| folder.run(property, &format!("{options} --checkpoint saved{index} --time {}ms", 20 * round));
         let last = (1..).map(turn).find(|ran| ran.code != Some(3)).unwrap();
         assert_eq!(without_seconds([last.result()]), without_seconds(folder.run(property, &options).results()));
     }
@@ -49,7 +50,8 @@ fn a_signal_prints_and_saves_what_is_known() {
     for (name, code) in [("INT", 130), ("TERM", 143)] {
         let folder = Folder::with_model(&model("coin.pm"));
         let options = "-c p=0.3 --method mc --checkpoint saved";
-        let child = folder.run_command(HEADS, &format!("{options} --rel-error 1e-9")).stdout(Stdio::piped()).spawn().unwrap();
+        let child =
+            folder.run_command(HEADS, &format!("{options} --rel-error 1e-9")).stdout(Stdio::piped()).spawn().unwrap();
         while !fs::read_to_string(folder.path("saved")).is_ok_and(|saved| saved.contains("\"estimate\"")) {
             sleep(Duration::from_millis(10));
         }
@@ -65,7 +67,9 @@ fn a_signal_prints_and_saves_what_is_known() {
 #[test]
 fn asking_for_more_goes_on_from_the_samples_that_there_are() {
     let folder = Folder::with_model(&model("tandem.sm"));
-    let with = |options: &str| folder.run(OVERFLOW, &format!("-c cap=8 --method restart --checkpoint saved {options}")).assert_holds(5.602e-6);
+    let with = |options: &str| {
+        folder.run(OVERFLOW, &format!("-c cap=8 --method restart --checkpoint saved {options}")).assert_holds(5.602e-6)
+    };
     let (rough, fine) = (with("--rel-error 0.1"), with("--rel-error 0.03"));
     assert!(number(&fine["samples"]) > 4.0 * number(&rough["samples"]));
     assert_eq!(with("--rel-error 0.1")["samples"], fine["samples"]);
@@ -96,7 +100,8 @@ fn a_damaged_file_is_refused_and_left_untouched() {
     folder.run(HEADS, options).result();
     let saved = fs::read_to_string(folder.path("saved")).unwrap();
     let later_format = saved.replacen("seldom-checkpoint 1", "seldom-checkpoint 99", 1);
-    for damaged in [&saved[..saved.len() / 2], &saved.replacen("\"hits\":", "\"hits\":1", 1), &later_format, "my notes"] {
+    for damaged in [&saved[..saved.len() / 2], &saved.replacen("\"hits\":", "\"hits\":1", 1), &later_format, "my notes"]
+    {
         folder.write("saved", damaged);
         folder.run(HEADS, options).assert_fails_with("E0404");
         assert_eq!(fs::read_to_string(folder.path("saved")).unwrap(), damaged);
@@ -123,7 +128,9 @@ fn a_file_of_format_1_is_still_taken_up() {
     let folder = Folder::with_model(&model("coin.pm"));
     let kept = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/checkpoints/format-1");
     fs::copy(kept, folder.path("saved")).unwrap();
-    let with = |samples| folder.run(HEADS, &format!("-c p=0.3 --method mc --checkpoint saved --samples {samples}")).assert_holds(0.3);
+    let with = |samples| {
+        folder.run(HEADS, &format!("-c p=0.3 --method mc --checkpoint saved --samples {samples}")).assert_holds(0.3)
+    };
     let hits = |result: serde_json::Value| (number(&result["estimate"]) * number(&result["samples"])).round();
     assert_eq!(hits(with(100_000)), KEPT_HITS);
     assert!((KEPT_HITS..=KEPT_HITS + 10.0).contains(&hits(with(100_010))));

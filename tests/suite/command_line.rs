@@ -38,7 +38,9 @@ fn text_shows_the_property_the_interval_and_how_to_repeat_it() {
 fn one_seed_gives_one_result_on_any_number_of_threads() {
     for (property, method) in [(OVERFLOW, "restart"), ("S=? [ q2 > 1 ]", "mc"), ("P=? [ F<=5 q2 = 3 ]", "simulate")] {
         let with = |options: &str| {
-            without_seconds(run(&model("tandem.sm"), property, &format!("-c cap=6 --method {method} {options}")).results())
+            without_seconds(
+                run(&model("tandem.sm"), property, &format!("-c cap=6 --method {method} {options}")).results(),
+            )
         };
         assert_eq!(with("--threads 1"), with("--threads 5"), "{method}");
         assert_ne!(with("--seed 1")[0]["estimate"], with("--seed 2")[0]["estimate"], "{method}");
@@ -71,7 +73,10 @@ fn a_mistake_exits_with_1_and_still_prints_json() {
     let ran = run("ctmc\nmodule M\n  x : [0..1];\n  [] y > 0 -> true;\nendmodule", "S=? [ x = 1 ]", "");
     let found = &ran.json()["diagnostics"][0];
     assert_eq!((ran.code, ran.results().len()), (Some(1), 0));
-    assert_eq!(json!([found["severity"], found["file"], found["line"], found["column"]]), json!(["error", "model.sel", 4, 6]));
+    assert_eq!(
+        json!([found["severity"], found["file"], found["line"], found["column"]]),
+        json!(["error", "model.sel", 4, 6])
+    );
 
     let outside = run(&model("coin.pm"), "P=? [ X y = 1 ]", "-c p=0.5").json();
     assert!(outside["diagnostics"][0]["line"].is_null() && outside["diagnostics"][0]["code"].is_string());
@@ -79,7 +84,8 @@ fn a_mistake_exits_with_1_and_still_prints_json() {
 
 #[test]
 fn wrong_usage_exits_with_2_and_names_the_option() {
-    let wrong = "--confidence=95 --rel-error=0 --rel-error=nan --samples=0 --threads=0 --time=soon --alpha=0.7 --method=magic";
+    let wrong =
+        "--confidence=95 --rel-error=0 --rel-error=nan --samples=0 --threads=0 --time=soon --alpha=0.7 --method=magic";
     for option in wrong.split(' ') {
         let ran = Folder::new().seldom(&["run", "model.sel", option]);
         assert!(ran.code == Some(2) && ran.stderr.contains(option.split('=').next().unwrap()), "{ran:?}");
@@ -97,11 +103,15 @@ fn every_help_shows_an_example() {
     let folder = Folder::new();
     let overview = folder.seldom(&["--help"]).stdout;
     let listed = overview.split("Commands:\n").nth(1).unwrap().lines().take_while(|line| !line.is_empty());
-    let commands: Vec<&str> = listed.filter_map(|line| line.split_whitespace().next()).filter(|&name| name != "help").collect();
+    let commands: Vec<&str> =
+        listed.filter_map(|line| line.split_whitespace().next()).filter(|&name| name != "help").collect();
     assert!(commands.contains(&"run") && overview.contains("Example"));
     for command in commands {
         let help = folder.seldom(&[command, "--help"]).stdout;
-        assert!(help.split_once("Example").is_some_and(|(_, rest)| rest.contains(&format!("seldom {command}"))), "{command}");
+        assert!(
+            help.split_once("Example").is_some_and(|(_, rest)| rest.contains(&format!("seldom {command}"))),
+            "{command}"
+        );
     }
 }
 
@@ -131,7 +141,8 @@ fn explain_shows_the_flat_model_the_method_and_the_code() {
 
 #[test]
 fn check_watches_the_model_and_what_it_imports() {
-    let folder = Folder::with_model("ctmc import \"part.sel\"; module M x : [0..N]; [] x < N -> (x' = x + 1); endmodule");
+    let folder =
+        Folder::with_model("ctmc import \"part.sel\"; module M x : [0..N]; [] x < N -> (x' = x + 1); endmodule");
     folder.write("part.sel", "const int N = 3;");
     let mut command = folder.command(&["check", "model.sel", "--watch"]);
     let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();

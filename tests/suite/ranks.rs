@@ -24,7 +24,8 @@ mod with_mpi {
     fn mpirun(ranks: &[Command]) -> Command {
         let mut mpirun = Command::new("mpirun");
         mpirun.args(["--allow-run-as-root", "--oversubscribe", "--bind-to", "none"]);
-        for setting in [["pml", "ob1"], ["btl", "self,tcp"], ["btl_tcp_if_include", "lo"], ["oob_tcp_if_include", "lo"]] {
+        for setting in [["pml", "ob1"], ["btl", "self,tcp"], ["btl_tcp_if_include", "lo"], ["oob_tcp_if_include", "lo"]]
+        {
             mpirun.arg("--mca").args(setting);
         }
         for (index, rank) in ranks.iter().enumerate() {
@@ -37,8 +38,12 @@ mod with_mpi {
     #[test]
     fn one_two_and_three_uneven_ranks_agree_to_the_bit() {
         let folder = Folder::with_model(&model("tandem.sm"));
-        let properties = format!("{OVERFLOW}; S=? [ q2 > 1 ]; P=? [ F<=5 q2 = 3 ] / P=? [ F<=5 q2 = 2 ]; P<0.1 [ F<=5 q2 = 4 ]");
-        let rank = |threads| folder.run_command(&properties, &format!("-c cap=6,8 --method simulate --rel-error 0.01 --threads {threads}"));
+        let properties =
+            format!("{OVERFLOW}; S=? [ q2 > 1 ]; P=? [ F<=5 q2 = 3 ] / P=? [ F<=5 q2 = 2 ]; P<0.1 [ F<=5 q2 = 4 ]");
+        let rank = |threads| {
+            folder
+                .run_command(&properties, &format!("-c cap=6,8 --method simulate --rel-error 0.01 --threads {threads}"))
+        };
         let alone = without_seconds(Ran::of(&mut rank(1)).results());
         assert_eq!(alone.len(), 8);
         for threads in [&[1][..], &[1, 1], &[1, 3, 1]] {
@@ -62,7 +67,11 @@ mod with_mpi {
     fn a_job_that_is_ended_goes_on_from_its_checkpoint_on_any_number_of_ranks() {
         let folder = Folder::with_model(&model("tandem.sm"));
         let options = "-c cap=10 --method restart --rel-error 0.003";
-        let job = |ranks| mpirun(&Vec::from_iter((0..ranks).map(|_| folder.run_command(OVERFLOW, &format!("{options} --checkpoint saved")))));
+        let job = |ranks| {
+            mpirun(&Vec::from_iter(
+                (0..ranks).map(|_| folder.run_command(OVERFLOW, &format!("{options} --checkpoint saved"))),
+            ))
+        };
         let mut first = job(3).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
         while !fs::read_to_string(folder.path("saved")).is_ok_and(|saved| saved.contains("\"estimate\"")) {
             assert!(first.try_wait().unwrap().is_none());

@@ -6,9 +6,10 @@ use crate::support::{HEADS, OVERFLOW, model, number, run};
 
 #[test]
 fn each_interval_names_its_guarantee_and_is_as_narrow_as_asked() {
-    for (kinds, guarantee) in
-        [(["anytime", "clopper-pearson", "chernoff"], "finite-sample"), (["wilson", "gauss", "chow-robbins"], "asymptotic")]
-    {
+    for (kinds, guarantee) in [
+        (["anytime", "clopper-pearson", "chernoff"], "finite-sample"),
+        (["wilson", "gauss", "chow-robbins"], "asymptotic"),
+    ] {
         for kind in kinds {
             let options = format!("-c p=0.3 --method mc --abs-error 0.01 --interval {kind}");
             let result = run(&model("coin.pm"), HEADS, &options).assert_holds(0.3);
@@ -41,7 +42,9 @@ fn a_verdict_comes_with_its_test_and_what_that_guarantees() {
 #[test]
 fn undecided_is_never_turned_into_a_guess() {
     for options in ["--test chernoff --gap 0.1", "--samples 500"] {
-        let result = run(&model("coin.pm"), "P>0.5 [ X x = 1 ]", &format!("-c p=0.5 --method mc --alpha 1e-4 {options}")).result();
+        let result =
+            run(&model("coin.pm"), "P>0.5 [ X x = 1 ]", &format!("-c p=0.5 --method mc --alpha 1e-4 {options}"))
+                .result();
         assert!(result["verdict"].is_null(), "{result}");
     }
 }
@@ -55,7 +58,9 @@ fn the_chernoff_test_draws_the_samples_of_table_2_1() {
 #[test]
 fn weighted_samples_refuse_what_they_would_break() {
     let (tandem, claim) = (model("tandem.sm"), "P<1e-5 [ q2 > 0 U q2 = cap ]");
-    for (property, options) in [(claim, "--test sprt --gap 1e-7"), (claim, "--test anytime"), (OVERFLOW, "--interval wilson")] {
+    for (property, options) in
+        [(claim, "--test sprt --gap 1e-7"), (claim, "--test anytime"), (OVERFLOW, "--interval wilson")]
+    {
         let ran = run(&tandem, property, &format!("-c cap=8 --method restart {options}"));
         assert!(ran.assert_fails_with("E0402").stderr.contains("chow-robbins"));
     }

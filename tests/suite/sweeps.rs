@@ -16,7 +16,9 @@ fn the_tandem_queue_overflows_as_the_solver_says_at_every_capacity() {
 
 #[test]
 fn several_constants_are_swept_at_once_also_in_a_time_bound() {
-    let folder = Folder::with_model("ctmc const double rate; module M up : bool init true; [] up -> rate : (up' = false); endmodule");
+    let folder = Folder::with_model(
+        "ctmc const double rate; module M up : bool init true; [] up -> rate : (up' = false); endmodule",
+    );
     folder.write("decay.props", "const double T; P=? [ F<=T !up ]");
     let results = folder.run("", "decay.props -c rate=0.5,2 -c T=0.1:*10:1 --method mc").results();
     assert_eq!(results.len(), 4);

@@ -36,7 +36,9 @@ fn run_on(size: usize, silent: Option<usize>) -> (Heard, usize) {
         for link in links {
             scope.spawn(move || serve(&link, request(PROPERTIES), options));
         }
-        Session::new(study(PROPERTIES), options, Stop::default(), &mut heard).with_cluster(Some(&mut coordinator)).run();
+        Session::new(study(PROPERTIES), options, Stop::default(), &mut heard)
+            .with_cluster(Some(&mut coordinator))
+            .run();
     });
     (heard, delivered.into_inner())
 }
