@@ -86,7 +86,7 @@ pub struct CheckArguments {
 }
 
 #[derive(Args)]
-#[command(mut_arg("model", |model| model.help("The model, or an error code such as E0021")))]
+#[command(mut_args(|arg| if arg.get_id() == "model" { arg.help("The model, or an error code such as E0021") } else { arg }))]
 pub struct ExplainArguments {
     #[command(flatten)]
     pub subject: Subject,
