@@ -3,7 +3,7 @@
 use super::checker::Checker;
 use super::functions::{FUNCTIONS, Function, Law, QUANTIFIERS};
 use super::types::Typed;
-use super::{Declaration, DefinitionId, Namespace, Type};
+use super::{Declaration, DefinitionId, Namespace, SUMMARIES, Type};
 use crate::source::{Diagnostic, Span, closest, codes, listing};
 use crate::syntax::tree::{Argument, Expr, ExprKind, Quantifier};
 
@@ -16,6 +16,11 @@ impl Checker<'_> {
                 (Some(id), ..) if has_parameters(self, id) => {
                     self.refer(callee.span, id);
                     Some(id)
+                }
+                (_, word, [only])
+                    if SUMMARIES.contains(&word) && (self.context.in_summary || Function::named(word).is_none()) =>
+                {
+                    return self.type_of_summary(word, only, span);
                 }
                 (_, "filter", _) => return self.type_of_filter(arguments, span),
                 (_, "func", [first, rest @ ..]) => return self.type_of_function(&first.value, rest, span),

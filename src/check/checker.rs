@@ -40,6 +40,8 @@ pub(super) struct Context {
     pub in_loop: bool,
     pub in_update: bool,
     pub in_property: bool,
+    /// Inside the bracket of a question to a monitor.
+    pub in_summary: bool,
     /// Modules and instances stand for numbers.
     pub composes_modules: bool,
 }

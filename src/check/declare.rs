@@ -66,6 +66,7 @@ impl Checker<'_> {
                 let id = self.define(Namespace::Module, &module.declared.name, span, declaration, Type::Nothing);
                 self.declare_within(Context { module: Some(id), ..self.context.clone() }, &module.items);
             }
+            ItemKind::Monitor(monitor) => self.declare_monitor(monitor, span),
             ItemKind::Template(template) => self.declare_members(template),
             ItemKind::Instance(instance) => {
                 let template = self.resolve(Namespace::Template, &instance.template.text, instance.template.span);

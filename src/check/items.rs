@@ -113,6 +113,9 @@ impl Checker<'_> {
                 checker.context.in_loop |= !module.declared.subscripts.is_empty();
                 checker.check_items(&module.items, Place::Module);
             }),
+            ItemKind::Monitor(monitor) => self.check_monitor(monitor),
+            ItemKind::Location(location) => self.check_location(location),
+            ItemKind::Edge(edge) => self.check_edge(edge),
             ItemKind::Template(template) => self.check_template(template),
             ItemKind::Instance(instance) => {
                 self.with_subscripts(&instance.declared, |checker| checker.check_instance(instance))

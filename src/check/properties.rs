@@ -107,10 +107,12 @@ impl Checker<'_> {
                 self.report(mistake.suggest(subject.span, Some(&quoted)));
             }
             ("R", Some(number)) => drop(self.expect_constant(number, &Type::Int, "the number of a reward structure")),
-            ("E", _) | (_, None) => {}
+            ("E" | "P", _) | (_, None) => {}
             (_, Some(subject)) => self.report(malformed(format!("`{letter}` takes nothing in braces"), subject.span)),
         }
         match letter {
+            "E" => self.check_question_to_monitor(operator, &Type::Real),
+            "P" if operator.subject.is_some() => self.check_question_to_monitor(operator, &Type::Bool),
             "P" => drop(self.expect_logical(&operator.body, "what `P` asks about")),
             "S" => drop(self.expect(&operator.body, &Type::Bool, "what `S` asks about")),
             _ => self.check_reward_path(letter, &operator.body),

@@ -33,6 +33,7 @@ pub const SET_TWICE: Code = Code::error(25);
 pub const BAD_RENAMING: Code = Code::error(26);
 pub const BAD_TIMING: Code = Code::error(27);
 pub const BAD_PROPERTY: Code = Code::error(28);
+pub const BAD_MONITOR: Code = Code::error(29);
 
 // What shows once constants have values.
 pub const NO_VALUE: Code = Code::error(30);
@@ -46,6 +47,7 @@ pub const MIXED_ACTION: Code = Code::error(37);
 pub const BAD_ARITHMETIC: Code = Code::error(38);
 pub const BAD_BOUND: Code = Code::error(39);
 pub const BAD_REDUCTION: Code = Code::error(40);
+pub const UNSETTLED_FORMULA: Code = Code::error(41);
 
 // Legal, but probably wrong.
 pub const NEGATED_POWER: Code = Code::warning(1);

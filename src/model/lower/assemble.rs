@@ -36,7 +36,8 @@ impl<'a> Lowerer<'a> {
             self.finish_clocks();
         }
         self.warn_of_unused(|declaration| matches!(declaration, Declaration::Variable { .. }));
-        Arc::new(self.model.clone())
+        self.base = Arc::new(self.model.clone());
+        self.base.clone()
     }
 
     /// The items at the top of the files.

@@ -34,6 +34,14 @@ impl<'a> Lowerer<'a> {
                     }
                     continue;
                 }
+                ItemKind::Monitor(monitor) => {
+                    self.note_sites(&monitor.items, site);
+                    continue;
+                }
+                ItemKind::Properties(items) => {
+                    self.note_sites(items, site);
+                    continue;
+                }
                 ItemKind::Template(template) => {
                     self.note_sites(&template.items, site);
                     continue;

@@ -7,7 +7,7 @@ use super::lowerer::{Env, Lower, Lowerer};
 use super::path::Path;
 use super::subscripts::length;
 use super::value::{ActionName, Array, Picked, Sort, Value};
-use crate::check::Declaration;
+use crate::check::{Declaration, SUMMARIES};
 use crate::model::{Binary, Expr, Table, number};
 use crate::source::{Diagnostic, Span, codes, limits};
 use crate::syntax::tree::{self, Argument, ExprKind, Quantifier};
@@ -270,6 +270,7 @@ impl Lowerer<'_> {
             .filter(|id| matches!(self.symbols[*id].declaration, Declaration::Formula(_)));
         match (formula, callee.as_name(), arguments) {
             (Some(id), ..) => self.call_formula(id, env, arguments, env, span),
+            (_, Some(word), [only]) if SUMMARIES.contains(&word) => self.summary(word, &only.value, env, span),
             (_, Some("filter"), _) => self.filter(arguments, env, span),
             (_, Some("func"), [first, rest @ ..]) => self.function(&first.value, rest, env, span),
             _ => self.function(callee, arguments, env, span),
@@ -310,7 +311,7 @@ impl Lowerer<'_> {
 }
 
 /// The option whose key equals the index, by halving.
-fn select(index: &Expr, options: &[(i64, Expr)]) -> Expr {
+pub fn select(index: &Expr, options: &[(i64, Expr)]) -> Expr {
     match options {
         [] => 0.0.into(),
         [(_, only)] => only.clone(),

@@ -75,6 +75,8 @@ pub struct Lowerer<'a> {
     pub world: World,
     pub settings: FxHashMap<DefinitionId, Setting>,
     pub model: Model,
+    /// The finished model, without what a property adds to it.
+    pub base: Arc<Model>,
     pub scopes: Vec<Scope>,
     /// `None` while the value is being worked out.
     pub values: FxHashMap<Key, Option<Lower<Value>>>,
@@ -106,6 +108,7 @@ impl<'a> Lowerer<'a> {
             world,
             settings: settings.iter().map(|setting| (setting.constant, setting.clone())).collect(),
             model: Model::default(),
+            base: Arc::default(),
             scopes: vec![Scope { name: String::new(), origin: None, module: None, depth: 0 }],
             values: FxHashMap::default(),
             sites: FxHashMap::default(),

@@ -7,13 +7,18 @@ mod actions;
 mod arithmetic;
 mod arrays;
 mod assemble;
+mod automaton;
 mod commands;
 mod declare;
 mod distributions;
 mod evaluate;
+mod flow;
 mod lowerer;
+mod monitor;
 mod names;
 mod path;
+mod product;
+mod progression;
 mod properties;
 mod reduction;
 mod subscripts;
@@ -118,7 +123,7 @@ impl<'a> Lowered<'a> {
 
     fn lower_property(&mut self, index: usize) -> Lower<Property> {
         let entry = &self.lowerer.program.properties()[index];
-        let mut property = self.lowerer.property(entry, &self.model)?;
+        let mut property = self.lowerer.property(entry)?;
         if let Some(smaller) = &mut self.smaller {
             property.reduction = smaller.guide(entry, &property, &mut self.lowerer);
         }

@@ -40,6 +40,9 @@ impl Lowerer<'_> {
             return env.local(id).cloned().map_or_else(|| self.misfit(env, from), Ok);
         }
         let id = self.counterpart(id, from)?;
+        if let Declaration::Monitor(_) = self.symbols[id].declaration {
+            self.asked.monitors_named += 1;
+        }
         let home = self.home(id, env);
         let key = (home.scope, id, home.copy);
         match self.values.get(&key) {
@@ -71,6 +74,7 @@ impl Lowerer<'_> {
             Declaration::Property(property) => self.value(&property.value, home),
             Declaration::Variable { syntax, module } => self.declare_variables(id, syntax, *module, home),
             Declaration::Instance(instance) => self.declare_instances(id, instance, home),
+            Declaration::Monitor(_) => self.acceptance(id),
             Declaration::Module(_) => Ok(self.importance_of_module(id)),
             Declaration::Parameter(kind) => self.argument(id, kind, home),
             Declaration::Action => {

@@ -80,9 +80,17 @@ impl Lowerer<'_> {
     pub fn temporal(&mut self, temporal: &Temporal, env: &Env) -> Lower<Value> {
         let span = temporal.letter.span;
         let Some(right) = &temporal.right else { return self.misfit(env, span) };
+        let monitors = self.asked.monitors_named;
         let always = Arc::new(Path::State(true.into()));
         let left = temporal.left.as_ref().map_or(Ok(always), |left| self.path_formula(left, env))?;
         let (right, window) = (self.path_formula(right, env)?, self.window(&temporal.bound, env)?);
+        if self.asked.monitors_named > monitors {
+            let mistake = Diagnostic::new(
+                codes::BAD_MONITOR,
+                "a monitor follows a path from its start, so it cannot stand under a temporal operator",
+            );
+            return self.fail(env, mistake.at(span, "").help("put the deadline or the condition into the monitor"));
+        }
         let until = |hold, goal| Arc::new(Path::Until { hold, goal, window, span });
         let not = Path::negation;
         Ok(Value::Path(match temporal.letter.text.as_str() {

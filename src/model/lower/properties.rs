@@ -1,13 +1,12 @@
 //! Properties to measures: the operators `P`, `S`, `R` and `T`, reward structures, filters and the built-in labels.
 
-use std::sync::Arc;
-
 use super::lowerer::{Env, Key, Lower, Lowerer};
+use super::monitor::Watch;
 use super::path::Window;
 use super::value::{Sort, Value};
 use crate::check::PropertyEntry;
 use crate::model::fault::BAD_REWARD;
-use crate::model::{Expr, FilterOp, Input, Measure, Model, Property, Question, Reward, number};
+use crate::model::{Expr, FilterOp, Input, Measure, Property, Question, Reward, number};
 use crate::source::{Diagnostic, Span, codes};
 use crate::syntax::tree::{self, Argument, Bound, ExprKind, Item, ItemKind, Operator};
 
@@ -19,27 +18,26 @@ pub struct Asked {
     pub uses: usize,
     /// The names whose values speak of these measures.
     pub names: Vec<Key>,
+    pub watches: Vec<Watch>,
+    /// How often a monitor was named as a path formula.
+    pub monitors_named: usize,
+    /// Whether some formula can tell a state from the same state twice.
+    pub counts_steps: bool,
     /// The built-in labels `"init"` and `"deadlock"`, once they are needed.
     built_in: [Option<Expr>; 2],
 }
 
 impl Lowerer<'_> {
-    pub fn property(&mut self, entry: &PropertyEntry, model: &Arc<Model>) -> Lower<Property> {
+    pub fn property(&mut self, entry: &PropertyEntry) -> Lower<Property> {
         self.forget_measures();
+        self.take_product();
         let answer = self.scalar(&entry.syntax.value, &Env::default());
+        let (counts_steps, model) = (self.asked.counts_steps, self.take_product());
         let measures = self.forget_measures();
         let (value, sort) = answer?;
+        self.check_product(&model, &measures, counts_steps, entry.span)?;
         let PropertyEntry { name, text, span, .. } = entry.clone();
-        Ok(Property {
-            name,
-            text,
-            span,
-            model: model.clone(),
-            measures,
-            value,
-            is_verdict: sort == Sort::Bool,
-            reduction: None,
-        })
+        Ok(Property { name, text, span, model, measures, value, is_verdict: sort == Sort::Bool, reduction: None })
     }
 
     fn forget_measures(&mut self) -> Vec<Measure> {
@@ -71,7 +69,7 @@ impl Lowerer<'_> {
         let Some(which) = ["init", "deadlock"].iter().position(|label| *label == name) else {
             return self.name(span, env);
         };
-        let model = &self.model;
+        let model = &self.base;
         let work_out = || match which {
             0 => model.start_set.clone().unwrap_or_else(|| model.is_state(&model.start())),
             _ => model.deadlock(),
@@ -81,17 +79,18 @@ impl Lowerer<'_> {
 
     pub fn operator(&mut self, operator: &Operator, env: &Env, span: Span) -> Lower<Value> {
         let letter = operator.letter.text.chars().next().unwrap_or('P');
-        let result = match letter {
-            'P' => {
+        let result = match (letter, &operator.subject) {
+            ('P' | 'E', Some(monitor)) => {
+                let question = self.question_to_monitor(operator, monitor, env)?;
+                self.measure(question, span)
+            }
+            ('P', None) => {
                 let path = self.path_formula(&operator.body, env)?;
-                let Some(until) = path.as_until() else {
-                    return self
-                        .fail(env, Diagnostic::new(codes::UNSUPPORTED, "this path formula is nested").at(span, ""));
-                };
+                let until = self.until(&path, operator.body.span)?;
                 self.measure(Question::Until(until), span)
             }
-            'S' => self.share(operator, env, span)?,
-            'R' | 'T' => {
+            ('S', _) => self.share(operator, env, span)?,
+            ('R' | 'T', _) => {
                 let reward =
                     if letter == 'T' { Reward::of_state(1.0.into()) } else { self.named_reward(operator, env)? };
                 let question = self.reward_question(reward, &operator.body, env)?;
@@ -141,8 +140,9 @@ impl Lowerer<'_> {
             });
         }
         let path = self.path_formula(body, env)?;
-        match path.as_until() {
-            Some(until) if until.hold.is_true() && until.skip == 0 && !until.negated && !until.is_timed() => {
+        let is_plain = path.as_until().is_some();
+        match self.until(&path, body.span)? {
+            until if (until.hold.is_true() || !is_plain) && until.skip == 0 && !until.negated && !until.is_timed() => {
                 Ok(Question::RewardUntil { reward, goal: until.goal })
             }
             _ => {

@@ -79,7 +79,7 @@ impl<'a> Smaller<'a> {
     pub fn guide(&mut self, entry: &PropertyEntry, property: &Property, full: &mut Lowerer) -> Option<Arc<Reduction>> {
         let unused =
             Diagnostic::new(codes::REDUCTION_UNUSED, "the reduction cannot guide this property").at(entry.span, "");
-        let reason = match self.lowerer.property(entry, &self.model) {
+        let reason = match self.lowerer.property(entry) {
             Ok(_) if property.model.modules.len() != full.model.modules.len() => {
                 "the property needs an automaton, which the mapping does not cover".to_owned()
             }
@@ -119,13 +119,13 @@ impl Lowerer<'_> {
             (Owner::World(World::Model), Declaration::Formula(_)) => {
                 Ok(find(World::Reduction, Namespace::Value).unwrap_or(id))
             }
-            (
-                Owner::World(World::Model),
-                Declaration::Variable { .. } | Declaration::Instance(_) | Declaration::Monitor(_),
-            ) => find(World::Reduction, Namespace::Value).ok_or_else(|| {
-                let message = format!("the reduced model has no `{}`; let both define a label for it", definition.name);
-                Arc::new(Diagnostic::new(codes::BAD_REDUCTION, message).at(from, ""))
-            }),
+            (Owner::World(World::Model), Declaration::Variable { .. } | Declaration::Instance(_)) => {
+                find(World::Reduction, Namespace::Value).ok_or_else(|| {
+                    let message =
+                        format!("the reduced model has no `{}`; let both define a label for it", definition.name);
+                    Arc::new(Diagnostic::new(codes::BAD_REDUCTION, message).at(from, ""))
+                })
+            }
             _ => Ok(id),
         }
     }

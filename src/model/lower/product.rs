@@ -1,0 +1,95 @@
+//! The modules that a property adds to the model. They watch it and never change what it does.
+
+use std::sync::Arc;
+
+use super::lowerer::{Lower, Lowerer};
+use crate::model::{
+    ActionId, Branch, Command, Domain, Expr, Measure, Model, Module, ModuleId, Question, Role, Update, Variable,
+    VariableId,
+};
+use crate::source::{Diagnostic, Span, codes};
+
+impl Lowerer<'_> {
+    pub fn add_module(&mut self, name: &str, span: Span) -> ModuleId {
+        let number = self.model.modules.len() - self.base.modules.len() + 1;
+        let is_taken = self.model.modules.iter().any(|module| module.name == name);
+        let name = if is_taken { format!("{name}#{number}") } else { name.to_owned() };
+        self.model.modules.push(Module { name, family: None, span });
+        ModuleId::new(self.model.modules.len() - 1)
+    }
+
+    pub fn add_variable(
+        &mut self,
+        name: String,
+        module: ModuleId,
+        domain: Domain,
+        start: f64,
+        span: Span,
+    ) -> VariableId {
+        self.model.variables.push(Variable { name, module: Some(module), domain, start, flow: None, span });
+        VariableId::new(self.model.variables.len() - 1)
+    }
+
+    /// A step that fires by itself gets an action of its own, so that no reward or listener takes it for the model's.
+    pub fn own_action(&mut self, module: ModuleId) -> ActionId {
+        let name = format!("{} moves", self.model.modules[module.index()].name);
+        if self.model.actions.last() != Some(&name) {
+            self.model.actions.push(name);
+        }
+        ActionId::new(self.model.actions.len() - 1)
+    }
+
+    pub fn add_step(
+        &mut self,
+        module: ModuleId,
+        role: Role,
+        guard: Expr,
+        updates: Vec<(VariableId, Expr)>,
+        span: Span,
+    ) {
+        let action = (role != Role::Witness).then(|| self.own_action(module));
+        let updates = updates.into_iter().map(|(variable, value)| Update { variable, value, span }).collect();
+        let branches = vec![Branch { weight: 1.0.into(), updates, resets: Vec::new(), span }];
+        self.model.commands.push(Command { module, action, role, guard, branches, span });
+    }
+
+    /// True where the model itself lets time pass.
+    pub fn tangible(&self) -> Expr {
+        let is_instant = |command: &Command| matches!(command.role, Role::Urgent | Role::Immediate { .. });
+        if self.base.commands.iter().any(is_instant) { !self.base.events().vanishing.unchecked() } else { true.into() }
+    }
+
+    /// The model with all that the property has added. Afterwards the lowerer holds the plain model again.
+    pub fn take_product(&mut self) -> Arc<Model> {
+        if self.model.modules.len() == self.base.modules.len() {
+            return self.base.clone();
+        }
+        let mut product = std::mem::replace(&mut self.model, Model::clone(&self.base));
+        let added = product.variable_ids().skip(self.base.variables.len());
+        let at_start = Expr::all(added.map(|id| product.read(id).equals(product.variable(id).start)));
+        product.start_set = product.start_set.map(|states| states & at_start);
+        Arc::new(product)
+    }
+
+    /// Refuses the questions whose answers the added modules would change.
+    pub fn check_product(&self, product: &Model, measures: &[Measure], counts_steps: bool, span: Span) -> Lower<()> {
+        let is_nested = |measure: &Measure| {
+            matches!(measure.question, Question::Filter { .. })
+                || measure.question.expressions().into_iter().any(Expr::has_inputs)
+        };
+        let (message, help) = if product.modules.len() > self.base.modules.len() && measures.iter().any(is_nested) {
+            (
+                "a monitor or a nested path formula starts in the initial state only",
+                "use it outside filters and other operators",
+            )
+        } else if counts_steps && product.actions.len() > self.base.actions.len() {
+            (
+                "a property that counts steps cannot also hold an inner deadline, or a monitor that moves by itself",
+                "count the steps in a monitor",
+            )
+        } else {
+            return Ok(());
+        };
+        Err(Arc::new(Diagnostic::new(codes::UNSETTLED_FORMULA, message).at(span, "").help(help)))
+    }
+}
