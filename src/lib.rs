@@ -48,11 +48,15 @@ mod jit;
 
 mod meter;
 
+mod lsp;
+
 mod method;
 
 mod model;
 
 mod numeric;
+
+mod report;
 
 mod run;
 
@@ -61,6 +65,8 @@ mod source;
 mod stats;
 
 mod syntax;
+
+mod trace;
 
 pub use api::{Error, Model};
 #[doc(hidden)]

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueHint};
 
+use super::fmt::FmtArguments;
 use super::format::Format;
+use super::trace::TraceArguments;
 use crate::jit::Listing;
 use crate::run::{Options, Request};
 use crate::source::Input;
@@ -36,6 +38,24 @@ pub enum Command {
     /// Show the flat model and the method that a run would use, or explain an error code
     #[command(after_help = "Examples:\n  seldom explain examples/tandem.sel --method simulate\n  seldom explain E0021")]
     Explain(Box<ExplainArguments>),
+
+    /// Print one path; with a property, a typical one that reaches its goal, and the goal's causes
+    #[command(
+        after_help = "Examples:\n  seldom trace examples/tandem.sel --steps 20\n  seldom trace examples/dds.sel --only unreliability"
+    )]
+    Trace(Box<TraceArguments>),
+
+    /// Give models the standard layout
+    #[command(after_help = "Examples:\n  seldom fmt queue.sm queue.props\n  seldom fmt --check examples")]
+    Fmt(FmtArguments),
+
+    /// Serve an editor on standard input and output
+    #[command(after_help = "Example:\n  seldom lsp")]
+    Lsp {
+        /// Some editors add this
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
 
     /// Print a script that completes commands in a shell
     #[command(after_help = "Example:\n  seldom completions bash > ~/.local/share/bash-completion/completions/seldom")]
@@ -69,6 +89,9 @@ pub struct RunArguments {
     /// How to print the results
     #[arg(long, value_enum, default_value_t)]
     pub format: Format,
+    /// Also write one page with the results, their plots and the causes of the failure
+    #[arg(long, value_name = "FILE.html", value_hint = ValueHint::FilePath)]
+    pub report: Option<PathBuf>,
     #[command(flatten)]
     pub options: Options,
 }

@@ -4,11 +4,15 @@ mod arguments;
 mod check;
 mod console;
 mod explain;
-mod figures;
+pub mod figures;
+mod fmt;
 mod format;
+mod lsp;
 mod outline;
 mod progress;
+mod report;
 mod run;
+mod trace;
 
 use std::process::ExitCode;
 
@@ -25,6 +29,9 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => run::run(*arguments, &mut console),
         Command::Check(arguments) => check::check(&arguments, &mut console),
         Command::Explain(arguments) => explain::explain(*arguments, &mut console),
+        Command::Trace(arguments) => trace::trace(*arguments, &mut console),
+        Command::Fmt(arguments) => fmt::fmt(arguments, &mut console),
+        Command::Lsp { .. } => return lsp::lsp(&console),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "seldom", &mut script);

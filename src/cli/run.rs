@@ -4,11 +4,13 @@ use super::arguments::{RunArguments, check_usage};
 use super::console::Console;
 use super::format::{self, Printer};
 use super::progress::ProgressLine;
+use super::report::Reporter;
 use crate::run::cluster::{self, Coordinator, Link};
 use crate::run::{Case, Listener, Message, Outcome, Progress, Session, Status};
 
 pub fn run(arguments: RunArguments, console: &mut Console) {
-    let RunArguments { subject, format, mut options } = arguments;
+    let RunArguments { subject, format, report, mut options } = arguments;
+    options.count_weights = report.is_some();
     check_usage("run", &options);
     let interrupt = console.catch_signals();
     let mut printer = format::printer(format);
@@ -25,10 +27,18 @@ pub fn run(arguments: RunArguments, console: &mut Console) {
     };
     if console.messages().is_empty()
         && let Some(study) = console.open(subject.request(), &options.limit_from_now(&interrupt))
+        && let Ok(mut reporter) = report
+            .map(|path| Reporter::new(path, &study, &options))
+            .transpose()
+            .map_err(|refusal| console.report(*refusal))
     {
         printer.begin(&study);
-        let mut listener = Printing { console, printer: &mut *printer, progress: ProgressLine::new() };
-        Session::new(study, &options, interrupt, &mut listener).with_cluster(coordinator.as_mut()).run();
+        let mut listener =
+            Printing { console, printer: &mut *printer, reporter: reporter.as_mut(), progress: ProgressLine::new() };
+        Session::new(study, &options, interrupt.clone(), &mut listener).with_cluster(coordinator.as_mut()).run();
+        if let Some(reporter) = reporter {
+            reporter.write(&subject.model, &options, &interrupt, console);
+        }
     }
     let ending = printer.end(console.messages());
     console.print(&ending);
@@ -38,6 +48,7 @@ pub fn run(arguments: RunArguments, console: &mut Console) {
 struct Printing<'a> {
     console: &'a mut Console,
     printer: &'a mut dyn Printer,
+    reporter: Option<&'a mut Reporter>,
     progress: ProgressLine,
 }
 
@@ -47,12 +58,15 @@ impl Listener for Printing<'_> {
         self.console.report(message);
     }
 
-    fn outcome(&mut self, outcome: Outcome, _case: Option<&Case>) {
+    fn outcome(&mut self, outcome: Outcome, case: Option<&Case>) {
         self.progress.clear();
         if outcome.status == Status::Stopped {
             self.console.note_stopped();
         }
         self.console.print(&self.printer.outcome(&outcome));
+        if let Some(reporter) = &mut self.reporter {
+            reporter.add(&outcome, case);
+        }
         self.console.report_all(outcome.warnings);
     }
 

@@ -2,8 +2,8 @@
 //!
 //! It holds summaries of samples and no part of any method. Preparation is repeated from the seed.
 
-use std::fs::{self, File};
-use std::io::{self, ErrorKind, Write};
+use std::fs;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -14,7 +14,7 @@ use super::codes::{DAMAGED_CHECKPOINT, FOREIGN_CHECKPOINT, UNSAVED};
 use super::session::Place;
 use super::track::SavedTrack;
 use super::{Options, Outcome, Setup, Study};
-use crate::source::{Diagnostic, Origin};
+use crate::source::{Diagnostic, Origin, replace};
 use crate::stats::{IntervalKind, Precision, TestSettings};
 
 const MAGIC: &str = "seldom-checkpoint";
@@ -233,16 +233,4 @@ fn read(path: &Path) -> io::Result<Option<Vec<u8>>> {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         Err(error) => Err(error),
     }
-}
-
-/// Whatever fails, and whenever the process is killed, `path` holds either the old bytes or the new.
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let draft = path.with_added_extension("seldom-draft");
-    let written = File::create(&draft)
-        .and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_all()))
-        .and_then(|()| fs::rename(&draft, path));
-    if written.is_err() {
-        let _ = fs::remove_file(&draft);
-    }
-    written
 }

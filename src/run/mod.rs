@@ -25,7 +25,7 @@ mod track;
 
 pub use machine::detached;
 pub use message::Message;
-pub use options::Options;
+pub use options::{Options, duration};
 pub use outcome::{Figures, Outcome, Status, TestReport, constants_text};
 pub use session::{Listener, Progress, Session};
-pub use study::{Case, Request, Setup, Study};
+pub use study::{Case, Request, Setup, Study, vet};

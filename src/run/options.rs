@@ -186,7 +186,7 @@ fn count(text: &str) -> Result<u64, String> {
     count.ok_or_else(|| "write a whole number such as 5000 or 1e6".to_owned())
 }
 
-fn duration(text: &str) -> Result<Duration, String> {
+pub fn duration(text: &str) -> Result<Duration, String> {
     if text == "none" {
         return Ok(Duration::MAX);
     }

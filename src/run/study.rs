@@ -15,8 +15,8 @@ use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
 use crate::method::{self, Choices, Composition, Importance, Job, Plan};
 use crate::model::lower::{self, Constant, Lowered};
-use crate::model::{Model, Property, number};
-use crate::source::{Diagnostic, Disk, Input, closest};
+use crate::model::{Expr, Model, Property, number};
+use crate::source::{Diagnostic, Disk, Input, Sources, closest};
 
 #[derive(Clone)]
 pub struct Request {
@@ -130,14 +130,7 @@ impl Study {
     fn vet(&self, mut found: Vec<Diagnostic>) -> Vec<Message> {
         let mut program = self.program.clone();
         let settings = settings(&mut program, &self.sweep.point(0), &mut found);
-        found.extend(lower::vet(&program, &settings));
-        if !found.iter().any(Diagnostic::is_error) {
-            // This fails only for want of a constant's value.
-            found
-                .extend(lower::lower(&program, &settings).iter().flat_map(|lowered| analysis::inspect(&lowered.model)));
-        }
-        found.sort_by_key(|diagnostic| diagnostic.labels.first().map(|label| (label.span.file, label.span.start)));
-        Message::all(&found, &program.sources)
+        Message::all(&vet(&program, &settings, found), &program.sources)
     }
 
     /// The error to give if there is nothing to answer.
@@ -262,9 +255,31 @@ impl Case {
         super::detached(stop, tick, move || method::prepare(&case.job(setup, threads, &its_stop)))?
     }
 
+    pub fn sources(&self) -> &Sources {
+        &self.program.sources
+    }
+
+    /// The model's labels. This lowers it again, so that a run which needs none pays nothing.
+    pub fn labels(&self) -> Vec<(String, Expr)> {
+        let mut program = Program::clone(&self.program);
+        let settings = settings(&mut program, &self.constants, &mut Vec::new());
+        lower::lower(&program, &settings).map(|mut lowered| lowered.labels()).unwrap_or_default()
+    }
+
     pub fn message(&self, diagnostic: &Diagnostic) -> Message {
         locate(diagnostic, &self.program, &self.constants, self.is_swept)
     }
+}
+
+/// Adds to the mistakes that are `found` in a program what lowering and the analysis of its model find.
+pub fn vet(program: &Program, settings: &[Setting], mut found: Vec<Diagnostic>) -> Vec<Diagnostic> {
+    found.extend(lower::vet(program, settings));
+    if !found.iter().any(Diagnostic::is_error) {
+        // This fails only for want of a constant's value.
+        found.extend(lower::lower(program, settings).iter().flat_map(|lowered| analysis::inspect(&lowered.model)));
+    }
+    found.sort_by_key(|diagnostic| diagnostic.labels.first().map(|label| (label.span.file, label.span.start)));
+    found
 }
 
 /// An error in a sweep names its point.

@@ -14,6 +14,18 @@ pub struct Decoded {
     pub mark: bool,
 }
 
+impl Decoded {
+    /// The text as it would be stored.
+    pub fn bytes(&self) -> Vec<u8> {
+        let text = format!("{}{}", if self.mark { "\u{feff}" } else { "" }, self.text);
+        match self.encoding {
+            wide if wide == UTF_16LE => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            wide if wide == UTF_16BE => text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            narrow => narrow.encode(&text).0.into_owned(),
+        }
+    }
+}
+
 /// Reads UTF-8, UTF-16 or Latin-1. The error completes the sentence "cannot read the file: ...".
 pub fn decode(bytes: &[u8]) -> Result<Decoded, String> {
     if bytes.len() > limits::FILE_BYTES {

@@ -8,9 +8,11 @@ pub mod library;
 pub mod limits;
 mod loader;
 mod spelling;
+mod store;
 
 pub use decode::{Decoded, decode};
 pub use diagnostic::{Code, Diagnostic, FileId, Fix, Label, Severity, Span};
 pub use files::{Origin, SourceFile, Sources};
 pub use loader::{Disk, Input, Loader, Overlay};
 pub use spelling::{closest, listing};
+pub use store::replace;

@@ -6,12 +6,26 @@ mod checkpoints;
 
 mod command_line;
 
+mod docs;
+
+mod examples;
+
+mod format;
+
+mod library;
+
 mod limits;
 
+mod lsp;
+
 mod ranks;
+
+mod report;
 
 mod statistics;
 
 mod support;
 
 mod sweeps;
+
+mod trace;

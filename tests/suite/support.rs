@@ -6,6 +6,7 @@
 //! ```
 
 use std::fs;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output};
 
@@ -33,6 +34,16 @@ pub fn run(model: &str, property: &str, options: &str) -> Ran {
 /// `seldom check model.sel --format json`. The rendered diagnostics are in `stderr`.
 pub fn check(model: &str) -> Ran {
     Folder::with_model(model).seldom(&["check", "model.sel", "--format", "json"])
+}
+
+/// Whether another program is there for a test to use. If not, this says so past the capture of output, or fails in CI.
+pub fn is_installed(program: &str) -> bool {
+    let is_there = Command::new(program).arg("--version").output().is_ok();
+    if !is_there {
+        assert!(std::env::var_os("SELDOM_SKIP_NOTHING").is_none(), "`{program}` is not installed");
+        let _ = writeln!(std::io::stderr(), "a test is skipped, since `{program}` is not installed");
+    }
+    is_there
 }
 
 /// A scratch folder, which is the working directory of the commands that it starts.

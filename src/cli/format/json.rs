@@ -55,7 +55,7 @@ fn result(outcome: &Outcome) -> Value {
     })
 }
 
-fn diagnostic(message: &Message) -> Value {
+pub fn diagnostic(message: &Message) -> Value {
     json!({
         "severity": severity(message),
         "code": message.code,

@@ -2,6 +2,7 @@
 
 mod csv;
 mod json;
+pub mod story;
 mod text;
 
 pub use csv::messages_as_csv;

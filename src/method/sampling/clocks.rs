@@ -64,7 +64,9 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
         Question::LongRun(reward) | Question::RewardUntil { reward, .. } if !reward.steps.is_empty() => {
             return Err(outside("rewards must be earned in states"));
         }
-        _ if model.variables.iter().any(|variable| variable.flow.is_some()) || transitions.iter().any(|transition| matches!(transition.trigger, Trigger::Timer(_))) => {
+        _ if model.variables.iter().any(|variable| variable.flow.is_some())
+            || transitions.iter().any(|transition| matches!(transition.trigger, Trigger::Timer(_))) =>
+        {
             return Err(outside("no monitor may measure the time"));
         }
         _ => {}
@@ -124,7 +126,7 @@ fn factors(model: &Model, transitions: &[Transition], aim: &Aim<'_>, guide: &Exp
                 ratios.push(ratio);
             }
             Trigger::Clock(clock) => clocks.push(weight / model.clocks[clock.index()].distribution.mean().max(FLOOR)),
-            
+
             _ => {}
         }
     }

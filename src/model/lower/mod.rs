@@ -19,6 +19,7 @@ mod names;
 mod path;
 mod product;
 mod progression;
+mod peek;
 mod properties;
 mod reduction;
 mod subscripts;
@@ -33,6 +34,7 @@ use super::{Expr, Model, Property, fault};
 use crate::check::{Loose, Program, Setting, World, tidy};
 use crate::source::{Code, Diagnostic, codes, limits};
 use lowerer::{Env, Lower, Lowerer};
+pub use peek::{distribution_of, value_of};
 use reduction::Smaller;
 use value::{Sort, Value};
 

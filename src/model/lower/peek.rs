@@ -1,0 +1,61 @@
+//! Single values for people to look at: in an editor, and as the names of causes.
+
+use super::Lowered;
+use super::lowerer::{Env, Lowerer};
+use super::value::{Sort, Value};
+use crate::check::{Namespace, Owner, Program, World};
+use crate::model::{Distribution, Expr, number};
+use crate::source::limits;
+use crate::syntax::tree;
+
+/// An array shows this many elements.
+const MOST_ELEMENTS: usize = 12;
+
+/// `None` where the expression needs a parameter, a loop's index or a constant without a value.
+fn evaluate(program: &Program, expr: &tree::Expr) -> Option<Value> {
+    let is_reduction = program.trees(World::Reduction).any(|tree| tree.file == expr.span.file);
+    let world = if is_reduction { World::Reduction } else { World::Model };
+    limits::with_deep_stack(|| Lowerer::new(program, &[], world).value(expr, &Env::default()).ok())
+}
+
+fn text(value: &Value) -> Option<String> {
+    match value {
+        Value::Scalar(value, Sort::Bool) => Some((value.as_constant()? != 0.0).to_string()),
+        Value::Scalar(value, _) => value.as_constant().map(number),
+        Value::Array(array) => {
+            let more = (array.len() > MOST_ELEMENTS).then(|| Some("...".to_owned()));
+            let elements: Option<Vec<String>> = array.values().take(MOST_ELEMENTS).map(text).chain(more).collect();
+            Some(format!("{{{}}}", elements?.join(", ")))
+        }
+        _ => None,
+    }
+}
+
+/// The value of a constant expression, as the user would write it.
+pub fn value_of(program: &Program, expr: &tree::Expr) -> Option<String> {
+    text(&evaluate(program, expr)?)
+}
+
+pub fn distribution_of(program: &Program, expr: &tree::Expr) -> Option<Distribution> {
+    match evaluate(program, expr)? {
+        Value::Distribution(distribution) => Some(distribution),
+        Value::Rate(rate) => {
+            rate.as_constant().filter(|&rate| rate > 0.0).map(|rate| Distribution::Exponential { rate })
+        }
+        _ => None,
+    }
+}
+
+impl Lowered<'_> {
+    /// The labels that have a meaning, in the order of the files.
+    pub fn labels(&mut self) -> Vec<(String, Expr)> {
+        let symbols = self.lowerer.symbols;
+        let mut ids: Vec<_> = symbols.declared_in(Owner::World(World::Model), Namespace::Label).collect();
+        ids.sort();
+        let label = |id| match self.lowerer.definition(id, &Env::default(), symbols[id].span) {
+            Ok(Value::Scalar(condition, _)) => Some((symbols[id].name.clone(), condition)),
+            _ => None,
+        };
+        limits::with_deep_stack(|| ids.into_iter().filter_map(label).collect())
+    }
+}

@@ -1,0 +1,113 @@
+//! Turns a question into paths to look for, and a kernel that finds them more often than chance would.
+
+use crate::halt::{Halt, Stop};
+use crate::jit::{Kernel, Observer, Program, Stay};
+use crate::method::{self, Job};
+use crate::model::{Expansion, Expr, Input, Model, Question, Time, Transition, Trigger, Until, Variate};
+use crate::source::{Code, Diagnostic};
+
+const NO_GOAL: Code = Code::error(450);
+
+/// The steps that raise the guide get at least this much weight between them, against 1 for all steps as they are.
+const LEAST_CLIMB: f64 = 0.25;
+
+/// Beyond this many operations, looking at the guide after every transition costs more than it gains.
+const MOST_LOOKAHEAD: usize = 400_000;
+
+/// Which paths count, and for how much.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sought {
+    /// Those that satisfy the formula, from start to end.
+    Whole,
+    /// Those that reach the goal at all. That may take an age, so only the last stretch from the initial state is kept.
+    Arrival,
+    /// Those that are in the goal, for as long as they stay. Again only the last stretch is kept.
+    Presence,
+}
+
+pub struct Target {
+    pub sought: Sought,
+    pub until: Until,
+}
+
+/// A kernel whose level is the logarithm of a guide, to base 2.
+pub struct Search {
+    pub kernel: Kernel,
+    pub transitions: Vec<Transition>,
+    /// The register that collects the likelihood ratio.
+    pub ratio: usize,
+}
+
+impl Target {
+    pub fn of(job: &Job<'_>) -> Result<Self, Halt> {
+        let eventually = |goal: &Expr| Until::new(true.into(), goal.clone());
+        let (sought, until) = match job.property.measures.first().map(|measure| &measure.question) {
+            _ if job.property.measures.len() > 1 || job.property.needs_all_states() => return Err(no_goal(job)),
+            Some(Question::Until(until)) => {
+                let endless = until.hold.is_true() && !until.is_timed() && !until.negated && until.skip == 0;
+                (if endless { Sought::Arrival } else { Sought::Whole }, until.clone())
+            }
+            Some(Question::RewardUntil { goal, .. }) => (Sought::Arrival, eventually(goal)),
+            Some(Question::AtEnd { end, accepted, .. }) => (Sought::Whole, Until::new(!end, end & accepted)),
+            Some(Question::LongRun(reward)) if reward.steps.is_empty() && reward.state.bounds().is_truth() => {
+                (Sought::Presence, eventually(&reward.state))
+            }
+            _ => return Err(no_goal(job)),
+        };
+        Ok(Self { sought, until })
+    }
+
+    pub fn search(&self, model: &Model, guide: &Expr, stop: &Stop) -> Result<Search, Halt> {
+        let lookahead = MOST_LOOKAHEAD / crate::model::postorder([guide]).len();
+        let written_out = model.is_markov().then(|| model.events().transitions(model, Expansion::Merged, lookahead));
+        let written_out = written_out.flatten();
+        let tilted = written_out.is_some();
+        let mut transitions = written_out.unwrap_or_else(|| model.transitions());
+        let mut observer = match self.sought {
+            Sought::Presence => Observer::default(),
+            _ => method::observe(&Question::Until(self.until.clone()), &mut transitions),
+        };
+        let factor = if tilted { self.tilt(model, guide, &mut transitions, &mut observer) } else { 1.0.into() };
+        let ratio = observer.registers.len();
+        let read = observer.register(1.0, |ratio| ratio * factor);
+        observer.outputs.extend([Input::Now.into(), read]);
+        observer.level = Some(guide.max(f64::MIN_POSITIVE).ln() / std::f64::consts::LN_2);
+        let program = Program { model, transitions, observer };
+        Ok(Search { kernel: Kernel::for_walks(&program, stop)?, transitions: program.transitions, ratio })
+    }
+
+    /// Makes rare steps toward the goal likelier, and keeps a path from missing its deadline, since cloning alone cannot
+    /// pass a step whose chance is one in a million. Gives the likelihood ratio of one step.
+    fn tilt(&self, model: &Model, guide: &Expr, transitions: &mut [Transition], observer: &mut Observer) -> Expr {
+        let mut timed: Vec<&mut Transition> = transitions.iter_mut().filter(|t| t.trigger == Trigger::Rate).collect();
+        let total = Expr::sum(timed.iter().map(|transition| transition.weight.unchecked()));
+        let climbs = |t: &&mut Transition| t.weight.unchecked().greater(0.0) & t.after(guide).greater(guide * 1.001);
+        let climbing: Vec<Expr> = timed.iter().map(climbs).collect();
+        let least = &total * LEAST_CLIMB / Expr::sum(climbing.iter().cloned()).max(1.0);
+        // The observer's own payloads keep their places.
+        let payload = timed.iter().map(|transition| transition.payloads.len()).max().unwrap_or(0);
+        for (transition, climbs) in timed.iter_mut().zip(climbing) {
+            let tilted = transition.weight.max(climbs.choose(&least, 0.0));
+            transition.payloads.resize(payload, 0.0.into());
+            transition.payloads.push(transition.weight.unchecked() / tilted.unchecked());
+            transition.weight = tilted;
+        }
+        let mut factor = Expr::input(Input::Payload(payload as u32)) * Expr::input(Input::Total) / &total;
+        if model.time == Time::Continuous {
+            let Until { skip, from, to, negated, .. } = self.until;
+            let mut stay = Expr::input(Input::Draw(Variate::Exponential, 0));
+            if to.is_finite() && skip == 0 && from == 0.0 && !negated {
+                let in_time = -(&total * (Expr::input(Input::Now) - to)).exp_m1();
+                stay = -(Expr::input(Input::Draw(Variate::Uniform, 0)) * -&in_time).ln_1p();
+                factor = factor * in_time;
+            }
+            observer.stay = Stay::Custom(stay / &total);
+        }
+        Expr::input(Input::Tangible).choose(factor, 1.0)
+    }
+}
+
+fn no_goal(job: &Job<'_>) -> Halt {
+    let reason = Diagnostic::new(NO_GOAL, "this property has no single goal that a path could reach");
+    Halt::unfit(reason.at(job.property.span, "").help("ask for one of `P=? [ a U b ]`, `S=? [ b ]` or `T=? [ F b ]`"))
+}
