@@ -52,6 +52,8 @@ pub struct Profile {
     pub range: (f64, f64),
     /// The mean work for one sample, in steps of a small model. It sizes batches, so it may not depend on the clock.
     pub cost: f64,
+    /// A batch holds at least this many samples, for a method that pays much for each batch.
+    pub least_batch: u64,
     /// The steps that pilots took.
     pub pilot_steps: u64,
     pub warnings: Vec<Diagnostic>,
@@ -103,6 +105,7 @@ impl Profile {
             scale: 1.0,
             range: (f64::NEG_INFINITY, f64::INFINITY),
             cost,
+            least_batch: 1,
             pilot_steps: 0,
             warnings: Vec::new(),
             levels: Vec::new(),

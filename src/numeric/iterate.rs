@@ -23,6 +23,8 @@ const FLOOR: f64 = 1e-250;
 /// The share of its old value that a state keeps in the forward sweep. It stops increments from circling.
 const DAMPING: f64 = 0.0625;
 const ROUNDS_PER_CHECK: usize = 4;
+/// All states are checked only once about this many, evenly spread, are accurate enough.
+const GLANCED_STATES: usize = 1024;
 
 pub struct Iteration<'a> {
     system: &'a System,
@@ -72,20 +74,16 @@ impl<'a> Iteration<'a> {
     /// One sweep each way, with these right-hand sides.
     fn round(&mut self, sides: impl Fn(usize) -> [f64; 2]) {
         let (system, increments) = (self.system, &mut self.increments[..]);
-        let pull = |state: usize, increments: &[[f64; 2]]| {
-            system.row(state).fold(sides(state), |sum, (target, chance)| {
-                let next = increments[target];
-                [sum[0] + chance * next[0], sum[1] + chance * next[1]]
-            })
-        };
         for state in 0..increments.len() {
-            let (old, new) = (increments[state], pull(state, increments));
-            increments[state] = [0, 1].map(|side| DAMPING * old[side] + (1.0 - DAMPING) * new[side]);
+            let (old, new) = (increments[state], system.pull(state, sides(state), increments));
+            let damped = |side: usize| DAMPING * old[side] + (1.0 - DAMPING) * new[side];
+            increments[state] = [damped(0), damped(1)];
         }
-        for (state, sum) in self.sums.iter_mut().enumerate().rev() {
-            let new = pull(state, increments).map(|value| if value < FLOOR { 0.0 } else { value });
-            increments[state] = new;
-            *sum = [sum[0] + new[0], sum[1] + new[1]];
+        let floored = |value: f64| if value < FLOOR { 0.0 } else { value };
+        for state in (0..increments.len()).rev() {
+            let (new, sum) = (system.pull(state, sides(state), increments), &mut self.sums[state]);
+            increments[state] = [floored(new[0]), floored(new[1])];
+            *sum = [sum[0] + increments[state][0], sum[1] + increments[state][1]];
         }
         self.rounds += 1;
     }
@@ -103,12 +101,15 @@ impl<'a> Iteration<'a> {
                 self.round(|_| [0.0; 2]);
             }
             let outlook = self.outlook();
-            let error = self.ranges(&outlook).map(Bracket::relative_error).fold(0.0, f64::max);
-            self.errors.push(error);
+            let error_of = |stride| self.ranges(&outlook, stride).map(Bracket::relative_error).fold(0.0, f64::max);
+            let glance = error_of(1 + self.system.len() / GLANCED_STATES);
             let is_last = accuracy.settles && effort.left() < (2 * ROUNDS_PER_CHECK * round_work) as u64;
-            if error <= accuracy.relative.max(4.0 * self.rounding()) || is_last {
+            let enough = accuracy.relative.max(4.0 * self.rounding());
+            let error = if glance <= enough || is_last { error_of(1) } else { glance };
+            self.errors.push(error);
+            if error <= enough || is_last {
                 let value = |range: Bracket| if range.high <= 4.0 * range.low { range.middle() } else { range.low };
-                let values = self.ranges(&outlook).map(value).collect();
+                let values = self.ranges(&outlook, 1).map(value).collect();
                 return Ok(Some(Solution { values, error: error + self.rounding() }));
             }
         }
@@ -139,15 +140,23 @@ impl<'a> Iteration<'a> {
             let unknown = Bracket { low: 0.0, high: f64::INFINITY };
             return Outlook { series: unknown, yields: unknown };
         }
-        let (mut ratios, mut yields) = (Bracket::EMPTY, Bracket::EMPTY);
+        let [mut ratios, mut yields, mut quotients] = [Bracket::EMPTY; 3];
+        let true_yield =
+            |gain: f64, second: f64| (Wide::new(gain) * self.units[0] / (Wide::new(second) * self.units[1])).narrow();
         for (&[gain, second], &earlier) in self.increments.iter().zip(&self.earlier) {
             if gain.max(earlier) > NEGLIGIBLE {
                 ratios.include(gain / earlier);
             }
             if gain.max(second) > NEGLIGIBLE {
-                let wide = || (Wide::new(gain) * self.units[0] / (Wide::new(second) * self.units[1])).narrow();
-                yields.include(if second == 0.0 { f64::INFINITY } else { wide() });
+                match gain / second {
+                    quotient if quotient.is_normal() => quotients.include(quotient),
+                    _ => yields.include(if second == 0.0 { f64::INFINITY } else { true_yield(gain, second) }),
+                }
             }
+        }
+        if !quotients.is_empty() {
+            yields =
+                yields.union(Bracket { low: true_yield(quotients.low, 1.0), high: true_yield(quotients.high, 1.0) });
         }
         let series = |ratio: f64| if ratio < 1.0 { ratio / (1.0 - ratio) } else { f64::INFINITY };
         let ratios = ratios.or_zero().widened(32.0 * f64::EPSILON);
@@ -155,11 +164,11 @@ impl<'a> Iteration<'a> {
         Outlook { series, yields: yields.or_zero() }
     }
 
-    /// Where each unknown lies.
-    fn ranges(&self, outlook: &Outlook) -> impl Iterator<Item = Bracket> {
+    /// Where the unknowns lie: the first of every `stride`.
+    fn ranges(&self, outlook: &Outlook, stride: usize) -> impl Iterator<Item = Bracket> {
         let true_size = |value: f64, side: usize| (Wide::new(value) * self.units[side]).narrow();
         let count = if self.system.closed { 1 } else { self.system.len() };
-        self.increments.iter().zip(&self.sums).take(count).map(move |(increment, sum)| {
+        self.increments.iter().zip(&self.sums).take(count).step_by(stride).map(move |(increment, sum)| {
             if self.system.closed {
                 return outlook.yields;
             }

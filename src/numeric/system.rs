@@ -84,6 +84,18 @@ impl System {
         self.targets[range.clone()].iter().zip(&self.chances[range]).map(|(&target, &chance)| (target as usize, chance))
     }
 
+    /// Adds a state's row times two vectors to `sums`.
+    #[inline(always)]
+    pub fn pull(&self, state: usize, mut sums: [f64; 2], values: &[[f64; 2]]) -> [f64; 2] {
+        let range = self.ends[state]..self.ends[state + 1];
+        let (targets, chances) = (&self.targets[range.clone()], &self.chances[range]);
+        for entry in 0..targets.len() {
+            let (chance, next) = (chances[entry], values[targets[entry] as usize]);
+            sums = [sums[0] + chance * next[0], sums[1] + chance * next[1]];
+        }
+        sums
+    }
+
     /// Iteration suits large systems that mix quickly, and elimination those that are thin or stiff. Neither trait
     /// shows in advance, so the two take turns with a doubling allowance. A closed system has a single value.
     pub fn solve(&self, accuracy: Accuracy, effort: &mut Effort) -> Result<Solution, Cut> {

@@ -73,7 +73,12 @@ impl Uniform {
     /// The expected values one step before `later`. Subnormal results, which are slow, become zero.
     pub fn step(&self, later: &[f64], earlier: &mut [f64]) {
         for (state, value) in earlier.iter_mut().enumerate() {
-            let sum: f64 = self.row(state).map(|(target, chance)| chance * later[target]).sum();
+            let range = self.ends[state]..self.ends[state + 1];
+            let (targets, chances) = (&self.targets[range.clone()], &self.chances[range]);
+            let mut sum = 0.0;
+            for entry in 0..targets.len() {
+                sum += chances[entry] * later[targets[entry] as usize];
+            }
             *value = if sum < f64::MIN_POSITIVE { 0.0 } else { sum };
         }
     }

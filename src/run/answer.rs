@@ -187,7 +187,8 @@ impl<'s, 'a> Answer<'s, 'a> {
             (self.session.options, self.session.setup, self.place, self.formula.is_direct());
         let track = self.track(measure);
         let (sampler, so_far) = (track.sampler.clone(), track.samples());
-        let endless = Schedule::endless(track.next_batch, track.profile().cost);
+        let endless =
+            Schedule::endless(track.next_batch, track.profile().cost).no_smaller_than(track.profile().least_batch);
         let turn = if is_direct {
             endless
         } else {

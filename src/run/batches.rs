@@ -22,6 +22,7 @@ pub struct Schedule {
     pub first: u64,
     /// The number after the last.
     pub end: u64,
+    smallest: u64,
     largest: u64,
     /// What the last batch lacks of its usual size.
     shortfall: u64,
@@ -31,7 +32,12 @@ impl Schedule {
     /// Batches without end, for samples that take `cost` steps.
     pub fn endless(first: u64, cost: f64) -> Self {
         let largest = ((STEPS_IN_A_BATCH / cost) as u64).clamp(1, MOST_IN_A_BATCH);
-        Self { first, end: u64::MAX, largest, shortfall: 0 }
+        Self { first, end: u64::MAX, smallest: 1, largest, shortfall: 0 }
+    }
+
+    /// The same with no batch smaller than this.
+    pub fn no_smaller_than(self, smallest: u64) -> Self {
+        Self { smallest, largest: self.largest.max(smallest), ..self }
     }
 
     /// The first batches that hold exactly this many samples.
@@ -52,7 +58,7 @@ impl Schedule {
 
     fn usual_size(self, number: u64) -> u64 {
         let doublings = (number / BATCHES_TO_DOUBLE).min(32);
-        (((BATCHES_TO_DOUBLE + number % BATCHES_TO_DOUBLE) << doublings) / 4).min(self.largest)
+        (((BATCHES_TO_DOUBLE + number % BATCHES_TO_DOUBLE) << doublings) / 4).clamp(self.smallest, self.largest)
     }
 
     pub fn size(self, number: u64) -> u64 {

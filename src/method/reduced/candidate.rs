@@ -1,8 +1,8 @@
 //! A sampler that a reduction guides, and what a pilot says that a run with it would cost.
 
 use super::bound::SLACK;
-use super::deadline::Deadline;
-use super::reduction::Reduction;
+use super::deadline::{Deadline, Storage};
+use super::reduction::{Reduction, Solved};
 use super::target::Target;
 use crate::guide::Guide;
 use crate::guide::likely::Aim;
@@ -14,7 +14,7 @@ use crate::model::{Expr, Input, Time, number};
 use crate::numeric::{Cut, Effort};
 use crate::source::Diagnostic;
 
-const VARIANTS: &[&str] = &["normalised", "sink", "uniformised", "discounted"];
+const VARIANTS: &[&str] = &["normalised", "sink", "discounted", "uniformised", "square-root", "logarithmic"];
 const PILOT_PATHS: usize = 1000;
 /// A pilot with fewer effective samples than this tells little.
 const TRUSTED: f64 = 25.0;
@@ -26,11 +26,14 @@ pub struct Style {
     /// The two ways to meet a time bound.
     pub may_discount: bool,
     pub may_uniformise: bool,
+    /// By default, the fastest that memory allows.
+    pub storage: Option<Storage>,
 }
 
 impl Style {
     /// Only a discounted guide is an expression.
-    pub const FOR_A_GUIDE: Self = Self { form: Form::Normalised, may_discount: true, may_uniformise: false };
+    pub const FOR_A_GUIDE: Self =
+        Self { form: Form::Normalised, may_discount: true, may_uniformise: false, storage: None };
 
     pub fn named(job: &Job<'_>) -> Result<Self, Halt> {
         let any = Self { may_uniformise: true, ..Self::FOR_A_GUIDE };
@@ -38,6 +41,8 @@ impl Style {
             None | Some("normalised" | "normalized") => Ok(any),
             Some("sink") => Ok(Self { form: Form::Sink, ..any }),
             Some("uniformised" | "uniformized") => Ok(Self { may_discount: false, ..any }),
+            Some("square-root") => Ok(Self { may_discount: false, storage: Some(Storage::SquareRoot), ..any }),
+            Some("logarithmic") => Ok(Self { may_discount: false, storage: Some(Storage::Logarithmic), ..any }),
             Some("discounted") => Ok(Self::FOR_A_GUIDE),
             Some(other) => Err(refusal::of(job, Reason::Variant(other.to_owned(), VARIANTS))),
         }
@@ -53,6 +58,8 @@ pub struct Candidate {
     runner: Runner,
     pub guide: Guide,
     pub pilot: Pilot,
+    /// Why its pilot is not to be believed.
+    pub doubt: Option<&'static str>,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -75,7 +82,7 @@ impl Candidate {
 
     fn new(runner: Runner, chance: Expr) -> Self {
         let guide = Guide { name: "reduced", chance, explanation: String::new() };
-        let mut candidate = Self { runner, guide, pilot: Self::UNTRIED, warnings: Vec::new() };
+        let mut candidate = Self { runner, guide, pilot: Self::UNTRIED, doubt: None, warnings: Vec::new() };
         candidate.guide.explanation = candidate.profile().explanation.clone();
         candidate
     }
@@ -85,12 +92,11 @@ impl Candidate {
         job: &Job,
         aim: &Aim,
         target: &Target,
-        reduction: &mut Reduction,
+        reduction: &Reduction,
+        solved: &Solved,
         form: Form,
-        effort: &mut Effort,
-    ) -> Result<Self, Cut> {
-        let solved = reduction.solve(target, effort)?;
-        let (plain, hurry) = (reduction.guide(target, &solved), solved.hurry);
+    ) -> Result<Self, Halt> {
+        let (plain, hurry) = (reduction.guide(target, solved), solved.hurry);
         let in_time = match hurry > 0.0 {
             true => &plain * ((Expr::from(target.horizon) - Input::Now) * hurry).min(700.0).exp(),
             false => plain.clone(),
@@ -118,10 +124,10 @@ impl Candidate {
         aim: &Aim,
         target: &Target,
         reduction: &Reduction,
-        form: Form,
+        style: Style,
         effort: &mut Effort,
     ) -> Result<Option<Self>, Cut> {
-        let deadline = Deadline::new(aim, target, reduction, form, reduction.profile(), effort)?;
+        let deadline = Deadline::new(aim, target, reduction, style, reduction.profile(), effort)?;
         Ok(deadline.map(|deadline| Self::new(Runner::Deadline(Box::new(deadline)), 1.0.into())))
     }
 
@@ -132,6 +138,10 @@ impl Candidate {
         let profile = profile("the likeliest states solved".to_owned(), explanation);
         let chance = bias.guide.clone().unwrap_or(1.0.into());
         Ok(Self::new(Runner::Engine(Box::new(Engine::new(job, aim, &bias, profile)?)), chance))
+    }
+
+    pub fn doubted(self, doubt: Option<&'static str>) -> Self {
+        Self { doubt, ..self }
     }
 
     fn profile(&self) -> &Profile {

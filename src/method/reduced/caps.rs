@@ -70,6 +70,9 @@ fn summed(condition: &Expr) -> Vec<VariableId> {
 impl Caps {
     /// The ways to cap this model, the most promising first.
     pub fn all(target: &Target) -> Vec<Self> {
+        if target.survives {
+            return Vec::new();
+        }
         let model = target.model;
         let changes = changes(model);
         let mut is_counter = vec![false; model.variables.len()];
@@ -150,23 +153,27 @@ impl Caps {
         let fitting = |(cap, states): (f64, usize), allowed: usize| {
             ((cap + 1.0) * libm::pow(allowed as f64 / states.max(1) as f64, 1.0 / dimensions) - 1.0).floor()
         };
-        let mut smallest = None;
         if self.last.is_none() {
-            smallest = Some(self.with_cap(target, 1.0, effort)?);
+            self.last = Some((1.0, self.with_cap(target, 1.0, effort)?.states()));
         }
         let Some(last) = self.last else { return Ok(None) };
-        let mut cap = fitting(last, effort.states).min(1e6);
+        // The forecast is on the safe side, so the next cap is worth a try if it misses by little.
+        let mut cap = fitting(last, effort.states).max(fitting(last, 2 * effort.states).min(last.0 + 1.0)).min(1e6);
         while cap > last.0 {
             match self.with_cap(target, cap, effort) {
                 Err(Cut::States) => cap = (0.7 * cap).floor(),
-                Ok(reduction) if reduction.states() == last.1 => break,
-                other => return other.map(Some),
+                Err(cut) => return Err(cut),
+                Ok(reduction) => {
+                    self.last = Some((cap, reduction.states()));
+                    let smaller = self.with_cap(target, (0.7 * cap).floor(), effort)?.solve(target, effort)?;
+                    return Ok(Some(Reduction { smaller_answer: Some(smaller.answer), ..reduction }));
+                }
             }
         }
-        Ok(smallest)
+        Ok(None)
     }
 
-    fn with_cap(&mut self, target: &Target, cap: f64, effort: &mut Effort) -> Result<Reduction, Cut> {
+    fn with_cap(&self, target: &Target, cap: f64, effort: &mut Effort) -> Result<Reduction, Cut> {
         let model = target.model;
         let mapping = self.mapping(model, cap);
         let function = Function::compile(&mapping)?;
@@ -177,7 +184,6 @@ impl Caps {
             state.copy_from_slice(&mapped);
         };
         let chain = census.explore(represent, effort)?;
-        self.last = Some((cap, census.table.len()));
 
         let name = |id: VariableId| &model.variable(id).name;
         let line = |&(id, taker): &(VariableId, Option<VariableId>)| match taker {

@@ -27,6 +27,9 @@ pub struct Reduction {
     pub evidence: Evidence,
     /// A zero in the solution means that the full model cannot win either.
     pub has_true_zeros: bool,
+    /// The answer of a slightly smaller reduction of the same kind. If this one's is much greater, then the ways to the
+    /// goal that matter lie beyond both.
+    pub smaller_answer: Option<f64>,
 }
 
 /// What could show that the reduction bounds the model.
@@ -43,8 +46,8 @@ pub enum Evidence {
 pub struct Solved {
     pub values: Vec<f64>,
     pub hurry: f64,
-    /// The row of the evidence in which the bound fails, if there is evidence.
-    pub rise: Option<usize>,
+    /// The reduced chance; under a time bound, Chernoff's bound on it.
+    pub answer: f64,
     pub is_bound: bool,
 }
 
@@ -60,7 +63,16 @@ impl Evidence {
 impl Reduction {
     pub fn new(description: String, census: Census, chain: Chain, place: Place) -> Self {
         let (is_vanishing, placed) = (census.is_vanishing, true.into());
-        Self { description, chain, is_vanishing, place, placed, evidence: Evidence::None, has_true_zeros: false }
+        Self {
+            description,
+            chain,
+            is_vanishing,
+            place,
+            placed,
+            evidence: Evidence::None,
+            has_true_zeros: false,
+            smaller_answer: None,
+        }
     }
 
     /// The model as its own reduction.
@@ -189,12 +201,11 @@ impl Reduction {
                     policies += 1;
                 }
                 evidence => {
-                    return Ok(Solved {
-                        is_bound: rise.is_none() && !matches!(evidence, Evidence::None),
-                        values,
-                        hurry,
-                        rise,
-                    });
+                    let at_start: f64 =
+                        self.starts(target)?.iter().map(|&(state, chance)| chance * values[state]).sum();
+                    let by_hurry = if hurry > 0.0 { hurry * target.horizon } else { 0.0 };
+                    let is_bound = rise.is_none() && !matches!(evidence, Evidence::None);
+                    return Ok(Solved { answer: libm::exp(libm::log(at_start) + by_hurry), is_bound, values, hurry });
                 }
             }
         }

@@ -20,6 +20,10 @@ const GROWTH: usize = 8;
 const LARGE: usize = 1 << 15;
 /// A run that needs no more steps than this is not worth improving.
 const BRIEF: f64 = 1e7;
+/// A reduction whose answer is no more than this many times a smaller one's has room for the paths that matter.
+const SETTLED: f64 = 1.2;
+/// No more ways to spread the processes than this are counted before smaller reductions have had their turn.
+const EAGER_SPREADS: usize = 1 << 21;
 const LEAST_PILOT: f64 = 3e6;
 /// A finite-sample interval is worth this many times the work.
 const WORTH_OF_A_BOUND: f64 = 10.0;
@@ -59,22 +63,33 @@ impl<'a> Search<'a> {
     }
 
     pub fn best(self) -> Option<Candidate> {
-        let is_poor = self.best.as_ref().is_some_and(|best| !self.is_credible(best) && best.bound().is_none());
+        let doubt = self.best.as_ref().and_then(|best| self.doubt(best).filter(|_| best.bound().is_none()));
         let mut best = self.best?;
-        if is_poor {
+        if let Some(doubt) = doubt {
+            // Where methods compete, another will do better.
+            if self.job.effort.is_finite() {
+                return None;
+            }
             let warning =
-                Diagnostic::new(POOR_GUIDE, "the reduction guides poorly, so the estimate may be far too low")
-                    .at(self.job.span(), "")
-                    .note("in a pilot run, a few paths carried nearly all the weight");
-            best.warnings
-                .push(warning.help("allow a larger one with --max-states, or use --method restart --guide reduced"));
+                Diagnostic::new(POOR_GUIDE, "the reduction guides poorly, so the estimate may be far too low");
+            let help = "allow a larger one with --max-states, or use --method restart";
+            best.warnings.push(warning.at(self.job.span(), "").note(doubt).help(help));
         }
         Some(best)
     }
 
+    fn doubt(&self, candidate: &Candidate) -> Option<&'static str> {
+        if !candidate.is_trusted() {
+            Some("in a pilot run, a few paths carried nearly all the weight")
+        } else if candidate.pilot.mean + 3.0 * candidate.error() < self.least_answer {
+            Some("a pilot run with another guide gave a higher value")
+        } else {
+            candidate.doubt
+        }
+    }
+
     fn is_credible(&self, candidate: &Candidate) -> bool {
-        candidate.bound() == Some(0.0)
-            || candidate.is_trusted() && candidate.pilot.mean + 3.0 * candidate.error() >= self.least_answer
+        self.doubt(candidate).is_none()
     }
 
     /// The steps that a run would take, with a penalty for doubt.
@@ -115,22 +130,29 @@ impl<'a> Search<'a> {
     /// Tries the ways to use a reduction, and gives the best score among them.
     fn try_reduction(&mut self, mut reduction: Reduction) -> Result<f64, Cut> {
         let Self { job, aim, target, style, .. } = *self;
-        let mut score = f64::INFINITY;
-        if !target.survives && (style.may_discount || !target.is_timed()) {
-            let candidate = Candidate::stationary(job, aim, target, &mut reduction, style.form, &mut self.effort);
-            if let Some(candidate) = possible(candidate)? {
-                score = self.consider(candidate)?;
+        let (mut score, mut doubt) = (f64::INFINITY, None);
+        if !target.survives {
+            let Some(solved) = possible(reduction.solve(target, &mut self.effort))? else { return Ok(score) };
+            if solved.answer == 0.0 && !solved.is_bound {
+                return Ok(score);
+            }
+            if reduction.smaller_answer.is_some_and(|smaller| solved.answer > SETTLED * smaller) {
+                doubt = Some("the reduced model's answer still grows with its size");
+            }
+            if style.may_discount || !target.is_timed() {
+                let candidate = Candidate::stationary(job, aim, target, &reduction, &solved, style.form)?;
+                score = self.consider(candidate.doubted(doubt))?;
             }
         }
         if target.is_timed() && style.may_uniformise && score > BRIEF / WORTH_OF_A_BOUND {
             // The vectors must cost less than the run that they could save.
             let worth = if style.may_discount { (score * WORK_PER_STEP).min(2e9) as u64 } else { u64::MAX };
-            let uniformised = |effort: &mut Effort| Candidate::uniformised(aim, target, &reduction, style.form, effort);
+            let uniformised = |effort: &mut Effort| Candidate::uniformised(aim, target, &reduction, style, effort);
             let candidate = possible(self.effort.within(usize::MAX, worth, uniformised))?.flatten();
             // Nothing else has checked where a given reduction rules out survival.
             let is_unchecked = target.survives && job.property.reduction.is_some();
             if let Some(candidate) = candidate.filter(|candidate| !is_unchecked || candidate.bound().is_some()) {
-                score = score.min(self.consider(candidate)?);
+                score = score.min(self.consider(candidate.doubted(doubt))?);
             }
         }
         Ok(score)
@@ -204,17 +226,25 @@ impl<'a> Search<'a> {
     fn count(&mut self, countings: &mut Vec<Counting>, size: usize) -> Result<bool, Cut> {
         for counting in std::mem::take(countings) {
             let spreads = counting.spreads(self.target.model);
-            let room = if spreads <= self.effort.states as f64 { size.max(4 * spreads as usize) } else { size };
+            let room = if spreads <= self.effort.states.min(EAGER_SPREADS) as f64 {
+                size.max(4 * spreads as usize)
+            } else {
+                size
+            };
             match available(self.build(room, |target, effort| counting.reduction(target, effort)))? {
                 Some(reduction) => {
                     if self.try_reduction(reduction)? <= BRIEF.max(self.steps_spent()) {
                         return Ok(true);
                     }
+                    let refined = self.build(4 * room, |target, effort| counting.refined(target, effort));
+                    if let Some(refined) = possible(refined)?.flatten() {
+                        self.try_reduction(refined)?;
+                    }
                 }
                 None => countings.push(counting),
             }
         }
-        Ok(false)
+        Ok(self.best_score() <= BRIEF)
     }
 
     /// Tries the next size of each way to cap, and keeps the ways that may still be the best.

@@ -277,6 +277,7 @@ impl<'a> Follower<'a> {
         match self.frames[number].get_mut(position) {
             Some(Some(frame)) => self.frame.clone_from(frame),
             kept => {
+                self.walker.restart(&mut self.frame);
                 self.walker.place(&mut self.frame, state);
                 kept.into_iter().for_each(|kept| *kept = Some(self.frame.clone()));
             }
@@ -321,10 +322,9 @@ impl<'a> Follower<'a> {
     /// path. The reward is infinite if the cycle cannot end. `None` if it is cut off.
     fn cycle(&mut self, goes_on: bool, stop: &Stop) -> Result<Option<(f64, f64)>, Halt> {
         let Some(Cyclist { kernel, walker, home, frame }) = &mut self.cyclist else { return Ok(None) };
+        frame.clone_from(home);
         if goes_on {
-            walker.place(frame, self.engine.biased.state(&self.frame))
-        } else {
-            frame.clone_from(home)
+            walker.place(frame, self.engine.biased.state(&self.frame));
         }
         if !run(walker, frame, self.most_steps, stop)? {
             self.cut_a_cycle = true;

@@ -8,8 +8,10 @@
 mod paths;
 mod vectors;
 
-use self::vectors::{Stepper, Storage, Vectors};
+pub use self::vectors::Storage;
+use self::vectors::{Stepper, Vectors};
 use super::bound::SLACK;
+use super::candidate::Style;
 use super::census::{FIRST_LIVE, LOST, WON};
 use super::reduction::{Evidence, Reduction};
 use super::target::Target;
@@ -79,7 +81,7 @@ impl Deadline {
         aim: &Aim,
         target: &Target,
         reduction: &Reduction,
-        form: Form,
+        style: Style,
         mut profile: Profile,
         effort: &mut Effort,
     ) -> Result<Option<Self>, Cut> {
@@ -98,7 +100,8 @@ impl Deadline {
         }
 
         let most = (0..).find(|&steps| weights(steps).1 == 0.0).unwrap_or_default() + 1;
-        let storage = Storage::fitting(most, effort.memory / 4 / (size_of::<f64>() * reduction.chain.states()));
+        let room = effort.memory / 4 / (size_of::<f64>() * reduction.chain.states());
+        let storage = style.storage.unwrap_or(Storage::fitting(most, room));
         let mut vectors = Vectors { stepper, storage, stride: storage.stride(most), kept: Vec::new() };
         let ending = |state: usize| f64::from(state == WON || state >= FIRST_LIVE && target.survives);
         let mut vector: Vec<f64> = (0..reduction.chain.states()).map(ending).collect();
@@ -156,7 +159,7 @@ impl Deadline {
             vectors,
             openings,
             floor,
-            form,
+            form: style.form,
             is_bound,
             profile,
         }))
@@ -173,6 +176,8 @@ impl Deadline {
         let pilot = Pilot::of(&batch.values, convoy.work);
         self.profile.pilot_steps += batch.steps;
         self.profile.cost = pilot.cost;
+        let path_work = (pilot.cost - self.batch_work() / count as f64).max(1.0);
+        self.profile.least_batch = ((self.batch_work() / path_work) as u64).clamp(1, paths::MOST_PATHS as u64);
         Ok(pilot)
     }
 

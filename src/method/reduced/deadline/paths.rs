@@ -13,7 +13,7 @@ use crate::numeric::{Cut, Effort, Generator};
 use crate::source::Diagnostic;
 
 /// No more paths than this are held at once.
-const MOST_PATHS: usize = 1 << 15;
+pub const MOST_PATHS: usize = 1 << 15;
 
 #[derive(Default)]
 struct Path {

@@ -19,7 +19,7 @@ use super::target::Target;
 use crate::halt::Halt;
 use crate::jit::Function;
 use crate::model::{Bounds, Expansion, Expr, Model, Time, Transition, VariableId, postorder};
-use crate::numeric::{Cut, Effort};
+use crate::numeric::{Cut, Effort, StateTable};
 
 const MOST_TRANSITIONS: usize = 20_000;
 /// A rank must be exact in an `f64`, and so must the products on the way to it.
@@ -148,22 +148,57 @@ impl Counting {
             index += 1;
         }
 
-        let owners = groups::owners(&self.groups);
-        let uncounted = model.variable_ids().filter(|id| !owners.contains_key(id)).map(|id| model.read(id));
-        let coordinates: Vec<Expr> = self.groups.iter().map(|group| group.rank(model)).chain(uncounted).collect();
+        let coordinates = self.coordinates(model);
         let place = Place::new(&census, &coordinates, &coordinates)?;
-        let reduction = Reduction::new(self.description(model), census, moves.boldest_chain(model.time, None), place);
+        let description = self.description(model, ", each at the rates that favour the goal the most");
+        let reduction = Reduction::new(description, census, moves.boldest_chain(model.time, None), place);
         Ok(Reduction { evidence: Evidence::Ranges(moves), ..reduction })
     }
 
-    fn description(&self, model: &Model) -> String {
+    /// Tell apart the states that differ in more than names.
+    fn coordinates(&self, model: &Model) -> Vec<Expr> {
+        let owners = groups::owners(&self.groups);
+        let uncounted = model.variable_ids().filter(|id| !owners.contains_key(id)).map(|id| model.read(id));
+        self.groups.iter().map(|group| group.rank(model)).chain(uncounted).collect()
+    }
+
+    /// For processes whose interactions matter too much to be dropped. States are also told apart by how many moves of
+    /// each kind are enabled, and the first state met of each sort lends its transitions to all. This gives no bound.
+    /// `None` if no interaction was dropped.
+    pub fn refined(&self, target: &Target, effort: &mut Effort) -> Result<Option<Reduction>, Cut> {
+        let inexact = self.moves.iter().flatten().filter(|one| !one.is_exact());
+        let mut coordinates: Vec<Expr> = inexact.map(|one| one.enabled.clone()).collect();
+        if coordinates.is_empty() {
+            return Ok(None);
+        }
+        coordinates.extend(self.coordinates(target.model));
+        let function = Function::compile(&coordinates)?;
+        let (mut sorts, mut firsts) = (StateTable::new(coordinates.len()), Vec::<Vec<u64>>::new());
+        let (mut values, mut key) = (vec![0.0; coordinates.len()], vec![0; coordinates.len()]);
+        let represent = |state: &mut [f64]| {
+            function.call(state, &mut values);
+            key.iter_mut().zip(&values).for_each(|(word, value)| *word = (value + 0.0).to_bits());
+            match firsts.get(sorts.insert(&key)) {
+                Some(first) => target.layout.unpack_into(first, state),
+                None => firsts.push(target.layout.pack(state)),
+            }
+        };
+        let mut census = Census::new(target);
+        let chain = census.explore(represent, effort)?;
+        let place = Place::new(&census, &coordinates, &coordinates)?;
+        let description = self.description(target.model, ", and how many of them can make each move");
+        Ok(Some(Reduction::new(description, census, chain, place)))
+    }
+
+    /// `how` is said of a group whose rates depend on names.
+    fn description(&self, model: &Model, how: &str) -> String {
         let line = |(group, moves): (&Group, &Vec<Relaxed>)| {
             let names = |process: &[VariableId]| {
                 process.iter().map(|&id| model.variable(id).name.as_str()).collect::<Vec<_>>().join(", ")
             };
             let (first, last) = (names(&group.members[0]), names(&group.members[group.members.len() - 1]));
-            let is_exact = moves.iter().all(|one| one.least == one.most);
-            let how = if is_exact { "" } else { ", each at the rates that favour the goal the most" };
+            let is_exact = moves.iter().all(Relaxed::is_exact);
+            let how = if is_exact { "" } else { how };
             format!("\n  {} processes, from ({first}) to ({last}){how}", group.members.len())
         };
         format!(

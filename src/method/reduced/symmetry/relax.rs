@@ -8,11 +8,22 @@ use super::groups::{Group, Process, owners, renamed, rotation};
 use super::shape::{Shapes, fingerprint};
 use crate::model::{Binary, Expr, Kind, Model, Transition, Unary, VariableId, postorder};
 
+type Updates = Vec<(VariableId, Expr)>;
+
 /// A move of the first process of a group, or of no counted process.
 pub struct Relaxed {
     pub least: Expr,
     pub most: Expr,
-    pub updates: Vec<(VariableId, Expr)>,
+    pub updates: Updates,
+    /// How many transitions of this kind are enabled in the model, among all processes.
+    pub enabled: Expr,
+}
+
+impl Relaxed {
+    /// Whether its rate is the same whoever is who.
+    pub fn is_exact(&self) -> bool {
+        self.least == self.most || self.least == self.most.max(0.0)
+    }
 }
 
 /// The moves of `mover`, or of no group. `None` if one depends on the names of other processes in its effect, or has
@@ -24,7 +35,9 @@ pub fn moves(
     mover: Option<usize>,
 ) -> Option<Vec<Relaxed>> {
     let owners = owners(groups);
-    let mut recast = Vec::new();
+    // Transitions of one process with one effect are added up first: their sum may be nameless where no term is.
+    let mut summed: BTreeMap<(u64, usize), (Vec<Expr>, Updates)> = BTreeMap::new();
+    let mut enabled: BTreeMap<u64, Vec<Expr>> = BTreeMap::new();
     for transition in transitions.iter().filter(|transition| !transition.updates.is_empty()) {
         let owner = transition.updates.iter().find_map(|(id, _)| owners.get(id));
         if owner.map(|owner| owner.0) != mover {
@@ -34,9 +47,17 @@ pub fn moves(
             owner.map(|&(group, member)| rotation(&[&groups[group].members[0], &groups[group].members[member]]));
         let names = names.unwrap_or_default();
         let rename = |expr: &Expr| expr.unchecked().substitute(|id| names.get(&id).map(|&name| model.read(name)));
-        let updates = transition.updates.iter().map(|(id, value)| (*names.get(id).unwrap_or(id), rename(value)));
-        recast.push((owner.map_or(0, |owner| owner.1), rename(&transition.weight), updates.collect::<Vec<_>>()));
+        let updates: Vec<_> =
+            transition.updates.iter().map(|(id, value)| (*names.get(id).unwrap_or(id), rename(value))).collect();
+        let shapes = Shapes::new(updates.iter().map(|update| &update.1), VariableId::index);
+        let effect = updates.iter().map(|(id, value)| fingerprint((id, shapes.of(value)))).fold(0, u64::wrapping_add);
+        let entry =
+            summed.entry((effect, owner.map_or(0, |owner| owner.1))).or_insert_with(|| (Vec::new(), updates.clone()));
+        entry.0.push(rename(&transition.weight));
+        enabled.entry(effect).or_default().push(transition.weight.unchecked().greater(0.0));
     }
+    let recast: Vec<_> =
+        summed.into_iter().map(|(key, (weights, updates))| (key, Expr::sum(weights), updates)).collect();
 
     // A swap and a rotation generate all permutations of the processes that do not move.
     let roots =
@@ -57,32 +78,28 @@ pub fn moves(
     }
 
     let members = mover.map_or(1, |group| groups[group].members.len());
-    let mut effects: BTreeMap<u64, (&[(VariableId, Expr)], Vec<(Expr, Expr)>)> = BTreeMap::new();
-    for (member, weight, updates) in &recast {
+    let mut effects = BTreeMap::new();
+    for &((effect, member), ref weight, ref updates) in &recast {
         let (least, most) = &ranges[weight];
         if !updates.iter().all(|(_, value)| is_nameless(value)) || least != most && most.bounds().high == f64::INFINITY
         {
             return None;
         }
-        let effect = updates.iter().map(|(id, value)| fingerprint((id, plain.of(value)))).fold(0, u64::wrapping_add);
-        let rates =
-            &mut effects.entry(effect).or_insert_with(|| (updates, vec![(0.0.into(), 0.0.into()); members])).1[*member];
-        *rates = (&rates.0 + least.max(0.0), &rates.1 + most);
+        let disabled = || (updates.clone(), vec![(Expr::from(0.0), Expr::from(0.0)); members]);
+        effects.entry(effect).or_insert_with(disabled).1[member] = (least.max(0.0), most.clone());
     }
     let extreme = |op: Binary, rates: Vec<Expr>| {
         let shapes = Shapes::new(&rates, VariableId::index);
         let distinct: BTreeMap<u64, Expr> = rates.iter().map(|rate| (shapes.of(rate), rate.clone())).collect();
         Expr::balanced(op, distinct.into_values())
     };
-    let relaxed = |(updates, rates): (&[(VariableId, Expr)], Vec<(Expr, Expr)>)| {
+    let mut relaxed = Vec::new();
+    for ((updates, rates), enabled) in effects.into_values().zip(enabled.into_values()) {
         let (least, most) = rates.into_iter().unzip();
-        Some(Relaxed {
-            least: extreme(Binary::Min, least)?,
-            most: extreme(Binary::Max, most)?,
-            updates: updates.to_vec(),
-        })
-    };
-    effects.into_values().map(relaxed).collect()
+        let (least, most) = (extreme(Binary::Min, least)?, extreme(Binary::Max, most)?);
+        relaxed.push(Relaxed { least, most, updates, enabled: Expr::sum(enabled) });
+    }
+    Some(relaxed)
 }
 
 /// Interval arithmetic whose ends are expressions.
