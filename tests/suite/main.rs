@@ -14,6 +14,8 @@ mod format;
 
 mod library;
 
+mod exact;
+
 mod limits;
 
 mod lsp;
@@ -21,6 +23,8 @@ mod lsp;
 mod ranks;
 
 mod report;
+
+mod reduction;
 
 mod statistics;
 
