@@ -28,9 +28,19 @@ pub struct Design {
     pub lanes: usize,
     /// The size of a frame, if several take steps in turn.
     pub interleaved_slots: Option<usize>,
+    /// The parts of a step after the first. All frames finish one before any starts the next.
+    pub later_stages: Vec<Stage>,
     pub routines: Vec<Vec<Op>>,
     pub dispatch: Dispatch,
     pub resources: Resources,
+}
+
+#[derive(Clone, Copy)]
+pub struct Stage {
+    /// The routine that it starts in.
+    pub routine: u32,
+    /// It runs once for each lane, and not once for each frame.
+    pub is_by_lane: bool,
 }
 
 /// The positions of the words through which Rust steers native code.
@@ -39,6 +49,8 @@ pub struct Control;
 impl Control {
     /// The steps, or rounds of steps, that are left. At least 1 on entry.
     pub const FUEL: usize = 0;
+    /// A bit that the code sets in the fuel, in order to return when the round is over.
+    pub const LAST_ROUND: u64 = 1 << 63;
     pub const FRAMES_END: usize = 1;
     /// Byte offsets into the results.
     pub const NEXT_ROW: usize = 2;

@@ -1,25 +1,19 @@
-//! The kernel for small Markov chains: each step computes every weight and every update, and selects by masks.
+//! The kernel for small models: each step computes every weight and every update, and selects by masks.
 //!
 //! A mispredicted branch costs more than such a step, so there is none. For batches, a frame holds two paths, one in
 //! each vector lane.
 
 use std::collections::BTreeMap;
 
+use super::cache::Cache;
+use super::clocks::{Clocks, time};
 use super::code::Design;
-use super::layout::{Layout, Moment, draw, prefixes, slot, without_idle_guards};
+use super::layout::{Layout, Moment, Seat, draw, prefixes, slot, without_idle_guards};
 use super::ops::{Arg, Opcode, Resources, Status, Target, Writer};
 use super::program::Program;
+use super::upkeep::Upkeep;
 use crate::model::fault::{OUT_OF_RANGE, OVERFLOW};
 use crate::model::{Binary, Bounds, Expr, Input, Kind, Rewriter, Table, Transition, Trigger, VariableId, Variate};
-
-/// The slots that only a batch needs.
-#[derive(Clone, Copy)]
-pub struct Seat {
-    /// Where the path's outputs go.
-    pub row: u32,
-    /// The steps that the path has taken.
-    pub age: u32,
-}
 
 /// One step, in terms of the slots before it. None of the expressions has checks.
 struct Step {
@@ -27,6 +21,7 @@ struct Step {
     /// Something that the step needs is wrong.
     fault: Expr,
     outputs: Vec<Expr>,
+    /// The cells of the clocks are yet to follow.
     next: Vec<(u32, Expr)>,
     chosen: Expr,
     vanishing: Expr,
@@ -63,10 +58,6 @@ impl Selection {
             })
         })
     }
-}
-
-pub fn fits(program: &Program<'_>) -> bool {
-    !program.transitions.iter().any(|transition| matches!(transition.trigger, Trigger::Clock(_)))
 }
 
 /// Takes the range checks off the updates, and gives the test that finds a value out of range one step later. That
@@ -107,21 +98,32 @@ fn defer_range_checks(transitions: &mut [Transition]) -> Expr {
 }
 
 impl Step {
-    fn new(program: &Program<'_>, layout: &Layout, table_from: usize) -> Self {
-        let (model, observer) = (program.model, &program.observer);
-        let is_timer = |transition: &Transition| matches!(transition.trigger, Trigger::Timer(_));
+    fn new(program: &Program<'_>, layout: &Layout, clocks: &Clocks, table_from: usize) -> Self {
+        let (model, observer, now) = (program.model, &program.observer, layout.now());
+        let rank = |transition: &Transition| match transition.trigger {
+            Trigger::Timer(_) => 1,
+            Trigger::Clock(_) => 2,
+            _ => 0,
+        };
         let mut order: Vec<(usize, &Transition)> = program.transitions.iter().enumerate().collect();
-        order.sort_by_key(|(_, transition)| is_timer(transition));
-        let (weighted, timers) = order.split_at(order.partition_point(|(_, transition)| !is_timer(transition)));
+        order.sort_by_key(|(_, transition)| rank(transition));
+        let (weighted, timers) = order.split_at(order.partition_point(|(_, transition)| rank(transition) == 0));
 
         let weights: Vec<Expr> =
             weighted.iter().map(|(_, t)| t.allowed.choose(without_idle_guards(&t.weight), 0.0)).collect();
-        let delay = |(_, timer): &(usize, &Transition)| match &timer.trigger {
-            Trigger::Timer(delay) => timer.jump_weight().choose(Expr::from(0.0).max(delay), f64::INFINITY),
+        // Beside clocks, times count from the start, which keeps ties exact.
+        let origin = if clocks.exist() { now.clone() } else { 0.0.into() };
+        let mut faults: Vec<Expr> = weights.iter().map(Expr::fails).collect();
+        let delay = |(position, (_, timer)): (u32, &(usize, &Transition))| match &timer.trigger {
+            Trigger::Timer(delay) => timer.jump_weight().choose(&origin + Expr::from(0.0).max(delay), f64::INFINITY),
+            Trigger::Clock(clock) => {
+                faults.push(timer.allowed.unchecked() & timer.weight.fails());
+                clocks.due(*clock, timer.weight.unchecked(), position, layout)
+            }
             _ => f64::INFINITY.into(),
         };
-        let delays: Vec<Expr> = timers.iter().map(delay).collect();
-        let mut faults: Vec<Expr> = weights.iter().chain(&delays).map(Expr::fails).collect();
+        let delays: Vec<Expr> = (weighted.len() as u32..).zip(timers).map(delay).collect();
+        faults.extend(delays.iter().map(Expr::fails));
         let vanishing =
             Expr::any(weighted.iter().filter(|(_, t)| t.is_instant()).map(|(_, t)| t.weight.unchecked().greater(0.0)));
         let mut sums: Vec<Expr> = Vec::new();
@@ -133,8 +135,8 @@ impl Step {
             }));
         }
         let soonest = prefixes(Binary::Min, &delays.iter().map(Expr::unchecked).collect::<Vec<_>>());
-        let moment =
-            Moment::new(program, sums.last().cloned().unwrap_or(0.0.into()), &vanishing, soonest.last().cloned());
+        let total = sums.last().cloned().unwrap_or(0.0.into());
+        let moment = Moment::new(program, total, &vanishing, soonest.last().map(|time| time - &origin));
         faults.push(moment.overflows());
 
         let point = draw(Variate::Uniform, 0) * &moment.total;
@@ -188,8 +190,23 @@ impl Step {
         let outputs: Vec<Expr> = observer.outputs.iter().map(|output| observed.apply(output)).collect();
         let registers: Vec<Expr> = observer.registers.iter().map(|register| observed.apply(&register.next)).collect();
         next.extend((layout.registers..).zip(registers.iter().map(Expr::unchecked)));
-        if program.reads(|input| input == Input::Slot(layout.now)) {
-            next.push((layout.now, layout.now() + &moment.stay));
+        if let Some(soonest) = soonest.last().filter(|_| clocks.exist()) {
+            let later = moment.time_after(&now, soonest);
+            let mut effects: BTreeMap<u32, Vec<Expr>> = BTreeMap::new();
+            for (position, (_, transition)) in order.iter().enumerate() {
+                for (number, value) in clocks.effects(transition, position as u32, layout) {
+                    effects.entry(number).or_insert_with(|| vec![time(number); order.len()])[position] = value;
+                }
+            }
+            let flowing = flows.iter().map(|(id, flow)| (id.0, flow.unchecked()));
+            let at_that_time: BTreeMap<u32, Expr> = flowing.chain([(layout.now, later.clone())]).collect();
+            for (number, values) in effects {
+                let values: Vec<Expr> = values.iter().map(|value| Cache::after(value, &at_that_time)).collect();
+                next.push((number, selection.pick(&values)));
+            }
+            next.push((layout.now, later));
+        } else if program.reads(|input| input == Input::Slot(layout.now)) {
+            next.push((layout.now, now + &moment.stay));
         }
         if let Some((count, endless)) = layout.stillness(&moment) {
             next.push(count);
@@ -212,14 +229,25 @@ impl Step {
     }
 }
 
+/// With a seat, the kernel is for batches.
+pub fn design(program: &Program<'_>, layout: &mut Layout, seat: Option<Seat>) -> (Design, Upkeep) {
+    let mut cache = Cache::default();
+    let clocks = Clocks::new(program.model, &program.transitions, layout, &mut cache);
+    let design = match seat {
+        Some(seat) => for_batches(program, layout, &clocks, &cache, seat),
+        None => for_walks(program, layout, &clocks, &cache),
+    };
+    (design, Upkeep { cells: cache.cells, trees: Vec::new(), clocks })
+}
+
 /// One path at a time.
-pub fn for_walks(program: &Program<'_>, layout: &Layout) -> Design {
-    let step = Step::new(program, layout, 8);
+fn for_walks(program: &Program<'_>, layout: &Layout, clocks: &Clocks, cache: &Cache) -> Design {
+    let step = Step::new(program, layout, clocks, 8);
     let mut resources = Resources::default();
 
     let mut main = Writer::new(&mut resources);
     main.leave_if(&(&step.done | &step.fault), Target::Redo(1));
-    main.assign(&[&step.next[..], &[(layout.chosen, step.chosen)]].concat());
+    main.assign(&cache.with_all([&step.next[..], &[(layout.chosen, step.chosen)]].concat()));
     if let Some(level) = &program.observer.level {
         main.assign(&[(layout.level, level.unchecked())]);
         main.leave_if(
@@ -227,7 +255,7 @@ pub fn for_walks(program: &Program<'_>, layout: &Layout) -> Design {
             Target::Exit(Status::Crossed),
         );
     }
-    let main = main.finish(Target::NextStep);
+    let main = main.finish(Target::StageEnd(0));
 
     let mut end = Writer::new(&mut resources);
     end.redo(&main);
@@ -238,38 +266,43 @@ pub fn for_walks(program: &Program<'_>, layout: &Layout) -> Design {
 }
 
 /// Many paths, each starting in the lane that the last one left. A row of results has the outputs and then the steps.
-pub fn for_batches(program: &Program<'_>, layout: &mut Layout) -> (Design, Seat) {
-    let seat = Seat { row: layout.add(1), age: layout.add(1) };
+fn for_batches(program: &Program<'_>, layout: &Layout, clocks: &Clocks, cache: &Cache, seat: Seat) -> Design {
     let mut program = program.clone();
     let out_of_range = defer_range_checks(&mut program.transitions);
-    let mut step = Step::new(&program, layout, 3);
-    let (age, fault) = (slot(seat.age, Bounds::whole(0.0, f64::MAX)), out_of_range | &step.fault);
+    let mut step = Step::new(&program, layout, clocks, 3);
+    let (age, fault) = (seat.age(), out_of_range | &step.fault);
     step.next.push((seat.age, &age + 1.0));
+    let assign = |writer: &mut Writer<'_>, next: Vec<(u32, Expr)>| {
+        writer
+            .assign(&Vec::from_iter(cache.with_all(next).into_iter().filter(|(number, _)| !clocks.is_length(*number))));
+    };
     let mut resources = Resources::default();
     let mut routines = Vec::new();
 
-    // Paths with a deadline tend to be long, so a branch at their end is cheaper than being ready for it in each step.
+    // Paths that keep the time tend to be long, so a branch at their end is cheaper than being ready for it in each step.
     if step.next.iter().any(|(slot, _)| *slot == layout.now) {
         let mut plain = Writer::new(&mut resources);
         plain.leave_if(&(&step.done | &fault), Target::Redo(1));
-        plain.assign(&step.next);
-        routines.push(plain.finish(Target::NextStep));
+        assign(&mut plain, step.next.clone());
+        routines.push(plain.finish(Target::StageEnd(0)));
     }
 
-    let start = layout.start(&program);
+    let mut start: Vec<Expr> = layout.start(&program).into_iter().map(Expr::from).collect();
+    let mut next: BTreeMap<u32, Expr> = step.next.into_iter().collect();
+    for (number, value) in clocks.at_start() {
+        start[number as usize] = value;
+        next.entry(number).or_insert_with(|| time(number));
+    }
     let mut full = Writer::new(&mut resources);
     routines.iter().for_each(|plain| full.redo(plain));
     full.leave_if(&fault, Target::Exit(Status::Fault));
     let mut record = vec![full.mask(&step.done), Arg::Slot(seat.row)];
     record.extend(step.outputs.iter().chain([&age]).map(|output| full.number(output)));
     full.push(Opcode::Record, record);
-    full.assign(
-        &step
-            .next
-            .iter()
-            .map(|(slot, next)| (*slot, step.done.choose(start[*slot as usize], next)))
-            .collect::<Vec<_>>(),
+    assign(
+        &mut full,
+        next.iter().map(|(slot, next)| (*slot, step.done.choose(&start[*slot as usize], next))).collect(),
     );
-    routines.push(full.finish(Target::NextStep));
-    (Design { lanes: 2, interleaved_slots: Some(layout.size as usize), routines, resources, ..Design::default() }, seat)
+    routines.push(full.finish(Target::StageEnd(0)));
+    Design { lanes: 2, interleaved_slots: Some(layout.size as usize), routines, resources, ..Design::default() }
 }

@@ -12,12 +12,14 @@ use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use rustc_hash::FxHashMap;
 
-use super::code::{Control, Design};
+use super::code::{Control, Design, Stage};
 use super::ops::{Arg, Op, Opcode, Status, Target};
 use crate::model::{Binary, Native, Unary};
 
 /// The constants that the code reads, each in both lanes.
 pub type Pool = Vec<[u64; 2]>;
+
+const LARGEST_POOLED: usize = 512;
 
 extern "C" fn unary(which: usize, x: f64) -> f64 {
     CALLED.get(which).map_or(f64::NAN, |op| op.apply(x))
@@ -53,6 +55,7 @@ struct Emitter<'a> {
     design: &'a Design,
     pool: Pool,
     pooled: FxHashMap<u64, i32>,
+    pooled_tables: FxHashMap<u64, i32>,
     // The function's parameters.
     first_frame: Value,
     control: Value,
@@ -64,9 +67,11 @@ struct Emitter<'a> {
     row: Variable,
     routines: Vec<Block>,
     shapes: Vec<Block>,
-    next_step: Block,
+    stage_ends: Vec<Block>,
     exits: BTreeMap<u32, Block>,
     // What is known within one routine.
+    /// The lanes in use. With one, the frame's address is that of its lane.
+    width: usize,
     temps: Vec<Temp>,
     columns: FxHashMap<(u32, bool), Value>,
     scaled: FxHashMap<(Value, i64), Value>,
@@ -95,17 +100,19 @@ pub fn emit(design: &Design, isa: &dyn TargetIsa, function: &mut Function) -> Po
         row: builder.declare_var(I64),
         routines: design.routines.iter().map(|_| builder.create_block()).collect(),
         shapes: design.dispatch.shapes.iter().map(|_| builder.create_block()).collect(),
-        next_step: builder.create_block(),
+        stage_ends: (0..=design.later_stages.len()).map(|_| builder.create_block()).collect(),
         builder,
         isa,
         design,
         pool: Vec::new(),
         pooled: FxHashMap::default(),
+        pooled_tables: FxHashMap::default(),
         first_frame,
         control,
         results,
         constants,
         exits: BTreeMap::new(),
+        width: 1,
         temps: Vec::new(),
         columns: FxHashMap::default(),
         scaled: FxHashMap::default(),
@@ -124,13 +131,16 @@ impl Emitter<'_> {
         self.builder.def_var(self.fuel, fuel);
         self.builder.def_var(self.frame, self.first_frame);
         self.builder.ins().jump(self.routines[0], &[]);
-        for (block, ops) in self.routines.clone().into_iter().zip(&design.routines) {
+        for (number, (block, ops)) in (0..).zip(self.routines.clone().into_iter().zip(&design.routines)) {
+            let is_by_lane = design.later_stages.iter().any(|stage| stage.routine == number && stage.is_by_lane);
+            self.width = if is_by_lane { 1 } else { design.lanes };
             self.routine(block, ops, &[]);
         }
+        self.width = 1;
         for (block, shape) in self.shapes.clone().into_iter().zip(&design.dispatch.shapes) {
             self.routine(block, &shape.ops, &shape.columns);
         }
-        self.loop_end();
+        (0..self.stage_ends.len()).for_each(|stage| self.stage_end(stage));
         for (status, block) in std::mem::take(&mut self.exits) {
             self.builder.switch_to_block(block);
             let fuel = self.builder.use_var(self.fuel);
@@ -140,30 +150,45 @@ impl Emitter<'_> {
         }
     }
 
-    /// With several frames, each takes a step in turn. Their steps are independent, so the processor overlaps them.
-    fn loop_end(&mut self) {
-        self.builder.switch_to_block(self.next_step);
+    /// With several frames, each takes a stage in turn. They are independent, so the processor overlaps them.
+    fn stage_end(&mut self, number: usize) {
+        self.builder.switch_to_block(self.stage_ends[number]);
+        let stages = &self.design.later_stages;
         if let Some(slots) = self.design.interleaved_slots {
-            let (frame, end) = (self.builder.use_var(self.frame), self.control_word(Control::FRAMES_END));
-            let frame = self.builder.ins().iadd_imm_s(frame, (slots * self.design.lanes * 8) as i64);
-            self.builder.def_var(self.frame, frame);
-            let (more, round_end) =
-                (self.builder.ins().icmp(IntCC::UnsignedLessThan, frame, end), self.builder.create_block());
-            self.builder.ins().brif(more, self.routines[0], &[], round_end, &[]);
-            self.builder.switch_to_block(round_end);
+            let stage = number.checked_sub(1).map_or(Stage { routine: 0, is_by_lane: false }, |later| stages[later]);
+            let (frame, bytes) = (self.builder.use_var(self.frame), (slots * self.design.lanes * 8) as i64);
+            let next = if stage.is_by_lane {
+                let moved = self.builder.ins().bxor(frame, self.first_frame);
+                let is_second = self.builder.ins().band_imm_u(moved, 8);
+                let [same, other] = [8, bytes - 8].map(|ahead| self.builder.ins().iadd_imm_s(frame, ahead));
+                self.builder.ins().select(is_second, other, same)
+            } else {
+                self.builder.ins().iadd_imm_s(frame, bytes)
+            };
+            self.builder.def_var(self.frame, next);
+            let (end, all_done) = (self.control_word(Control::FRAMES_END), self.builder.create_block());
+            let more = self.builder.ins().icmp(IntCC::UnsignedLessThan, next, end);
+            self.builder.ins().brif(more, self.routines[stage.routine as usize], &[], all_done, &[]);
+            self.builder.switch_to_block(all_done);
             self.builder.def_var(self.frame, self.first_frame);
         }
+        if let Some(next) = stages.get(number) {
+            self.builder.ins().jump(self.routines[next.routine as usize], &[]);
+            return;
+        }
+        // A round always starts with some fuel, so this never borrows from the bit of the last round.
         let fuel = self.builder.use_var(self.fuel);
         let fuel = self.builder.ins().iadd_imm_s(fuel, -1);
         self.builder.def_var(self.fuel, fuel);
-        let paused = self.block(Target::Exit(Status::Paused));
-        self.builder.ins().brif(fuel, self.routines[0], &[], paused, &[]);
+        let (paused, zero) = (self.block(Target::Exit(Status::Paused)), self.builder.ins().iconst(I64, 0));
+        let goes_on = self.builder.ins().icmp(IntCC::SignedGreaterThan, fuel, zero);
+        self.builder.ins().brif(goes_on, self.routines[0], &[], paused, &[]);
     }
 
     fn block(&mut self, target: Target) -> Block {
         match target {
             Target::Routine(routine) | Target::Redo(routine) => self.routines[routine as usize],
-            Target::NextStep => self.next_step,
+            Target::StageEnd(stage) => self.stage_ends[stage as usize],
             Target::Exit(status) => *self.exits.entry(status as u32).or_insert_with(|| self.builder.create_block()),
         }
     }
@@ -236,7 +261,7 @@ impl Emitter<'_> {
     }
 
     fn load(&mut self, base: Value, offset: i32) -> Value {
-        if self.design.lanes == 1 {
+        if self.width == 1 {
             self.broadcast(base, offset)
         } else {
             self.builder.ins().load(F64X2, flags(), base, offset)
@@ -279,7 +304,7 @@ impl Emitter<'_> {
     fn by_lane(&mut self, mut number: impl FnMut(&mut Self, u8) -> Value) -> Value {
         let first = number(self, 0);
         let vector = self.builder.ins().splat(F64X2, first);
-        if self.design.lanes == 1 {
+        if self.width == 1 {
             return vector;
         }
         let second = number(self, 1);
@@ -304,23 +329,44 @@ impl Emitter<'_> {
         }
     }
 
+    fn clamped(&mut self, word: Value, last: Value) -> Value {
+        let low = self.builder.ins().ireduce(I32, word);
+        let low = self.builder.ins().uextend(I64, low);
+        self.builder.ins().umin(low, last)
+    }
+
+    /// The place of a small table among the constants, where reading it takes no register for its address.
+    fn pooled_table(&mut self, (arg, column): Operand) -> Option<i32> {
+        let (Arg::Word(address), None) = (arg, column) else { return None };
+        let values = self.design.resources.table_at(address).filter(|values| values.len() <= LARGEST_POOLED)?;
+        Some(*self.pooled_tables.entry(address).or_insert_with(|| {
+            let offset = self.pool.len() as i32 * 16;
+            self.pool.extend(values.chunks(2).map(|pair| [pair[0], pair[pair.len() - 1]].map(f64::to_bits)));
+            offset
+        }))
+    }
+
     fn operation(&mut self, code: Opcode, operands: &[Operand]) -> Temp {
         match code {
+            Opcode::Index if self.width == 1 && matches!(operands[0].0, Arg::Slot(_)) => {
+                let ((base, offset), last) = (self.address(operands[0]), self.word(operands[1]));
+                let word = self.builder.ins().load(I64, flags(), base, offset);
+                return Temp::Index([self.clamped(word, last); 2]);
+            }
             Opcode::Index => {
                 let (bits, last) = (self.vector(operands[0]), self.word(operands[1]));
                 let bits = self.cast(I64X2, bits);
+                let width = self.width;
                 let mut lane = |lane: u8| {
                     let word = self.builder.ins().extractlane(bits, lane);
-                    let low = self.builder.ins().ireduce(I32, word);
-                    let low = self.builder.ins().uextend(I64, low);
-                    self.builder.ins().umin(low, last)
+                    self.clamped(word, last)
                 };
                 let first = lane(0);
-                return Temp::Index([first, if self.design.lanes == 1 { first } else { lane(1) }]);
+                return Temp::Index([first, if width == 1 { first } else { lane(1) }]);
             }
             Opcode::Store => {
                 let mut value = self.vector(operands[1]);
-                if self.design.lanes == 1 {
+                if self.width == 1 {
                     value = self.builder.ins().extractlane(value, 0);
                 }
                 let (base, offset) = self.address(operands[0]);
@@ -330,6 +376,11 @@ impl Emitter<'_> {
                 let value = self.vector(operands[0]);
                 let value = self.builder.ins().extractlane(value, 0);
                 self.builder.ins().store(flags(), value, self.results, position as i32 * 8);
+            }
+            Opcode::LastRound => {
+                let fuel = self.builder.use_var(self.fuel);
+                let fuel = self.builder.ins().bor_imm_s(fuel, Control::LAST_ROUND as i64);
+                self.builder.def_var(self.fuel, fuel);
             }
             Opcode::Record => self.record(operands),
             Opcode::Leave(target) => self.leave(target, operands.first().copied()),
@@ -343,9 +394,10 @@ impl Emitter<'_> {
         match code {
             Opcode::Lookup | Opcode::Gather(_) => {
                 let index = self.index(operands[0]);
-                let ((base, offset), stride) = match code {
-                    Opcode::Gather(stride) => (self.address(operands[1]), i64::from(stride)),
-                    _ => ((self.word(operands[1]), 0), 1),
+                let ((base, offset), stride, between_lanes) = match code {
+                    Opcode::Gather(stride) => (self.address(operands[1]), usize::from(stride) * self.design.lanes, 8),
+                    _ if let Some(offset) = self.pooled_table(operands[1]) => ((self.constants, offset), 1, 0),
+                    _ => ((self.word(operands[1]), 0), 1, 0),
                 };
                 self.by_lane(|this, lane| {
                     let (index, shift) = (index[usize::from(lane)], i64::from((8 * stride).ilog2()));
@@ -354,7 +406,7 @@ impl Emitter<'_> {
                         .entry((index, shift))
                         .or_insert_with(|| this.builder.ins().ishl_imm_u(index, shift));
                     let address = this.builder.ins().iadd(base, bytes);
-                    this.builder.ins().load(F64, flags(), address, offset)
+                    this.builder.ins().load(F64, flags(), address, offset + between_lanes * i32::from(lane))
                 })
             }
             Opcode::Draw { buffer, .. } => {
@@ -362,7 +414,7 @@ impl Emitter<'_> {
                     Some(&known) => known,
                     None => (self.control_word(Control::CURSORS + buffer as usize), 0),
                 };
-                self.cursors.insert(buffer, (cursor, read + 8 * self.design.lanes as i32));
+                self.cursors.insert(buffer, (cursor, read + 8 * self.width as i32));
                 self.load(cursor, read)
             }
             Opcode::Call => {

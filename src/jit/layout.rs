@@ -32,6 +32,24 @@ pub struct Layout {
     pub size: u32,
 }
 
+/// The slots that only a batch needs.
+#[derive(Clone, Copy)]
+pub struct Seat {
+    /// Where the path's outputs go.
+    pub row: u32,
+    /// The steps that the path has taken.
+    pub age: u32,
+    /// If the kernel does not start the next path by itself, it sets this slot and returns. The path's end then counts
+    /// as one more step.
+    pub ended: Option<u32>,
+}
+
+impl Seat {
+    pub fn age(&self) -> Expr {
+        slot(self.age, Bounds::whole(0.0, f64::MAX))
+    }
+}
+
 pub fn slot(number: u32, bounds: Bounds) -> Expr {
     Expr::bounded_input(Input::Slot(number), bounds)
 }
@@ -180,6 +198,11 @@ impl Moment {
             Input::Stuck => Some(self.stuck.clone()),
             _ => None,
         }
+    }
+
+    /// The time at the end of the stay. Taking the deadline itself keeps ties exact.
+    pub fn time_after(&self, now: &Expr, deadline: &Expr) -> Expr {
+        self.by_deadline.choose(deadline, (now + &self.stay).min(deadline))
     }
 
     /// Whether the weights, each of them valid, add up to more than a double holds.

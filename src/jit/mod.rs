@@ -3,8 +3,11 @@
 //! A [`Program`] becomes expressions for one step (`dense` or `sparse`), those become vector operations (`ops`), and
 //! those become machine code (`emit`, `code`). [`Paths`] and [`Walker`] drive the result.
 
+mod cache;
+mod clocks;
 mod code;
 mod dense;
+mod draft;
 mod emit;
 mod explain;
 mod function;
@@ -18,12 +21,13 @@ mod shapes;
 mod sparse;
 #[cfg(test)]
 mod tests;
+mod upkeep;
 mod walker;
 
 pub use code::Listing;
 pub use function::Function;
 pub use kernel::{Frame, Kernel};
-pub use paths::{EarlyEnd, Fate, Finished, Judge, Paths};
+pub use paths::{ABREAST, EarlyEnd, Fate, Finished, Judge, Paths};
 pub use program::{Observer, Program, Register, Stay};
 pub use random::{Seed, Stream};
 pub use walker::{Exit, Walker};

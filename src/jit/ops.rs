@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use crate::model::{Binary, Expr, Input, Kind, Native, Table, Unary, Variate};
 
 /// Adding this leaves a small whole number in the low bits of a double.
-const MAGIC: f64 = (1u64 << 52) as f64;
+pub const MAGIC: f64 = (1u64 << 52) as f64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Arg {
@@ -70,6 +70,8 @@ pub enum Opcode {
     /// A mask, the slot with each lane's path number, and values. Writes them to that path's row of the results. Lanes
     /// with the mask set get the next numbers.
     Record,
+    /// Makes this round of steps the last before the code returns.
+    LastRound,
     /// Goes on elsewhere if a mask is set in any lane.
     Leave(Target),
     /// Goes on with the handler of the transition with an index, which counts from this one.
@@ -81,8 +83,8 @@ pub enum Target {
     Routine(u32),
     /// That routine will see the random numbers that this one has drawn.
     Redo(u32),
-    /// The first routine, if there is fuel left.
-    NextStep,
+    /// The end of this stage of a step. After the last comes the first routine, if there is fuel left.
+    StageEnd(u32),
     Exit(Status),
 }
 
@@ -108,6 +110,12 @@ pub struct Resources {
     #[expect(clippy::vec_box, reason = "compiled code holds their addresses")]
     natives: Vec<Box<Native>>,
     pub variates: Vec<Variate>,
+}
+
+impl Resources {
+    pub fn table_at(&self, address: u64) -> Option<&[f64]> {
+        self.tables.get(&(address as usize)).map(Table::values)
+    }
 }
 
 /// The forms in which a value is at hand.
@@ -239,6 +247,13 @@ impl<'r> Writer<'r> {
     pub fn dispatch(mut self, index: &Expr, first: usize, count: usize) -> Vec<Op> {
         let index = self.index(index, count);
         self.push(Opcode::Dispatch(first as u32), [index]);
+        self.ops
+    }
+
+    /// Like `dispatch`, for a slot that holds the index plus `MAGIC`.
+    pub fn dispatch_on(mut self, slot: u32, count: usize) -> Vec<Op> {
+        let index = self.push(Opcode::Index, [Arg::Slot(slot), Arg::Word(count as u64 - 1)]);
+        self.push(Opcode::Dispatch(0), [index]);
         self.ops
     }
 

@@ -1,23 +1,26 @@
-//! Runs many whole paths from the initial state.
+//! Runs many whole paths from the initial state, several side by side.
 //!
-//! Paths are numbered as they start and each runs to its end, so long ones count like short ones.
+//! Paths are numbered as they start and each runs to its end, so long ones count like short ones. A frame holds two, one
+//! in each vector lane. A lane whose path ends starts the next one; after the last it runs on idly.
 
 use std::collections::VecDeque;
 
 use super::code::Control;
-use super::dense::Seat;
 use super::explain::HISTORY;
-use super::kernel::{Frame, Kernel, Shape};
+use super::kernel::{Frame, Kernel};
+use super::layout::Seat;
 use super::ops::Status;
 use super::random::{Buffers, Seed};
-use super::walker::{Exit, Walker};
 use crate::halt::{Halt, Stop};
 use crate::meter;
 
-/// Frames that take steps in turn. With two lanes each, they hide the latency of a step.
+/// Frames that take steps in turn, which hides the latency of a step.
 const FRAMES: usize = 4;
 
-/// The steps of a path between two looks at it from Rust.
+/// The paths that run side by side. A batch of long paths should hold a multiple of this.
+pub const ABREAST: usize = 2 * FRAMES;
+
+/// The most steps of a path between two looks at it from Rust.
 const LEG: u64 = 64;
 
 /// The work between two looks at the stop signal, in steps of a small model.
@@ -48,7 +51,7 @@ pub struct EarlyEnd {
 
 #[derive(Default)]
 pub struct Finished {
-    /// For each path, its outputs and then its steps.
+    /// For each path, its outputs and then its steps. While paths run, there is a spare row for the idle lanes.
     cells: Vec<f64>,
     width: usize,
     pub steps: u64,
@@ -61,43 +64,27 @@ impl Finished {
         self.cells.chunks_exact(self.width).map(|row| &row[..row.len() - 1])
     }
 
-    fn end_early(&mut self, kernel: &Kernel, frame: &Frame, path: usize, fate: Fate, steps: f64) {
+    fn set_row(&mut self, path: usize, outputs: impl Iterator<Item = f64>, steps: f64) {
         let row = &mut self.cells[path * self.width..][..self.width];
-        row.fill(0.0);
+        row.iter_mut().zip(outputs).for_each(|(cell, output)| *cell = output);
         row[self.width - 1] = steps;
-        let (state, registers) = (kernel.state(frame).to_vec(), kernel.registers(frame).to_vec());
-        self.ended_early.push(EarlyEnd { path, fate, state, registers, now: kernel.now(frame) });
     }
 }
 
-/// One thread's use of a kernel.
+/// One thread's use of a kernel that was compiled for batches.
 pub struct Paths<'k> {
     kernel: &'k Kernel,
-    engine: Engine<'k>,
+    seat: Seat,
+    buffers: Buffers,
+    /// For each frame and slot, both lanes.
+    frames: Vec<[f64; 2]>,
+    /// Room for one lane's slots.
+    single: Frame,
     finished: Finished,
 }
 
-enum Engine<'k> {
-    Single(Walker<'k>, Frame),
-    Lanes(Lanes<'k>),
-}
-
-/// Polls the stop signal after so much work.
-struct Poll<'a> {
-    stop: &'a Stop,
-    work: f64,
-}
-
-impl Poll<'_> {
-    fn after(&mut self, work: f64) -> Result<(), Halt> {
-        self.work += work;
-        if self.work < WORK_BETWEEN_POLLS {
-            return Ok(());
-        }
-        self.work = 0.0;
-        self.stop.check()
-    }
-}
+/// For each lane, the latest frames of its path.
+type History = Vec<Vec<Vec<f64>>>;
 
 /// Whether the last `leg` steps took a path's age past a power of two.
 fn is_due(age: u64, leg: u64) -> bool {
@@ -106,186 +93,178 @@ fn is_due(age: u64, leg: u64) -> bool {
 
 impl<'k> Paths<'k> {
     pub fn new(kernel: &'k Kernel) -> Self {
-        let seed = Seed::new(0);
-        let engine = match kernel.shape {
-            Shape::Lanes(seat) => Engine::Lanes(Lanes {
-                kernel,
-                seat,
-                buffers: Buffers::new(&kernel.code.design, FRAMES, seed),
-                frames: Vec::new(),
-            }),
-            _ => Engine::Single(Walker::new(kernel, seed), Frame::default()),
-        };
-        Self { kernel, engine, finished: Finished { width: kernel.outputs + 1, ..Finished::default() } }
+        Self {
+            kernel,
+            seat: kernel.seat.expect("the kernel was compiled for walks"),
+            buffers: Buffers::new(&kernel.code.design, FRAMES, Seed::new(0)),
+            frames: Vec::new(),
+            single: Frame::default(),
+            finished: Finished { width: kernel.outputs + 1, ..Finished::default() },
+        }
     }
 
     /// The result depends on the seed, the count and the judge's answers alone.
     pub fn run(&mut self, seed: Seed, count: usize, stop: &Stop, judge: &mut Judge<'_>) -> Result<&Finished, Halt> {
-        let (kernel, finished, mut poll) = (self.kernel, &mut self.finished, Poll { stop, work: 0.0 });
-        finished.ended_early.clear();
-        finished.cells.resize((count + 1) * finished.width, 0.0);
-        match &mut self.engine {
-            Engine::Lanes(lanes) => {
-                let mut fates = VecDeque::new();
-                let mut noting = |state: &[f64], age| *fates.push_back_mut(judge(state, age));
-                if !lanes.run(seed, finished, &mut poll, &mut noting, None)? {
-                    let mut history = VecDeque::new();
-                    let mut again = |_: &[f64], _| fates.pop_front().unwrap_or(Fate::GoesOn);
-                    lanes.run(seed, finished, &mut poll, &mut again, Some(&mut history))?;
-                    return Err(lanes.explain(&history));
-                }
-            }
-            Engine::Single(walker, frame) => {
-                walker.reseed(seed);
-                for path in 0..count {
-                    walker.restart(frame);
-                    let first = walker.steps();
-                    loop {
-                        let before = walker.steps();
-                        let exit = walker.advance(frame, f64::NEG_INFINITY..f64::NAN, LEG)?;
-                        let (age, leg) = (walker.steps() - first, walker.steps() - before);
-                        poll.after((leg + 1) as f64 * kernel.cost())?;
-                        if exit == Exit::Done {
-                            let row = &mut finished.cells[path * finished.width..][..finished.width];
-                            row[..kernel.outputs].copy_from_slice(kernel.outputs(frame));
-                            row[kernel.outputs] = age as f64;
-                            break;
-                        }
-                        match if is_due(age, leg) { judge(kernel.state(frame), age) } else { Fate::GoesOn } {
-                            Fate::GoesOn => {}
-                            fate => break finished.end_early(kernel, frame, path, fate, age as f64),
-                        }
-                    }
-                }
-            }
+        let mut fates = VecDeque::new();
+        if !self.run_all(seed, count, stop, &mut |state, age| *fates.push_back_mut(judge(state, age)), None)? {
+            let mut history = vec![Vec::new(); ABREAST];
+            let mut again = |_: &[f64], _| fates.pop_front().unwrap_or(Fate::GoesOn);
+            self.run_all(seed, count, stop, &mut again, Some(&mut history))?;
+            let Kernel { suspects, layout, start, .. } = self.kernel;
+            let found = history.iter().find_map(|path| suspects.explain(layout, path));
+            return Err(found.unwrap_or_else(|| suspects.unexplained(layout, &start.0)).into());
         }
-        finished.cells.truncate(count * finished.width);
-        finished.steps =
-            finished.cells.chunks_exact(finished.width).map(|row| row[row.len() - 1] as i64).sum::<i64>() as u64;
-        Ok(finished)
+        let Finished { cells, width, steps, .. } = &mut self.finished;
+        cells.truncate(count * *width);
+        *steps = cells.chunks_exact(*width).map(|row| row[row.len() - 1] as i64).sum::<i64>() as u64;
+        Ok(&self.finished)
     }
-}
 
-/// Paths side by side. A lane whose path ends starts the next one by itself; after the last it runs on idly.
-struct Lanes<'k> {
-    kernel: &'k Kernel,
-    seat: Seat,
-    buffers: Buffers,
-    /// For each frame and slot, both lanes.
-    frames: Vec<[f64; 2]>,
-}
-
-type History = VecDeque<Vec<[f64; 2]>>;
-
-impl Lanes<'_> {
     fn size(&self) -> usize {
         self.kernel.layout.size as usize
     }
 
-    /// The place of a lane's slot. Lanes are numbered across the frames.
-    fn slot(&mut self, lane: usize, slot: u32) -> &mut f64 {
-        let size = self.size();
-        &mut self.frames[lane / 2 * size + slot as usize][lane % 2]
+    /// Lanes are numbered across the frames.
+    fn lanes(&self) -> usize {
+        2 * self.frames.len() / self.size()
     }
 
-    fn single(&self, frames: &[[f64; 2]], lane: usize) -> Frame {
-        Frame(frames[lane / 2 * self.size()..][..self.size()].iter().map(|pair| pair[lane % 2]).collect())
+    fn slot(&self, lane: usize, slot: u32) -> f64 {
+        self.frames[lane / 2 * self.size() + slot as usize][lane % 2]
     }
 
-    fn start_next(&mut self, lane: usize, row_bytes: u64) {
-        for (slot, &value) in (0..).zip(&self.kernel.start.0) {
-            *self.slot(lane, slot) = value;
+    /// The slots up to the outputs, which are all that describe a path.
+    fn head_of(&self, lane: usize) -> impl Iterator<Item = f64> {
+        self.frames[lane / 2 * self.size()..][..self.kernel.layout.outputs as usize]
+            .iter()
+            .map(move |pair| pair[lane % 2])
+    }
+
+    fn row_bytes(&self) -> u64 {
+        8 * self.finished.width as u64
+    }
+
+    /// The number of a lane's path. `None` if the lane is idle.
+    fn path(&self, lane: usize) -> Option<usize> {
+        let row = self.slot(lane, self.seat.row).to_bits();
+        (row < self.buffers.control[Control::SPARE_ROW]).then(|| (row / self.row_bytes()) as usize)
+    }
+
+    fn start_next(&mut self, lane: usize) {
+        let (kernel, size, row_bytes) = (self.kernel, self.size(), self.row_bytes());
+        let mut start = &kernel.start;
+        if kernel.upkeep.clocks.exist() {
+            self.single.clone_from(start);
+            kernel.upkeep.draw_clocks(&mut self.single.0, true, &mut self.buffers.stream);
+            start = &self.single;
         }
-        *self.slot(lane, self.seat.row) = f64::from_bits(self.buffers.control[Control::NEXT_ROW]);
+        let frame = &mut self.frames[lane / 2 * size..][..size];
+        frame.iter_mut().zip(&start.0).for_each(|(pair, &value)| pair[lane % 2] = value);
+        frame[self.seat.row as usize][lane % 2] = f64::from_bits(self.buffers.control[Control::NEXT_ROW]);
         self.buffers.control[Control::NEXT_ROW] += row_bytes;
     }
 
     /// False after a fault. With a history, it takes the same steps one at a time.
-    fn run(
+    fn run_all(
         &mut self,
         seed: Seed,
-        finished: &mut Finished,
-        poll: &mut Poll<'_>,
+        count: usize,
+        stop: &Stop,
         judge: &mut Judge<'_>,
         mut history: Option<&mut History>,
     ) -> Result<bool, Halt> {
-        let (size, row_bytes, count) =
-            (self.size(), 8 * finished.width as u64, finished.cells.len() / finished.width - 1);
-        let spare = count as u64 * row_bytes;
+        let (size, mut unpolled) = (self.size(), 0.0);
+        self.finished.ended_early.clear();
+        self.finished.cells.resize((count + 1) * self.finished.width, 0.0);
         self.buffers.reseed(seed);
-        (self.buffers.control[Control::NEXT_ROW], self.buffers.control[Control::SPARE_ROW]) = (0, spare);
+        self.buffers.control[Control::NEXT_ROW] = 0;
+        self.buffers.control[Control::SPARE_ROW] = count as u64 * self.row_bytes();
         self.frames.resize(FRAMES.min(count.div_ceil(2)) * size, [0.0; 2]);
-        (0..2 * self.frames.len() / size).for_each(|lane| self.start_next(lane, row_bytes));
+        (0..self.lanes()).for_each(|lane| self.start_next(lane));
         while !self.frames.is_empty() {
-            let leg = self.buffers.supply().min(LEG);
-            let (calls, fuel) = if history.is_some() { (leg, 1) } else { (1, leg) };
-            for _ in 0..calls {
-                history.iter_mut().for_each(|history| self.remember(history));
-                let frames = self.frames.as_mut_ptr_range();
-                (self.buffers.control[Control::FUEL], self.buffers.control[Control::FRAMES_END]) =
-                    (fuel, frames.end as u64);
-                // SAFETY: the frames are whole and at most `FRAMES`, for which the buffers hold `leg` rounds of numbers.
-                // The results have the spare row, and the code clamps each row's offset, a multiple of its size, to that.
-                if unsafe {
-                    self.kernel.code.run(frames.start.cast(), &mut self.buffers.control, finished.cells.as_mut_ptr())
-                } == Status::Fault
-                {
-                    history.iter_mut().for_each(|history| self.remember(history));
-                    return Ok(false);
-                }
-            }
-            let lanes = 2 * self.frames.len() / size;
-            let work = (leg * lanes as u64) as f64 * self.kernel.cost();
+            let most = self.buffers.supply().min(LEG);
+            let Some(leg) = self.run_leg(most, history.as_deref_mut()) else { return Ok(false) };
+            let lanes = self.lanes();
+            let work = (leg * lanes as u64) as f64 * self.kernel.cost() + 3.0;
             meter::charge(work);
-            poll.after(work)?;
-            for lane in 0..lanes {
-                let (row, age) = (self.slot(lane, self.seat.row).to_bits(), *self.slot(lane, self.seat.age));
-                if row < spare && is_due(age as u64, leg) {
-                    let frame = self.single(&self.frames, lane);
-                    let state = self.kernel.state(&frame);
-                    // A value out of range is a fault that the next step reports.
-                    let fate =
-                        if self.kernel.suspects.in_range(state) { judge(state, age as u64) } else { Fate::GoesOn };
-                    if fate != Fate::GoesOn {
-                        finished.end_early(self.kernel, &frame, (row / row_bytes) as usize, fate, age);
-                        self.start_next(lane, row_bytes);
-                    }
-                }
+            unpolled += work;
+            if unpolled >= WORK_BETWEEN_POLLS {
+                unpolled = 0.0;
+                stop.check()?;
             }
-            for frame in (0..lanes / 2).rev() {
-                if self.frames[frame * size + self.seat.row as usize].iter().all(|row| row.to_bits() >= spare) {
-                    self.frames.drain(frame * size..(frame + 1) * size);
-                    history
-                        .iter_mut()
-                        .flat_map(|history| history.iter_mut())
-                        .for_each(|old| drop(old.drain(frame * size..(frame + 1) * size)));
+            (0..lanes).for_each(|lane| self.look_at(lane, leg, judge));
+            if self.buffers.control[Control::NEXT_ROW] > self.buffers.control[Control::SPARE_ROW] {
+                for frame in (0..lanes / 2).rev() {
+                    if self.path(2 * frame).or(self.path(2 * frame + 1)).is_none() {
+                        self.frames.drain(frame * size..(frame + 1) * size);
+                        history.iter_mut().for_each(|history| drop(history.drain(2 * frame..2 * frame + 2)));
+                    }
                 }
             }
         }
         Ok(true)
     }
 
-    fn remember(&self, history: &mut History) {
-        let mut copy = if history.len() > HISTORY + 1 { history.pop_front().unwrap_or_default() } else { Vec::new() };
-        copy.clone_from(&self.frames);
-        history.push_back(copy);
+    /// Takes up to so many steps in each lane, and says how many. `None` after a fault.
+    fn run_leg(&mut self, most: u64, history: Option<&mut History>) -> Option<u64> {
+        let Some(history) = history else { return self.call(most).map(|(steps, _)| steps) };
+        self.remember(history);
+        for steps in 1..=most {
+            let called = self.call(1);
+            self.remember(history);
+            if called?.1 {
+                return Some(steps);
+            }
+        }
+        Some(most)
     }
 
-    fn explain(&self, history: &History) -> Halt {
-        let Kernel { suspects, layout, .. } = self.kernel;
-        let explain_lane = |lane: usize| {
-            let mut path: Vec<Vec<f64>> = Vec::new();
-            for Frame(frame) in history.iter().map(|frames| self.single(frames, lane)) {
-                match path.last().map(|last| frame[self.seat.age as usize] - last[self.seat.age as usize]) {
-                    Some(0.0) => continue,
-                    Some(1.0) => {}
-                    _ => path.clear(),
-                }
-                path.push(frame);
+    /// Gives the steps that each lane took, and whether the kernel returned because a path had ended.
+    fn call(&mut self, fuel: u64) -> Option<(u64, bool)> {
+        let (frames, control) = (self.frames.as_mut_ptr_range(), &mut self.buffers.control);
+        (control[Control::FUEL], control[Control::FRAMES_END]) = (fuel, frames.end as u64);
+        // SAFETY: the frames are whole and at most `FRAMES`, for which the buffers hold `fuel` rounds of numbers. The
+        // results have the spare row, and the code clamps each row's offset, a multiple of its size, to that.
+        let status = unsafe { self.kernel.code.run(frames.start.cast(), control, self.finished.cells.as_mut_ptr()) };
+        let left = control[Control::FUEL];
+        (status != Status::Fault).then_some((fuel - (left & !Control::LAST_ROUND), left & Control::LAST_ROUND != 0))
+    }
+
+    /// Collects a path that has ended, or lets the judge see one that goes on.
+    fn look_at(&mut self, lane: usize, leg: u64, judge: &mut Judge<'_>) {
+        let (kernel, age) = (self.kernel, self.slot(lane, self.seat.age));
+        if self.seat.ended.is_some_and(|ended| self.slot(lane, ended) != 0.0) {
+            if let Some(path) = self.path(lane) {
+                let outputs = &self.frames[lane / 2 * self.size() + kernel.layout.outputs as usize..][..kernel.outputs];
+                self.finished.set_row(path, outputs.iter().map(|pair| pair[lane % 2]), age - 1.0);
             }
-            suspects.explain(layout, &path)
-        };
-        let found = (0..2 * self.frames.len() / self.size()).find_map(explain_lane);
-        found.unwrap_or_else(|| suspects.unexplained(layout, &self.kernel.start.0)).into()
+            self.start_next(lane);
+        } else if is_due(age as i64 as u64, leg)
+            && let Some(path) = self.path(lane)
+        {
+            let frame = Frame(self.head_of(lane).collect());
+            // A value out of range is a fault that the next step reports.
+            let state = kernel.state(&frame);
+            let fate = if kernel.suspects.in_range(state) { judge(state, age as u64) } else { Fate::GoesOn };
+            if fate != Fate::GoesOn {
+                let (state, registers, now) = (state.to_vec(), kernel.registers(&frame).to_vec(), kernel.now(&frame));
+                self.finished.set_row(path, std::iter::repeat(0.0), age);
+                self.finished.ended_early.push(EarlyEnd { path, fate, state, registers, now });
+                self.start_next(lane);
+            }
+        }
+    }
+
+    /// Adds each lane's frame to its path, with its age at the end.
+    fn remember(&self, history: &mut History) {
+        for (lane, path) in history.iter_mut().enumerate().take(self.lanes()) {
+            let age = self.slot(lane, self.seat.age);
+            match path.last().and_then(|frame| frame.last()).map(|last_age| age - last_age) {
+                Some(0.0) => drop(path.pop()),
+                Some(1.0) => drop(path.drain(..path.len().saturating_sub(HISTORY + 1))),
+                _ => path.clear(),
+            }
+            path.push(self.head_of(lane).chain([age]).collect());
+        }
     }
 }

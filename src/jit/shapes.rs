@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 use super::ops::{Arg, Op, Opcode};
 
 /// Handlers, added in the order of their transitions.
-#[derive(Default)]
 pub struct Handlers {
+    slot_bytes: u64,
     by_form: FxHashMap<Vec<Op>, usize>,
     groups: Vec<Group>,
     count: usize,
@@ -39,15 +39,11 @@ pub struct Dispatch {
     pub words: Vec<u64>,
 }
 
-fn value(arg: &Arg) -> Option<u64> {
-    match *arg {
-        Arg::Temp(_) => None,
-        Arg::Slot(slot) => Some(u64::from(slot) * 8),
-        Arg::Bits(word) | Arg::Word(word) => Some(word),
-    }
-}
-
 impl Handlers {
+    pub fn new(lanes: usize) -> Self {
+        Self { slot_bytes: 8 * lanes as u64, by_form: FxHashMap::default(), groups: Vec::new(), count: 0 }
+    }
+
     pub fn add(&mut self, ops: Vec<Op>) {
         let blank = |arg: &Arg| match *arg {
             Arg::Temp(position) => Arg::Temp(position),
@@ -66,6 +62,11 @@ impl Handlers {
                 args: op.args.iter().map(blank).collect(),
             })
             .collect();
+        let value = |arg: &Arg| match *arg {
+            Arg::Temp(_) => None,
+            Arg::Slot(slot) => Some(u64::from(slot) * self.slot_bytes),
+            Arg::Bits(word) | Arg::Word(word) => Some(word),
+        };
         let values = ops.iter().flat_map(|op| &op.args).filter_map(value).collect();
         let group = *self.by_form.entry(form).or_insert(self.groups.len());
         if group == self.groups.len() {
@@ -81,7 +82,7 @@ impl Handlers {
         for group in self.groups {
             let mut distinct: FxHashMap<Vec<u64>, u32> = FxHashMap::default();
             let mut table: Vec<Vec<u64>> = Vec::new();
-            let operands = group.ops.iter().flat_map(|op| &op.args).filter(|arg| value(arg).is_some());
+            let operands = group.ops.iter().flat_map(|op| &op.args).filter(|arg| !matches!(arg, Arg::Temp(_)));
             let column = |(position, arg): (usize, &Arg)| {
                 let first = group.values[0][position];
                 group.values.iter().any(|values| values[position] != first).then(|| {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::code::Control;
 use super::explain::HISTORY;
-use super::kernel::{Frame, Kernel, Shape};
+use super::kernel::{Frame, Kernel};
 use super::ops::Status;
 use super::random::{Buffers, Seed, Stream};
 use crate::halt::Halt;
@@ -36,7 +36,7 @@ pub struct Walker<'k> {
 
 impl<'k> Walker<'k> {
     pub fn new(kernel: &'k Kernel, seed: Seed) -> Self {
-        assert!(!matches!(kernel.shape, Shape::Lanes(_)), "the kernel was compiled for batches");
+        assert!(kernel.seat.is_none(), "the kernel was compiled for batches");
         let buffers = Buffers::new(&kernel.code.design, 1, seed);
         Self { kernel, buffers, supplied: 0, steps: 0, history: seed.is_recording().then(Vec::new), tapes: None }
     }
@@ -74,7 +74,8 @@ impl<'k> Walker<'k> {
     /// costs as much as many steps.
     pub fn place(&mut self, frame: &mut Frame, state: &[f64]) {
         frame.0[..self.kernel.layout.variables].copy_from_slice(state);
-        self.kernel.derive(frame, self.tapes.get_or_insert_with(|| self.kernel.tapes().collect()).iter_mut());
+        let upkeep = &self.kernel.upkeep;
+        upkeep.derive(&mut frame.0, self.tapes.get_or_insert_with(|| upkeep.tapes().collect()).iter_mut());
         self.draw_clocks(frame, true);
     }
 
@@ -86,9 +87,7 @@ impl<'k> Walker<'k> {
 
     #[inline]
     fn draw_clocks(&mut self, frame: &mut Frame, afresh: bool) {
-        if let Shape::Sparse(upkeep) = &self.kernel.shape {
-            upkeep.draw_clocks(&mut frame.0, afresh, &mut self.buffers.stream);
-        }
+        self.kernel.upkeep.draw_clocks(&mut frame.0, afresh, &mut self.buffers.stream);
     }
 
     /// Takes up to `most` steps. The caller polls the stop signal.

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::codes::NOT_A_NUMBER;
 use crate::halt::{Halt, Stop};
-use crate::jit::Seed;
+use crate::jit::{ABREAST, Seed};
 use crate::method::{Batch, Profile, Sampler, Values, Worker};
 use crate::source::Diagnostic;
 use crate::stats::{Nature, Tally};
@@ -12,6 +12,9 @@ use crate::stats::{Nature, Tally};
 /// Batches grow until they take this many steps, a few milliseconds, or hold as many samples as fit a core's cache.
 const STEPS_IN_A_BATCH: f64 = 250_000.0;
 const MOST_IN_A_BATCH: u64 = 1 << 15;
+
+/// Kernels are fastest on several paths at once. Samples that take more steps than this come one by one all the same.
+const LONGEST_ABREAST: f64 = 2e6;
 
 /// Sizes double once in this many batches, so a run overshoots its end by at most a twelfth.
 const BATCHES_TO_DOUBLE: u64 = 8;
@@ -31,7 +34,8 @@ pub struct Schedule {
 impl Schedule {
     /// Batches without end, for samples that take `cost` steps.
     pub fn endless(first: u64, cost: f64) -> Self {
-        let largest = ((STEPS_IN_A_BATCH / cost) as u64).clamp(1, MOST_IN_A_BATCH);
+        let fewest = if cost < LONGEST_ABREAST { ABREAST as u64 } else { 1 };
+        let largest = ((STEPS_IN_A_BATCH / cost) as u64).clamp(fewest, MOST_IN_A_BATCH).next_multiple_of(fewest);
         Self { first, end: u64::MAX, smallest: 1, largest, shortfall: 0 }
     }
 
@@ -58,7 +62,9 @@ impl Schedule {
 
     fn usual_size(self, number: u64) -> u64 {
         let doublings = (number / BATCHES_TO_DOUBLE).min(32);
-        (((BATCHES_TO_DOUBLE + number % BATCHES_TO_DOUBLE) << doublings) / 4).clamp(self.smallest, self.largest)
+        (((BATCHES_TO_DOUBLE + number % BATCHES_TO_DOUBLE) << doublings) / 4)
+            .next_multiple_of(ABREAST as u64)
+            .clamp(self.smallest, self.largest)
     }
 
     pub fn size(self, number: u64) -> u64 {

@@ -42,7 +42,8 @@ fn a_division_by_zero_in_a_rate_is_a_bad_rate() {
 
 #[test]
 fn probabilities_must_add_up_in_every_state() {
-    let model = "dtmc\nmodule Walk\n  n : [0..3];\n  [] n < 3 -> 0.5 : (n' = n + 1) + 0.5 / (n + 1) : (n' = 3);\nendmodule\n";
+    let model =
+        "dtmc\nmodule Walk\n  n : [0..3];\n  [] n < 3 -> 0.5 : (n' = n + 1) + 0.5 / (n + 1) : (n' = 3);\nendmodule\n";
     insta::assert_snapshot!(fault("E0203", model, "P=? [ F n = 3 ]"));
 }
 

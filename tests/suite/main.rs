@@ -8,23 +8,27 @@ mod command_line;
 
 mod docs;
 
+mod exact;
+
 mod examples;
+
+mod faults;
 
 mod format;
 
 mod library;
 
-mod exact;
-
 mod limits;
 
 mod lsp;
 
+mod plain;
+
 mod ranks;
 
-mod report;
-
 mod reduction;
+
+mod report;
 
 mod statistics;
 

@@ -96,7 +96,9 @@ fn a_slow_rate_is_exact_once_rates_a_trillion_times_faster_have_come_and_gone() 
     for modules in [1, 150] {
         let mut model = "ctmc\nmodule Slow done : bool; [] !done -> 0.001 : (done' = true); endmodule\n".to_owned();
         for i in 0..modules {
-            model += &format!("module Fast{i} n{i} : [0..3]; [] n{i} < 3 -> 1.1e9 * (n{i} + 0.7) : (n{i}' = n{i} + 1); endmodule\n");
+            model += &format!(
+                "module Fast{i} n{i} : [0..3]; [] n{i} < 3 -> 1.1e9 * (n{i} + 0.7) : (n{i}' = n{i} + 1); endmodule\n"
+            );
         }
         run(&model, "P=? [ F<=1000 done ]", MC).assert_holds(1.0 - (-1f64).exp());
     }

@@ -2,10 +2,9 @@
 //!
 //! The head of a step reads the roots of the trees, lets the observer look, and walks down one tree to a transition.
 //! That transition's handler updates the variables, the cached values that depend on them, and their trees. The tail
-//! does what every step needs after that.
+//! does what every step needs after that. `routines` joins the three.
 
-mod cache;
-mod clocks;
+mod routines;
 mod tree;
 
 use std::cmp::Reverse;
@@ -13,23 +12,17 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
+use super::cache::Cache;
+use super::clocks::Clocks;
 use super::code::Design;
-use super::layout::{Layout, Moment, slot, without_idle_guards};
+use super::layout::{Layout, Moment, Seat, slot, without_idle_guards};
 use super::ops::{Op, Resources, Status, Target, Writer};
 use super::program::Program;
-use super::random::Stream;
 use super::shapes::Handlers;
+use super::upkeep::Upkeep;
 use crate::halt::{Halt, Stop};
-use crate::model::{Bounds, Expr, Facts, Input, Kind, Rewriter, Transition, Trigger};
-use cache::Cache;
-pub use cache::Cell;
-use clocks::Clocks;
-use tree::{Rule, Tree};
-
-// The routines. Those that choose from a group follow.
-const END: u32 = 1;
-const TAIL: u32 = 2;
-const FIRST_CHOICE: u32 = 3;
+use crate::model::{Expr, Facts, Input, Kind, Rewriter, Transition, Trigger};
+pub use tree::{Rule, Tree};
 
 /// Transitions that compete with each other, in the order in which the groups get their turn.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -47,33 +40,6 @@ struct Group {
     members: Vec<usize>,
 }
 
-/// What Rust needs in order to set up frames.
-pub struct Upkeep {
-    pub cells: Vec<Cell>,
-    trees: Vec<Tree>,
-    clocks: Clocks,
-}
-
-impl Upkeep {
-    pub fn clear_clocks(&self, frame: &mut [f64]) {
-        self.clocks.clear(frame);
-    }
-
-    pub fn rebuild_trees(&self, frame: &mut [f64]) {
-        self.trees.iter().for_each(|tree| tree.rebuild(frame));
-    }
-
-    pub fn draw_clocks(&self, frame: &mut [f64], afresh: bool, stream: &mut Stream) {
-        if let Some(tree) = self.trees.iter().find(|tree| tree.rule == Rule::Earliest) {
-            self.clocks.draw(frame, afresh, tree, stream);
-        }
-    }
-
-    pub fn depth(&self) -> usize {
-        self.trees.iter().map(Tree::depth).max().unwrap_or(0)
-    }
-}
-
 struct Builder<'a> {
     program: &'a Program<'a>,
     layout: &'a mut Layout,
@@ -81,6 +47,8 @@ struct Builder<'a> {
     groups: Vec<Group>,
     clocks: Clocks,
     resources: Resources,
+    /// Present in a kernel for batches.
+    seat: Option<Seat>,
 }
 
 /// The observer's work in one step. None of the expressions has checks.
@@ -94,30 +62,40 @@ struct Observation {
     late: Vec<(u32, Expr)>,
     /// The payloads that they read, and the slots for them.
     payloads: BTreeMap<u32, u32>,
+    reads_chosen: bool,
     level: Option<Expr>,
     by_deadline: Expr,
 }
 
-pub fn design(program: &Program<'_>, layout: &mut Layout, stop: &Stop) -> Result<(Design, Upkeep), Halt> {
+/// With a seat, the kernel is for batches.
+pub fn design(
+    program: &Program<'_>,
+    layout: &mut Layout,
+    seat: Option<Seat>,
+    stop: &Stop,
+) -> Result<(Design, Upkeep), Halt> {
     let mut cache = Cache::default();
     let clocks = Clocks::new(program.model, &program.transitions, layout, &mut cache);
     let groups = groups(&program.transitions, layout);
-    let mut builder = Builder { program, layout, cache, groups, clocks, resources: Resources::default() };
+    let mut builder = Builder { program, layout, cache, groups, clocks, resources: Resources::default(), seat };
     let faulty = builder.add_leaves();
     let observation = builder.observe(faulty);
     builder.settle_cache();
 
-    let mut handlers = Handlers::default();
+    let mut handlers = Handlers::new(if seat.is_some() { 2 } else { 1 });
     for group in 0..builder.groups.len() {
         for position in 0..builder.groups[group].members.len() {
             stop.check()?;
-            handlers.add(builder.handler(group, position, &observation.payloads));
+            handlers.add(builder.handler(group, position, &observation));
         }
     }
-    let routines = builder.routines(&observation);
+    let design = match seat {
+        Some(seat) => builder.for_batches(&observation, seat, &mut handlers),
+        None => builder.for_walks(&observation),
+    };
     let Builder { cache, groups, clocks, resources, .. } = builder;
-    let design = Design { lanes: 1, interleaved_slots: None, routines, dispatch: handlers.finish(), resources };
-    Ok((design, Upkeep { cells: cache.cells, trees: groups.into_iter().map(|group| group.tree).collect(), clocks }))
+    let trees = groups.into_iter().map(|group| group.tree).collect();
+    Ok((Design { dispatch: handlers.finish(), resources, ..design }, Upkeep { cells: cache.cells, trees, clocks }))
 }
 
 fn groups(transitions: &[Transition], layout: &mut Layout) -> Vec<Group> {
@@ -238,17 +216,25 @@ impl Builder<'_> {
             early.push(count);
             fault = fault | endless;
         }
-        // Taking the deadline itself keeps ties exact.
         match soonest {
-            Some(soonest) => {
-                early.push((self.layout.now, moment.by_deadline.choose(&soonest, (now + &moment.stay).min(&soonest))))
-            }
+            Some(soonest) => early.push((self.layout.now, moment.time_after(&now, &soonest))),
             None if self.program.reads(|input| input == Input::Slot(self.layout.now)) => {
                 early.push((self.layout.now, now + &moment.stay))
             }
             None => {}
         }
-        Observation { done, fault, outputs, early, late, payloads, level, by_deadline: moment.by_deadline }
+        let reads_chosen = observer.registers.iter().any(|register| register.next.inputs().contains(&Input::Chosen));
+        Observation {
+            done,
+            fault,
+            outputs,
+            early,
+            late,
+            payloads,
+            reads_chosen,
+            level,
+            by_deadline: moment.by_deadline,
+        }
     }
 
     fn settle_cache(&mut self) {
@@ -277,65 +263,27 @@ impl Builder<'_> {
         }
     }
 
-    fn handler(&mut self, group: usize, position: usize, payloads: &BTreeMap<u32, u32>) -> Vec<Op> {
+    fn handler(&mut self, group: usize, position: usize, observation: &Observation) -> Vec<Op> {
         let (index, leaf) = (self.groups[group].members[position], self.groups[group].tree.leaf(position));
         let (model, transition) = (self.program.model, &self.program.transitions[index]);
         let mut effects: Vec<(u32, Expr)> =
             transition.updates.iter().map(|(id, value)| (id.0, value.unchecked())).collect();
         effects.extend(self.clocks.effects(transition, leaf, self.layout));
-        effects.extend(payloads.iter().map(|(&payload, &number)| (number, transition.payload(payload))));
-        effects.push((self.layout.chosen, (index as f64).into()));
+        effects.extend(observation.payloads.iter().map(|(&payload, &number)| (number, transition.payload(payload))));
+        if self.seat.is_none() || observation.reads_chosen {
+            effects.push((self.layout.chosen, (index as f64).into()));
+        }
         // Time has passed since the guard was tested, so it may no longer hold for what flows.
         let guard = transition.guard().unchecked();
         let lasting = guard.size() < 1000
             && !guard.has_inputs()
             && guard.variables().iter().all(|&id| model.variable(id).flow.is_none());
-        let assignments = self.cache.follow(effects, &if lasting { Facts::of(&guard) } else { Facts::default() });
+        let mut assignments = self.cache.follow(effects, &if lasting { Facts::of(&guard) } else { Facts::default() });
+        assignments.retain(|(number, _)| self.seat.is_none() || !self.clocks.is_length(*number));
 
         let mut writer = Writer::new(&mut self.resources);
         writer.leave_if(&transition.fails(), Target::Exit(Status::Fault));
         Self::assign(&self.groups, &mut writer, assignments);
-        writer.finish(Target::Routine(TAIL))
-    }
-
-    fn routines(&mut self, observation: &Observation) -> Vec<Vec<Op>> {
-        let vanishing = self.vanishing();
-        let first_handler = |group: usize| self.groups[..group].iter().map(|group| group.members.len()).sum();
-
-        let mut head = Writer::new(&mut self.resources);
-        head.leave_if(&(&observation.done | &observation.fault), Target::Redo(END));
-        let turn = |group: &Group| {
-            if group.rank == Rank::Deadline { observation.by_deadline.clone() } else { group.tree.root().greater(0.0) }
-        };
-        let earlier = &self.groups[..self.groups.len().saturating_sub(1)];
-        let turns: Vec<_> = earlier.iter().map(|group| head.mask(&turn(group))).collect();
-        head.assign(&observation.early);
-        turns.into_iter().zip(FIRST_CHOICE..).for_each(|(mask, routine)| head.leave_on(mask, Target::Routine(routine)));
-        let head = match self.groups.last() {
-            Some(last) => last.tree.dispatch(head, first_handler(earlier.len())),
-            None => head.finish(Target::Exit(Status::Fault)),
-        };
-
-        let mut end = Writer::new(&mut self.resources);
-        end.redo(&head);
-        end.leave_if(&observation.fault, Target::Exit(Status::Fault));
-        end.assign(&(self.layout.outputs..).zip(observation.outputs.iter().cloned()).collect::<Vec<_>>());
-        let end = end.finish(Target::Exit(Status::Done));
-
-        let mut tail = Writer::new(&mut self.resources);
-        tail.assign(&observation.late);
-        Self::assign(&self.groups, &mut tail, self.cache.volatile());
-        if let Some(level) = &observation.level {
-            tail.assign(&[(self.layout.level, level.clone())]);
-            tail.leave_if(
-                &(self.layout.is_outside(&slot(self.layout.level, Bounds::ANY)) & !vanishing),
-                Target::Exit(Status::Crossed),
-            );
-        }
-        let mut routines = vec![head, end, tail.finish(Target::NextStep)];
-        for (number, group) in earlier.iter().enumerate() {
-            routines.push(group.tree.dispatch(Writer::new(&mut self.resources), first_handler(number)));
-        }
-        routines
+        writer.finish(if self.seat.is_some() { routines::AFTER_A_LANE } else { routines::TO_THE_TAIL })
     }
 }

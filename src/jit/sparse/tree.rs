@@ -5,7 +5,7 @@
 use std::collections::BTreeSet;
 
 use crate::jit::layout::{Layout, draw, prefixes, slot};
-use crate::jit::ops::{Op, Writer};
+use crate::jit::ops::Writer;
 use crate::model::{Binary, Bounds, Expr, Variate};
 
 const CHILDREN: usize = 8;
@@ -102,8 +102,8 @@ impl Tree {
         )
     }
 
-    /// Ends a routine by choosing a leaf and going to its handler. The leaves' handlers are numbered from `first_handler`.
-    pub fn dispatch(&self, mut writer: Writer<'_>, first_handler: usize) -> Vec<Op> {
+    /// Walks down to a leaf, and gives its position.
+    pub fn descend(&self, writer: &mut Writer<'_>) -> Expr {
         let mut position = self.choose(&self.top(), 0);
         for (layer, &(first, width)) in self.layers.iter().rev().enumerate().skip(1) {
             let children = Self::nodes(first, CHILDREN);
@@ -114,6 +114,6 @@ impl Tree {
             let scaled = (0..CHILDREN.ilog2()).fold(position, |position, _| &position + &position);
             position = scaled + self.choose(&children, layer);
         }
-        writer.dispatch(&position, first_handler, self.layers[0].1)
+        position
     }
 }

@@ -3,7 +3,6 @@
 use statrs::distribution::{self as exact, ContinuousCDF};
 
 use crate::halt::Stop;
-use crate::jit::kernel::Form;
 use crate::jit::{Fate, Kernel, Observer, Paths, Program, Seed, Stream};
 use crate::model::{Distribution, Model};
 
@@ -48,7 +47,7 @@ fn fits(mut delays: Vec<f64>, survival: &Survival, age: f64) -> bool {
 fn a_kernel_draws_each_distribution() {
     for (distribution, survival) in distributions() {
         let observer = Observer { outputs: vec![distribution.delay(|_| 0)], ..Observer::default() };
-        let kernel = Kernel::new(&Program::new(&Model::default(), observer), Form::Batches, &Stop::default()).unwrap();
+        let kernel = Kernel::for_batches(&Program::new(&Model::default(), observer), &Stop::default()).unwrap();
         let mut paths = Paths::new(&kernel);
         let delays: Vec<f64> = paths
             .run(Seed::new(1), DRAWS, &Stop::default(), &mut |_, _| Fate::GoesOn)

@@ -9,12 +9,32 @@ use super::interpreter::{Interpreter, Timed};
 use super::models::Maker;
 use crate::halt::{Halt, Stop};
 use crate::jit::code::configure;
-use crate::jit::kernel::{Draft, Form};
+use crate::jit::draft::{Draft, Form};
 use crate::jit::{Exit, Fate, Kernel, Listing, Observer, Paths, Program, Seed, Walker};
 use crate::model::{Expr, Input, Model, Role, Variable, Variate};
 
-const SHAPES: [Form; 3] = [Form::OnlyDense { lanes: true }, Form::OnlyDense { lanes: false }, Form::OnlySparse];
+const SHAPES: [Form; 4] = [shape(false, false), shape(false, true), shape(true, false), shape(true, true)];
 const ANYWHERE: std::ops::Range<f64> = f64::NEG_INFINITY..f64::INFINITY;
+
+const fn shape(for_batches: bool, is_dense: bool) -> Form {
+    Form { for_batches, is_dense: Some(is_dense) }
+}
+
+/// The outputs of some whole paths.
+fn outputs(program: &Program<'_>, form: Form, paths: usize) -> Result<Vec<Vec<f64>>, Halt> {
+    let (kernel, seed) = (Kernel::new(program, form, &Stop::default())?, Seed::new(3));
+    if form.for_batches {
+        let mut batch = Paths::new(&kernel);
+        return Ok(batch.run(seed, paths, &Stop::default(), &mut |_, _| Fate::GoesOn)?.rows().map(Vec::from).collect());
+    }
+    let mut walker = Walker::new(&kernel, seed);
+    let walk = |_| {
+        let mut frame = walker.start();
+        walker.advance(&mut frame, ANYWHERE, u64::MAX)?;
+        Ok(kernel.outputs(&frame).to_vec())
+    };
+    (0..paths).map(walk).collect()
+}
 
 /// The last step of a path that ends after a random number of them.
 struct LastStep {
@@ -32,8 +52,7 @@ fn last_steps(model: &Model, form: Form, paths: usize, ends: impl Fn(&Expr) -> E
     let (total, steps) = (observer.register(0.0, |_| Input::Total.into()), observer.register(0.0, |steps| steps + 1.0));
     observer.done = ends(&steps);
     observer.outputs = [&[total, steps, Input::Stuck.into()], &before[..], &state[..]].concat();
-    let kernel = Kernel::new(&Program::new(model, observer), form, &Stop::default())?;
-    let row = |row: &[f64]| {
+    let row = |row: &Vec<f64>| {
         let (before, after) = row[3..].split_at(state.len());
         LastStep {
             before: before.to_vec(),
@@ -43,11 +62,7 @@ fn last_steps(model: &Model, form: Form, paths: usize, ends: impl Fn(&Expr) -> E
             stuck: row[2] != 0.0,
         }
     };
-    Ok(Paths::new(&kernel)
-        .run(Seed::new(3), paths, &Stop::default(), &mut |_, _| Fate::GoesOn)?
-        .rows()
-        .map(row)
-        .collect())
+    Ok(outputs(&Program::new(model, observer), form, paths)?.iter().map(row).collect())
 }
 
 /// The state that a fault's note names.
@@ -111,7 +126,7 @@ proptest! {
     }
 
     #[test]
-    fn clocks_fire_when_and_in_the_order_that_the_interpreter_says(seed: u64) {
+    fn clocks_fire_when_and_in_the_order_that_the_interpreter_says(seed: u64, is_dense: bool) {
         let mut model = Maker::model(seed, true);
         // With rates, times are no longer exact, and then neither are ties. So such a model keeps one clock only.
         let exact = seed % 2 == 0 || model.modules.len() > 2;
@@ -120,7 +135,7 @@ proptest! {
             Role::Clock(clock) => exact || u64::from(clock.0) == seed / 2 % 2,
             _ => true,
         });
-        let kernel = Kernel::new(&Program::new(&model, Observer::default()), Form::OnlySparse, &Stop::default()).unwrap();
+        let kernel = Kernel::new(&Program::new(&model, Observer::default()), shape(false, is_dense), &Stop::default()).unwrap();
         let mut walker = Walker::new(&kernel, Seed::new(seed));
         let (mut frame, mut candidates) = (walker.start(), vec![Timed::start(&model)]);
         for _ in 0..60 {
@@ -143,6 +158,27 @@ proptest! {
             prop_assert!(!candidates.is_empty(), "{:?} at {} is none of {next:?}", kernel.state(&frame), kernel.now(&frame));
         }
     }
+
+    #[test]
+    fn batches_with_clocks_end_as_the_walks_that_the_interpreter_checks(seed: u64) {
+        const PATHS: usize = 300;
+        let model = Maker::model(seed, true);
+        let mut observer = Observer::default();
+        observer.done = observer.register(0.0, |steps| steps + 1.0).at_least(12.0);
+        observer.outputs = model.variable_ids().map(|id| model.read(id)).chain([Input::Now.into()]).collect();
+        let program = Program::new(&model, observer);
+        let Ok(walks) = outputs(&program, shape(false, false), PATHS) else { return Ok(()) };
+        let moments = |rows: &[Vec<f64>], output: usize| {
+            let mean = rows.iter().map(|row| row[output]).sum::<f64>() / PATHS as f64;
+            (mean, rows.iter().map(|row| (row[output] - mean).powi(2)).sum::<f64>() / (PATHS * PATHS) as f64)
+        };
+        for (is_dense, output) in [false, true].into_iter().zip(std::iter::repeat(0..walks[0].len())) {
+            let Ok(batch) = outputs(&program, shape(true, is_dense), PATHS) else { continue };
+            for ((mean, variance), (other, its_variance)) in output.map(|k| (moments(&walks, k), moments(&batch, k))) {
+                prop_assert!((mean - other).abs() <= 6.0 * (variance + its_variance).sqrt() + 1e-9, "{is_dense}: {mean} and {other}");
+            }
+        }
+    }
 }
 
 #[test]
@@ -150,7 +186,7 @@ fn every_shape_compiles_for_aarch64() {
     let isa = configure(cranelift_codegen::isa::lookup_by_name("aarch64-unknown-linux-gnu").unwrap()).unwrap();
     for seed in 0..6 {
         let (markov, timed) = (Maker::model(seed, false), Maker::model(seed, true));
-        for (model, form) in SHAPES.map(|form| (&markov, form)).into_iter().chain([(&timed, Form::OnlySparse)]) {
+        for (model, form) in SHAPES.into_iter().flat_map(|form| [(&markov, form), (&timed, form)]) {
             let time = Expr::from(Input::Now) + Input::Stay;
             let observer = Observer { done: time.greater(5.0), outputs: vec![time.ln()], ..Observer::default() };
             let draft = Draft::new(&Program::new(model, observer), form, &Stop::default()).unwrap();

@@ -1,7 +1,7 @@
 //! A short run of a prepared method, and what it says about the answer and about the method.
 
 use crate::halt::{Halt, Stop};
-use crate::jit::Seed;
+use crate::jit::{ABREAST, Seed};
 use crate::meter::Mark;
 use crate::method::{Batch, Job, Sampler, Values};
 use crate::model::Question;
@@ -70,6 +70,7 @@ impl Pilot {
             let so_far = self.tally.samples() as f64;
             let each = if so_far == 0.0 { profile.cost } else { self.work / so_far };
             let count = ((budget - began.spent()).min(budget / 4.0) / each).min(so_far.max(16.0)).clamp(1.0, 32_768.0);
+            let count = if each * ABREAST as f64 <= budget { count.max(ABREAST as f64) } else { count };
             let before = Mark::now();
             match batch.draw(&mut *worker, seed.child(self.tally.samples()), count as usize, &limit) {
                 Err(Halt::Stopped) => return stop.check(),

@@ -1,15 +1,14 @@
 //! Clocks in a frame: each is the time at which it expires, and the length that was drawn for it.
 
 use super::cache::Cache;
-use super::tree::Tree;
-use crate::jit::layout::{CLOCK_DRAWS, Layout, RESET_DRAWS, slot};
-use crate::jit::random::Stream;
+use super::layout::{CLOCK_DRAWS, Layout, RESET_DRAWS, slot};
+use super::random::Stream;
 use crate::model::{Bounds, ClockId, Distribution, Expr, Model, Policy, Transition, Trigger};
 
 /// The deadline of a clock that is not running.
 const NEVER: f64 = f64::INFINITY;
 
-fn time(number: u32) -> Expr {
+pub fn time(number: u32) -> Expr {
     slot(number, Bounds::real(0.0, NEVER))
 }
 
@@ -30,14 +29,17 @@ struct Place {
 pub struct Clocks {
     /// `None` for a clock that triggers nothing.
     places: Vec<Option<Place>>,
+    /// The slots of their lengths, in order.
+    lengths: Vec<u32>,
     now: u32,
-    /// The leaf of the clock that fired last, if fixed delays can tie.
+    /// The rank of the clock that fired last, if fixed delays can tie.
     turn: Option<u32>,
 }
 
 impl Clocks {
     pub fn new(model: &Model, transitions: &[Transition], layout: &mut Layout, cache: &mut Cache) -> Self {
-        let mut clocks = Self { places: vec![None; model.clocks.len()], now: layout.now, turn: None };
+        let mut clocks =
+            Self { places: vec![None; model.clocks.len()], lengths: Vec::new(), now: layout.now, turn: None };
         for transition in transitions {
             let Trigger::Clock(id) = transition.trigger else { continue };
             if clocks.places[id.index()].is_some() {
@@ -55,34 +57,60 @@ impl Clocks {
                 Policy::Reset if place.is_fixed() => _ = clocks.turn.get_or_insert_with(|| layout.add(1)),
                 Policy::Reset => {}
             }
+            clocks.lengths.push(length);
             clocks.places[id.index()] = Some(place);
         }
         clocks
     }
 
-    /// Adds the leaf that says when a transition of this clock fires.
-    pub fn add_leaf(&mut self, id: ClockId, enabled: Expr, leaf: u32, layout: &Layout, cache: &mut Cache) {
-        let Some(place) = &mut self.places[id.index()] else { return };
+    pub fn exist(&self) -> bool {
+        !self.lengths.is_empty()
+    }
+
+    /// When a transition of this clock fires. `rank` is its place in the order of ties.
+    pub fn due(&self, id: ClockId, enabled: Expr, rank: u32, layout: &Layout) -> Expr {
+        let Some(place) = &self.places[id.index()] else { return NEVER.into() };
         let (deadline, now) = (time(place.deadline), layout.now());
         let running = match self.turn {
             _ if !place.is_reset => true.into(),
             // A clock that is earlier in the file than the one that just fired has had its turn at this instant.
             Some(turn) if place.is_fixed() && place.distribution.mean() > 0.0 => {
-                deadline.greater(&now) | deadline.equals(&now) & time(turn).at_most(f64::from(leaf))
+                deadline.greater(&now) | deadline.equals(&now) & time(turn).at_most(f64::from(rank))
             }
             _ => deadline.at_least(now),
         };
-        place.leaves.push(leaf);
-        cache.add(leaf, (enabled & running).choose(deadline, NEVER), &[layout.now, self.turn.unwrap_or(layout.now)]);
+        (enabled & running).choose(deadline, NEVER)
+    }
+
+    /// Keeps in a leaf when a transition of this clock fires.
+    pub fn add_leaf(&mut self, id: ClockId, enabled: Expr, leaf: u32, layout: &Layout, cache: &mut Cache) {
+        self.places[id.index()].iter_mut().for_each(|place| place.leaves.push(leaf));
+        cache.add(leaf, self.due(id, enabled, leaf, layout), &[layout.now, self.turn.unwrap_or(layout.now)]);
+    }
+
+    /// The clocks' slots at the start of a path, before the cells follow.
+    pub fn at_start(&self) -> Vec<(u32, Expr)> {
+        let (mut slots, mut draws) = (Vec::new(), RESET_DRAWS..);
+        for place in self.places.iter().flatten() {
+            let delay = || place.distribution.delay(|_| draws.next().unwrap_or(0));
+            slots.push((place.deadline, place.is_reset.then(delay).unwrap_or(NEVER.into())));
+            slots.extend(place.left.map(|left| (left, NEVER.into())));
+        }
+        slots
+    }
+
+    /// Whether a slot serves only to draw a clock again given its age, which whole paths never need.
+    pub fn is_length(&self, number: u32) -> bool {
+        self.lengths.binary_search(&number).is_ok()
     }
 
     /// What a transition does to the clocks.
-    pub fn effects(&self, transition: &Transition, leaf: u32, layout: &Layout) -> Vec<(u32, Expr)> {
+    pub fn effects(&self, transition: &Transition, rank: u32, layout: &Layout) -> Vec<(u32, Expr)> {
         let fired = if let Trigger::Clock(id) = transition.trigger { Some(id) } else { None };
         let mut effects = Vec::new();
         if let Some(id) = fired {
             effects.extend(self.places[id.index()].iter().map(|place| (place.deadline, NEVER.into())));
-            effects.extend(self.turn.map(|turn| (turn, f64::from(leaf).into())));
+            effects.extend(self.turn.map(|turn| (turn, f64::from(rank).into())));
         }
         let mut draws = RESET_DRAWS..;
         for (id, condition) in &transition.resets {
@@ -105,7 +133,7 @@ impl Clocks {
     }
 
     /// Draws every running clock again: from now if `afresh`, and otherwise given its age.
-    pub fn draw(&self, frame: &mut [f64], afresh: bool, tree: &Tree, stream: &mut Stream) {
+    pub fn draw(&self, frame: &mut [f64], afresh: bool, stream: &mut Stream) {
         let now = frame[self.now as usize];
         for place in self.places.iter().flatten() {
             let deadline = frame[place.deadline as usize];
@@ -122,7 +150,6 @@ impl Clocks {
                 }
             }
         }
-        tree.rebuild(frame);
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::jit::layout::{Layout, slot};
+use super::layout::{Layout, slot};
 use crate::model::{Expr, Facts, Input, Kind, Rewriter, postorder};
 
 /// A part of an expression gets a slot of its own once it is this large.
@@ -126,14 +126,24 @@ impl Cache {
 
     /// The assignments of the cells that every step computes.
     pub fn volatile(&self) -> Vec<(u32, Expr)> {
-        let mut new = BTreeMap::new();
-        for (_, cell) in self.cells.iter().enumerate().filter(|(index, _)| self.volatile.contains(index)) {
+        self.with_cells(Vec::new(), |index| self.volatile.contains(&index))
+    }
+
+    /// Adds to some assignments those of every cell.
+    pub fn with_all(&self, assignments: Vec<(u32, Expr)>) -> Vec<(u32, Expr)> {
+        self.with_cells(assignments, |_| true)
+    }
+
+    fn with_cells(&self, assignments: Vec<(u32, Expr)>, is_wanted: impl Fn(usize) -> bool) -> Vec<(u32, Expr)> {
+        let mut new: BTreeMap<u32, Expr> = assignments.into_iter().collect();
+        for (_, cell) in self.cells.iter().enumerate().filter(|(index, _)| is_wanted(*index)) {
             new.insert(cell.slot, Self::after(&cell.value, &new));
         }
         new.into_iter().collect()
     }
 
-    fn after(value: &Expr, new: &BTreeMap<u32, Expr>) -> Expr {
+    /// A value once some slots have been assigned.
+    pub fn after(value: &Expr, new: &BTreeMap<u32, Expr>) -> Expr {
         Rewriter::new(|part: &Expr| new.get(&slot_of(part)?).cloned()).apply(value)
     }
 }
