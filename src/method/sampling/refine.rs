@@ -132,7 +132,7 @@ impl<'a> Growth<'a> {
         profile.summary = format!("{} states", self.region.len());
         profile.explanation += &self.region.explanation();
         if bias.known > 0.0 {
-            profile.explanation += &format!(" The paths that stay among them have the chance {:.6e}.", bias.known);
+            profile.explanation += &format!("\nThe paths that stay among them have the chance {:.6e}.", bias.known);
         }
         let mut engine = Engine::new(job, aim, &bias, profile)?;
         let work = (self.effort.spent() as f64 / WORK_PER_STEP / 2.0).max(LEAST_PILOT_WORK).min(job.effort / 4.0);

@@ -40,15 +40,15 @@ impl Region<'_> {
     }
 
     pub fn explanation(&self) -> String {
-        let mut text = format!("The chain is solved on {} states, chosen in {} rounds.", self.len(), self.rounds + 1);
+        let mut text = format!("The chain is solved on {} states.", self.len());
         if self.cycles.len() > 0 {
-            text += &format!(" {} likely cycles are removed.", self.cycles.len());
+            text += &format!(" Likely cycles removed: {}.", self.cycles.len());
         }
-        if self.is_closed() {
-            text + " No path leaves them."
-        } else {
-            text + &format!(" A successful path is thought to leave them {:.1e} times.", self.leak())
+        text += " The leak is how often a successful path is thought to leave them.\n    states     chance     leak";
+        for (states, chance, leak) in &self.rounds {
+            text += &format!("\n  {states:>8} {chance:>10.3e} {:>8.1e}", leak.abs());
         }
+        text
     }
 
     /// Compiled code packs the state, and then looks it up directly if there are few combinations.

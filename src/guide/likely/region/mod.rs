@@ -65,7 +65,8 @@ pub struct Region<'a> {
     values: Vec<Vec<f64>>,
     /// For each slice, the expected number of jumps out of each node.
     jumps: Vec<Vec<f64>>,
-    rounds: usize,
+    /// For each round, the states, the guess at the answer, and the leak.
+    rounds: Vec<(usize, f64, f64)>,
 }
 
 /// An edge that leaves the region.
@@ -105,7 +106,7 @@ impl<'a> Region<'a> {
             start_nodes: Vec::new(),
             cycles: Cycles::default(),
             jumps: Vec::new(),
-            rounds: 0,
+            rounds: Vec::new(),
         };
         region.seed(&search, effort)?;
         region.connect(effort)?;
@@ -114,6 +115,7 @@ impl<'a> Region<'a> {
             // The first solution knew nothing about the exits.
             region.solve(effort)?;
         }
+        region.note_round();
         Ok(region)
     }
 
@@ -121,8 +123,13 @@ impl<'a> Region<'a> {
     pub fn improve(&mut self, effort: &mut Effort) -> Result<(), Cut> {
         self.grow(effort)?;
         self.connect(effort)?;
-        self.rounds += 1;
-        self.solve(effort)
+        self.solve(effort)?;
+        self.note_round();
+        Ok(())
+    }
+
+    fn note_round(&mut self) {
+        self.rounds.push((self.len(), self.chance(), self.leak()));
     }
 
     pub fn len(&self) -> usize {
