@@ -50,6 +50,8 @@ impl Draft {
     pub fn new(program: &Program<'_>, form: Form, stop: &Stop) -> Result<Self, Halt> {
         let layout = Layout::new(program);
         let program = &layout.place(program);
+        let is_restless = program.observer.is_restless && program.model.clocks.is_empty();
+        let form = Form { is_dense: form.is_dense.or(is_restless.then_some(true)), ..form };
         if !form.is_dense.unwrap_or(program.transitions.len() <= MOST_DENSE) {
             return Self::sparse(program, layout, form, stop);
         }

@@ -28,6 +28,8 @@ pub struct Observer {
     pub outputs: Vec<Expr>,
     /// A function of the state, `Now` and the registers. A walker pauses when it leaves a band.
     pub level: Option<Expr>,
+    /// Every step changes nearly every weight, as under a guide, so no value is worth keeping between steps.
+    pub is_restless: bool,
 }
 
 /// How long a Markov chain stays in a state where time can pass. With clocks, the stay is always drawn.
@@ -58,7 +60,14 @@ impl<'a> Program<'a> {
 impl Default for Observer {
     /// Follows a path until it is stuck.
     fn default() -> Self {
-        Self { stay: Stay::Drawn, registers: Vec::new(), done: false.into(), outputs: Vec::new(), level: None }
+        Self {
+            stay: Stay::Drawn,
+            registers: Vec::new(),
+            done: false.into(),
+            outputs: Vec::new(),
+            level: None,
+            is_restless: false,
+        }
     }
 }
 

@@ -31,26 +31,35 @@ pub fn distance(condition: &Expr) -> Expr {
 
 /// Conditions of which one holds exactly where the goal does. Negations are pushed through.
 pub fn alternatives(goal: &Expr) -> Vec<Expr> {
-    operands(goal, Binary::Or, Binary::And)
-}
-
-/// Conditions that all hold exactly where the goal does.
-pub fn requirements(goal: &Expr) -> Vec<Expr> {
-    operands(goal, Binary::And, Binary::Or)
-}
-
-fn operands(condition: &Expr, op: Binary, dual: Binary) -> Vec<Expr> {
     const MOST: usize = 1 << 16;
-    let (mut found, mut pending) = (Vec::new(), vec![condition.unchecked().truth()]);
+    let (mut found, mut pending) = (Vec::new(), vec![goal.unchecked().truth()]);
     while let Some(part) = pending.pop() {
         match part.kind() {
             _ if found.len() >= MOST => found.push(part),
-            Kind::Binary(joined, [a, b]) if *joined == op => pending.extend([b.clone(), a.clone()]),
+            Kind::Binary(Binary::Or, [a, b]) => pending.extend([b.clone(), a.clone()]),
             Kind::Unary(Unary::Not, [inner]) => match inner.kind() {
-                Kind::Binary(joined, [a, b]) if *joined == dual => pending.extend([!b, !a]),
+                Kind::Binary(Binary::And, [a, b]) => pending.extend([!b, !a]),
                 _ => found.push(part),
             },
             _ => found.push(part),
+        }
+    }
+    found
+}
+
+/// The numbers that a condition compares, such as a count of failed units.
+pub fn compared(condition: &Expr) -> Vec<Expr> {
+    let (mut found, mut pending) = (Vec::new(), vec![condition]);
+    let mut seen = rustc_hash::FxHashSet::default();
+    while let Some(part) = pending.pop() {
+        match part.kind() {
+            _ if !seen.insert(part) => {}
+            Kind::Constant(_) => {}
+            Kind::Unary(Unary::Not, _)
+            | Kind::Binary(Binary::And | Binary::Or | Binary::Less | Binary::AtMost | Binary::Equal, _) => {
+                pending.extend(part.operands());
+            }
+            _ => found.push(part.clone()),
         }
     }
     found

@@ -10,12 +10,12 @@ use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
 use std::sync::Arc;
 
-use super::goal::alternatives;
+use super::goal::{alternatives, compared};
 use super::graph::{Edge, FIRST, Graph, LOST, March, WON};
 use super::{Aim, FLOOR, Slices, Stepper};
 use crate::guide::Guide;
 use crate::jit::{Function, Seed, Stream};
-use crate::model::{Binary, Bounds, Expr, Kind, Native, Table, Tape, Time, Transition, Unary, VariableId};
+use crate::model::{Bounds, Expr, Native, Table, Tape, Time, Transition, VariableId};
 use crate::numeric::{Cut, Effort, StateTable};
 
 /// The most states of one type's chain, and the most entries of a table that has room for every combination.
@@ -175,24 +175,6 @@ fn coordinates(aim: &Aim, component: &ComponentType) -> Vec<Vec<Expr>> {
     ways.push(vec![super::distance(&component.goal)]);
     ways.dedup();
     ways
-}
-
-/// The numbers that a condition compares, such as a count of failed units.
-fn compared(condition: &Expr) -> Vec<Expr> {
-    let (mut found, mut pending) = (Vec::new(), vec![condition]);
-    let mut seen = rustc_hash::FxHashSet::default();
-    while let Some(part) = pending.pop() {
-        match part.kind() {
-            _ if !seen.insert(part) => {}
-            Kind::Constant(_) => {}
-            Kind::Unary(Unary::Not, _)
-            | Kind::Binary(Binary::And | Binary::Or | Binary::Less | Binary::AtMost | Binary::Equal, _) => {
-                pending.extend(part.operands());
-            }
-            _ => found.push(part.clone()),
-        }
-    }
-    found
 }
 
 fn bits(values: &[f64]) -> impl Iterator<Item = u64> {

@@ -49,6 +49,8 @@ struct Builder<'a> {
     resources: Resources,
     /// Present in a kernel for batches.
     seat: Option<Seat>,
+    /// The slots of payloads that are kept like weights.
+    kept_payloads: FxHashMap<Expr, Expr>,
 }
 
 /// The observer's work in one step. None of the expressions has checks.
@@ -77,9 +79,19 @@ pub fn design(
     let mut cache = Cache::default();
     let clocks = Clocks::new(program.model, &program.transitions, layout, &mut cache);
     let groups = groups(&program.transitions, layout);
-    let mut builder = Builder { program, layout, cache, groups, clocks, resources: Resources::default(), seat };
+    let mut builder = Builder {
+        program,
+        layout,
+        cache,
+        groups,
+        clocks,
+        resources: Resources::default(),
+        seat,
+        kept_payloads: FxHashMap::default(),
+    };
     let faulty = builder.add_leaves();
     let observation = builder.observe(faulty);
+    builder.keep_payloads();
     builder.settle_cache();
 
     let mut handlers = Handlers::new(if seat.is_some() { 2 } else { 1 });
@@ -237,9 +249,24 @@ impl Builder<'_> {
         }
     }
 
+    /// Under a guide the payloads share most of their parts with the weights, which no handler should compute again.
+    fn keep_payloads(&mut self) {
+        let transitions = self.program.transitions.iter().filter(|_| self.program.observer.is_restless);
+        for payload in
+            transitions.flat_map(|transition| &transition.payloads).filter(|payload| payload.as_constant().is_none())
+        {
+            let (value, number) = (self.cache.keep_parts(&payload.unchecked(), self.layout), self.layout.add(1));
+            self.cache.add(number, value, &[]);
+            self.kept_payloads.insert(payload.clone(), slot(number, payload.bounds()));
+        }
+    }
+
     fn settle_cache(&mut self) {
         let (model, transitions) = (self.program.model, &self.program.transitions);
-        let flowing = model.variable_ids().filter(|&id| model.variable(id).flow.is_some()).map(|id| id.0);
+        let flowing = model
+            .variable_ids()
+            .filter(|&id| self.program.observer.is_restless || model.variable(id).flow.is_some())
+            .map(|id| id.0);
         let changing: Vec<u32> =
             flowing.chain(self.layout.registers..self.layout.outputs).chain([self.layout.now]).collect();
         let mut writers = FxHashMap::default();
@@ -269,7 +296,9 @@ impl Builder<'_> {
         let mut effects: Vec<(u32, Expr)> =
             transition.updates.iter().map(|(id, value)| (id.0, value.unchecked())).collect();
         effects.extend(self.clocks.effects(transition, leaf, self.layout));
-        effects.extend(observation.payloads.iter().map(|(&payload, &number)| (number, transition.payload(payload))));
+        let kept = |payload: Expr| self.kept_payloads.get(&payload).cloned().unwrap_or(payload);
+        effects
+            .extend(observation.payloads.iter().map(|(&payload, &number)| (number, kept(transition.payload(payload)))));
         if self.seat.is_none() || observation.reads_chosen {
             effects.push((self.layout.chosen, (index as f64).into()));
         }

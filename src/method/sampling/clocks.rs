@@ -141,7 +141,7 @@ fn factors(model: &Model, transitions: &[Transition], aim: &Aim<'_>, guide: &Exp
 fn biased<'a>(model: &'a Model, mut transitions: Vec<Transition>, aim: &Aim<'_>, guide: &Expr) -> Program<'a> {
     let (until, tangible) = (&aim.until, Expr::input(Input::Tangible));
     let fades = Expr::input(Input::Payload(1)).truth();
-    let mut observer = Observer::default();
+    let mut observer = Observer { is_restless: true, ..Observer::default() };
     let strength = observer.register(1.0, |strength| fades.choose(strength * 0.5, 1.0));
     let begun = observer.register(f64::from(until.skip == 0), |begun| begun.max(&tangible & !&fades)).truth();
     let at_goal = &tangible & &begun & &until.goal;

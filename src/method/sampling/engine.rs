@@ -6,17 +6,17 @@ use super::program::{
 };
 use super::refusal::{self, Reason};
 use crate::guide::Guide;
-use crate::guide::likely::{Aim, Purpose, Start};
+use crate::guide::likely::{Aim, Purpose, Start, Trail};
 use crate::halt::{Halt, Stop};
-use crate::jit::{Exit, Frame, Kernel, Seed, Stream, Walker};
-use crate::method::{Batch, Estimator, Job, Profile, Sampler, Solution, Values, Worker};
-use crate::model::{Model, Question};
+use crate::jit::{Exit, Fate, Frame, Kernel, Seed, Stream, Walker};
+use crate::method::{Batch, Estimator, Job, Profile, Sampler, Solution, Traps, Values, Worker};
+use crate::model::{Expr, Model, Question};
 use crate::source::Diagnostic;
 
 /// A path is cut off after this many steps, and one of a pilot after that many.
 pub const MOST_STEPS: u64 = 1 << 27;
-const MOST_PILOT_STEPS: u64 = 1 << 21;
-const STEPS_BETWEEN_POLLS: u64 = 1 << 12;
+const MOST_PILOT_STEPS: u64 = 1 << 20;
+const STEPS_BETWEEN_POLLS: u64 = 1 << 9;
 
 /// The work of starting and ending a path, in steps of a small model.
 const PATH_COST: f64 = 4.0;
@@ -59,6 +59,9 @@ impl Lottery {
 
 pub struct Engine {
     model: Model,
+    /// Where a biased path may end, and where a plain cycle does.
+    ends: Expr,
+    cycle_ends: Expr,
     biased: Kernel,
     /// For the other side of a ratio, with the regeneration state.
     plain: Option<(Kernel, Vec<f64>)>,
@@ -132,6 +135,8 @@ impl Engine {
             |chance| Guide { name: profile.guide.unwrap_or(profile.method), chance, explanation: String::new() };
         Ok(Self {
             model: aim.model.clone(),
+            ends: !&aim.until.hold | &aim.until.goal | aim.until.to.is_finite(),
+            cycle_ends: !&aim.until.hold | &aim.until.goal & !matches!(aim.purpose, Purpose::LongRun(_)),
             biased: Kernel::for_walks(&program::biased(aim, bias), job.stop)?,
             plain: plain.map(|kernel| (kernel, aim.origin.clone())),
             keeps_logarithm: aim.draws_time() && matches!(bias.pace, Pace::Scaled(_)),
@@ -145,14 +150,31 @@ impl Engine {
         })
     }
 
-    pub fn explanation(&self) -> &str {
-        &self.profile.explanation
+    pub fn explanation(&mut self) -> &mut String {
+        &mut self.profile.explanation
     }
 
     /// Draws up to `count` samples, and fewer once they have taken `work`.
     pub fn pilot(&mut self, job: &Job, seed: Seed, count: usize, work: f64) -> Result<Pilot, Halt> {
-        let mut follower = Follower::new(self, seed);
-        follower.most_steps = MOST_PILOT_STEPS.min((job.effort / self.biased.cost()) as u64).max(STEPS_BETWEEN_POLLS);
+        Ok(self.try_out(job, seed, count, work, None)?.0)
+    }
+
+    /// A pilot that also gives its successful paths.
+    pub fn scout(&mut self, job: &Job, seed: Seed, count: usize, work: f64) -> Result<(Pilot, Vec<Trail>), Halt> {
+        self.try_out(job, seed, count, work, Some(Vec::new()))
+    }
+
+    fn try_out(
+        &mut self,
+        job: &Job,
+        seed: Seed,
+        count: usize,
+        work: f64,
+        trails: Option<Vec<Trail>>,
+    ) -> Result<(Pilot, Vec<Trail>), Halt> {
+        let mut follower = Follower { trails, ..Follower::new(self, seed) };
+        follower.traps.longest = MOST_PILOT_STEPS.min((job.effort / self.biased.cost()) as u64);
+        follower.cyclist.iter_mut().for_each(|cyclist| cyclist.traps.longest = follower.traps.longest);
         let mut batch = Batch::default();
         while batch.values.len() < count && (batch.values.is_empty() || follower.work() < work) {
             follower.sample(&mut batch, job.stop)?;
@@ -160,10 +182,10 @@ impl Engine {
                 return Err(refusal::of(job, if follower.cut_a_cycle { Reason::NoCycles } else { Reason::LongPaths }));
             }
         }
-        let (work, steps) = (follower.work(), follower.steps());
+        let (work, steps, trails) = (follower.work(), follower.steps(), follower.trails.unwrap_or_default());
         self.profile.pilot_steps += steps;
         let values = if self.plain.is_some() && !self.is_long_run { &batch.denominators } else { &batch.values };
-        Ok(Pilot::of(values, work))
+        Ok((Pilot::of(values, work), trails))
     }
 
     pub fn finish(mut self, job: &Job, aim: &Aim) -> Result<Estimator, Halt> {
@@ -210,6 +232,7 @@ impl Sampler for Engine {
 enum Ending {
     Success(f64),
     Failure,
+    /// It can never end.
     Deadlock,
     CutOff(f64),
 }
@@ -218,6 +241,7 @@ enum Ending {
 struct Cyclist<'a> {
     kernel: &'a Kernel,
     walker: Walker<'a>,
+    traps: Traps<'a>,
     home: Frame,
     frame: Frame,
 }
@@ -229,35 +253,68 @@ struct Follower<'a> {
     /// For each lottery, the frames of its first states.
     frames: Vec<Vec<Option<Frame>>>,
     cyclist: Option<Cyclist<'a>>,
-    most_steps: u64,
+    traps: Traps<'a>,
     /// Paths since the stop signal was read.
     unpolled: u32,
     cut_a_cycle: bool,
+    /// The successful paths so far, if they are wanted, and the path at hand.
+    trails: Option<Vec<Trail>>,
+    trail: Trail,
 }
 
-/// Walks until the path is done, and says whether it is.
-pub fn run(walker: &mut Walker, frame: &mut Frame, most_steps: u64, stop: &Stop) -> Result<bool, Halt> {
-    for _ in 0..most_steps.div_ceil(STEPS_BETWEEN_POLLS) {
-        if let Exit::Done = walker.advance(frame, f64::NEG_INFINITY..f64::INFINITY, STEPS_BETWEEN_POLLS)? {
-            return Ok(true);
+/// Walks until the path is done, which gives `None`, or until it is given up. `note` sees each step.
+fn run(
+    (walker, frame, kernel): (&mut Walker, &mut Frame, &Kernel),
+    traps: &mut Traps,
+    stop: &Stop,
+    mut note: Option<&mut dyn FnMut(&Frame)>,
+) -> Result<Option<Fate>, Halt> {
+    let leg = if note.is_some() { 1 } else { STEPS_BETWEEN_POLLS };
+    let mut steps = 0;
+    loop {
+        if walker.advance(frame, f64::NEG_INFINITY..f64::INFINITY, leg)? == Exit::Done {
+            return Ok(None);
         }
-        stop.check()?;
+        note.iter_mut().for_each(|note| note(frame));
+        steps += leg;
+        if steps % STEPS_BETWEEN_POLLS == 0 {
+            stop.check()?;
+            match if steps.is_power_of_two() { traps.judge(kernel.state(frame), steps) } else { Fate::GoesOn } {
+                Fate::GoesOn => {}
+                fate => return Ok(Some(fate)),
+            }
+        }
     }
-    Ok(false)
 }
 
 impl<'a> Follower<'a> {
     fn new(engine: &'a Engine, seed: Seed) -> Self {
+        let traps = |ends: &Expr| {
+            let mut traps = Traps::new(&engine.model, ends);
+            traps.longest = MOST_STEPS;
+            traps
+        };
         let cyclist = engine.plain.as_ref().map(|(kernel, origin)| {
             let mut walker = Walker::new(kernel, seed.named("plain"));
             let mut home = walker.start();
             walker.place(&mut home, origin);
-            Cyclist { kernel, walker, frame: home.clone(), home }
+            Cyclist { kernel, walker, frame: home.clone(), home, traps: traps(&engine.cycle_ends) }
         });
         let mut walker = Walker::new(&engine.biased, seed);
         let frames = engine.lotteries.iter().map(|lottery| vec![None; lottery.states.len().min(MOST_FRAMES)]).collect();
         let frame = walker.start();
-        Self { engine, walker, frame, frames, cyclist, most_steps: MOST_STEPS, unpolled: 0, cut_a_cycle: false }
+        Self {
+            engine,
+            walker,
+            frame,
+            frames,
+            cyclist,
+            traps: traps(&engine.ends),
+            unpolled: 0,
+            cut_a_cycle: false,
+            trails: None,
+            trail: Trail::default(),
+        }
     }
 
     fn steps(&self) -> u64 {
@@ -285,13 +342,26 @@ impl<'a> Follower<'a> {
         Some(ratio)
     }
 
+    /// Walks until the biased path pauses, or is given up.
+    fn follow(&mut self, stop: &Stop) -> Result<Option<Fate>, Halt> {
+        let kernel = &self.engine.biased;
+        if self.trails.is_none() {
+            return run((&mut self.walker, &mut self.frame, kernel), &mut self.traps, stop, None);
+        }
+        let (_, steps) = self.trail.legs.push_mut((kernel.state(&self.frame).to_vec(), Vec::new()));
+        let mut note = |frame: &Frame| steps.push((kernel.chosen(frame), kernel.now(frame)));
+        run((&mut self.walker, &mut self.frame, kernel), &mut self.traps, stop, Some(&mut note))
+    }
+
     fn biased_path(&mut self, batch: &mut Batch, stop: &Stop) -> Result<Ending, Halt> {
         let kernel = &self.engine.biased;
         let Some(mut before) = self.jump(0) else { return Ok(Ending::Failure) };
         let mut counted = false;
-        for pauses in 1..self.most_steps {
-            if !run(&mut self.walker, &mut self.frame, self.most_steps, stop)? {
-                break;
+        for pauses in 1..self.traps.longest {
+            match self.follow(stop)? {
+                None => {}
+                Some(Fate::Trapped) => return Ok(Ending::Deadlock),
+                Some(_) => break,
             }
             let [ratio, success, pause] = [RATIO, SUCCESS, PAUSE].map(|output| kernel.output(&self.frame, output));
             counted |= kernel.register(&self.frame, COUNTS) != 0.0;
@@ -321,16 +391,17 @@ impl<'a> Follower<'a> {
     /// The reward and the duration until the cycle ends, from the regeneration state or from the end of the biased
     /// path. The reward is infinite if the cycle cannot end. `None` if it is cut off.
     fn cycle(&mut self, goes_on: bool, stop: &Stop) -> Result<Option<(f64, f64)>, Halt> {
-        let Some(Cyclist { kernel, walker, home, frame }) = &mut self.cyclist else { return Ok(None) };
+        let Some(Cyclist { kernel, walker, traps, home, frame }) = &mut self.cyclist else { return Ok(None) };
         frame.clone_from(home);
         if goes_on {
             walker.place(frame, self.engine.biased.state(&self.frame));
         }
-        if !run(walker, frame, self.most_steps, stop)? {
+        let fate = run((walker, frame, kernel), traps, stop, None)?;
+        if fate == Some(Fate::CutOff) {
             self.cut_a_cycle = true;
             return Ok(None);
         }
-        match kernel.output(frame, COMPLETE) != 0.0 {
+        match fate.is_none() && kernel.output(frame, COMPLETE) != 0.0 {
             true => Ok(Some((kernel.output(frame, REWARD), kernel.output(frame, DURATION)))),
             false if self.engine.is_long_run => Err(self.engine.no_cycles.clone()),
             false => Ok(Some((f64::INFINITY, f64::INFINITY))),
@@ -344,6 +415,10 @@ impl<'a> Follower<'a> {
             stop.check()?;
         }
         let ending = self.biased_path(batch, stop)?;
+        if let Some(trails) = &mut self.trails {
+            let legs = std::mem::take(&mut self.trail.legs);
+            trails.extend(if let Ending::Success(weight) = ending { Some(Trail { weight, legs }) } else { None });
+        }
         if self.cyclist.is_some() {
             return self.ratio_sample(ending, batch, stop);
         }
@@ -398,7 +473,11 @@ impl<'a> Follower<'a> {
 impl Worker for Follower<'_> {
     fn fill(&mut self, seed: Seed, count: usize, batch: &mut Batch, stop: &Stop) -> Result<(), Halt> {
         self.walker.reseed(seed);
-        self.cyclist.iter_mut().for_each(|cyclist| cyclist.walker.reseed(seed.named("plain")));
+        self.traps.forget();
+        if let Some(cyclist) = &mut self.cyclist {
+            cyclist.walker.reseed(seed.named("plain"));
+            cyclist.traps.forget();
+        }
         for _ in 0..count {
             self.sample(batch, stop)?;
         }

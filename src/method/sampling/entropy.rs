@@ -8,7 +8,7 @@ use super::bias::{Bias, Pace};
 use super::engine::{Engine, Lottery};
 use super::program::{self, RATIO_SO_FAR, REGISTERS, SUCCESS};
 use super::refusal::{self, ADAPTIVE, Reason};
-use crate::guide::likely::{Aim, Slices, distance};
+use crate::guide::likely::{Aim, Slices, distance, tempered};
 use crate::halt::Halt;
 use crate::jit::{Exit, Kernel, Seed, Walker};
 use crate::method::{Estimator, Job, Profile};
@@ -124,20 +124,12 @@ impl Stage {
     fn refit(&self, level: f64, factors: &mut [f64]) {
         let elite: Vec<&Mark> =
             self.paths.iter().filter_map(|marks| marks.iter().find(|mark| mark.distance <= level)).collect();
-        let greatest = elite.iter().map(|mark| mark.log_ratio).fold(f64::NEG_INFINITY, f64::max);
-        // A few heavy paths would decide everything, so the weights are flattened until enough of them count.
-        let weighed = |power: f64| elite.iter().map(|mark| libm::exp(power * (mark.log_ratio - greatest))).collect();
-        let effective =
-            |weights: &Vec<f64>| weights.iter().sum::<f64>().powi(2) / weights.iter().map(|w| w * w).sum::<f64>();
-        let flattened = [1.0, 0.75, 0.5, 0.25, 0.125].into_iter().map(weighed);
-        let weights = flattened.into_iter().find(|weights| effective(weights) >= LEAST_ELITE as f64);
-        let weights = weights.unwrap_or_else(|| vec![1.0; elite.len()]);
-        let scale = effective(&weights) / weights.iter().sum::<f64>();
+        let weights = tempered(&elite.iter().map(|mark| mark.log_ratio).collect::<Vec<_>>(), LEAST_ELITE as f64);
         for (transition, factor) in factors.iter_mut().enumerate() {
             let sum = |part: usize| {
                 let terms =
                     elite.iter().zip(&weights).map(|(mark, weight)| weight * mark.counts[2 * transition + part]);
-                1.0 + scale * terms.sum::<f64>()
+                1.0 + terms.sum::<f64>()
             };
             *factor *= sum(0) / sum(1);
         }

@@ -25,6 +25,9 @@ pub const REWARD: usize = 0;
 pub const DURATION: usize = 1;
 pub const COMPLETE: usize = 2;
 
+/// Up to this many, constant factors are not worth an incremental kernel either.
+const FEW_TRANSITIONS: usize = 32;
+
 /// The transitions of a biased path, and the sums of the weights that they had before.
 struct Weights {
     transitions: Vec<Transition>,
@@ -133,7 +136,9 @@ pub fn biased<'a>(aim: &Aim<'a>, bias: &Bias) -> Program<'a> {
     let mean_factor = vanishing.choose(&immediate_share, &total / (&rates + hurry));
     let rise = bias.guide.as_ref().filter(|_| slices.is_none()).map(|guide| &mean_factor / guide);
 
-    let mut observer = Observer::default();
+    let is_restless =
+        transitions.len() <= FEW_TRANSITIONS || bias.factors.iter().any(|factor| factor.as_constant().is_none());
+    let mut observer = Observer { is_restless, ..Observer::default() };
     observer.register(0.0, |slice| if slices.is_some() { slice + Input::Payload(1) } else { slice.clone() });
     let ratio = if slices.is_some() {
         // Rates and stays can each make a factor that overflows, so this ratio is kept as its logarithm.
@@ -182,13 +187,15 @@ pub fn biased<'a>(aim: &Aim<'a>, bias: &Bias) -> Program<'a> {
 
 /// Follows the model to the end of a cycle. Stays count with their means.
 pub fn cycle<'a>(aim: &Aim<'a>) -> Option<Program<'a>> {
+    // Putting an incremental kernel in the state where a biased path ended would cost more than the whole cycle.
+    let is_restless = matches!(aim.purpose, Purpose::LongRun(_)) && aim.model.is_markov();
     let home = !&aim.until.hold;
     let (rate, end) = match &aim.purpose {
         Purpose::Chance => return None,
         Purpose::LongRun(rate) => (rate, home),
         Purpose::RewardUntil(rate) => (rate, home | &aim.until.goal),
     };
-    let mut observer = Observer { stay: Stay::Expected, ..Observer::default() };
+    let mut observer = Observer { stay: Stay::Expected, is_restless, ..Observer::default() };
     let tangible = Expr::input(Input::Tangible);
     let reward = observer.register(0.0, |reward| reward + tangible.choose(rate * Input::Stay, 0.0));
     let duration = observer.register(0.0, |duration| duration + Input::Stay);

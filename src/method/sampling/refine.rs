@@ -8,26 +8,42 @@ use crate::guide::Guide;
 use crate::guide::likely::region::{Region, Search};
 use crate::guide::likely::{Aim, Purpose};
 use crate::halt::Halt;
+use crate::meter::Mark;
 use crate::method::{Estimator, Job, Profile};
 use crate::numeric::{Cut, Effort};
 
 /// Units of `Effort` in one step of a small model.
 const WORK_PER_STEP: f64 = 10.0;
 
-/// Growth that costs less than this is not weighed against anything: compiling a pilot would cost as much.
-const CHEAP_WORK: u64 = 1 << 24;
+/// Growth that costs less than this is not weighed against anything: compiling a pilot would cost nearly as much.
+const CHEAP_WORK: u64 = 1 << 25;
 
-/// A region that successful paths leave this seldom is good enough to try.
-const SMALL_LEAK: f64 = 0.01;
+/// A region with less doubt than this is as good as an interval of a thousand samples can show.
+const NO_DOUBT: f64 = 0.001;
+
+/// With a larger leak, the known part of the answer would hide how poorly the rest is sampled.
+const SMALL_LEAK: f64 = 0.05;
+
+/// With a larger leak, a potential alone is tried too, for this many stages in each round.
+const LARGE_LEAK: f64 = 0.25;
+const STAGES: usize = 3;
+
+/// So many stages come first in which variables that look alike are treated alike.
+const TIED_STAGES: usize = 6;
+const MOST_ROUNDS: usize = 24;
 
 /// A full region gets this many more rounds to exchange its states.
 const ROUNDS_WHEN_FULL: usize = 8;
 
 const PILOT_SAMPLES: usize = 2048;
-const LEAST_PILOT_WORK: f64 = 1e6;
+const LEAST_PILOT_WORK: f64 = 2e6;
 
-/// A pilot's variance is believed if it rests on this many effective samples.
-const ENOUGH_EFFECTIVE: f64 = 64.0;
+/// A pilot's variance is believed if it rests on this many effective samples, and its mean if on that many.
+const ENOUGH_EFFECTIVE: f64 = 100.0;
+const FEWEST_EFFECTIVE: f64 = 8.0;
+
+/// By Markov's inequality, any pilot's mean is seldom too high by this factor.
+const LUCKIEST: f64 = 32.0;
 
 /// The share of the answer that the sum over dominant paths may leave to sampling.
 const DOMINANT_ACCURACY: f64 = 1e-4;
@@ -45,13 +61,16 @@ pub enum Estimate {
 impl Estimate {
     pub const NAMES: &[&str] = &["plain", "plus", "plus-plus"];
 
-    fn named(job: &Job<'_>, aim: &Aim<'_>, name: Option<&str>) -> Result<Self, Halt> {
-        let has_sum = !aim.until.is_timed() && matches!(aim.purpose, Purpose::Chance);
+    fn has_sum(aim: &Aim<'_>) -> bool {
+        !aim.until.is_timed() && matches!(aim.purpose, Purpose::Chance)
+    }
+
+    fn named(job: &Job<'_>, aim: &Aim<'_>, name: &str) -> Result<Self, Halt> {
         match name {
-            None | Some("plus-plus") if has_sum => Ok(Self::PlusPlus),
-            Some("plus") if has_sum => Ok(Self::Plus),
-            None | Some("plain") => Ok(Self::Plain),
-            Some(name) => {
+            "plus-plus" if Self::has_sum(aim) => Ok(Self::PlusPlus),
+            "plus" if Self::has_sum(aim) => Ok(Self::Plus),
+            "plain" => Ok(Self::Plain),
+            _ => {
                 let cause = format!("the variant `{name}` is for the chance of a path without a time bound");
                 Err(refusal::of(job, Reason::Structure(cause, "--variant plain")))
             }
@@ -61,6 +80,7 @@ impl Estimate {
 
 /// A region, and what its growth has cost.
 struct Growth<'a> {
+    aim: &'a Aim<'a>,
     region: Region<'a>,
     effort: Effort<'a>,
     rounds_when_full: usize,
@@ -71,27 +91,51 @@ struct Trial {
     bias: Bias,
     engine: Engine,
     pilot: Pilot,
-    /// The work that the run would take, in steps.
+    /// The work that the run would take, in steps. Infinite if the pilot is not to be believed.
     work: f64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Source {
+    Region,
+    Potential,
+    TiedPotential,
+}
+
+/// The trials so far.
+struct Contest<'a> {
+    job: &'a Job<'a>,
+    profile: &'a Profile,
+    variant: Option<Estimate>,
+    began: Mark,
+    best: Option<Trial>,
+    /// The pilots have shown that the mean is about this large at least. A poor bias comes out too low.
+    least_mean: f64,
+    lines: Vec<String>,
 }
 
 impl<'a> Growth<'a> {
     fn new(job: &Job<'a>, aim: &'a Aim<'a>, search: Search) -> Result<Self, Cut> {
         let mut effort = job.allowance();
-        let mut growth = Self { region: Region::new(aim, search, &mut effort)?, effort, rounds_when_full: 0 };
-        while growth.can_grow() && growth.region.leak() > SMALL_LEAK && growth.can_afford(CHEAP_WORK) {
-            growth.grow()?;
-        }
+        let mut growth = Self { aim, region: Region::new(aim, search, &mut effort)?, effort, rounds_when_full: 0 };
+        growth.grow_while(NO_DOUBT, CHEAP_WORK)?;
         Ok(growth)
     }
 
     fn can_grow(&self) -> bool {
         // A round takes about as much as all before it.
-        !self.region.is_closed() && self.rounds_when_full < ROUNDS_WHEN_FULL && self.can_afford(self.effort.work / 3)
+        !self.region.is_closed()
+            && self.rounds_when_full < ROUNDS_WHEN_FULL
+            && self.effort.spent() < self.effort.work / 3
     }
 
-    fn can_afford(&self, work: u64) -> bool {
-        self.effort.spent() < work
+    /// Leaves the rounds of a full region for when there are paths to learn from.
+    fn grow_while(&mut self, doubt: f64, work: u64) -> Result<(), Cut> {
+        while self.can_grow() && self.rounds_when_full < 2 && self.region.doubt() > doubt && self.effort.spent() < work
+        {
+            self.grow()?;
+        }
+        Ok(())
     }
 
     fn grow(&mut self) -> Result<(), Cut> {
@@ -99,7 +143,7 @@ impl<'a> Growth<'a> {
         self.region.improve(&mut self.effort)
     }
 
-    fn bias(&mut self, aim: &Aim<'_>, estimate: Estimate) -> Result<Bias, Cut> {
+    fn bias(&mut self, estimate: Estimate) -> Result<Bias, Cut> {
         let shortcuts = self.region.shortcuts()?;
         let tables = self.region.tables();
         let pace = Pace::Scaled(self.region.slices().clone());
@@ -107,7 +151,7 @@ impl<'a> Growth<'a> {
             starts: self.region.starts(),
             guide: Some(tables.chance()),
             shortcuts: shortcuts.map(|(numbers, exits)| Shortcuts { number: tables.of_node(&numbers), exits }),
-            ..Bias::of_factors(aim, tables.factors(Bias::slice()), pace)
+            ..Bias::of_factors(self.aim, tables.factors(&Bias::slice()), pace)
         };
         match estimate {
             Estimate::Plain => {}
@@ -126,51 +170,139 @@ impl<'a> Growth<'a> {
         Ok(bias)
     }
 
-    fn trial(&mut self, job: &Job<'_>, aim: &Aim<'_>, estimate: Estimate, profile: &Profile) -> Result<Trial, Halt> {
-        let bias = self.bias(aim, estimate).map_err(|cut| refusal::of_cut(job, cut))?;
-        let mut profile = profile.clone();
-        profile.summary = format!("{} states", self.region.len());
-        profile.explanation += &self.region.explanation();
-        if bias.known > 0.0 {
-            profile.explanation += &format!("\nThe paths that stay among them have the chance {:.6e}.", bias.known);
-        }
+    fn potential_bias(&mut self, tied: bool) -> Result<Bias, Cut> {
+        let (factors, starts) = self.region.potential_alone(&Bias::slice(), tied, &mut self.effort)?;
+        Ok(Bias { starts, ..Bias::of_factors(self.aim, factors, Pace::Scaled(self.region.slices().clone())) })
+    }
+}
+
+impl Contest<'_> {
+    /// Tries a bias, and lets the region learn from its paths. Says whether any succeeded.
+    fn try_bias(&mut self, growth: &mut Growth<'_>, source: Source) -> Result<bool, Cut> {
+        let is_solved = source == Source::Region;
+        let (job, aim, leak) = (self.job, growth.aim, growth.region.leak());
+        let usual = if Estimate::has_sum(aim) && leak <= SMALL_LEAK { Estimate::PlusPlus } else { Estimate::Plain };
+        let estimate = self.variant.unwrap_or(usual);
+        let bias =
+            if is_solved { growth.bias(estimate)? } else { growth.potential_bias(source == Source::TiedPotential)? };
+        let mut profile = self.profile.clone();
+        profile.summary = match source {
+            Source::Region => format!("{} states", growth.region.len()),
+            Source::Potential => "a fitted potential".to_owned(),
+            Source::TiedPotential => "a symmetric potential".to_owned(),
+        };
+        let summary = profile.summary.clone();
         let mut engine = Engine::new(job, aim, &bias, profile)?;
-        let work = (self.effort.spent() as f64 / WORK_PER_STEP / 2.0).max(LEAST_PILOT_WORK).min(job.effort / 4.0);
-        let samples = if self.region.leak() > SMALL_LEAK { PILOT_SAMPLES } else { PILOT_SAMPLES / 8 };
-        let pilot = engine.pilot(job, job.seed.named("trial").child(self.effort.spent()), samples, work)?;
-        let doubt = (ENOUGH_EFFECTIVE / pilot.effective).max(1.0).powi(2);
-        let work = pilot.variance.max(doubt - 1.0) * doubt * pilot.cost * (2.0 / job.precision).powi(2);
-        Ok(Trial { bias, engine, pilot, work })
+        let (seed, work) = (job.seed.named("trial").child(self.lines.len() as u64), self.began.spent() / 8.0);
+        let work = work.max(LEAST_PILOT_WORK).min(job.effort / 8.0);
+        let learns = growth.region.can_learn() && leak > SMALL_LEAK;
+        let tried = match learns {
+            true => engine.scout(job, seed, PILOT_SAMPLES, work),
+            false => engine.pilot(job, seed, PILOT_SAMPLES / 4, work).map(|pilot| (pilot, Vec::new())),
+        };
+        let (pilot, trails) = match tried {
+            Err(Halt::Unfit(_)) if learns => {
+                self.lines.push(format!("  {summary}: the paths go on for too long"));
+                return Ok(false);
+            }
+            other => other?,
+        };
+        self.lines.push(format!(
+            "  {summary}: mean {:.3e}, relative variance {:.1e}, {:.0} effective samples",
+            pilot.mean, pilot.variance, pilot.effective
+        ));
+
+        let excess = if pilot.effective >= FEWEST_EFFECTIVE { 1.0 + margin(&pilot) } else { LUCKIEST };
+        self.least_mean = self.least_mean.max(pilot.mean / excess);
+        // A region that expects much more than its paths bring has exits that lead them astray.
+        let is_astray =
+            is_solved && !matches!(aim.purpose, Purpose::LongRun(_)) && 4.0 * pilot.mean < growth.region.chance();
+        let is_doubtful =
+            is_solved && growth.can_grow() && leak <= SMALL_LEAK && growth.region.doubt() > 2.0 * SMALL_LEAK;
+        let doubt = (ENOUGH_EFFECTIVE / pilot.effective).max(1.0);
+        let work = match pilot.effective < FEWEST_EFFECTIVE && learns || is_astray && learns || is_doubtful {
+            true => f64::INFINITY,
+            false => pilot.variance.max(doubt - 1.0) * doubt * pilot.cost * (2.0 / job.precision).powi(2),
+        };
+        self.best.take_if(|best| best.pilot.mean * (1.0 + margin(&best.pilot)) < self.least_mean);
+        // A later guide is the safer one, so an earlier one has to be clearly better.
+        let is_better = self.best.as_ref().is_none_or(|best| work <= 2.0 * best.work);
+        if work.is_finite() && is_better && pilot.mean * (1.0 + margin(&pilot)) >= self.least_mean {
+            self.best = Some(Trial { bias, engine, pilot, work });
+        }
+        if learns && !self.is_decided() {
+            growth.region.learn(&trails, &mut growth.effort)?;
+        }
+        Ok(pilot.mean > 0.0)
     }
 
-    /// Grows and tries until the run would cost no more than that has.
-    fn best(mut self, job: &Job<'_>, aim: &Aim<'_>, estimate: Estimate, profile: &Profile) -> Result<Trial, Halt> {
-        let (mut best, mut pilots): (Option<Trial>, f64) = (None, 0.0);
-        loop {
-            let trial = match self.trial(job, aim, estimate, profile) {
-                Err(Halt::Unfit(_)) if self.can_grow() || best.is_some() => None,
-                other => Some(other?),
-            };
-            pilots += trial.as_ref().map_or(0.0, |trial| trial.pilot.work);
-            // A larger region is the safer one, so a smaller one has to be clearly better.
-            best = match (best, trial) {
-                (Some(old), Some(new)) if 4.0 * old.work < new.work => Some(old),
-                (old, new) => new.or(old),
-            };
-            let spent = self.effort.spent();
-            let is_enough = |trial: &mut Trial| trial.work <= spent as f64 / WORK_PER_STEP + pilots || !self.can_grow();
-            if let Some(best) = best.take_if(is_enough) {
-                return Ok(best);
+    /// Whether the run would cost no more than the preparation has.
+    fn is_decided(&self) -> bool {
+        self.best.as_ref().is_some_and(|best| best.work <= self.began.spent())
+    }
+
+    fn hold(&mut self, growth: &mut Growth<'_>) -> Result<(), Cut> {
+        let (mut stages, mut on_growth, mut has_grown) = (0, self.began.spent(), true);
+        for _ in 0..MOST_ROUNDS {
+            if has_grown {
+                self.try_bias(growth, Source::Region)?;
             }
-            while self.can_grow() && self.can_afford(2 * spent) {
-                match (self.grow(), &mut best) {
-                    (Ok(()), _) => {}
-                    (Err(Cut::Halted(halt)), _) => return Err(halt),
-                    (Err(cut), best) => return best.take().ok_or_else(|| refusal::of_cut(job, cut)),
+            let mut is_learning =
+                self.variant.is_none() && growth.region.can_learn() && growth.region.leak() > LARGE_LEAK;
+            for _ in 0..STAGES {
+                if is_learning && !self.is_decided() {
+                    let is_tied = (stages < TIED_STAGES || stages % STAGES == 0) && growth.region.can_tie();
+                    is_learning =
+                        self.try_bias(growth, if is_tied { Source::TiedPotential } else { Source::Potential })?;
+                    stages += 1;
                 }
             }
+            if self.is_decided() || !growth.can_grow() {
+                break;
+            }
+            // While potentials are being learned, the region gets the smaller part of the work.
+            has_grown = !is_learning || 4.0 * on_growth < self.began.spent();
+            if has_grown {
+                let (mark, work) = (Mark::now(), self.began.spent() * WORK_PER_STEP / 8.0);
+                let work = growth.effort.spent() + work as u64;
+                growth.grow()?;
+                growth.grow_while(NO_DOUBT, work)?;
+                on_growth += mark.spent();
+            }
         }
+        Ok(())
     }
+}
+
+/// The share by which a pilot's mean may well be off.
+fn margin(pilot: &Pilot) -> f64 {
+    0.02 + 4.0 / pilot.effective.sqrt()
+}
+
+/// Grows the region and tries it, until the run would cost no more than that has.
+fn best(
+    job: &Job<'_>,
+    mut growth: Growth<'_>,
+    variant: Option<Estimate>,
+    profile: &Profile,
+    began: Mark,
+) -> Result<Trial, Halt> {
+    let mut contest = Contest { job, profile, variant, began, best: None, least_mean: 0.0, lines: Vec::new() };
+    let mut best = match (contest.hold(&mut growth), contest.best) {
+        (Err(Cut::Halted(halt)), _) => return Err(halt),
+        (_, Some(best)) => best,
+        (Err(cut), None) => return Err(refusal::of_cut(job, cut)),
+        (Ok(()), None) => {
+            let cause = format!("no guide that it made on {} states gave a pilot to trust", growth.region.len());
+            return Err(refusal::of(job, Reason::Budget(cause)));
+        }
+    };
+    let explanation = best.engine.explanation();
+    *explanation += &format!("{}\nThe pilots:\n{}", growth.region.explanation(), contest.lines.join("\n"));
+    if best.bias.known > 0.0 {
+        *explanation += &format!("\nThe paths that stay among the states have the chance {:.6e}.", best.bias.known);
+    }
+    Ok(best)
 }
 
 pub fn estimator<'a>(
@@ -180,28 +312,26 @@ pub fn estimator<'a>(
     variant: Option<&str>,
     profile: Profile,
 ) -> Result<Estimator, Halt> {
-    let estimate = Estimate::named(job, aim, variant)?;
+    let (variant, began) = (variant.map(|name| Estimate::named(job, aim, name)).transpose()?, Mark::now());
     let growth = Growth::new(job, aim, search).map_err(|cut| refusal::of_cut(job, cut))?;
     if growth.region.is_hopeless() {
         return Ok(engine::known(aim, &profile, 0.0, "no path leads to the goal"));
     }
-    growth.best(job, aim, estimate, &profile)?.engine.finish(job, aim)
+    best(job, growth, variant, &profile, began)?.engine.finish(job, aim)
 }
 
 /// The bias of the guide that improves itself, and what there is to say about it.
 pub fn adaptive<'a>(job: &Job<'a>, aim: &'a Aim<'a>) -> Result<(Bias, String), Halt> {
-    let search = Search::Scouting(job.seed.named("scout"));
+    let (search, began) = (Search::Scouting(job.seed.named("scout")), Mark::now());
     let growth = Growth::new(job, aim, search).map_err(|cut| refusal::of_cut(job, cut))?;
-    let best = growth.best(job, aim, Estimate::named(job, aim, None)?, &super::profile(job, "adaptive"))?;
+    let mut best = best(job, growth, None, &super::profile(job, "adaptive"), began)?;
     Ok((best.bias, best.engine.explanation().to_owned()))
 }
 
 /// Splitting needs the guide only roughly, so no pilot judges it.
 pub fn guide<'a>(job: &Job<'a>, aim: &'a Aim<'a>, search: Search, name: &'static str) -> Result<Guide, Halt> {
     let grown = Growth::new(job, aim, search).and_then(|mut growth| {
-        while growth.can_grow() && growth.region.leak() > 10.0 * SMALL_LEAK && growth.can_afford(16 * CHEAP_WORK) {
-            growth.grow()?;
-        }
+        growth.grow_while(LARGE_LEAK, 8 * CHEAP_WORK)?;
         Ok(growth.region)
     });
     let region = grown.map_err(|cut| refusal::of_cut(job, cut))?;

@@ -1,9 +1,10 @@
 //! A solved region in the forms that sampling and splitting use.
 
 use super::super::graph::{FIRST, OUTSIDE, OUTSIDE_GOAL, WON};
+use super::super::potential::Potential;
 use super::super::{FLOOR, Slices, Start};
 use super::{Beyond, Region};
-use crate::model::{Bounds, Expr, Input, Native, Table, Time};
+use crate::model::{Bounds, Expr, Input, Native, Table};
 use crate::numeric::{Cut, Effort, StateTable};
 
 /// The most exits of all removed cycles together.
@@ -49,6 +50,24 @@ impl Region<'_> {
             text += &format!("\n  {states:>8} {chance:>10.3e} {:>8.1e}", leak.abs());
         }
         text
+    }
+
+    /// The position among the slices' times. `slice` numbers the slices of continuous time.
+    pub(super) fn position(&self, slice: &Expr) -> Expr {
+        if self.aim.draws_time() { slice.clone() } else { self.slices.position_now() }
+    }
+
+    /// With no deadline, the slices end where the window opens.
+    fn is_past(&self, position: &Expr) -> Expr {
+        position.at_least((self.slices.times.len() - 1) as f64)
+            & (self.aim.until.is_timed() && !self.aim.until.to.is_finite())
+    }
+
+    pub(super) fn fitted_factors(&self, potential: &Potential, position: &Expr) -> Vec<Expr> {
+        let times = self.slices.times.len();
+        let periods = Table::new((0..times).map(|position| potential.period(position, times) as f64).collect());
+        let factors = potential.factors(self.aim, &self.traits, &Expr::lookup(&periods, position.clone()));
+        factors.into_iter().map(|factor| self.is_past(position).choose(1.0, factor)).collect()
     }
 
     /// Compiled code packs the state, and then looks it up directly if there are few combinations.
@@ -208,21 +227,13 @@ impl Tables<'_> {
     }
 
     /// For each transition, by how much it changes the chance. `slice` numbers the slices of continuous time.
-    pub fn factors(&self, slice: Expr) -> Vec<Expr> {
-        let Region { aim, slices, beyond, .. } = self.region;
-        let (now, next) = match aim.model.time {
-            Time::Continuous if aim.until.is_timed() => (slice.clone(), slice),
-            _ => {
-                let now = slices.position_now();
-                (now.clone(), now.substitute_inputs(|input| Some(Expr::input(input) + 1.0)))
-            }
-        };
-        let times = slices.times.len();
+    pub fn factors(&self, slice: &Expr) -> Vec<Expr> {
+        let Region { aim, beyond, .. } = self.region;
+        let now = self.region.position(slice);
+        let next =
+            if aim.draws_time() { now.clone() } else { now.substitute_inputs(|input| Some(Expr::input(input) + 1.0)) };
         let guessed: Vec<Expr> = match beyond {
-            Beyond::Fitted(potential) if !self.region.is_closed() => {
-                let periods = Table::new((0..times).map(|position| potential.period(position, times) as f64).collect());
-                potential.factors(aim, &Expr::lookup(&periods, now.clone()))
-            }
+            Beyond::Fitted(potential) if !self.region.is_closed() => self.region.fitted_factors(potential, &now),
             Beyond::Given(guess, _) if !self.region.is_closed() => {
                 let guess = guess.max(FLOOR);
                 aim.transitions.iter().map(|transition| transition.after(&guess) / &guess).collect()
@@ -231,8 +242,7 @@ impl Tables<'_> {
         };
         let inverse = Expr::from(1.0) / self.value(&now, self.node.clone()).max(FLOOR);
         let row = &self.node * aim.transitions.len() as f64;
-        // With no deadline, the slices end where the window opens.
-        let is_past = now.at_least((times - 1) as f64) & (aim.until.is_timed() && !aim.until.to.is_finite());
+        let is_past = self.region.is_past(&now);
         let factor = |(guessed, index): (Expr, u32)| {
             let there = self.value(&next, Expr::lookup(&self.links, &row + f64::from(index)));
             is_past.choose(1.0, there.less(0.0).choose(guessed, &there * &inverse))
@@ -252,13 +262,12 @@ impl Tables<'_> {
             let ratio = match &region.beyond {
                 Beyond::Given(guess, function) => guess / function.value(&anchor).max(FLOOR),
                 Beyond::Fitted(potential) => {
-                    let (potential, times) = (potential.clone(), slices.times.len());
+                    let (potential, times, anchor) = (potential.clone(), slices.times.len(), region.traits.at(&anchor));
                     let ratio = move |arguments: &[f64]| {
                         let period = potential.period((arguments[0] as usize).min(times - 1), times);
                         potential.ratio(period, &anchor, &arguments[1..])
                     };
-                    let variables = aim.model.variable_ids().map(|id| aim.model.read(id));
-                    let arguments = [slice.clone()].into_iter().chain(variables).collect();
+                    let arguments = [&slice].into_iter().chain(region.traits.exprs()).cloned().collect();
                     Expr::call(&Native::new(Bounds::real(0.0, f64::MAX), ratio), arguments)
                 }
             };

@@ -17,8 +17,9 @@ const CHEAP_STATES: usize = 1 << 13;
 /// A full region gives up this share of its states in a round.
 const RENEWED: f64 = 0.25;
 
-/// The share of new states that is chosen with only half trust in the guide, in case it overlooks a route.
-const DOUBTING: f64 = 0.25;
+/// Some new states are chosen with less trust in the guide, in case it overlooks a route. Each trust stands with the
+/// share of the room that it leaves to the others.
+const TRUSTS: [(f64, f64); 3] = [(1.0, 0.35), (0.6, 0.1), (0.0, 0.0)];
 
 struct Candidate {
     /// The logarithm of its promise.
@@ -150,7 +151,11 @@ impl Region<'_> {
     /// By how much the guess beyond the region changes between two states.
     fn ratio(&self, position: usize, from: &[f64], to: &[f64]) -> f64 {
         match &self.beyond {
-            Beyond::Fitted(potential) => potential.ratio(potential.period(position, self.slices.times.len()), from, to),
+            Beyond::Fitted(potential) => potential.ratio(
+                potential.period(position, self.slices.times.len()),
+                &self.traits.at(from),
+                &self.traits.at(to),
+            ),
             Beyond::Given(..) => self.given_ratio(from, to),
         }
     }
@@ -163,10 +168,18 @@ impl Region<'_> {
         }
         let state = self.state(node);
         let parent = candidate.parent.map(|parent| (parent, self.state(parent)));
+        let mut ratio = (usize::MAX, 1.0);
         for position in 0..self.values.len() {
+            let period = if let Beyond::Fitted(potential) = &self.beyond {
+                potential.period(position, self.values.len())
+            } else {
+                0
+            };
+            if let Some((_, from)) = parent.as_ref().filter(|_| period != ratio.0) {
+                ratio = (period, self.ratio(position, from, &state));
+            }
             let known = parent.as_ref().filter(|(parent, _)| self.values[position][*parent] > 0.0);
-            let guess =
-                known.map_or(0.0, |(parent, from)| self.values[position][*parent] * self.ratio(position, from, &state));
+            let guess = known.map_or(0.0, |(parent, _)| self.values[position][*parent] * ratio.1);
             self.values[position].push(guess.min(1.0));
         }
         let status = self.stepper.status(&state);
@@ -192,7 +205,7 @@ impl Region<'_> {
             let ratio = if frontier.trust > 0.0 { self.ratio(candidate.position, &state, &target) } else { 1.0 };
             moves.push((weight / total, ratio, is_new.then_some((ending, packed))));
         }
-        effort.spend(self.stepper.work() + 150 * moves.len() + 30 * self.values.len())?;
+        effort.spend(self.stepper.work() + 250 * moves.len() + 30 * self.values.len())?;
         let mean: f64 = moves.iter().map(|(chance, ratio, _)| chance * ratio).sum();
         for (chance, ratio, new) in moves {
             let step = libm::log(chance * in_time) + frontier.trust * libm::log(ratio / mean.max(1.0));
@@ -272,7 +285,8 @@ impl Region<'_> {
             }
         }
         let room = wanted.saturating_sub(self.len());
-        for (trust, most) in [(1.0, wanted - (room as f64 * DOUBTING) as usize), (0.5, wanted)] {
+        for (trust, left) in TRUSTS {
+            let most = wanted - (room as f64 * left) as usize;
             let mut frontier = Frontier::new(trust);
             for &(flow, plain, parent, packed) in candidates.iter().filter(|candidate| nodes[candidate.2].is_some()) {
                 let priority = trust * libm::log(flow.max(FLOOR)) + (1.0 - trust) * libm::log(plain.max(FLOOR));

@@ -9,14 +9,14 @@
 mod cycles;
 mod export;
 mod growth;
-mod potential;
+mod lessons;
 mod scout;
 
-pub use export::Tables;
-
 use self::cycles::Cycles;
-use self::potential::{Changes, Potential};
+use self::lessons::Lessons;
+use super::evidence::Kinds;
 use super::graph::{Edge, FIRST, Graph, LOST, March, OUTSIDE, OUTSIDE_GOAL, WON};
+use super::potential::{Potential, Traits};
 use super::stepper::Status;
 use super::{Aim, FLOOR, Slices, Stepper};
 use crate::jit::{Function, Seed};
@@ -53,7 +53,9 @@ pub struct Region<'a> {
     states: StateTable,
     beyond: Beyond,
     graph: Graph,
-    changes: Changes,
+    traits: Traits,
+    lessons: Lessons,
+    changes: Kinds,
     /// The kind of change that each edge makes.
     kinds: Vec<u32>,
     exits: Vec<Exit>,
@@ -95,11 +97,13 @@ impl<'a> Region<'a> {
             most_states: effort.states.min(effort.memory / 2 / bytes).min(MOST_STATES),
             states: StateTable::new(layout.words()),
             values: vec![vec![0.0; FIRST]; slices.times.len()],
+            lessons: Lessons::new(slices.times.len()),
+            traits: if let Beyond::Fitted(_) = beyond { Traits::of(aim)? } else { Traits::new(Vec::new())? },
             layout,
             slices,
             beyond,
             graph: Graph::new(),
-            changes: Changes::default(),
+            changes: Kinds::default(),
             kinds: Vec::new(),
             exits: Vec::new(),
             targets: Vec::new(),
@@ -121,6 +125,9 @@ impl<'a> Region<'a> {
 
     /// Takes in the states that matter most, in place of others if there is no more room, and solves again.
     pub fn improve(&mut self, effort: &mut Effort) -> Result<(), Cut> {
+        if self.lessons.are_news() {
+            self.refit(effort)?;
+        }
         self.grow(effort)?;
         self.connect(effort)?;
         self.solve(effort)?;
@@ -161,6 +168,17 @@ impl<'a> Region<'a> {
         self.exits.iter().map(|exit| exit.flow).sum()
     }
 
+    /// The leak, and by what share the last round changed the guess. The guess beyond the region may overlook a route,
+    /// which then shows only as the region grows.
+    pub fn doubt(&self) -> f64 {
+        let change = match self.rounds[..] {
+            _ if self.is_closed() => 0.0,
+            [.., (_, before, _), (_, now, _)] => (before - now).abs() / before.max(now).max(FLOOR),
+            _ => 1.0,
+        };
+        self.leak() + change
+    }
+
     /// The node of a state in which every path ends. Before a window opens, only a tangible state without `hold` is one.
     fn ending(&self, status: Status) -> Option<usize> {
         match status {
@@ -182,19 +200,20 @@ impl<'a> Region<'a> {
     fn connect(&mut self, effort: &mut Effort) -> Result<(), Cut> {
         let mut graph = Graph::new();
         (self.kinds, self.exits, self.targets, self.changes) = Default::default();
-        let mut target = Vec::new();
+        let (mut target, mut before, mut after) = (Vec::new(), Vec::new(), Vec::new());
         for node in FIRST..FIRST + self.len() {
             let state = self.state(node);
             let status = self.stepper.status(&state);
             if !status.hold && !status.vanishing {
                 // It is held because it is a goal, which counts only while the window is open.
                 graph.edges.push(Edge { to: LOST as u32, transition: u32::MAX, chance: 1.0 });
-                self.kinds.push(self.changes.kind([].into_iter()));
+                self.kinds.push(self.changes.between(&[], &[]));
                 graph.end_node(f64::INFINITY, true);
                 continue;
             }
             self.stepper.expand(&state)?;
             let total = self.stepper.total();
+            self.traits.measure(&state, &mut before);
             for (transition, weight) in self.stepper.moves() {
                 target.clone_from(&state);
                 self.stepper.apply(transition, &mut target);
@@ -209,13 +228,12 @@ impl<'a> Region<'a> {
                     self.exits.push(Exit { node, edge: graph.edges.len(), ratio, flow: 0.0 });
                     self.targets.extend(packed);
                 }
-                let changed =
-                    self.stepper.updates(transition).map(|(variable, value)| (variable, state[variable], value));
-                self.kinds.push(self.changes.kind(changed));
+                self.traits.measure(&target, &mut after);
+                self.kinds.push(self.changes.between(&before, &after));
                 graph.edges.push(edge);
             }
             graph.end_node(if status.vanishing { f64::INFINITY } else { total }, status.is_won());
-            effort.spend(self.stepper.work() + 80 * graph.row(node).len())?;
+            effort.spend(self.stepper.work() + (100 + 2 * before.len()) * graph.row(node).len())?;
         }
         let node_of = |state: &[f64]| self.states.find(&self.layout.pack(state)).map(|number| FIRST + number);
         let node_of = |state: &[f64]| node_of(state).or(self.ending(self.stepper.status(state))).unwrap_or(LOST);
@@ -234,8 +252,10 @@ impl<'a> Region<'a> {
 
     /// For each of the slices' times, the ratio that the fit gives to each kind of change.
     fn fitted_ratios(&self) -> impl Fn(usize, usize) -> f64 + use<'_> {
-        let ratios = match &self.beyond {
-            Beyond::Fitted(potential) => potential.ratios(&self.changes),
+        let ratios: Vec<Vec<f64>> = match &self.beyond {
+            Beyond::Fitted(potential) => (0..potential.slopes.len())
+                .map(|period| self.changes.list.iter().map(|kind| potential.ratio_of(period, kind)).collect())
+                .collect(),
             Beyond::Given(..) => Vec::new(),
         };
         let times = self.slices.times.len();
@@ -274,8 +294,10 @@ impl<'a> Region<'a> {
             .then(|| f64::from(!has_deadline || self.aim.until.negated));
         self.exits.iter().map(move |exit| {
             let edge = self.graph.edges[exit.edge];
-            let value =
-                at_the_end.unwrap_or((values[exit.node] * exit.ratio * ratio(position, exit.edge)).clamp(FLOOR, 1.0));
+            // One step cannot be worth more than all together, unless time is short.
+            let ratio = (exit.ratio * ratio(position, exit.edge))
+                .min(if self.aim.until.is_timed() { 2.0 } else { 1.0 } / edge.chance);
+            let value = at_the_end.unwrap_or((values[exit.node] * ratio).clamp(FLOOR, 1.0));
             let is_pinned = edge.to as usize == OUTSIDE_GOAL && position >= self.slices.opening;
             if is_pinned { 0.0 } else { edge.chance * value }
         })
@@ -299,10 +321,15 @@ impl<'a> Region<'a> {
             false => vec![self.visits(1e-3, effort)?.0],
         };
         effort.spend(12 * self.graph.edges.len() * self.jumps.len())?;
-        if let Beyond::Fitted(_) = self.beyond {
+        self.refit(effort)?;
+        self.measure_exits();
+        Ok(())
+    }
+
+    fn refit(&mut self, effort: &mut Effort) -> Result<(), Cut> {
+        if self.can_learn() {
             self.beyond = Beyond::Fitted(self.fit(effort)?);
         }
-        self.measure_exits();
         Ok(())
     }
 

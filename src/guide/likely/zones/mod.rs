@@ -84,6 +84,11 @@ fn moves(aim: &Aim, net: &mut Net, orders: &Orders) -> Result<Vec<Move>, Failure
     descending.sort_by(|a, b| b.total_cmp(a));
     descending.dedup();
     let mut calm = net.meet(vec![Polyhedron::default()], &(&aim.until.hold | &aim.vanishing), true)?;
+    // Leaving out the goal saves many zones that only several others cover together, unless that takes many parts.
+    let open = net.meet(calm.clone(), &aim.until.goal, false)?;
+    if open.len() <= 2 * calm.len() {
+        calm = open;
+    }
     let mut moves = Vec::new();
     for (rank, &top) in descending.iter().enumerate() {
         for (transition, level) in aim.transitions.iter().zip(&levels) {
