@@ -23,9 +23,10 @@ const ABREAST: usize = 2;
 /// The search may take this share of the work that the leader needs.
 const SEARCH_SHARE: f64 = 0.4;
 
-/// So much more is spent on finding a second opinion, and on one that disagrees.
+/// So much more is spent on finding a second opinion, on one that disagrees, and on one that is badly needed.
 const FOR_A_WITNESS: f64 = 2.5e7;
 const FOR_A_DISPUTE: f64 = 3e8;
+const FOR_A_SUSPECT: f64 = 2e9;
 
 /// The contest ends here, or after this share of the time limit, so that a run is left to give a bound.
 const MOST_WORK: f64 = 1e10;
@@ -140,6 +141,8 @@ impl<'a> Contest<'a> {
         let Some(reading) = entry.reading.filter(|reading| reading.is_believed) else { return MOST_WORK };
         let for_doubt = if judge.dissenter(leader).is_some() {
             FOR_A_DISPUTE
+        } else if reading.is_suspect && judge.witness(leader).is_none() {
+            FOR_A_SUSPECT
         } else if !reading.is_healthy {
             2.0 * (FOR_A_WITNESS + reading.needed)
         } else if reading.is_guaranteed || judge.witness(leader).is_some() {
@@ -162,8 +165,15 @@ impl<'a> Contest<'a> {
         let is_plain = entry.candidate.choices.method == Method::Mc;
         if Some(index) == leader {
             // Once its pilot is sound, only a better preparation can gain anything.
-            let is_settled = reading.is_healthy && (is_plain || reading.needed < entry.effort + LITTLE_WORK);
-            return if is_settled { 0.0 } else { 2.0 };
+            let is_settled =
+                reading.is_healthy && !reading.is_suspect && (is_plain || reading.needed < entry.effort + LITTLE_WORK);
+            return if is_settled {
+                0.0
+            } else if reading.is_suspect {
+                0.7
+            } else {
+                2.0
+            };
         }
         let wants_witness = leader.is_some_and(|leader| {
             judge.witness(leader).is_none()

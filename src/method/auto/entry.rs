@@ -56,7 +56,9 @@ impl Entry {
         let seed = job.seed.named(&self.candidate.flags()).child(self.turns.into());
         let job = &Job { choices: self.candidate.choices.clone(), seed, threads: 1, effort, ..job.clone() };
         (self.turns, self.effort) = (self.turns + 1, effort * GROWTH);
-        let is_good_enough = self.reading.is_some_and(|reading| reading.is_healthy && reading.needed < 10.0 * effort);
+        let is_good_enough = self
+            .reading
+            .is_some_and(|reading| reading.is_healthy && !reading.is_suspect && reading.needed < 10.0 * effort);
         let is_plain = self.pilot.as_ref().is_some_and(|pilot| !pilot.sampler.profile().weighted);
         let fresh = match if is_good_enough || is_plain { None } else { self.prepare(job)? } {
             Some(Prepared::Measure(Estimator::Sampled(sampler))) => Some(Pilot::new(sampler)),
@@ -99,7 +101,9 @@ impl Entry {
         let reading = pilot.reading(job);
         let older_is_better = self.pilot.is_some()
             && self.reading.is_some_and(|old| {
-                old.is_healthy && reading.is_none_or(|new| 2.0 * old.needed < new.needed && !old.is_refuted_by(&new))
+                old.is_healthy
+                    && !old.is_suspect
+                    && reading.is_none_or(|new| 2.0 * old.needed < new.needed && !old.is_refuted_by(&new))
             });
         let dropped = if older_is_better {
             Some(pilot)

@@ -18,6 +18,7 @@ pub struct Candidate {
 pub enum Kin {
     Plain,
     Splitting,
+    Components,
     LikelyPaths,
     Factors,
     Solved,
@@ -31,7 +32,8 @@ impl Candidate {
     pub fn kin(&self) -> Kin {
         match self.choices.method {
             Method::Restart | Method::FixedEffort => Kin::Splitting,
-            Method::Paths | Method::Zva | Method::Zones | Method::Sampling => Kin::LikelyPaths,
+            Method::Paths => Kin::Components,
+            Method::Zva | Method::Zones | Method::Sampling => Kin::LikelyPaths,
             Method::Bfb | Method::CrossEntropy | Method::SlowPaths => Kin::Factors,
             Method::Reduced | Method::Exact => Kin::Solved,
             Method::Mc | Method::Auto | Method::Simulate => Kin::Plain,

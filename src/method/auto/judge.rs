@@ -36,6 +36,7 @@ impl Reading {
             * surcharge(self.is_guaranteed, WORTH_OF_A_GUARANTEE)
             * surcharge(self.is_healthy, WORTH_OF_HEALTH)
             * surcharge(self.is_believed, WORTH_OF_HEALTH)
+            * surcharge(!self.is_suspect, WORTH_OF_HEALTH * WORTH_OF_HEALTH)
     }
 }
 
@@ -55,7 +56,8 @@ impl Judge<'_> {
     /// An entry of another kin whose pilot agrees, and is sharp enough for that to count.
     pub fn witness(&self, index: usize) -> Option<usize> {
         let (reading, kin) = (self.0[index].reading?, self.0[index].candidate.kin());
-        let agrees = |other: &Reading| other.error <= VAGUEST_WITNESS && !other.contradicts(&reading);
+        let agrees =
+            |other: &Reading| other.error <= VAGUEST_WITNESS && !other.is_suspect && !other.contradicts(&reading);
         self.readings()
             .find(|(other, its)| self.0[*other].candidate.kin() != kin && agrees(its))
             .map(|(other, _)| other)

@@ -50,6 +50,8 @@ pub struct Reading {
     pub is_believed: bool,
     /// Whether, besides, the weights have no heavy tail.
     pub is_healthy: bool,
+    /// Whether the method itself has warned of its guide. Then only another method can vouch for it.
+    pub is_suspect: bool,
     /// Whether a run would give a finite-sample interval.
     pub is_guaranteed: bool,
     /// The work of a run to the precision that was asked for.
@@ -71,6 +73,7 @@ impl Pilot {
             let each = if so_far == 0.0 { profile.cost } else { self.work / so_far };
             let count = ((budget - began.spent()).min(budget / 4.0) / each).min(so_far.max(16.0)).clamp(1.0, 32_768.0);
             let count = if each * ABREAST as f64 <= budget { count.max(ABREAST as f64) } else { count };
+            let count = count.max(profile.least_batch as f64);
             let before = Mark::now();
             match batch.draw(&mut *worker, seed.child(self.tally.samples()), count as usize, &limit) {
                 Err(Halt::Stopped) => return stop.check(),
@@ -131,6 +134,7 @@ impl Pilot {
             lean: if divides_by_the_rare || profile.scale < 0.0 { Lean::High } else { Lean::Low },
             is_believed,
             is_healthy: is_believed && (is_guaranteed || Health::of(tally).is_none_or(|health| health.passed)),
+            is_suspect: profile.weighted && !is_guaranteed && !profile.warnings.is_empty(),
             is_guaranteed,
             needed: samples * self.work_for_a_sample(),
         })

@@ -86,15 +86,21 @@ fn figures(reading: &Reading) -> String {
 
 fn reasons(entries: &[Entry], chosen: usize) -> String {
     let mut lines = vec![
-        "Pilots, with the work that each method would need, in steps of a small model:".to_owned(),
-        format!("  {:<14} {:>18} {:>8}", "method", "estimate", "work"),
+        "Pilots, with the work that each method needs for the answer and has had so far, in steps of a small model:"
+            .to_owned(),
+        format!("  {:<14} {:>18} {:>8} {:>8}", "method", "estimate", "needs", "had"),
     ];
     for (index, entry) in entries.iter().enumerate() {
         let (estimate, work) = match &entry.reading {
             Some(reading) => (figures(reading), format!("{:.1e}", reading.needed)),
             None => ("-".to_owned(), "-".to_owned()),
         };
-        let line = format!("  {:<14} {estimate:>18} {work:>8}  {}", name(entry), remark(entries, index, chosen));
+        let line = format!(
+            "  {:<14} {estimate:>18} {work:>8} {:>8.1e}  {}",
+            name(entry),
+            entry.spent,
+            remark(entries, index, chosen)
+        );
         lines.push(line.trim_end().to_owned());
     }
     lines.push(format!("To skip the choice, give {}.", entries[chosen].candidate.flags()));
@@ -106,6 +112,7 @@ fn remark(entries: &[Entry], index: usize, chosen: usize) -> String {
     let finding = match (&entry.reading, &entry.pilot, &entry.refusal) {
         _ if let Some(other) = judge.refuter(index) => format!("misses what {} found", name(&entries[other])),
         (Some(reading), ..) if !reading.is_believed => "too few hits to judge".to_owned(),
+        (Some(reading), ..) if reading.is_suspect => "doubts its own guide".to_owned(),
         (Some(reading), ..) if !reading.is_healthy => "uneven weights".to_owned(),
         (Some(reading), ..) if reading.is_guaranteed => "finite-sample".to_owned(),
         (Some(_), ..) => {
