@@ -9,8 +9,7 @@ use std::time::{Duration, SystemTime};
 use super::arguments::CheckArguments;
 use super::console::Console;
 use super::format::{self, Format};
-use crate::halt::Stop;
-use crate::run::Study;
+use crate::run::{Message, Study};
 
 /// How often `--watch` looks at the files. Asking for their times works on every file system, and survives an editor
 /// that saves by replacing the file.
@@ -23,15 +22,20 @@ pub fn check(arguments: &CheckArguments, console: &mut Console) {
     let mut files: Vec<PathBuf> =
         [Some(&arguments.subject.model), arguments.subject.props.as_ref()].into_iter().flatten().cloned().collect();
     loop {
-        let mut checked = stamps(&files);
-        let read = check_once(arguments, console, &interrupt);
+        let (checked, request) = (stamps(&files), arguments.subject.request());
+        let findings = console.attempt(&interrupt, move || Study::check(request));
+        let (messages, read) = findings.unzip();
+        // A file stays watched when it has gone, since it may come back.
+        let imported: Vec<PathBuf> = read.into_iter().flatten().filter(|path| !files.contains(path)).collect();
+        if arguments.watch && !imported.is_empty() {
+            // They may have changed since they were read, and their times are not known from before.
+            files.extend(imported);
+            continue;
+        }
+        show(messages, arguments, console);
         if !arguments.watch {
             return;
         }
-        // A file stays watched when it has gone, since it may come back.
-        let imported: Vec<PathBuf> = read.into_iter().filter(|path| !files.contains(path)).collect();
-        checked.extend(stamps(&imported));
-        files.extend(imported);
         console.remark("watching for changes; Ctrl-C ends this");
         while stamps(&files) == checked && !console.is_ending() {
             thread::sleep(WATCH_PERIOD);
@@ -44,20 +48,16 @@ pub fn check(arguments: &CheckArguments, console: &mut Console) {
     }
 }
 
-/// Gives the files that were read.
-fn check_once(arguments: &CheckArguments, console: &mut Console, interrupt: &Stop) -> Vec<PathBuf> {
-    let request = arguments.subject.request();
-    let findings = console.attempt(interrupt, move || Study::check(request));
-    let is_complete = findings.is_some();
-    let (messages, files) = findings.unwrap_or_default();
-    console.report_all(messages);
+/// `messages` is `None` if checking was cut short.
+fn show(messages: Option<Vec<Message>>, arguments: &CheckArguments, console: &mut Console) {
+    let is_complete = messages.is_some();
+    console.report_all(messages.into_iter().flatten());
     let ending = match arguments.format {
         Format::Text if is_complete => summary(arguments, console),
         Format::Csv => format::messages_as_csv(console.messages()),
         format => format::printer(format).end(console.messages()),
     };
     console.print(&ending);
-    files
 }
 
 fn summary(arguments: &CheckArguments, console: &Console) -> String {

@@ -2,7 +2,7 @@
 
 use crate::stats::Interval;
 
-const MOST_DIGITS: i32 = 12;
+const MOST_DIGITS: i32 = 10;
 
 /// An estimate and its interval, each cut at the same decimal place.
 pub struct Rounded {

@@ -23,6 +23,7 @@ use console::Console;
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
+    crate::run::spare_addresses();
     let arguments = Arguments::parse();
     let mut console = Console::new();
     match arguments.command {

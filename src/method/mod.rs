@@ -15,7 +15,7 @@ mod traps;
 pub use guides::guide_by_name;
 pub use job::{Choices, Composition, Importance, Job, Method};
 pub use observe::observe;
-pub use plain::regeneration_state;
+pub use plain::{Company, Rider, Seat, regeneration_state};
 pub use sampler::{Batch, Profile, Sampler, Values, Worker};
 pub use traps::Traps;
 

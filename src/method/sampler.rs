@@ -1,5 +1,6 @@
 //! What every simulation method gives: independent samples in numbered batches, and what is known about them.
 
+use super::Seat;
 use crate::guide::Guide;
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
@@ -21,6 +22,11 @@ pub trait Sampler: Send + Sync {
 
     /// The guide that it uses, for drawing typical paths to the goal.
     fn guide(&self) -> Option<&Guide> {
+        None
+    }
+
+    /// Set if its first samples come from paths that other properties use too.
+    fn seat(&self) -> Option<&Seat> {
         None
     }
 }

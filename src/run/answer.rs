@@ -85,6 +85,10 @@ impl<'s, 'a> Answer<'s, 'a> {
     }
 
     fn set_out(&mut self, estimators: Vec<Estimator>) -> Result<(), Halt> {
+        // Stopping may have cut the choice of the method short, and the checkpoint would then seem foreign.
+        if estimators.iter().any(|estimator| matches!(estimator, Estimator::Sampled(_))) {
+            self.stop.check()?;
+        }
         let goal =
             self.goal(estimators.iter().filter(|estimator| matches!(estimator, Estimator::Sampled(_))).count())?;
         let part = |(measure, estimator)| match estimator {
@@ -275,7 +279,8 @@ impl<'s, 'a> Answer<'s, 'a> {
 
     fn record(&mut self, finished: Option<&Outcome>) {
         if self.session.checkpoint.is_some() {
-            let (tracks, seconds) = (self.tracks().map(Track::saved).collect(), self.seconds());
+            let was_hurried = self.sampling_since.0 - self.started > self.session.options.time / 2;
+            let (tracks, seconds) = (self.tracks().map(|track| track.saved(was_hurried)).collect(), self.seconds());
             if let Some(checkpoint) = &mut self.session.checkpoint {
                 checkpoint.record(self.place, tracks, seconds, finished);
             }

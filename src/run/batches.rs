@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::codes::NOT_A_NUMBER;
 use crate::halt::{Halt, Stop};
 use crate::jit::{ABREAST, Seed};
-use crate::method::{Batch, Profile, Sampler, Values, Worker};
+use crate::method::{Batch, Profile, Rider, Sampler, Values, Worker};
 use crate::source::Diagnostic;
 use crate::stats::{Nature, Tally};
 
@@ -93,6 +93,8 @@ pub struct Drawn {
 /// One thread's means to draw batches.
 pub struct Drawer<'a> {
     worker: Box<dyn Worker + 'a>,
+    /// Draws the batches before this number, whose paths other properties use too.
+    rider: Option<(Rider<'a>, u64)>,
     batch: Batch,
     nature: Nature,
     stream: Stream,
@@ -100,14 +102,24 @@ pub struct Drawer<'a> {
 
 impl<'a> Drawer<'a> {
     pub fn new(sampler: &'a dyn Sampler, stream: Stream) -> Self {
-        Self { worker: sampler.worker(), batch: Batch::default(), nature: sampler.profile().nature(), stream }
+        let from_the_start = Schedule::endless(0, sampler.profile().cost);
+        let rider = sampler.seat().map(|seat| (seat.rider(), from_the_start.at_least(seat.samples()).end));
+        Self { worker: sampler.worker(), rider, batch: Batch::default(), nature: sampler.profile().nature(), stream }
     }
 
     pub fn draw(&mut self, number: u64, stop: &Stop) -> Result<Drawn, Halt> {
         let Stream { seed, measure, fallbacks, schedule, count_weights } = self.stream;
         let seed = Seed::new(seed).named("run").child(measure as u64).child(fallbacks.into()).child(number);
-        self.batch.draw(&mut *self.worker, seed, schedule.size(number) as usize, stop)?;
-        let mut tally = Tally::of(self.batch.draws(), &self.nature).ok_or_else(|| {
+        let count = schedule.size(number) as usize;
+        self.batch.clear();
+        let tally = match &mut self.rider {
+            Some((rider, end)) if number < *end => rider.draw(seed, count, stop)?,
+            _ => {
+                self.batch.draw(&mut *self.worker, seed, count, stop)?;
+                Tally::of(self.batch.draws(), &self.nature)
+            }
+        };
+        let mut tally = tally.ok_or_else(|| {
             Diagnostic::new(NOT_A_NUMBER, "a sample's value is not a number")
                 .help("look for a reward that can overflow, or that is infinite in some state")
         })?;

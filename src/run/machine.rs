@@ -29,16 +29,29 @@ pub fn cores() -> usize {
 ///
 /// Free memory is not consulted, since one seed should give one result.
 pub fn memory_budget() -> usize {
-    let number_after = |path: &str, label: &str| -> Option<u64> {
-        let text = fs::read_to_string(path).ok()?;
-        text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
-    };
     let installed = number_after("/proc/meminfo", "MemTotal:").map_or(ASSUMED_MEMORY, |kibibytes| kibibytes << 10);
-    let own_limits = ["Max address space", "Max data size"].into_iter().filter_map(|label| {
-        number_after("/proc/self/limits", label).map(|cap| cap.saturating_sub(RESERVED_ADDRESSES).max(cap / 4))
-    });
+    let own_limits = own_limits().map(|cap| cap.saturating_sub(RESERVED_ADDRESSES).max(cap / 4));
     let group_limits = control_group_files().into_iter().filter_map(|path| number_after(&path, ""));
     usize::try_from(own_limits.chain(group_limits).fold(installed, u64::min) / 2).unwrap_or(usize::MAX / 2)
+}
+
+/// Under a cap on its addresses, keeps the allocator from reserving 64 MB of them for each thread.
+pub fn spare_addresses() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if own_limits().next().is_some() {
+        // SAFETY: this sets a number inside the allocator, under the allocator's own lock.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+    }
+}
+
+/// What `ulimit -v` and `ulimit -d` have set.
+fn own_limits() -> impl Iterator<Item = u64> {
+    ["Max address space", "Max data size"].into_iter().filter_map(|label| number_after("/proc/self/limits", label))
+}
+
+fn number_after(path: &str, label: &str) -> Option<u64> {
+    let text = fs::read_to_string(path).ok()?;
+    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
 }
 
 /// The files that may hold a memory limit for this process's control group, or for one above it.

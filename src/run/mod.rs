@@ -23,7 +23,7 @@ mod sweep;
 mod tests;
 mod track;
 
-pub use machine::detached;
+pub use machine::{detached, spare_addresses};
 pub use message::Message;
 pub use options::{Options, duration};
 pub use outcome::{Figures, Outcome, Status, TestReport, constants_text};

@@ -13,7 +13,7 @@ use crate::analysis;
 use crate::check::{Program, Setting};
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
-use crate::method::{self, Choices, Composition, Importance, Job, Plan};
+use crate::method::{self, Choices, Company, Composition, Estimator, Importance, Job, Plan};
 use crate::model::lower::{self, Constant, Lowered};
 use crate::model::{Expr, Model, Property, number};
 use crate::source::{Diagnostic, Disk, Input, Sources, closest};
@@ -55,6 +55,8 @@ pub struct Case {
     pub constants: Vec<(String, String)>,
     /// Holds the texts that spans point into.
     program: Arc<Program>,
+    /// All properties of the point.
+    company: Arc<Company>,
     is_swept: bool,
 }
 
@@ -65,6 +67,7 @@ pub struct Setup {
     pub memory: usize,
     pub precision_hint: f64,
     pub tolerance: f64,
+    pub samples: Option<u64>,
 }
 
 impl Setup {
@@ -76,6 +79,7 @@ impl Setup {
             memory: super::machine::memory_budget(),
             precision_hint: options.precision_hint(),
             tolerance: options.abs_error.unwrap_or(0.0),
+            samples: options.samples,
         }
     }
 }
@@ -167,9 +171,11 @@ impl Study {
         let Some((model, choices, properties)) = lowered else {
             return Point { model: None, messages, cases: Vec::new() };
         };
-        let case = |property| Case {
+        let company = Arc::new(Company::new(properties.iter().flatten().cloned().collect()));
+        let case = |property: Arc<Property>| Case {
             choices: Choices { method: options.method_for(&property), ..choices.clone() },
-            property: Arc::new(property),
+            property,
+            company: company.clone(),
             constants: constants.clone(),
             program: program.clone(),
             is_swept,
@@ -221,12 +227,13 @@ impl Study {
             return Err(findings);
         }
         found.extend(findings);
+        let mut model_with_rates = None;
         let property = |&index: &usize| {
-            lowered
-                .property(index)
-                .map(|property| analysis::with_rates(&property))
-                .map_err(|mistakes| found.extend(mistakes))
-                .ok()
+            let mut property = lowered.property(index).map_err(|mistakes| found.extend(mistakes)).ok()?;
+            if Arc::ptr_eq(&property.model, &lowered.model) {
+                property.model = model_with_rates.get_or_insert_with(|| analysis::with_rates(&property).model).clone();
+            }
+            Some(Arc::new(analysis::with_rates(&property)))
         };
         let properties = self.selected.iter().map(property).collect();
         found.extend(lowered.warnings.iter().cloned());
@@ -234,7 +241,7 @@ impl Study {
     }
 }
 
-type Flat = (Arc<Model>, Choices, Vec<Option<Property>>);
+type Flat = (Arc<Model>, Choices, Vec<Option<Arc<Property>>>);
 
 impl Case {
     pub fn job<'a>(&'a self, setup: Setup, threads: usize, stop: &'a Stop) -> Job<'a> {
@@ -252,7 +259,19 @@ impl Case {
     /// Does all that comes before the first sample, on a thread of its own. `tick` is called meanwhile.
     pub fn prepare(&self, setup: Setup, threads: usize, stop: &Stop, tick: impl FnMut()) -> Result<Plan, Halt> {
         let (case, its_stop) = (self.clone(), stop.clone());
-        super::detached(stop, tick, move || method::prepare(&case.job(setup, threads, &its_stop)))?
+        super::detached(stop, tick, move || {
+            let job = case.job(setup, threads, &its_stop);
+            let seat = |estimator| match estimator {
+                Estimator::Sampled(own) => case.company.seat(&job, own, setup.samples).map(Estimator::Sampled),
+                known => Ok(known),
+            };
+            match method::prepare(&job)? {
+                Plan::Estimated(estimators) => {
+                    estimators.into_iter().map(seat).collect::<Result<_, _>>().map(Plan::Estimated)
+                }
+                solved => Ok(solved),
+            }
+        })?
     }
 
     pub fn sources(&self) -> &Sources {

@@ -36,6 +36,8 @@ struct GivenUp {
 pub struct SavedTrack {
     pub measure: usize,
     scheme: String,
+    /// The time limit may have cut preparation short, so the next may choose another method.
+    was_hurried: bool,
     given_up: Vec<GivenUp>,
     next_batch: u64,
     evidence: Evidence,
@@ -49,7 +51,7 @@ impl Track {
         saved: Option<SavedTrack>,
         stop: &Stop,
     ) -> Result<Self, Halt> {
-        let Some(SavedTrack { scheme: saved_scheme, given_up, next_batch, evidence, .. }) = saved else {
+        let Some(SavedTrack { scheme: saved_scheme, was_hurried, given_up, next_batch, evidence, .. }) = saved else {
             let estimator = estimator(sampler.profile(), goal, Evidence::default())?;
             return Ok(Self {
                 measure,
@@ -61,8 +63,11 @@ impl Track {
                 goal,
             });
         };
-        let sampler = after_fallbacks(sampler, given_up.len() as u32, stop)?;
+        let (first, sampler) = (sampler.clone(), after_fallbacks(sampler, given_up.len() as u32, stop)?);
         let scheme = scheme(sampler.profile());
+        if scheme != saved_scheme && was_hurried {
+            return Self::new(measure, first, goal, None, stop);
+        }
         if scheme != saved_scheme {
             return Err(Diagnostic::new(FOREIGN_CHECKPOINT, "the checkpoint holds samples of another sampling scheme")
                 .note(format!("it has: {saved_scheme}"))
@@ -74,8 +79,9 @@ impl Track {
         Ok(Self { measure, sampler, estimator, next_batch, given_up, broken_bound: None, goal })
     }
 
-    pub fn saved(&self) -> SavedTrack {
+    pub fn saved(&self, was_hurried: bool) -> SavedTrack {
         SavedTrack {
+            was_hurried,
             measure: self.measure,
             scheme: scheme(self.profile()),
             given_up: self.given_up.clone(),
@@ -206,7 +212,8 @@ fn fallback(sampler: &Arc<dyn Sampler>, stop: &Stop) -> Result<Option<Arc<dyn Sa
 /// The method that is left when `count` have given way.
 pub fn after_fallbacks(mut sampler: Arc<dyn Sampler>, count: u32, stop: &Stop) -> Result<Arc<dyn Sampler>, Halt> {
     for _ in 0..count {
-        sampler = fallback(&sampler, stop)?.unwrap_or(sampler);
+        let Some(next) = fallback(&sampler, stop)? else { break };
+        sampler = next;
     }
     Ok(sampler)
 }

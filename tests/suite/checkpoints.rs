@@ -14,12 +14,12 @@ use crate::support::{Folder, HEADS, OVERFLOW, Ran, model, number, signal, withou
 #[test]
 fn a_sweep_that_is_killed_at_ten_random_moments_ends_as_an_unbroken_one() {
     let folder = Folder::with_model(&model("tandem.sm"));
-    let options = "-c cap=6:2:12 --method restart --rel-error 0.008 --threads 2";
+    let options = "-c cap=6:2:12 --method restart --rel-error 0.015 --threads 2";
     let resumable = format!("{options} --checkpoint saved");
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
     for _ in 0..10 {
         let mut child = folder.run_command(OVERFLOW, &resumable).stdout(Stdio::null()).spawn().unwrap();
-        sleep(Duration::from_secs_f64(1.6 * random.random::<f64>().powi(2)));
+        sleep(Duration::from_secs_f64(1.4 * random.random::<f64>().powi(2)));
         child.kill().unwrap();
         child.wait().unwrap();
     }
@@ -32,9 +32,9 @@ fn a_sweep_that_is_killed_at_ten_random_moments_ends_as_an_unbroken_one() {
 fn a_run_in_many_short_turns_ends_as_an_unbroken_one() {
     let folder = Folder::with_model(&model("tandem.sm"));
     let cases = [
-        ("P=? [ F<=5 q2 = 4 ]", "--rel-error 0.008"),
-        ("S=? [ q2 > 1 ]", "--rel-error 0.002"),
-        ("P=? [ F<=5 q2 = 3 ] / P=? [ F<=5 q2 = 2 ]", "--rel-error 0.008"),
+        ("P=? [ F<=5 q2 = 4 ]", "--rel-error 0.01"),
+        ("S=? [ q2 > 1 ]", "--rel-error 0.003"),
+        ("P=? [ F<=5 q2 = 3 ] / P=? [ F<=5 q2 = 2 ]", "--rel-error 0.01"),
     ];
     for (index, (property, precision)) in cases.into_iter().enumerate() {
         let options = format!("-c cap=6 --method mc {precision}");

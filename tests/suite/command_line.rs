@@ -10,7 +10,8 @@ use crate::support::{Folder, HEADS, OVERFLOW, Ran, model, number, run, signal, w
 
 #[test]
 fn json_has_every_field_of_the_contract() {
-    let ran = run(&model("tandem.sm"), &format!("\"full\": {OVERFLOW}"), "-c cap=8 --method restart");
+    let ran =
+        run(&model("tandem.sm"), &format!("\"full\": {OVERFLOW}"), "-c cap=8 --method restart --guide compositional");
     let result = ran.assert_holds(5.602e-6);
     assert_eq!((&ran.json()["format"], &ran.json()["diagnostics"]), (&json!(1), &json!([])));
     let expected = json!({
@@ -135,7 +136,7 @@ fn explain_shows_the_flat_model_the_method_and_the_code() {
     let folder = Folder::with_model(&model("tandem.sm"));
     let explain = |option| folder.seldom(&["explain", "model.sel", "-c", "cap=7", "-p", OVERFLOW, option]).stdout;
     let plan = explain("--method=restart");
-    assert!(plan.contains("q2 : [0..7] init 1;") && plan.contains("method: restart, guide compositional"), "{plan}");
+    assert!(plan.contains("q2 : [0..7] init 1;") && plan.contains("method: restart, guide "), "{plan}");
     assert!(explain("--emit=clif").contains("block0") && explain("--emit=asm").contains("ret"));
 }
 

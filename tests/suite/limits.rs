@@ -47,3 +47,12 @@ fn under_a_cap_on_memory_an_oversized_model_is_refused_and_not_killed() {
     let command = folder.run_command("S=? [ q2 > 2 ]", "-c cap=100000 --method exact");
     Ran::of(&mut folder.limited("-v 500000", &command)).assert_fails_with("E0321");
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn many_threads_fit_under_a_cap_on_memory() {
+    let folder = Folder::with_model(&model("coin.pm"));
+    let command = folder.run_command(HEADS, "-c p=0.1:0.1:0.4 --method mc --samples 1e6 --threads 64");
+    let ran = Ran::of(&mut folder.limited("-v 1000000", &command));
+    assert_eq!((ran.code, ran.results().len()), (Some(0), 4), "{}", ran.stderr);
+}

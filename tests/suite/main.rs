@@ -16,6 +16,8 @@ mod faults;
 
 mod format;
 
+mod fuzz;
+
 mod library;
 
 mod limits;
@@ -29,6 +31,8 @@ mod ranks;
 mod reduction;
 
 mod report;
+
+mod sharing;
 
 mod statistics;
 

@@ -10,7 +10,7 @@ pub use buffers::Buffers;
 use lanes::{Block, Generator, Isa, LANES};
 
 /// Names a stream of random numbers. Streams with different names are independent.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Seed {
     key: [u64; 2],
     recording: bool,

@@ -13,6 +13,7 @@ mod unreachable;
 mod winner;
 
 use self::contest::Contest;
+pub use self::pilot::allowed_error;
 use super::{Estimator, Job, Method, Plan, Solution, exact};
 use crate::halt::Halt;
 

@@ -7,26 +7,35 @@ use crate::halt::Halt;
 use crate::jit::{Observer, Program, Stay};
 use crate::method::observe::earning;
 use crate::method::{Job, UNFIT, Values};
-use crate::model::{Expr, Input, Reward};
+use crate::model::{Expr, Input, Model, Reward};
 use crate::source::Diagnostic;
 
+fn cycles_in_a_sample(home: &Home) -> f64 {
+    if home.lead_in == 0.0 { 1.0 } else { (4.0 * home.lead_in / home.cycle).ceil().clamp(4.0, 1000.0) }
+}
+
 /// A sample is a path from the start to the home state, which does not count, and then some cycles. So a path that
-/// never gets there is noticed, and the state need not be trusted.
-pub(super) fn sampler(job: &Job<'_>, reward: &Reward, home: &Home) -> Result<Plain, Halt> {
-    let (model, mut transitions) = (job.model(), job.model().transitions());
-    let cycles = if home.lead_in == 0.0 { 1.0 } else { (4.0 * home.lead_in / home.cycle).ceil().clamp(4.0, 1000.0) };
-    let (is_home, mut observer) =
-        (model.is_state(&home.state), Observer { stay: Stay::Expected, ..Observer::default() });
+/// never gets there is noticed, and the state need not be trusted. The outputs are each reward, and then the time.
+pub(super) fn program<'a>(model: &'a Model, rewards: &[&Reward], home: &Home) -> Program<'a> {
+    let (is_home, mut transitions) = (model.is_state(&home.state), model.transitions());
+    let mut observer = Observer { stay: Stay::Expected, ..Observer::default() };
     let visits = observer.register(0.0, |visits| visits + &is_home);
     let counts = if home.lead_in == 0.0 { true.into() } else { &is_home | visits.greater(0.0) };
-    let earning = earning(reward, Input::Stay.into(), &mut transitions);
-    let earned = observer.register(0.0, |earned| earned + counts.choose(earning, 0.0));
+    for reward in rewards {
+        let earning = earning(reward, Input::Stay.into(), &mut transitions);
+        let earned = observer.register(0.0, |earned| earned + counts.choose(earning, 0.0));
+        observer.outputs.push(Expr::from(Input::Stuck).choose(f64::INFINITY, earned));
+    }
     let time = observer.register(0.0, |time| time + counts.choose(Input::Stay, 0.0));
-    observer.done = &is_home & visits.at_least(cycles);
-    observer.outputs = vec![Expr::from(Input::Stuck).choose(f64::INFINITY, earned), time];
+    observer.outputs.push(time);
+    observer.done = &is_home & visits.at_least(cycles_in_a_sample(home));
+    Program { model, transitions, observer }
+}
 
-    let mut plain = Plain::new(job, &Program { model, transitions, observer }, Values::Unbounded)?;
-    plain.ends = Some((is_home, Endless::Unfit));
+pub(super) fn sampler(job: &Job<'_>, reward: &Reward, home: &Home) -> Result<Plain, Halt> {
+    let (model, cycles) = (job.model(), cycles_in_a_sample(home));
+    let mut plain = Plain::new(job, &program(model, &[reward], home), Values::Unbounded)?;
+    plain.ends = Some((model.is_state(&home.state), Endless::Unfit));
     plain.profile.range = range(reward);
     plain.profile.summary = "regeneration cycles".to_owned();
     plain.profile.explanation +=

@@ -99,7 +99,11 @@ pub fn estimator(job: &Job<'_>, reward: &Reward) -> Result<Estimator, Halt> {
 
 /// A state without memory that a pilot path visits often, and that no path is known to leave for good.
 pub fn regeneration_state(job: &Job<'_>) -> Result<Option<Vec<f64>>, Halt> {
-    Ok(find_home(job, Classes::find(job, None)?.as_ref())?.map(|home| home.state))
+    Ok(home(job)?.map(|home| home.state))
+}
+
+pub(super) fn home(job: &Job<'_>) -> Result<Option<Home>, Halt> {
+    find_home(job, Classes::find(job, None)?.as_ref())
 }
 
 fn find_home(job: &Job<'_>, classes: Option<&Classes<'_>>) -> Result<Option<Home>, Halt> {

@@ -2,6 +2,7 @@
 
 mod cycles;
 mod long_run;
+mod party;
 mod replications;
 
 use super::traps::LONGEST_PATH;
@@ -10,6 +11,7 @@ use crate::halt::{Halt, Stop};
 use crate::jit::{EarlyEnd, Fate, Kernel, Paths, Program, Seed};
 use crate::model::{Expr, Model, Question, Time};
 pub use long_run::regeneration_state;
+pub use party::{Company, Rider, Seat};
 use std::sync::Arc;
 
 /// A pilot gives up on a path after this many steps at first.
