@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use super::codes::{DAMAGED_CHECKPOINT, FOREIGN_CHECKPOINT, UNSAVED};
 use super::session::Place;
@@ -203,11 +204,8 @@ fn checksum(bytes: impl IntoIterator<Item = u8>) -> String {
 }
 
 fn encode(contents: &Contents) -> io::Result<Vec<u8>> {
-    Ok(seal(&serde_json::to_vec(contents)?))
-}
-
-pub(super) fn seal(body: &[u8]) -> Vec<u8> {
-    [format!("{MAGIC} {FORMAT} {}\n", checksum(body.iter().copied())).as_bytes(), body, b"\n"].concat()
+    let body = serde_json::to_vec(contents)?;
+    Ok([format!("{MAGIC} {FORMAT} {}\n", checksum(body.iter().copied())).as_bytes(), &body, b"\n"].concat())
 }
 
 /// The error completes a sentence about the file.
@@ -219,10 +217,23 @@ fn decode(bytes: &[u8]) -> Result<Contents, String> {
             Err(format!("has format {format}, but this version of Seldom reads format {FORMAT}"))
         }
         [MAGIC, format, sum] if format == FORMAT.to_string() && sum == checksum(body.iter().copied()) => {
-            serde_json::from_slice(body).map_err(|error| format!("is damaged: {error}"))
+            let contents: Value = serde_json::from_slice(body).map_err(|error| format!("is damaged: {error}"))?;
+            if !has_room_to_count(&contents["entries"]) {
+                return Err("is damaged: it holds a count that no run can reach".to_owned());
+            }
+            serde_json::from_value(contents).map_err(|error| format!("is damaged: {error}"))
         }
         [MAGIC, ..] => Err("is damaged: its checksum does not match".to_owned()),
         _ => Err("is some other kind of file, or is damaged".to_owned()),
+    }
+}
+
+/// Whether every count can still be added to and doubled. Those of a finished case are only printed.
+fn has_room_to_count(value: &Value) -> bool {
+    match value {
+        Value::Array(items) => items.iter().all(has_room_to_count),
+        Value::Object(fields) => fields.iter().all(|(name, field)| name == "finished" || has_room_to_count(field)),
+        _ => value.as_u64().is_none_or(|count| count < 1 << 60),
     }
 }
 

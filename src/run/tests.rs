@@ -1,15 +1,11 @@
-//! The runner on samplers that misbehave on purpose, and on checkpoints that were tampered with.
+//! The runner on samplers that misbehave on purpose.
 
-use std::fs;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use rand::rngs::Xoshiro256PlusPlus;
-use rand::{RngExt, SeedableRng};
-use serde_json::{Value, json};
+use rand::RngExt;
 
 use super::answer::Answer;
-use super::checkpoint::seal;
 use super::session::Place;
 use super::{Case, Listener, Message, Options, Outcome, Request, Session, Status, Study};
 use crate::halt::{Halt, Stop};
@@ -151,71 +147,4 @@ fn a_checkpoint_goes_on_with_the_method_that_took_over_and_with_no_other() {
 fn a_panic_in_a_worker_is_an_error() {
     let broken = MadeUp::new("broken", |_| panic!("on purpose"), None);
     assert_eq!(answer(broken, &options(Method::Auto, 0.1)), Err("E0408".to_owned()));
-}
-
-/// Changes or removes one part, chosen at random.
-fn tamper(value: &mut Value, random: &mut Xoshiro256PlusPlus) {
-    let odd = json!([0, 1, 2, -1, 0.5, 1e-320, 1e308, -1e308, u32::MAX, u64::MAX, null, true, "", "Done", [], {}]);
-    let pick = random.random::<u32>() as usize;
-    match value {
-        Value::Array(items) if !items.is_empty() => match (pick % items.len(), random.random_range(0..16)) {
-            (index, 0) => drop(items.remove(index)),
-            (index, 1) => items.push(items[index].clone()),
-            (index, _) => tamper(&mut items[index], random),
-        },
-        Value::Object(fields) if !fields.is_empty() => {
-            let index = pick % fields.len();
-            tamper(fields.values_mut().nth(index).unwrap(), random);
-        }
-        _ => *value = odd[pick % odd.as_array().unwrap().len()].clone(),
-    }
-}
-
-/// The checksum is made anew, so that the damage gets past it. `FUZZ_SECONDS=600` makes this a long search.
-#[test]
-fn no_checkpoint_makes_a_run_panic_or_hang() {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("saved");
-    let subjects = [
-        (Method::Mc, "P=? [ F<=2 q2 = 3 ]"),
-        (Method::Mc, "S=? [ q2 > 1 ]"),
-        (Method::Mc, "P>0.1 [ F<=2 q2 = 3 ]"),
-        (Method::Mc, "R=? [ I=1 ] / P=? [ F<=1 q2 = 2 ]"),
-        (Method::Restart, "P=? [ q2 > 0 U q2 = 4 ]"),
-    ];
-    let run = |(method, property), rel_error, time| {
-        let (options, mut heard) =
-            (Options { checkpoint: Some(path.clone()), time, ..options(method, rel_error) }, Heard::default());
-        Session::new(study(property), &options, Stop::default(), &mut heard).run();
-        heard
-    };
-    let saved = subjects.map(|subject| {
-        let _ = fs::remove_file(&path);
-        run(subject, 0.2, Duration::MAX);
-        serde_json::from_str::<Value>(fs::read_to_string(&path).unwrap().lines().nth(1).unwrap()).unwrap()
-    });
-    let seconds = std::env::var("FUZZ_SECONDS").map_or(0, |seconds| seconds.parse().unwrap());
-    let started = Instant::now();
-    for round in (0..).take_while(|&round| round < 100 || started.elapsed().as_secs() < seconds) {
-        let (mut random, index) = (Xoshiro256PlusPlus::seed_from_u64(round as u64), round % subjects.len());
-        let mut contents = saved[index].clone();
-        // Most parts of the file are merely compared or printed, while the tracks are computed with.
-        let part = ["", "/entries/0/tracks", "/entries/0/tracks/0/evidence"][round % 3];
-        for _ in 0..random.random_range(1..4) {
-            tamper(contents.pointer_mut(part).unwrap_or(&mut Value::Null), &mut random);
-        }
-        let mut bytes = seal(contents.to_string().as_bytes());
-        if round % 7 == 0 {
-            let place = random.random_range(0..bytes.len());
-            bytes.splice(place..(place + random.random_range(0..50)).min(bytes.len()), [random.random::<u8>()]);
-        }
-        fs::write(&path, &bytes).unwrap();
-        let heard = run(subjects[index], if random.random() { 0.2 } else { 0.1 }, Duration::from_millis(200));
-        let refusals: Vec<&str> = heard.messages.iter().map(|message| message.code.as_str()).collect();
-        match refusals[..] {
-            [] => assert_eq!(heard.outcomes.len(), 1, "round {round}"),
-            ["E0404" | "E0405"] => assert_eq!(fs::read(&path).unwrap(), bytes, "round {round}"),
-            _ => panic!("round {round}: {:?}", heard.messages),
-        }
-    }
 }

@@ -16,7 +16,7 @@ use super::{
 
 /// A run that fails its health check is checked again each time that its samples have doubled, until it has failed this
 /// many times and has this many hits or steps. Checking after every batch would let it pass by luck.
-const FAILED_CHECKS: u32 = 3;
+const FAILED_CHECKS: u64 = 3;
 const TELLING_HITS: u64 = 20_000;
 const TELLING_STEPS: u64 = 20_000_000;
 
@@ -77,11 +77,11 @@ struct Course {
     /// The totals at the planned look.
     look: Option<Sums>,
     /// How often the health check has kept the run from ending, and the number of samples at the last time.
-    failed_checks: u32,
+    failed_checks: u64,
     last_check: u64,
     has_ailed: bool,
     /// The looks that a Chow-Robbins test has taken, and the number of samples at the last.
-    looks: u32,
+    looks: u64,
     last_look: u64,
 }
 

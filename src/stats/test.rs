@@ -146,11 +146,11 @@ impl Test {
     ///
     /// Class 3 keeps its samples from look to look, unlike the paper's: the sum of the looks' α bounds the error whether
     /// or not they are independent.
-    pub fn stage(&self, looks: u32) -> Option<Stage> {
+    pub fn stage(&self, looks: u64) -> Option<Stage> {
         let TestSettings { alpha, beta, gap, .. } = self.settings;
         let gap = gap.map_or(f64::INFINITY, |gap| gap / self.nature.map.scale.abs());
         let z = normal_quantile(alpha / 2.0);
-        let look = f64::from(looks + 1);
+        let look = (looks + 1) as f64;
         match self.kind {
             TestKind::ChowRobbins1 => Some(Stage { alpha: 2.0 * alpha.min(beta), half_width: gap }),
             TestKind::ChowRobbins2 => Some(Stage { alpha, half_width: gap * z / (z + normal_quantile(beta)) }),

@@ -194,3 +194,23 @@ fn every_shape_compiles_for_aarch64() {
         }
     }
 }
+
+#[test]
+fn the_examples_compile_for_aarch64() {
+    let isa = configure(cranelift_codegen::isa::lookup_by_name("aarch64-apple-darwin").unwrap()).unwrap();
+    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples")).unwrap() {
+        let path = entry.unwrap().path();
+        if path.extension().is_none_or(|extension| extension != "sel") {
+            continue;
+        }
+        let source = crate::check::Program::load(crate::source::Input::File(path.clone()), None, &crate::source::Disk);
+        let property = crate::model::lower::lower(&source, &[]).unwrap().property(0).unwrap();
+        let mut transitions = property.model.transitions();
+        let observer = crate::method::observe(&property.measures[0].question, &mut transitions);
+        let program = Program { model: &property.model, transitions, observer };
+        for form in [Form::Batches, Form::Walks] {
+            let draft = Draft::new(&program, form, &Stop::default()).unwrap();
+            assert!(draft.design.listing_for(&isa, Listing::Asm).unwrap().contains("ret"), "{path:?}");
+        }
+    }
+}
