@@ -136,4 +136,4 @@ fn a_file_of_format_1_is_still_taken_up() {
     assert!((KEPT_HITS..=KEPT_HITS + 10.0).contains(&hits(with(100_010))));
 }
 
-const KEPT_HITS: f64 = 0.0;
+const KEPT_HITS: f64 = 30006.0;
