@@ -85,10 +85,6 @@ impl<'s, 'a> Answer<'s, 'a> {
     }
 
     fn set_out(&mut self, estimators: Vec<Estimator>) -> Result<(), Halt> {
-        // Stopping may have cut the choice of the method short, and the checkpoint would then seem foreign.
-        if estimators.iter().any(|estimator| matches!(estimator, Estimator::Sampled(_))) {
-            self.stop.check()?;
-        }
         let goal =
             self.goal(estimators.iter().filter(|estimator| matches!(estimator, Estimator::Sampled(_))).count())?;
         let part = |(measure, estimator)| match estimator {

@@ -262,7 +262,11 @@ impl Case {
         super::detached(stop, tick, move || {
             let job = case.job(setup, threads, &its_stop);
             let seat = |estimator| match estimator {
-                Estimator::Sampled(own) => case.company.seat(&job, own, setup.samples).map(Estimator::Sampled),
+                Estimator::Sampled(own) => {
+                    // Stopping may have cut the choice of the method short, and then no checkpoint or rank would match.
+                    job.stop.check()?;
+                    case.company.seat(&job, own, setup.samples).map(Estimator::Sampled)
+                }
                 known => Ok(known),
             };
             match method::prepare(&job)? {
