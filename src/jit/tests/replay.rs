@@ -208,7 +208,7 @@ fn the_examples_compile_for_aarch64() {
         let mut transitions = property.model.transitions();
         let observer = crate::method::observe(&property.measures[0].question, &mut transitions);
         let program = Program { model: &property.model, transitions, observer };
-        for form in [Form::Batches, Form::Walks] {
+        for form in [true, false].map(|for_batches| Form { for_batches, is_dense: None }) {
             let draft = Draft::new(&program, form, &Stop::default()).unwrap();
             assert!(draft.design.listing_for(&isa, Listing::Asm).unwrap().contains("ret"), "{path:?}");
         }
