@@ -62,10 +62,10 @@ pub fn heading(program: &Program, definition: &Definition) -> String {
     }
 }
 
-/// `variable: a whole number`
+/// `variable: a whole number`, or nothing where the heading says it all.
 pub fn kind(definition: &Definition) -> String {
     match definition.ty {
-        Type::Unknown | Type::Nothing | Type::Action | Type::Clock | Type::Instance(_) => definition.noun().to_owned(),
+        Type::Unknown | Type::Nothing | Type::Action | Type::Clock | Type::Instance(_) => String::new(),
         ref ty => format!("{}: {}", definition.noun(), ty.in_words()),
     }
 }

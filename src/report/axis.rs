@@ -63,13 +63,17 @@ impl Axis {
 
     pub fn for_settings(values: impl Iterator<Item = f64> + Clone) -> Option<Self> {
         let (low, high) = extremes(values.clone())?;
-        if low > 0.0 && high >= 100.0 * low {
-            Self::logarithmic(values)
-        } else if values.clone().all(|value| value.fract() == 0.0) {
-            Self::whole(values)
-        } else {
-            Self::linear(values)
-        }
+        if low > 0.0 && high >= 100.0 * low { Self::logarithmic(values) } else { Self::plain(values) }
+    }
+
+    /// Linear, with whole ticks for whole values.
+    pub fn plain(values: impl Iterator<Item = f64> + Clone) -> Option<Self> {
+        if values.clone().all(|value| value.fract() == 0.0) { Self::whole(values) } else { Self::linear(values) }
+    }
+
+    /// Lets a bar of the least height be seen.
+    pub fn with_room_below(self) -> Self {
+        Self { range: self.range.start - 0.3 * self.step..self.range.end, ..self }
     }
 
     pub fn shows(&self, value: f64) -> bool {

@@ -63,7 +63,9 @@ pub fn sweep(outcomes: &[Outcome]) -> Option<Figure> {
 }
 
 pub fn narrowing(outcome: &Outcome, point: &str) -> Option<Figure> {
-    let snapshots = outcome.figures.history.iter().filter(|snapshot| snapshot.samples > 0);
+    // The bounds before the first hit would dwarf all that follows.
+    let first_hit = outcome.figures.history.iter().position(|snapshot| snapshot.estimate != 0.0).unwrap_or(0);
+    let snapshots = outcome.figures.history[first_hit..].iter().filter(|snapshot| snapshot.samples > 0);
     let history: Vec<Point> = snapshots
         .map(|then| Point { x: then.samples as f64, estimate: then.estimate, low: then.low, high: then.high })
         .collect();
@@ -86,7 +88,7 @@ pub fn levels(outcome: &Outcome, point: &str) -> Option<Figure> {
 pub fn weights(outcome: &Outcome, point: &str) -> Option<Figure> {
     let bars: Vec<_> = outcome.figures.weights.iter().map(|&(from, count)| (from..2.0 * from, count as f64)).collect();
     let x = Axis::logarithmic(bars.iter().flat_map(|(range, _)| [range.start, range.end]))?;
-    let y = Axis::logarithmic(bars.iter().flat_map(|&(_, count)| [0.5, count]))?;
+    let y = Axis::logarithmic(bars.iter().flat_map(|&(_, count)| [1.0, count]))?.with_room_below();
     Some(Figure {
         note: "Samples that missed the goal are left out. Lone samples far to the right would be a bad sign.",
         ..figure("weights", "The number of samples by weight", point, plot::bars(&bars, &x, &y, "weight")?)

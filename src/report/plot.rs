@@ -121,7 +121,7 @@ pub fn bars(bars: &[(Range<f64>, f64)], x: &Axis, y: &Axis, x_title: &str) -> Op
 /// A variable that holds each value until the next time, and the last one until `end`.
 pub fn steps(changes: &[(f64, f64)], end: f64, series: usize, x_title: &str) -> Option<String> {
     let x = Axis::linear([changes.first()?.0, end])?;
-    let y = Axis::whole(changes.iter().map(|&(_, value)| value))?;
+    let y = Axis::plain(changes.iter().map(|&(_, value)| value))?;
     let until = changes.iter().skip(1).map(|&(time, _)| time).chain([end]);
     let corners = changes.iter().zip(until).flat_map(|(&(time, value), next)| [(time, value), (next, value)]);
     figure(150, &x, &y, x_title, |chart| {

@@ -6,22 +6,23 @@ use super::target::{Sought, Target};
 use crate::guide::{Aim, Composed};
 use crate::halt::Halt;
 use crate::jit::{Function, Stream};
-use crate::method::Job;
-use crate::model::{Binary, CommandId, Expr, Model};
+use crate::method::{Job, guide_by_name};
+use crate::model::{Binary, Expr, Model, Transition, Until};
 use crate::source::{Code, Diagnostic};
 
 const NO_PATH: Code = Code::error(451);
 
 /// The most states that a part of the guide may hold.
 const GUIDE_STATES: usize = 100_000;
+const GUIDE_EFFORT: f64 = 4e7;
 
 /// Trial ensembles grow through these sizes until one takes `ENOUGH_STEPS`.
 const SIZES: [usize; 4] = [64, 256, 1024, 4096];
-const ENOUGH_STEPS: usize = 150_000;
+const ENOUGH_STEPS: usize = 60_000;
 
 /// Independent ensembles run until every share is known to `AIM`, or until they have taken `MOST_STEPS`.
-const AIM: f64 = 0.01;
-const MOST_STEPS: usize = 12_000_000;
+const AIM: f64 = 0.015;
+const MOST_STEPS: usize = 6_000_000;
 const LEAST_RUNS: usize = 4;
 const TRUSTED_RUNS: usize = 16;
 const MOST_RUNS: usize = 4000;
@@ -31,8 +32,8 @@ pub struct Failure {
     pub path: Path,
     /// The largest first. Empty if the goal is no disjunction.
     pub shares: Vec<Share>,
-    /// How often each command fires on the way, in the mean.
-    pub firings: Vec<(CommandId, f64)>,
+    /// How often each transition fires on the way, in the mean.
+    pub firings: Vec<(Transition, f64)>,
     /// What the reader must know to read all this rightly.
     pub remarks: Vec<&'static str>,
 }
@@ -81,6 +82,17 @@ fn shares(runs: &[Vec<f64>]) -> Vec<(f64, f64)> {
     (0..runs.first().map_or(0, Vec::len)).map(share).collect()
 }
 
+/// The guide that splitting learns, if that is quickly done, and else the one that it starts from.
+fn guide(job: &Job<'_>, until: &Until) -> Result<Expr, Halt> {
+    match guide_by_name(&Job { effort: GUIDE_EFFORT, ..job.clone() }, "learned") {
+        Err(Halt::Unfit(_)) => {
+            let aim = Aim { hold: until.hold.clone(), goal: until.goal.clone(), horizon: until.to };
+            Ok(Composed::new(job.model(), &aim, GUIDE_STATES).guide().chance)
+        }
+        learned => Ok(learned?.chance),
+    }
+}
+
 /// Finds out how the goal of the job's property is reached. `labels` lend their names to its causes.
 pub fn explain(job: &Job<'_>, labels: &[(String, Expr)]) -> Result<Failure, Halt> {
     let (model, target) = (job.model(), Target::of(job)?);
@@ -89,8 +101,7 @@ pub fn explain(job: &Job<'_>, labels: &[(String, Expr)]) -> Result<Failure, Halt
     let (guide, ways) = if until.negated {
         (1.0.into(), vec![(String::new(), true.into())])
     } else {
-        let aim = Aim { hold: until.hold.clone(), goal: until.goal.clone(), horizon: until.to };
-        (Composed::new(model, &aim, GUIDE_STATES).guide().chance, disjuncts(model, &until.goal, labels))
+        (guide(job, until)?, disjuncts(model, &until.goal, labels))
     };
     let search = target.search(model, &guide, job.stop)?;
     let holding = Function::compile(&ways.iter().map(|(_, way)| way.clone()).collect::<Vec<_>>())?;
@@ -124,19 +135,22 @@ pub fn explain(job: &Job<'_>, labels: &[(String, Expr)]) -> Result<Failure, Halt
         harvest.history.count(&harvest.paths, &mut firings);
         (steps, cut_off) = (steps + harvest.history.steps(), cut_off || harvest.cut_off);
         runs.push(harvest.by_cause);
-        if runs.len() % TRUSTED_RUNS == 0 && shares(&runs).iter().all(|&(_, error)| error <= AIM) {
+        if runs.len().is_multiple_of(TRUSTED_RUNS)
+            && total > 0.0
+            && shares(&runs).iter().all(|&(_, error)| error <= AIM)
+        {
             break;
         }
     }
     let path = path.ok_or_else(|| {
-        let reason = Diagnostic::new(NO_PATH, format!("no path reached the goal in {steps} steps")).at(job.span(), "");
+        let reason = Diagnostic::new(NO_PATH, "the search found no path to the goal").at(job.span(), "");
         Halt::unfit(reason.help("`seldom run` tells whether it can be reached at all"))
     })?;
 
     let named = ways.into_iter().zip(shares(&runs)).filter(|_| runs[0].len() > 1);
     let mut shares: Vec<_> = named.map(|((condition, _), (share, error))| Share { condition, share, error }).collect();
     shares.sort_by(|a, b| b.share.total_cmp(&a.share));
-    let firings = search.transitions.iter().zip(firings).map(|(transition, sum)| (transition.command, sum / total));
+    let firings = search.transitions.iter().zip(firings).map(|(transition, sum)| (transition.clone(), sum / total));
     let firings = firings.filter(|(_, mean)| *mean > 0.0).collect();
     Ok(Failure { path, shares, firings, remarks: remarks(target.sought, cut_off) })
 }

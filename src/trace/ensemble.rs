@@ -56,8 +56,6 @@ pub struct Ensemble<'a> {
     causes: &'a Function,
     walker: Walker<'a>,
     start: Vec<f64>,
-    /// A Markov chain that is back at its start has the same future as a new path, so it need not be followed.
-    forgets: bool,
     state: Vec<f64>,
     holding: Vec<f64>,
     /// The sum of the weights of the paths found.
@@ -80,7 +78,6 @@ impl<'a> Ensemble<'a> {
             causes,
             walker: Walker::new(&search.kernel, seed),
             start: job.model().start(),
-            forgets: job.model().is_markov(),
             state: job.model().start(),
             holding: vec![0.0; count],
             found: 0.0,
@@ -134,7 +131,7 @@ impl<'a> Ensemble<'a> {
             let changes = catch_up(&mut self.state, kernel.state(&member.frame));
             member.tip = self.harvest.history.extend(member.tip, kernel.chosen(&member.frame), now, changes);
             if sought != Sought::Whole && self.state == self.start {
-                if self.forgets {
+                if self.target.forgets {
                     return Ok(false);
                 }
                 member.tip = self.harvest.history.begin(now);

@@ -1,11 +1,17 @@
 //! Paths and causes under the user's own names, ready to be printed.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use super::causes::Share;
 use super::{Failure, Path};
-use crate::model::{CommandId, Model, VariableId};
+use crate::model::{Model, Transition, VariableId};
 use crate::source::{Sources, Span};
+
+/// A command's effect is cut short after this many updates, or this many bytes.
+const MOST_UPDATES: usize = 12;
+const LONGEST_EFFECT: usize = 70;
 
 #[derive(Default)]
 pub struct Story {
@@ -37,6 +43,8 @@ pub struct Change {
 pub struct Firings {
     pub module: String,
     pub action: Option<String>,
+    /// What it changes, if it has no action to go by.
+    pub effect: String,
     pub command: String,
     /// How often it fires on the way to the goal, in the mean.
     pub firings: f64,
@@ -73,15 +81,39 @@ impl Story {
     }
 }
 
-fn by_family(firings: &[(CommandId, f64)], model: &Model, sources: &Sources) -> Vec<Firings> {
-    let mut groups: std::collections::BTreeMap<(Span, String), Firings> = Default::default();
-    for &(id, firings) in firings {
-        let command = model.command(id);
+/// `failed' = failed + 1`, in the module's own names.
+fn effect(transition: &Transition, module: &str, model: &Model) -> String {
+    let prefix = format!("{module}.");
+    let name = |id| {
+        let name = &model.variable(id).name;
+        let name = name.strip_prefix(&prefix).unwrap_or(name);
+        if module.contains('[') { family(name) } else { name.to_owned() }
+    };
+    let updates = transition
+        .updates
+        .iter()
+        .filter(|(id, _)| model.variable(*id).module.is_none_or(|it| it == model.command(transition.command).module));
+    let mut text = updates
+        .take(MOST_UPDATES)
+        .map(|(id, value)| format!("{}' = {}", name(*id), value.unchecked().text(&name)))
+        .collect::<Vec<_>>()
+        .join(", ");
+    if text.len() > LONGEST_EFFECT {
+        text.replace_range(text.floor_char_boundary(LONGEST_EFFECT).., "...");
+    }
+    text
+}
+
+fn by_family(firings: &[(Transition, f64)], model: &Model, sources: &Sources) -> Vec<Firings> {
+    let mut groups: BTreeMap<(Span, String, String), Firings> = BTreeMap::new();
+    for &(ref transition, firings) in firings {
+        let command = model.command(transition.command);
         let module = &model.modules[command.module.index()].name;
-        let action = command.action.map(|action| model.actions[action.index()].clone());
+        let action = transition.action.map(|action| model.actions[action.index()].clone());
+        let effect = if action.is_some() { String::new() } else { effect(transition, module, model) };
         // A command with an action has a part of its own to play, as each queue in a line does.
-        let key = (command.span, action.clone().unwrap_or_else(|| family(module)));
-        let alone = Firings { module: module.clone(), action, command: sources.excerpt(command.span), firings };
+        let key = (command.span, action.clone().unwrap_or_else(|| family(module)), effect.clone());
+        let alone = Firings { module: module.clone(), action, effect, command: sources.excerpt(command.span), firings };
         let join = |group: &mut Firings| {
             group.firings += firings;
             if group.module != *module {
@@ -96,11 +128,11 @@ fn by_family(firings: &[(CommandId, f64)], model: &Model, sources: &Sources) -> 
 }
 
 impl Firings {
-    /// `first [pass]`, or the command itself if it has no action.
+    /// `first [pass]`, or what the command does if it has no action.
     pub fn title(&self) -> String {
         match &self.action {
             Some(action) => format!("{} [{action}]", self.module),
-            None => format!("{} {}", self.module, self.command),
+            None => format!("{}: {}", self.module, if self.effect.is_empty() { &self.command } else { &self.effect }),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Turns a question into paths to look for, and a kernel that finds them more often than chance would.
 
+use crate::analysis::renewing;
 use crate::halt::{Halt, Stop};
 use crate::jit::{Kernel, Observer, Program, Stay};
 use crate::method::{self, Job};
@@ -13,6 +14,9 @@ const LEAST_CLIMB: f64 = 0.25;
 
 /// Beyond this many operations, looking at the guide after every transition costs more than it gains.
 const MOST_LOOKAHEAD: usize = 400_000;
+
+/// Keeps the reciprocal of a delay finite.
+const SHORTEST: f64 = 1e-100;
 
 /// Which paths count, and for how much.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +32,8 @@ pub enum Sought {
 pub struct Target {
     pub sought: Sought,
     pub until: Until,
+    /// Whether a path that is back at its start has the same future as a new one, and so need not be followed.
+    pub forgets: bool,
 }
 
 /// A kernel whose level is the logarithm of a guide, to base 2.
@@ -54,13 +60,12 @@ impl Target {
             }
             _ => return Err(no_goal(job)),
         };
-        Ok(Self { sought, until })
+        Ok(Self { sought, until, forgets: renewing(job.model()).evaluate(&job.model().start())? != 0.0 })
     }
 
     pub fn search(&self, model: &Model, guide: &Expr, stop: &Stop) -> Result<Search, Halt> {
         let lookahead = MOST_LOOKAHEAD / crate::model::postorder([guide]).len();
-        let written_out = model.is_markov().then(|| model.events().transitions(model, Expansion::Merged, lookahead));
-        let written_out = written_out.flatten();
+        let written_out = model.events().transitions(model, Expansion::Merged, lookahead);
         let tilted = written_out.is_some();
         let mut transitions = written_out.unwrap_or_else(|| model.transitions());
         let mut observer = match self.sought {
@@ -79,22 +84,46 @@ impl Target {
     /// Makes rare steps toward the goal likelier, and keeps a path from missing its deadline, since cloning alone cannot
     /// pass a step whose chance is one in a million. Gives the likelihood ratio of one step.
     fn tilt(&self, model: &Model, guide: &Expr, transitions: &mut [Transition], observer: &mut Observer) -> Expr {
-        let mut timed: Vec<&mut Transition> = transitions.iter_mut().filter(|t| t.trigger == Trigger::Rate).collect();
-        let total = Expr::sum(timed.iter().map(|transition| transition.weight.unchecked()));
-        let climbs = |t: &&mut Transition| t.weight.unchecked().greater(0.0) & t.after(guide).greater(guide * 1.001);
-        let climbing: Vec<Expr> = timed.iter().map(climbs).collect();
-        let least = &total * LEAST_CLIMB / Expr::sum(climbing.iter().cloned()).max(1.0);
+        let Until { skip, from, to, negated, .. } = self.until;
+        let has_rate = |transition: &Transition| transition.trigger == Trigger::Rate;
+        let sum_of_rates =
+            |all: &[Transition]| Expr::sum(all.iter().filter(|t| has_rate(t)).map(|t| t.weight.unchecked()));
+        let total = sum_of_rates(transitions);
+        // A rare step must also win against the clocks, and come before the deadline.
+        let clocks = Expr::sum(transitions.iter().filter_map(|transition| match transition.trigger {
+            Trigger::Clock(clock) => {
+                Some(transition.weight.unchecked() / model.clocks[clock.index()].distribution.mean().max(SHORTEST))
+            }
+            _ => None,
+        }));
+        let pace = if model.is_markov() { total.clone() } else { &total + clocks + 1.0 / to.max(SHORTEST) };
+        // A stay in the goal may count by its length, so it is left as it is.
+        let is_outside = !self.until.goal.unchecked();
+        let climbs = |t: &Transition| match has_rate(t) {
+            true => t.weight.unchecked().greater(0.0) & t.after(guide).greater(guide * 1.001) & &is_outside,
+            false => false.into(),
+        };
+        let climbing: Vec<Expr> = transitions.iter().map(climbs).collect();
+        let least = pace * LEAST_CLIMB / Expr::sum(climbing.iter().cloned()).max(1.0);
         // The observer's own payloads keep their places.
-        let payload = timed.iter().map(|transition| transition.payloads.len()).max().unwrap_or(0);
-        for (transition, climbs) in timed.iter_mut().zip(climbing) {
-            let tilted = transition.weight.max(climbs.choose(&least, 0.0));
+        let payload = transitions.iter().map(|transition| transition.payloads.len()).max().unwrap_or(0);
+        for (transition, climbs) in transitions.iter_mut().zip(climbing) {
             transition.payloads.resize(payload, 0.0.into());
-            transition.payloads.push(transition.weight.unchecked() / tilted.unchecked());
-            transition.weight = tilted;
+            transition.payloads.push(1.0.into());
+            if !climbs.is_false() {
+                let tilted = transition.weight.max(climbs.choose(&least, 0.0));
+                transition.payloads[payload] = transition.weight.unchecked() / tilted.unchecked();
+                transition.weight = tilted;
+            }
         }
-        let mut factor = Expr::input(Input::Payload(payload as u32)) * Expr::input(Input::Total) / &total;
+        let mut factor = Expr::input(Input::Payload(payload as u32));
+        if !model.is_markov() {
+            // The raised rates shorten the stay too.
+            return Expr::input(Input::Tangible)
+                .choose(factor * ((sum_of_rates(transitions) - total) * Input::Stay).exp(), 1.0);
+        }
+        factor = factor * Expr::input(Input::Total) / &total;
         if model.time == Time::Continuous {
-            let Until { skip, from, to, negated, .. } = self.until;
             let mut stay = Expr::input(Input::Draw(Variate::Exponential, 0));
             if to.is_finite() && skip == 0 && from == 0.0 && !negated {
                 let in_time = -(&total * (Expr::input(Input::Now) - to)).exp_m1();

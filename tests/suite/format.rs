@@ -71,7 +71,7 @@ fn the_flat_model_stays_the_same() {
         fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples")).unwrap().map(|entry| entry.unwrap().path());
     let examples = examples.filter(|path| path.extension().is_some_and(|ending| ending == "sel"));
     let examples = examples.map(|path| example(&path.file_stem().unwrap().to_string_lossy()));
-    for text in examples.chain([model("dds.sm"), model("erlang_tandem.sa")]) {
+    for text in examples.chain([model("tandem.sm").replace("int cap;", "int cap = 5;"), model("erlang_tandem.sa")]) {
         let model_alone = text.split("\nproperties").next().unwrap();
         let squeezed = model_alone.replace(" = ", "=").replace(", ", ",").replace(";\n", ";\t").replace(" -> ", "\n->");
         let folder = Folder::with_model(&squeezed);

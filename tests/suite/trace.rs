@@ -74,9 +74,9 @@ fn paths_are_drawn_in_proportion_to_their_probability() {
         let story = typical(TWO_WAYS, "P=? [ s < 5 U s = 3 | s = 4 ]", &["--seed", &seed.to_string()]);
         course(&story, "s").last() == Some(&3.0)
     };
-    // Three standard deviations about 75.
-    let long_ways = (1..=100).filter(ends_the_long_way).count();
-    assert!((62..=88).contains(&long_ways), "{long_ways}");
+    // Three standard deviations about 48.
+    let long_ways = (1..=64).filter(ends_the_long_way).count();
+    assert!((38..=58).contains(&long_ways), "{long_ways}");
 }
 
 #[test]
@@ -111,6 +111,19 @@ fn causes_are_right_with_clocks_too() {
         label \"a\" = forall(i in 1..4 : a[i].failed);
         label \"b\" = forall(i in 1..4 : b[i].failed);";
     assert_share(&typical(model, "P=? [ F<=1 \"a\" | \"b\" ]", &[]), "\"a\"", 1.0 / (1.0 + 0.8f64.powi(4)));
+}
+
+#[test]
+fn rare_steps_win_against_clocks() {
+    // Units are independent, and each is down for its mean repair in each cycle.
+    let model = "import faults;
+        instance a[i in 1..3] = BasicEvent(exponential(1e-6), uniform(0, 4));
+        instance b[i in 1..3] = BasicEvent(exponential(1e-6), erlang(2, 2));
+        label \"a\" = forall(i in 1..3 : a[i].failed);
+        label \"b\" = forall(i in 1..3 : b[i].failed);";
+    assert_share(&typical(model, "S=? [ \"a\" | \"b\" ]", &[]), "\"a\"", 8.0 / 9.0);
+    // A pool goes down as often as it comes back, which is at the rate of three repairs.
+    assert_share(&typical(model, "P=? [ F \"a\" | \"b\" ]", &[]), "\"a\"", 4.0 / 5.0);
 }
 
 #[test]

@@ -14,16 +14,17 @@ use crate::trace::{Change, Scene, Story};
 const MOST_LISTED: usize = 10;
 
 /// Of more variables than this, the text names those that do not start at zero.
-const MOST_AT_THE_START: usize = 24;
+const MOST_AT_THE_START: usize = 6;
 
 pub fn text(story: &Story, model: &Model, seed: u64) -> String {
     let is_discrete = model.time == Time::Discrete;
     let heading = [if is_discrete { "step" } else { "time" }, "fired", "changes"].map(String::from);
     let row = |scene: &Scene| {
-        let time = if scene.time.fract() == 0.0 { number(scene.time) } else { significant(scene.time, 6) };
+        let time = if is_discrete || scene.time == 0.0 { number(scene.time) } else { significant(scene.time, 6) };
         let changes = if scene.module.is_none() && scene.changes.len() > MOST_AT_THE_START {
             let set = scene.changes.iter().filter(|change| change.value != 0.0).map(|change| change.text.as_str());
-            set.chain(["0 or false for the rest"]).collect::<Vec<_>>().join(", ")
+            let set = set.collect::<Vec<_>>().join(", ");
+            if set.is_empty() { "all 0 or false".to_owned() } else { set + ", the rest 0 or false" }
         } else {
             scene.changes_text()
         };
