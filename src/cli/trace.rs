@@ -157,7 +157,7 @@ pub fn typical(case: &Case, setup: Setup, stop: &Stop) -> Result<Story, Halt> {
         || {},
         move || {
             let job = case.job(setup, 1, &its_stop);
-            Ok(Story::of_failure(trace::explain(&job, &case.labels())?, job.model(), case.sources()))
+            Ok(Story::of_failure(trace::explain(&job, &case.conditions())?, job.model(), case.sources()))
         },
     )?
 }

@@ -282,11 +282,16 @@ impl Case {
         &self.program.sources
     }
 
-    /// The model's labels. This lowers it again, so that a run which needs none pays nothing.
-    pub fn labels(&self) -> Vec<(String, Expr)> {
+    /// The conditions that have a name. This lowers the case again, so that a run which needs none pays nothing.
+    pub fn conditions(&self) -> Vec<(String, Expr)> {
         let mut program = Program::clone(&self.program);
         let settings = settings(&mut program, &self.constants, &mut Vec::new());
-        lower::lower(&program, &settings).map(|mut lowered| lowered.labels()).unwrap_or_default()
+        let find = || {
+            let mut lowered = lower::lower(&program, &settings).ok()?;
+            lowered.property(program.properties().iter().position(|entry| entry.span == self.property.span)?).ok()?;
+            Some(lowered.conditions())
+        };
+        find().unwrap_or_default()
     }
 
     pub fn message(&self, diagnostic: &Diagnostic) -> Message {

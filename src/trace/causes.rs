@@ -3,28 +3,27 @@
 use super::Path;
 use super::ensemble::{Ensemble, Harvest};
 use super::target::{Sought, Target};
-use crate::guide::{Aim, Composed};
 use crate::halt::Halt;
 use crate::jit::{Function, Stream};
-use crate::method::{Job, guide_by_name};
-use crate::model::{Binary, Expr, Model, Transition, Until};
+use crate::method::Job;
+use crate::model::{Binary, Expr, Model, Transition};
 use crate::source::{Code, Diagnostic};
 
 const NO_PATH: Code = Code::error(451);
-
-/// The most states that a part of the guide may hold.
-const GUIDE_STATES: usize = 100_000;
-const GUIDE_EFFORT: f64 = 4e7;
 
 /// Trial ensembles grow through these sizes until one takes `ENOUGH_STEPS`.
 const SIZES: [usize; 4] = [64, 256, 1024, 4096];
 const ENOUGH_STEPS: usize = 60_000;
 
-/// Independent ensembles run until every share is known to `AIM`, or until they have taken `MOST_STEPS`.
+/// Independent ensembles run until every share is known to `AIM`, or until they have taken `MOST_WORK`.
 const AIM: f64 = 0.015;
-const MOST_STEPS: usize = 6_000_000;
-const LEAST_RUNS: usize = 4;
+/// In steps of a small model. Each step of an ensemble adds `UPKEEP` to its own cost.
+const MOST_WORK: f64 = 1.5e8;
+const UPKEEP: f64 = 15.0;
+const LEAST_RUNS: usize = 8;
 const TRUSTED_RUNS: usize = 16;
+/// A guide is poor if its runs are worth less than this many of equal weight.
+const ENOUGH_RUNS: f64 = 6.0;
 const MOST_RUNS: usize = 4000;
 
 pub struct Failure {
@@ -46,33 +45,39 @@ pub struct Share {
     pub error: f64,
 }
 
-/// The ways to reach a goal, with their names. Disjuncts that make up one of the `labels` go by its name.
-fn disjuncts(model: &Model, goal: &Expr, labels: &[(String, Expr)]) -> Vec<(String, Expr)> {
+/// The ways to reach a goal, with their names. Disjuncts that make up one of the `named` conditions go by its name.
+fn disjuncts(model: &Model, goal: &Expr, named: &[(String, Expr)]) -> Vec<(String, Expr)> {
     let mut rest = goal.unchecked().terms(Binary::Or);
     let whole = rest.len();
-    let mut labels: Vec<_> = labels.iter().map(|(name, label)| (name, label.unchecked().terms(Binary::Or))).collect();
-    labels.sort_by_key(|(_, terms)| std::cmp::Reverse(terms.len()));
+    let mut named: Vec<_> = named.iter().map(|(name, label)| (name, label.unchecked().terms(Binary::Or))).collect();
+    named.sort_by_key(|(_, terms)| std::cmp::Reverse(terms.len()));
     let mut ways = Vec::new();
-    for (name, terms) in labels {
+    for (name, terms) in named {
         if terms.len() < whole && !terms.is_empty() && terms.iter().all(|term| rest.contains(term)) {
             rest.retain(|term| !terms.contains(term));
-            ways.push((format!("\"{name}\""), Expr::any(terms)));
+            ways.push((name.clone(), Expr::any(terms)));
         }
     }
     ways.extend(rest.into_iter().map(|term| (model.text(&term), term)));
     ways
 }
 
+/// How many runs of equal weight would tell as much.
+fn effective(runs: &[Vec<f64>]) -> f64 {
+    let totals = || runs.iter().map(|run| run.iter().sum::<f64>());
+    let total: f64 = totals().sum();
+    if total > 0.0 { 1.0 / totals().map(|part| (part / total).powi(2)).sum::<f64>() } else { 0.0 }
+}
+
 /// Each cause's share of the whole, with its error by the delta method. `runs` holds the causes' parts in each run.
 fn shares(runs: &[Vec<f64>]) -> Vec<(f64, f64)> {
     let totals: Vec<f64> = runs.iter().map(|run| run.iter().sum()).collect();
     let total: f64 = totals.iter().sum();
-    // A few heavy runs tell as little as a few runs do.
-    let effective = 1.0 / totals.iter().map(|part| (part / total).powi(2)).sum::<f64>();
+    let effective = effective(runs);
     let share = |cause: usize| {
         let share = runs.iter().map(|run| run[cause]).sum::<f64>() / total;
         let squares = runs.iter().zip(&totals).map(|(run, all)| ((run[cause] - share * all) / total).powi(2));
-        if effective.is_nan() || effective < 2.0 {
+        if effective < 2.0 {
             return (share, 1.0);
         }
         // Student's quantile, to first order.
@@ -82,46 +87,36 @@ fn shares(runs: &[Vec<f64>]) -> Vec<(f64, f64)> {
     (0..runs.first().map_or(0, Vec::len)).map(share).collect()
 }
 
-/// The guide that splitting learns, if that is quickly done, and else the one that it starts from.
-fn guide(job: &Job<'_>, until: &Until) -> Result<Expr, Halt> {
-    match guide_by_name(&Job { effort: GUIDE_EFFORT, ..job.clone() }, "learned") {
-        Err(Halt::Unfit(_)) => {
-            let aim = Aim { hold: until.hold.clone(), goal: until.goal.clone(), horizon: until.to };
-            Ok(Composed::new(job.model(), &aim, GUIDE_STATES).guide().chance)
-        }
-        learned => Ok(learned?.chance),
-    }
+/// What independent ensembles with one guide have found together.
+#[derive(Default)]
+struct Findings {
+    /// The causes' parts of the answer in each run.
+    runs: Vec<Vec<f64>>,
+    path: Option<Path>,
+    firings: Vec<(Transition, f64)>,
+    cut_off: bool,
 }
 
-/// Finds out how the goal of the job's property is reached. `labels` lend their names to its causes.
-pub fn explain(job: &Job<'_>, labels: &[(String, Expr)]) -> Result<Failure, Halt> {
-    let (model, target) = (job.model(), Target::of(job)?);
-    let until = &target.until;
-    // A path satisfies `G` by staying away from a goal, so it has nothing to approach and no cause.
-    let (guide, ways) = if until.negated {
-        (1.0.into(), vec![(String::new(), true.into())])
-    } else {
-        (guide(job, until)?, disjuncts(model, &until.goal, labels))
-    };
-    let search = target.search(model, &guide, job.stop)?;
-    let holding = Function::compile(&ways.iter().map(|(_, way)| way.clone()).collect::<Vec<_>>())?;
-    let run = |size, seed| Ensemble::new(job, &target, &search, (&holding, ways.len()), seed).run(size);
-
-    let mut size = SIZES[0];
+/// Gives up after its trials if they find nothing, unless it must `persist`.
+fn gather(job: &Job<'_>, target: &Target, guide: &Expr, ways: &[Expr], persist: bool) -> Result<Findings, Halt> {
+    let (search, holding) = (target.search(job.model(), guide, job.stop)?, Function::compile(ways)?);
+    let run = |size, seed| Ensemble::new(job, target, &search, (&holding, ways.len()), seed).run(size);
+    let (mut found, mut size, mut has_hope) = (Findings::default(), SIZES[0], persist);
     for (trial, larger) in (0..).zip(&SIZES[1..]) {
         let Harvest { history, cut_off, paths, .. } = run(size, job.seed.named("size").child(trial))?;
+        has_hope |= !paths.is_empty();
         if history.steps() >= ENOUGH_STEPS && (cut_off || !paths.is_empty()) {
             break;
         }
         size = *larger;
     }
 
+    let most_steps = (MOST_WORK / (search.kernel.cost() + UPKEEP)) as usize;
     let mut lottery = Stream::new(job.seed.named("typical"));
-    let (mut runs, mut firings) = (Vec::new(), vec![0.0; search.transitions.len()]);
-    let (mut path, mut total, mut steps, mut cut_off) = (None, 0.0, 0, false);
-    while runs.len() < MOST_RUNS && (runs.len() < LEAST_RUNS || steps < MOST_STEPS) {
-        let harvest = match run(size, job.seed.named("ensemble").child(runs.len() as u64)) {
-            Err(Halt::Stopped) if path.is_some() => break,
+    let (mut firings, mut total, mut steps) = (vec![0.0; search.transitions.len()], 0.0, 0);
+    while has_hope && found.runs.len() < MOST_RUNS && (found.runs.len() < LEAST_RUNS || steps < most_steps) {
+        let harvest = match run(size, job.seed.named("ensemble").child(found.runs.len() as u64)) {
+            Err(Halt::Stopped) if found.path.is_some() => break,
             other => other?,
         };
         let mut winner = None;
@@ -131,35 +126,58 @@ pub fn explain(job: &Job<'_>, labels: &[(String, Expr)]) -> Result<Failure, Halt
                 winner = Some(tip);
             }
         }
-        path = winner.map(|tip| harvest.history.path(tip, model.start(), &search.transitions)).or(path);
+        found.path =
+            winner.map(|tip| harvest.history.path(tip, job.model().start(), &search.transitions)).or(found.path);
         harvest.history.count(&harvest.paths, &mut firings);
-        (steps, cut_off) = (steps + harvest.history.steps(), cut_off || harvest.cut_off);
-        runs.push(harvest.by_cause);
-        if runs.len().is_multiple_of(TRUSTED_RUNS)
-            && total > 0.0
-            && shares(&runs).iter().all(|&(_, error)| error <= AIM)
-        {
+        steps += harvest.history.steps();
+        found.cut_off |= harvest.cut_off;
+        found.runs.push(harvest.by_cause);
+        let is_precise =
+            || effective(&found.runs) >= ENOUGH_RUNS && shares(&found.runs).iter().all(|&(_, error)| error <= AIM);
+        if found.runs.len().is_multiple_of(TRUSTED_RUNS) && is_precise() {
             break;
         }
     }
+    let fired = search.transitions.into_iter().zip(firings).filter(|(_, sum)| *sum > 0.0);
+    Ok(Findings { firings: fired.map(|(transition, sum)| (transition, sum / total)).collect(), ..found })
+}
+
+/// Finds out how the goal of the job's property is reached. The `named` conditions lend their names to its causes.
+pub fn explain(job: &Job<'_>, named: &[(String, Expr)]) -> Result<Failure, Halt> {
+    let target = Target::of(job)?;
+    // A path satisfies `G` by staying away from a goal, so it has no cause.
+    let ways = if target.until.negated {
+        vec![(String::new(), true.into())]
+    } else {
+        disjuncts(job.model(), &target.until.goal, named)
+    };
+    let (names, ways): (Vec<String>, Vec<Expr>) = ways.into_iter().unzip();
+    let mut found = gather(job, &target, &target.first_guide(job)?, &ways, false)?;
+    if effective(&found.runs) < ENOUGH_RUNS {
+        let second = target.second_guide(job).and_then(|guide| gather(job, &target, &guide, &ways, true));
+        match second {
+            Ok(second) if effective(&second.runs) > effective(&found.runs) => found = second,
+            Err(halt) if found.path.is_none() => return Err(halt),
+            _ => {}
+        }
+    }
+    let Findings { runs, path, firings, cut_off } = found;
     let path = path.ok_or_else(|| {
         let reason = Diagnostic::new(NO_PATH, "the search found no path to the goal").at(job.span(), "");
         Halt::unfit(reason.help("`seldom run` tells whether it can be reached at all"))
     })?;
-
-    let named = ways.into_iter().zip(shares(&runs)).filter(|_| runs[0].len() > 1);
-    let mut shares: Vec<_> = named.map(|((condition, _), (share, error))| Share { condition, share, error }).collect();
+    let causes = names.into_iter().zip(shares(&runs)).filter(|_| ways.len() > 1);
+    let mut shares: Vec<_> = causes.map(|(condition, (share, error))| Share { condition, share, error }).collect();
     shares.sort_by(|a, b| b.share.total_cmp(&a.share));
-    let firings = search.transitions.iter().zip(firings).map(|(transition, sum)| (transition.clone(), sum / total));
-    let firings = firings.filter(|(_, mean)| *mean > 0.0).collect();
-    Ok(Failure { path, shares, firings, remarks: remarks(target.sought, cut_off) })
+    Ok(Failure { path, shares, firings, remarks: remarks(target.sought, cut_off, effective(&runs)) })
 }
 
-fn remarks(sought: Sought, cut_off: bool) -> Vec<&'static str> {
+fn remarks(sought: Sought, cut_off: bool, effective: f64) -> Vec<&'static str> {
     let remarks = [
         (sought != Sought::Whole, "Paths count from their last visit to the initial state."),
         (sought == Sought::Presence, "Paths are weighted by the time that they spend in the goal."),
         (cut_off, "Long paths were cut off, so those that reach the goal early count for too much."),
+        (effective < ENOUGH_RUNS, "A few paths carry most of the weight, so other ways to the goal may be missing."),
     ];
     remarks.into_iter().filter_map(|(applies, remark)| applies.then_some(remark)).collect()
 }

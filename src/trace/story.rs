@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::causes::Share;
 use super::{Failure, Path};
-use crate::model::{Model, Transition, VariableId};
+use crate::model::{ActionId, Expr, Model, Transition, VariableId};
 use crate::source::{Sources, Span};
 
 /// A command's effect is cut short after this many updates, or this many bytes.
@@ -55,6 +55,11 @@ fn family(module: &str) -> String {
     module.split(['[', ']']).step_by(2).collect::<Vec<_>>().join("[*]")
 }
 
+/// The actions that lowering makes up for a monitor's own steps have a space in their names, and are left out.
+fn action_name(action: Option<ActionId>, model: &Model) -> Option<String> {
+    action.map(|action| model.actions[action.index()].clone()).filter(|name| !name.contains(' '))
+}
+
 impl Story {
     pub fn of_path(path: &Path, model: &Model) -> Self {
         let change = |(variable, value): (VariableId, f64)| {
@@ -68,7 +73,7 @@ impl Story {
             Scene {
                 time: step.time,
                 module: Some(model.modules[command.module.index()].name.clone()),
-                action: step.action.map(|action| model.actions[action.index()].clone()),
+                action: action_name(step.action, model),
                 changes: step.changes.iter().copied().map(change).collect(),
             }
         }));
@@ -89,13 +94,16 @@ fn effect(transition: &Transition, module: &str, model: &Model) -> String {
         let name = name.strip_prefix(&prefix).unwrap_or(name);
         if module.contains('[') { family(name) } else { name.to_owned() }
     };
+    let show = |id, value: &Expr| {
+        value.as_constant().map_or_else(|| value.unchecked().text(&name), |value| model.variable(id).show(value))
+    };
     let updates = transition
         .updates
         .iter()
         .filter(|(id, _)| model.variable(*id).module.is_none_or(|it| it == model.command(transition.command).module));
     let mut text = updates
         .take(MOST_UPDATES)
-        .map(|(id, value)| format!("{}' = {}", name(*id), value.unchecked().text(&name)))
+        .map(|(id, value)| format!("{}' = {}", name(*id), show(*id, value)))
         .collect::<Vec<_>>()
         .join(", ");
     if text.len() > LONGEST_EFFECT {
@@ -109,7 +117,7 @@ fn by_family(firings: &[(Transition, f64)], model: &Model, sources: &Sources) ->
     for &(ref transition, firings) in firings {
         let command = model.command(transition.command);
         let module = &model.modules[command.module.index()].name;
-        let action = transition.action.map(|action| model.actions[action.index()].clone());
+        let action = action_name(transition.action, model);
         let effect = if action.is_some() { String::new() } else { effect(transition, module, model) };
         // A command with an action has a part of its own to play, as each queue in a line does.
         let key = (command.span, action.clone().unwrap_or_else(|| family(module)), effect.clone());

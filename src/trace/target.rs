@@ -1,10 +1,13 @@
 //! Turns a question into paths to look for, and a kernel that finds them more often than chance would.
 
 use crate::analysis::renewing;
+use crate::guide::{Aim, Composed};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Kernel, Observer, Program, Stay};
-use crate::method::{self, Job};
-use crate::model::{Expansion, Expr, Input, Model, Question, Time, Transition, Trigger, Until, Variate};
+use crate::method::{self, Job, guide_by_name};
+use crate::model::{
+    Expansion, Expr, Input, Measure, Model, Property, Question, Time, Transition, Trigger, Until, Variate,
+};
 use crate::source::{Code, Diagnostic};
 
 const NO_GOAL: Code = Code::error(450);
@@ -14,6 +17,10 @@ const LEAST_CLIMB: f64 = 0.25;
 
 /// Beyond this many operations, looking at the guide after every transition costs more than it gains.
 const MOST_LOOKAHEAD: usize = 400_000;
+
+/// What making a guide may take: states, and work in steps of a small model.
+const GUIDE_STATES: usize = 100_000;
+const GUIDE_EFFORT: f64 = 4e7;
 
 /// Keeps the reciprocal of a delay finite.
 const SHORTEST: f64 = 1e-100;
@@ -61,6 +68,40 @@ impl Target {
             _ => return Err(no_goal(job)),
         };
         Ok(Self { sought, until, forgets: renewing(job.model()).evaluate(&job.model().start())? != 0.0 })
+    }
+
+    /// The guide that splitting learns, which serves most models.
+    pub fn first_guide(&self, job: &Job<'_>) -> Result<Expr, Halt> {
+        self.guide(job, "learned")
+    }
+
+    /// The guide that importance sampling grows, which finds ways that need several rare steps aside.
+    pub fn second_guide(&self, job: &Job<'_>) -> Result<Expr, Halt> {
+        self.guide(job, "adaptive")
+    }
+
+    /// If the named guide is not quickly made, the compositional one stands in.
+    fn guide(&self, job: &Job<'_>, name: &str) -> Result<Expr, Halt> {
+        let (model, until) = (job.model(), &self.until);
+        if until.negated {
+            // There is no goal to approach.
+            return Ok(1.0.into());
+        }
+        let question = match self.sought {
+            Sought::Whole => until.clone(),
+            Sought::Arrival | Sought::Presence => {
+                Until { skip: 1, hold: !model.is_state(&model.start()), ..until.clone() }
+            }
+        };
+        let measures = vec![Measure { question: Question::Until(question), span: job.span() }];
+        let property = Property { measures, ..job.property.clone() };
+        match guide_by_name(&Job { property: &property, effort: GUIDE_EFFORT, ..job.clone() }, name) {
+            Err(Halt::Unfit(_)) => {
+                let aim = Aim { hold: until.hold.clone(), goal: until.goal.clone(), horizon: until.to };
+                Ok(Composed::new(model, &aim, GUIDE_STATES).guide().chance)
+            }
+            guide => Ok(guide?.chance),
+        }
     }
 
     pub fn search(&self, model: &Model, guide: &Expr, stop: &Stop) -> Result<Search, Halt> {

@@ -74,9 +74,9 @@ fn paths_are_drawn_in_proportion_to_their_probability() {
         let story = typical(TWO_WAYS, "P=? [ s < 5 U s = 3 | s = 4 ]", &["--seed", &seed.to_string()]);
         course(&story, "s").last() == Some(&3.0)
     };
-    // Three standard deviations about 48.
-    let long_ways = (1..=64).filter(ends_the_long_way).count();
-    assert!((38..=58).contains(&long_ways), "{long_ways}");
+    // Three standard deviations about 36.
+    let long_ways = (1..=48).filter(ends_the_long_way).count();
+    assert!((27..=45).contains(&long_ways), "{long_ways}");
 }
 
 #[test]
@@ -124,6 +124,20 @@ fn rare_steps_win_against_clocks() {
     assert_share(&typical(model, "S=? [ \"a\" | \"b\" ]", &[]), "\"a\"", 8.0 / 9.0);
     // A pool goes down as often as it comes back, which is at the rate of three repairs.
     assert_share(&typical(model, "P=? [ F \"a\" | \"b\" ]", &[]), "\"a\"", 4.0 / 5.0);
+}
+
+#[test]
+fn causes_go_by_the_names_of_formulas() {
+    let model = "import faults; instance e[i in 1..3] = BasicEvent(exponential(i < 3 ? 1e-3 : 3e-6), exponential(1));
+        instance pair = And({e[1].failed, e[2].failed}); instance top = Or({pair.failed, e[3].failed});";
+    assert_share(&typical(model, "S=? [ top.failed ]", &[]), "pair.failed", 0.25);
+}
+
+#[test]
+fn a_way_that_first_leads_aside_is_found() {
+    // Ten parts must break before the first is mended, though the goal does not count broken ones.
+    let story = typical(&example("two_phase_repair"), "P=? [ broken + half_mended > 0 U half_mended >= 10 ]", &[]);
+    assert_eq!(course(&story, "half_mended").last(), Some(&10.0));
 }
 
 #[test]

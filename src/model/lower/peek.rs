@@ -3,7 +3,7 @@
 use super::Lowered;
 use super::lowerer::{Env, Lowerer};
 use super::value::{Sort, Value};
-use crate::check::{Namespace, Owner, Program, World};
+use crate::check::{Declaration, Program, World};
 use crate::model::{Distribution, Expr, number};
 use crate::source::limits;
 use crate::syntax::tree;
@@ -47,15 +47,21 @@ pub fn distribution_of(program: &Program, expr: &tree::Expr) -> Option<Distribut
 }
 
 impl Lowered<'_> {
-    /// The labels that have a meaning, in the order of the files.
-    pub fn labels(&mut self) -> Vec<(String, Expr)> {
-        let symbols = self.lowerer.symbols;
-        let mut ids: Vec<_> = symbols.declared_in(Owner::World(World::Model), Namespace::Label).collect();
-        ids.sort();
-        let label = |id| match self.lowerer.definition(id, &Env::default(), symbols[id].span) {
-            Ok(Value::Scalar(condition, _)) => Some((symbols[id].name.clone(), condition)),
-            _ => None,
-        };
-        limits::with_deep_stack(|| ids.into_iter().filter_map(label).collect())
+    /// The labels and the formulas that are conditions, among those that have been needed so far. Labels come first.
+    pub fn conditions(&self) -> Vec<(String, Expr)> {
+        let mut named = Vec::new();
+        for (&(scope, id, copy), value) in &self.lowerer.values {
+            let (Some(Ok(Value::Scalar(condition, Sort::Bool))), None) = (value, copy) else { continue };
+            let (definition, instance) = (&self.lowerer.symbols[id], &self.lowerer.scopes[scope.0].name);
+            let name = match definition.declaration {
+                Declaration::Label(_) => format!("\"{}\"", definition.name),
+                Declaration::Formula(_) if instance.is_empty() => definition.name.clone(),
+                Declaration::Formula(_) => format!("{instance}.{}", definition.name),
+                _ => continue,
+            };
+            named.push((name, condition.clone()));
+        }
+        named.sort_by(|(a, _), (b, _)| a.cmp(b));
+        named
     }
 }
