@@ -24,7 +24,7 @@ const ABREAST: usize = 2;
 const SEARCH_SHARE: f64 = 0.4;
 
 /// So much more is spent on finding a second opinion, on one that disagrees, and on one that is badly needed.
-const FOR_A_WITNESS: f64 = 2.5e7;
+const FOR_A_WITNESS: f64 = 4e7;
 const FOR_A_DISPUTE: f64 = 3e8;
 const FOR_A_SUSPECT: f64 = 2e9;
 
@@ -42,12 +42,11 @@ impl<'a> Contest<'a> {
         let mut contest = Self { job, entries: Vec::new() };
         let mut first_effort = FIRST_EFFORT;
         if !field::is_steered(&job.choices) {
-            let began = Mark::now();
             if let Some(answer) = contest.glance()? {
                 return Ok(answer);
             }
             // Large models take long to compile.
-            first_effort = first_effort.max(3.0 * began.spent());
+            first_effort = first_effort.max(3.0 * contest.spent());
         }
         if !contest.is_easy() {
             contest.entries.extend(field::rivals(job).into_iter().map(|rival| Entry::new(rival, first_effort)));
@@ -62,7 +61,7 @@ impl<'a> Contest<'a> {
 
     /// Enters plain simulation, which always serves, and runs it briefly.
     fn glance(&mut self) -> Result<Option<Prepared>, Halt> {
-        let mut entry = Entry::new(Candidate::new(self.job, Method::Mc, 0.1), FIRST_EFFORT);
+        let (mut entry, began) = (Entry::new(Candidate::new(self.job, Method::Mc, 0.1), FIRST_EFFORT), Mark::now());
         let job = &Job { choices: entry.candidate.choices.clone(), effort: FIRST_EFFORT, ..self.job.clone() };
         let mut pilot = match prepare_named(job)? {
             Prepared::Measure(Estimator::Sampled(sampler)) => Pilot::new(sampler),
@@ -81,6 +80,7 @@ impl<'a> Contest<'a> {
             return Ok(Some(Prepared::Measure(Estimator::Known(solution))));
         }
         entry.keep(pilot, job);
+        entry.spent = began.spent();
         self.entries.push(entry);
         Ok(None)
     }
@@ -103,6 +103,9 @@ impl<'a> Contest<'a> {
             let due = self.next_turns();
             if due.is_empty() {
                 return Ok(None);
+            }
+            for &index in &due {
+                self.entries[index].is_refuted = Judge(&self.entries).refuter(index).is_some();
             }
             let mut turns: Vec<&mut Entry> =
                 self.entries.iter_mut().enumerate().filter(|(index, _)| due.contains(index)).map(|(_, e)| e).collect();
@@ -139,7 +142,7 @@ impl<'a> Contest<'a> {
     fn budget(&self, leader: usize) -> f64 {
         let (judge, entry) = (Judge(&self.entries), &self.entries[leader]);
         let Some(reading) = entry.reading.filter(|reading| reading.is_believed) else { return MOST_WORK };
-        let for_doubt = if judge.dissenter(leader).is_some() {
+        let for_doubt = if judge.doubter(leader).is_some() {
             FOR_A_DISPUTE
         } else if reading.is_suspect && judge.witness(leader).is_none() {
             FOR_A_SUSPECT
@@ -156,33 +159,30 @@ impl<'a> Contest<'a> {
     /// An entry's claim on the budget, in the light of the pilots so far.
     fn promise(&self, index: usize, leader: Option<usize>) -> f64 {
         let (judge, entry) = (Judge(&self.entries), &self.entries[index]);
-        let lead = leader.and_then(|leader| self.entries[leader].reading);
-        let Some((reading, lead)) = entry.reading.zip(lead) else {
-            // A quick refusal costs little, and a second one settles it.
+        let Some((reading, leader)) = entry.reading.zip(leader) else {
+            // A quick refusal costs little, and a second one settles it. Each slow failure makes success less likely.
             let was_quick = entry.turns == 1 && entry.spent < 0.02 * entry.effort;
-            return if was_quick { 3.0 * entry.candidate.share } else { entry.candidate.share };
+            return entry.candidate.share * if was_quick { 3.0 } else { 0.6f64.powi(entry.turns as i32) };
         };
         let is_plain = entry.candidate.choices.method == Method::Mc;
-        if Some(index) == leader {
+        let doubter = judge.doubter(leader).map(|(doubter, _)| doubter);
+        if index == leader {
             // Once its pilot is sound, only a better preparation can gain anything.
-            let is_settled =
-                reading.is_healthy && !reading.is_suspect && (is_plain || reading.needed < entry.effort + LITTLE_WORK);
-            return if is_settled {
-                0.0
-            } else if reading.is_suspect {
-                0.7
-            } else {
-                2.0
+            let is_settled = reading.is_healthy && (is_plain || reading.needed < entry.effort + LITTLE_WORK);
+            return match (reading.is_suspect || doubter.is_some(), is_settled) {
+                (true, _) => 0.7,
+                (false, true) => 0.0,
+                (false, false) => 2.0,
             };
         }
-        let wants_witness = leader.is_some_and(|leader| {
-            judge.witness(leader).is_none()
-                && !lead.is_guaranteed
-                && self.entries[leader].candidate.kin() != entry.candidate.kin()
-        });
-        match reading.price() / lead.price() {
-            _ if judge.refuter(index).is_some() => entry.candidate.share / 2.0,
-            _ if wants_witness => 1.0,
+        let lead = &self.entries[leader];
+        let may_witness = judge.witness(leader).is_none()
+            && lead.reading.is_some_and(|lead| !lead.is_guaranteed)
+            && lead.candidate.kin() != entry.candidate.kin();
+        match judge.price(index) / judge.price(leader) {
+            _ if doubter == Some(index) => 2.0,
+            _ if judge.refuter(index).is_some() => entry.candidate.share / 4.0,
+            _ if may_witness => entry.candidate.share.max(0.5),
             _ if is_plain && reading.is_believed => 0.0,
             behind => entry.candidate.share.max(0.5) / behind.max(1.0).sqrt().min(8.0),
         }

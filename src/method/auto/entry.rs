@@ -22,10 +22,14 @@ pub struct Entry {
     pub turns: u32,
     pub pilot: Option<Pilot>,
     pub reading: Option<Reading>,
+    /// Those of pilots that it has dropped. They can still show that another is too low.
+    pub earlier: Vec<Reading>,
     /// Why its last preparation gave nothing.
     pub refusal: Option<Diagnostic>,
     /// No budget would help.
     pub is_out: bool,
+    /// Another pilot has shown that it misses something, so a better preparation is its only hope.
+    pub is_refuted: bool,
     pub spent: f64,
     /// Those of samplers that it has replaced.
     earlier_steps: u64,
@@ -39,8 +43,10 @@ impl Entry {
             turns: 0,
             pilot: None,
             reading: None,
+            earlier: Vec::new(),
             refusal: None,
             is_out: false,
+            is_refuted: false,
             spent: 0.0,
             earlier_steps: 0,
         }
@@ -60,7 +66,7 @@ impl Entry {
             .reading
             .is_some_and(|reading| reading.is_healthy && !reading.is_suspect && reading.needed < 10.0 * effort);
         let is_plain = self.pilot.as_ref().is_some_and(|pilot| !pilot.sampler.profile().weighted);
-        let fresh = match if is_good_enough || is_plain { None } else { self.prepare(job)? } {
+        let fresh = match if is_good_enough && !self.is_refuted || is_plain { None } else { self.prepare(job)? } {
             Some(Prepared::Measure(Estimator::Sampled(sampler))) => Some(Pilot::new(sampler)),
             None => None,
             answer => return Ok(answer),
@@ -100,14 +106,17 @@ impl Entry {
     pub fn keep(&mut self, pilot: Pilot, job: &Job<'_>) {
         let reading = pilot.reading(job);
         let older_is_better = self.pilot.is_some()
+            && !self.is_refuted
             && self.reading.is_some_and(|old| {
                 old.is_healthy
                     && !old.is_suspect
                     && reading.is_none_or(|new| 2.0 * old.needed < new.needed && !old.is_refuted_by(&new))
             });
         let dropped = if older_is_better {
+            self.earlier.extend(reading);
             Some(pilot)
         } else {
+            self.earlier.extend(self.reading.filter(|_| self.pilot.is_some()));
             self.reading = reading;
             self.pilot.replace(pilot)
         };

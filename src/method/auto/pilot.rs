@@ -5,12 +5,10 @@ use crate::jit::{ABREAST, Seed};
 use crate::meter::Mark;
 use crate::method::{Batch, Job, Sampler, Values};
 use crate::model::Question;
-use crate::stats::{Gauss, Health, Interval, Tally};
+use crate::stats::{Gauss, Health, Tally};
 
-/// A pilot's interval misses the answer with about this chance, if its variance is right.
-const ALPHA: f64 = 0.002;
-const ITS_QUANTILE: f64 = 3.09;
-const RUNS_QUANTILE: f64 = 1.96;
+const ALPHA: f64 = 0.05;
+const QUANTILE: f64 = 1.96;
 
 /// A pilot ends early with so many effective samples, once it has had some work in which a rare weight could show.
 const PLENTY: f64 = 400.0;
@@ -19,10 +17,6 @@ const LEAST_WORK: f64 = 3e5;
 /// The effective samples on which a pilot's variance is believed.
 const BELIEVED_PLAIN: f64 = 10.0;
 const BELIEVED_WEIGHTED: f64 = 25.0;
-
-/// An unbiased estimate of something positive is this many times too high at most once in so many runs (Markov's
-/// inequality), however heavy its tail.
-const MOST_EXCESS: f64 = 100.0;
 
 pub struct Pilot {
     pub sampler: Box<dyn Sampler>,
@@ -42,7 +36,8 @@ pub enum Lean {
 #[derive(Clone, Copy)]
 pub struct Reading {
     pub estimate: f64,
-    pub interval: Interval,
+    /// How much higher the paths that were cut off could make it.
+    pub unknown: f64,
     /// The standard error, as a share of the estimate.
     pub error: f64,
     pub lean: Lean,
@@ -100,15 +95,14 @@ impl Pilot {
     pub fn reading(&self, job: &Job<'_>) -> Option<Reading> {
         let (profile, tally) = (self.sampler.profile(), &self.tally);
         let gauss = Gauss::of(tally).filter(|_| tally.hits > 0 && tally.values.count > 1)?;
-        let answer = |mean: f64| profile.offset + profile.scale * mean;
-        let (count, estimate, guarded) = (tally.values.count as f64, answer(gauss.estimate), gauss.guarded(ALPHA));
-        let deviation = gauss.plain(ALPHA).half_width() / ITS_QUANTILE * profile.scale.abs();
+        let (count, estimate) = (tally.values.count as f64, profile.offset + profile.scale * gauss.estimate);
+        let deviation = gauss.plain(ALPHA).half_width() / QUANTILE * profile.scale.abs();
         let has_both_signs = tally.values.least < 0.0 && tally.values.greatest > 0.0;
         let effective = tally.ratio.map_or(count, |ratio| ratio.denominators.effective_count());
         let effective = if has_both_signs { effective } else { effective.min(tally.values.effective_count()) };
 
         let allowed = allowed_error(job, estimate);
-        let for_the_width = count * (RUNS_QUANTILE * deviation / allowed).powi(2);
+        let for_the_width = count * (QUANTILE * deviation / allowed).powi(2);
         let for_belief = (count * 64.0 / effective).max(1000f64.min(2e5 / self.work_for_a_sample()));
         let by_variance = for_the_width.max(for_belief);
         let by_bound = match profile.values {
@@ -119,17 +113,14 @@ impl Pilot {
         };
         let is_guaranteed = by_bound <= 4.0 * by_variance;
         // More samples never decide the paths that were cut off.
-        let is_stuck = tally.unknown_reach() * profile.scale.abs() > allowed;
-        let samples = if is_guaranteed { by_bound } else { by_variance } * if is_stuck { 1e6 } else { 1.0 };
+        let unknown = tally.unknown_reach() * profile.scale.abs();
+        let samples = if is_guaranteed { by_bound } else { by_variance } * if unknown > allowed { 1e6 } else { 1.0 };
 
-        let least =
-            if profile.ratio || has_both_signs { guarded.low } else { guarded.low.max(gauss.estimate / MOST_EXCESS) };
-        let [one_end, other_end] = [least, guarded.high + tally.unknown_reach()].map(answer);
         let is_believed = effective >= if profile.weighted { BELIEVED_WEIGHTED } else { BELIEVED_PLAIN };
         let divides_by_the_rare = profile.ratio && matches!(job.question(), Question::RewardUntil { .. });
         Some(Reading {
             estimate,
-            interval: Interval::new(one_end.min(other_end), one_end.max(other_end)),
+            unknown,
             error: deviation / estimate.abs(),
             lean: if divides_by_the_rare || profile.scale < 0.0 { Lean::High } else { Lean::Low },
             is_believed,

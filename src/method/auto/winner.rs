@@ -45,12 +45,11 @@ impl Sampler for Winner {
 pub fn declare(job: &Job<'_>, mut entries: Vec<Entry>) -> Result<Box<dyn Sampler>, Halt> {
     let judge = Judge(&entries);
     let mut order = judge.ranking();
-    let price = |index: usize| entries[index].reading.map_or(f64::INFINITY, |reading| reading.price());
     let first = order.first().copied();
     order.retain(|&index| {
         Some(index) == first
             || judge.refuter(index).is_none()
-                && first.is_some_and(|first| price(index) <= SLOWEST_FALLBACK * price(first))
+                && first.is_some_and(|first| judge.price(index) <= SLOWEST_FALLBACK * judge.price(first))
     });
     // Without any hit, the first entry gives the best bound: it is plain simulation, unless the user ruled that out.
     let Some(chosen) = first.or_else(|| entries.iter().position(|entry| entry.pilot.is_some())) else {
@@ -110,7 +109,7 @@ fn reasons(entries: &[Entry], chosen: usize) -> String {
 fn remark(entries: &[Entry], index: usize, chosen: usize) -> String {
     let (judge, entry) = (Judge(entries), &entries[index]);
     let finding = match (&entry.reading, &entry.pilot, &entry.refusal) {
-        _ if let Some(other) = judge.refuter(index) => format!("misses what {} found", name(&entries[other])),
+        _ if let Some((other, _)) = judge.refuter(index) => format!("misses what {} found", name(&entries[other])),
         (Some(reading), ..) if !reading.is_believed => "too few hits to judge".to_owned(),
         (Some(reading), ..) if reading.is_suspect => "doubts its own guide".to_owned(),
         (Some(reading), ..) if !reading.is_healthy => "uneven weights".to_owned(),
@@ -131,11 +130,10 @@ fn remark(entries: &[Entry], index: usize, chosen: usize) -> String {
 }
 
 fn disagreement(job: &Job<'_>, entries: &[Entry], chosen: usize) -> Option<Diagnostic> {
-    let judge = Judge(entries);
-    let other = judge.refuter(chosen).or_else(|| judge.dissenter(chosen))?;
-    let mut warning = Diagnostic::new(DISAGREEMENT, "two methods disagree beyond their intervals").at(job.span(), "");
-    for entry in [&entries[chosen], &entries[other]] {
-        warning = warning.note(format!("the pilot of `{}` gave {}", name(entry), figures(entry.reading.as_ref()?)));
+    let (other, its) = Judge(entries).dissenter(chosen).map(|(other, its)| (other, *its))?;
+    let mut warning = Diagnostic::new(DISAGREEMENT, "two pilots disagree beyond their intervals").at(job.span(), "");
+    for (index, reading) in [(chosen, entries[chosen].reading?), (other, its)] {
+        warning = warning.note(format!("the pilot of `{}` gave {}", name(&entries[index]), figures(&reading)));
     }
     Some(warning.help(format!("compare with a full run of {}", entries[other].candidate.flags())))
 }
