@@ -2,6 +2,8 @@
 
 mod api;
 
+mod auto;
+
 mod checkpoints;
 
 mod command_line;

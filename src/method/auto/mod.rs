@@ -9,6 +9,8 @@ mod entry;
 mod field;
 mod judge;
 mod pilot;
+#[cfg(test)]
+mod tests;
 mod unreachable;
 mod winner;
 

@@ -8,7 +8,7 @@ use super::pilot::Reading;
 use crate::guide::Guide;
 use crate::halt::{Halt, Stop};
 use crate::method::{Job, Profile, Sampler, UNFIT, Worker};
-use crate::source::{Code, Diagnostic};
+use crate::source::{Code, Diagnostic, Span};
 
 const DISAGREEMENT: Code = Code::warning(91);
 
@@ -62,7 +62,7 @@ pub fn declare(job: &Job<'_>, mut entries: Vec<Entry>) -> Result<Box<dyn Sampler
     order.resize(order.len().max(1), chosen);
 
     let (explanation, warning, advice) =
-        (reasons(&entries, chosen), disagreement(job, &entries, chosen), advice(&entries));
+        (reasons(&entries, chosen), disagreement(job.span(), &entries, chosen), advice(&entries));
     let pilot_steps = entries.iter().map(Entry::steps).sum();
     let pilots = order.iter().filter_map(|&index| entries[index].pilot.take());
     let samplers: Vec<Arc<dyn Sampler>> = pilots.map(|pilot| pilot.sampler.into()).collect();
@@ -129,9 +129,9 @@ fn remark(entries: &[Entry], index: usize, chosen: usize) -> String {
     }
 }
 
-fn disagreement(job: &Job<'_>, entries: &[Entry], chosen: usize) -> Option<Diagnostic> {
+pub fn disagreement(span: Span, entries: &[Entry], chosen: usize) -> Option<Diagnostic> {
     let (other, its) = Judge(entries).dissenter(chosen).map(|(other, its)| (other, *its))?;
-    let mut warning = Diagnostic::new(DISAGREEMENT, "two pilots disagree beyond their intervals").at(job.span(), "");
+    let mut warning = Diagnostic::new(DISAGREEMENT, "two pilots disagree beyond their intervals").at(span, "");
     for (index, reading) in [(chosen, entries[chosen].reading?), (other, its)] {
         warning = warning.note(format!("the pilot of `{}` gave {}", name(&entries[index]), figures(&reading)));
     }
