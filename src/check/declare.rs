@@ -184,6 +184,16 @@ impl Checker<'_> {
                 && !may_be_unread
             {
                 let top = Span { start: 0, end: 0, ..first.span };
+                // A file with templates is none of PRISM's, so it has no other meaning to lose.
+                if items().any(|item| matches!(item.kind, ItemKind::Template(_))) {
+                    let warning = Diagnostic::new(
+                        codes::TIME_ASSUMED,
+                        "the model names no type, so its numbers are read as rates",
+                    );
+                    let help = "start the file with `ctmc`, or with `dtmc` if they are probabilities";
+                    self.report(warning.at(first.span.before(), "").help(help).fix("Add `ctmc`", top, "ctmc\n"));
+                    continue;
+                }
                 self.report(
                     Diagnostic::new(codes::MODEL_TYPE, "the model does not say whether it is a `dtmc` or a `ctmc`")
                         .at(first.span.before(), "")

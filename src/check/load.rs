@@ -54,6 +54,11 @@ impl Reader<'_> {
             Input::File(path) => self.read_file(&path),
         };
         match file {
+            Ok(file) if mode == Mode::Model && file.text.trim().is_empty() => {
+                let mistake = Diagnostic::new(codes::UNREADABLE_FILE, format!("`{}` is empty", file.name));
+                self.add(file, World::Model, mode);
+                self.fail(mistake.help("a model starts with `ctmc`, `dtmc`, an import or a module"));
+            }
             Ok(file) => self.add(file, World::Model, mode),
             Err(message) => self.fail(Diagnostic::new(codes::UNREADABLE_FILE, message)),
         }

@@ -97,7 +97,7 @@ impl Checker<'_> {
         }
         match (letter, &operator.subject) {
             ("R", Some(Expr { kind: ExprKind::Quoted(name), span, .. })) => {
-                drop(self.resolve(Namespace::Rewards, name, *span))
+                self.resolve(Namespace::Rewards, name, *span);
             }
             ("R", Some(subject))
                 if subject.as_name().is_some_and(|name| self.find(Namespace::Rewards, name).is_some()) =>

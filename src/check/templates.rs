@@ -131,6 +131,13 @@ impl Checker<'_> {
                     let Some(first) = given[at].replace(span) else { continue };
                     mistake(format!("`{}` is given twice", parameter.declared.name.text)).at(first, "first given here")
                 }
+                (None, Some(name))
+                    if self.find(Namespace::Value, &name.text).is_some() && closest(&name.text, names()).is_none() =>
+                {
+                    mistake(format!("`{}` has no parameter `{}`", template.name.text, name.text))
+                        .note(self.signature(&template))
+                        .help(format!("if this is a comparison, put it in parentheses: ({} = ...)", name.text))
+                }
                 (None, Some(name)) => mistake(format!("`{}` has no parameter `{}`", template.name.text, name.text))
                     .note(self.signature(&template))
                     .suggest(span, closest(&name.text, names())),

@@ -4,7 +4,7 @@ use super::layout::{Layout, MOST_INSTANT_STEPS};
 use super::program::{Observer, Program};
 use super::random::{Seed, Stream};
 use crate::model::fault::{BAD_RATE, TIME_STANDS_STILL};
-use crate::model::{Expr, Input, Model, Tape, Transition, Trigger};
+use crate::model::{Expr, Input, Model, Tape, Transition, Trigger, Variate};
 use crate::source::Diagnostic;
 
 /// How many states before a fault are shown.
@@ -100,9 +100,31 @@ impl Suspects {
             evaluate(&[&self.observer.done], 1)?;
             for (transition, _) in &enabled {
                 let mut transition = (*transition).clone();
-                let parts: Vec<&Expr> =
-                    transition.expressions_mut().map(|part| &*part).filter(|part| part.can_fail()).collect();
-                evaluate(&parts, if parts.iter().any(|part| part.has_inputs()) { TRIES } else { 1 })?;
+                // Updates read what flows at the end of the stay. Unless a timer sets that, stays of all sizes are tried.
+                let odds = Expr::from(Input::Draw(Variate::Uniform, u32::MAX));
+                let stay = if let Trigger::Timer(delay) = &transition.trigger {
+                    delay.unchecked()
+                } else {
+                    (&odds / (-&odds + 1.0)).pow(3.0)
+                };
+                let flowed = |id| {
+                    Some(
+                        self.model
+                            .variable(id)
+                            .flow
+                            .as_ref()?
+                            .substitute_inputs(|input| (input == Input::Stay).then(|| stay.clone())),
+                    )
+                };
+                let parts: Vec<Expr> = transition
+                    .expressions_mut()
+                    .filter(|part| part.can_fail())
+                    .map(|part| part.substitute(flowed))
+                    .collect();
+                evaluate(
+                    &parts.iter().collect::<Vec<_>>(),
+                    if parts.iter().any(|part| part.has_inputs()) { TRIES } else { 1 },
+                )?;
             }
             let mut observer = self.observer.clone();
             let flows = self.model.variables.iter().flat_map(|variable| &variable.flow);

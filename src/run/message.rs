@@ -7,7 +7,7 @@ use codespan_reporting::term::termcolor::Buffer;
 use codespan_reporting::term::{self, Config};
 use serde::{Deserialize, Serialize};
 
-use crate::source::{Diagnostic, Origin, Sources};
+use crate::source::{Diagnostic, Label, Origin, Sources};
 
 /// An error or a warning. It displays as the command line prints it, with the lines of the model that it is about.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -73,7 +73,20 @@ impl fmt::Display for Message {
 }
 
 fn render(diagnostic: &Diagnostic, sources: &Sources, mut buffer: Buffer) -> String {
-    let labels = diagnostic.labels.iter().enumerate().map(|(index, label)| {
+    // A generated file may hold a whole model on one line, which would bury the message.
+    const LONGEST_LINE: usize = 500;
+    let mut notes = Vec::new();
+    let fits = |(_, label): &(usize, &Label)| {
+        let file = sources.get(label.span.file);
+        let length = |byte: u32| file.line_range(file.line_index(byte as usize)).map_or(0, |line| line.len());
+        let fits = length(label.span.start).max(length(label.span.end)) <= LONGEST_LINE;
+        if !fits {
+            let ((line, column), text) = (file.line_column(label.span.start), sources.excerpt(label.span));
+            notes.push(format!("at {}:{line}:{column}: `{text}` {}", file.name, label.text).trim_end().to_owned());
+        }
+        fits
+    };
+    let labels = diagnostic.labels.iter().enumerate().filter(fits).map(|(index, label)| {
         let style = if index == 0 { codespan::LabelStyle::Primary } else { codespan::LabelStyle::Secondary };
         codespan::Label::new(style, label.span.file, label.span.start as usize..label.span.end as usize)
             .with_message(&label.text)
@@ -83,7 +96,7 @@ fn render(diagnostic: &Diagnostic, sources: &Sources, mut buffer: Buffer) -> Str
         .with_code(diagnostic.code)
         .with_message(&diagnostic.message)
         .with_labels(labels.collect())
-        .with_notes(diagnostic.notes.clone());
+        .with_notes([notes, diagnostic.notes.clone()].concat());
     match term::emit_to_write_style(&mut buffer, &Config::default(), sources, &report) {
         Ok(()) => String::from_utf8_lossy(buffer.as_slice()).trim_end().to_owned(),
         Err(_) => format!("{}: {}", diagnostic.code, diagnostic.message),

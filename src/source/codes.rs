@@ -56,3 +56,4 @@ pub const UNUSED: Code = Code::warning(3);
 pub const IDLE_RENAMING: Code = Code::warning(4);
 pub const ALWAYS_OUT_OF_RANGE: Code = Code::warning(5);
 pub const REDUCTION_UNUSED: Code = Code::warning(6);
+pub const TIME_ASSUMED: Code = Code::warning(7);

@@ -38,8 +38,9 @@ pub fn decode(bytes: &[u8]) -> Result<Decoded, String> {
     let text = encoding.decode_without_bom_handling(&bytes[mark_length..]).0;
     // Some tools pad a file with zeros. Anywhere else, a zero means that this is no text.
     let text = text.trim_end_matches('\0');
-    if text.contains('\0') {
-        return Err("it holds binary data, not text".into());
+    if let Some(at) = text.find('\0') {
+        let line = text[..at].lines().count().max(1) + usize::from(text[..at].ends_with('\n'));
+        return Err(format!("line {line} holds a NUL character, so it is binary data and not text"));
     }
     Ok(Decoded { text: text.to_owned(), encoding, mark: mark_length > 0 })
 }

@@ -16,10 +16,10 @@ pub const DEFINITION_DEPTH: usize = 20_000;
 pub const BLOCK_DEPTH: usize = 64;
 
 /// Loop rounds, array elements and instances, taken together.
-pub const REPETITIONS: usize = 1_000_000;
+pub const REPETITIONS: usize = 500_000;
 
 /// Operators and operands, once loops, templates and formulas with parameters are written out.
-pub const TERMS: usize = 10_000_000;
+pub const TERMS: usize = 5_000_000;
 
 /// The states of the automaton for one nested path formula.
 pub const AUTOMATON_STATES: usize = 1_000;

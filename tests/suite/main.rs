@@ -20,11 +20,17 @@ mod format;
 
 mod fuzz;
 
+mod language;
+
 mod library;
 
 mod limits;
 
 mod lsp;
+
+mod mistakes;
+
+mod paths;
 
 mod plain;
 

@@ -272,7 +272,11 @@ impl<'a> Lowerer<'a> {
     pub fn vet_the_rest(&mut self) {
         let (symbols, top) = (self.symbols, Env::default());
         for (id, definition) in symbols.definitions().filter(|(_, it)| it.owner == Owner::World(World::Model)) {
-            if matches!(definition.declaration, Declaration::Constant(_) | Declaration::Label(_))
+            if let Declaration::Monitor(_) = definition.declaration {
+                let accepted = self.acceptance(id);
+                self.attempt(accepted);
+                self.start_afresh();
+            } else if matches!(definition.declaration, Declaration::Constant(_) | Declaration::Label(_))
                 && !definition.among_properties
             {
                 let value = self.definition(id, &top, definition.span);

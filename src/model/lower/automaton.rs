@@ -8,8 +8,8 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::evaluate::select;
-use super::lowerer::{Env, Lower, Lowerer};
-use super::path::{Path, Window};
+use super::lowerer::{Lower, Lowerer};
+use super::path::{INSTANT, Path, Window};
 use super::progression::{Formula, FormulaId, Formulas, Row, TooLarge};
 use crate::model::{Clock, Distribution, Domain, Expr, Policy, Role, Time, Until};
 use crate::source::{Diagnostic, Span, codes, limits};
@@ -115,7 +115,7 @@ impl Lowerer<'_> {
             goal = goal | self.base.deadlock() & in_some_row(|row| &row.accepts_for_ever);
         }
         let next = select(&stage, &(0..).zip(rows.iter().map(|row| row.next.clone())).collect::<Vec<_>>());
-        let guard = self.tangible();
+        let guard = self.time_has_passed(module, span);
         self.add_step(module, Role::Witness, guard, vec![(variable, next)], span);
         Until::new(!rejected, goal)
     }
@@ -184,7 +184,12 @@ impl Lowerer<'_> {
             out.instants.entry((time.to_bits(), opens)).or_insert_with(|| self.add_instant(time, span)).clone()
         };
         let open = if window.from > 0.0 { passed(window.from, true) } else { true.into() };
-        let late = if window.to.is_finite() { passed(window.to, false) } else { false.into() };
+        // The window closes a little late, so that time can pass in the state at its last instant.
+        let late = if window.to.is_finite() {
+            passed((window.to * (1.0 + INSTANT)).max(f64::MIN_POSITIVE), false)
+        } else {
+            false.into()
+        };
         let formulas = &mut out.formulas;
         let (hold, goal) = if wanted {
             let (in_time, inside) = (formulas.atom(!&late), formulas.atom(open));

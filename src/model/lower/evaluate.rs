@@ -283,6 +283,7 @@ impl Lowerer<'_> {
         if count > limits::REPETITIONS {
             self.repeat(count, env, binder.name.span.to(binder.high.span))?;
         }
+        self.spend(count, env, span)?;
         let (mut terms, mut sort) = (Vec::new(), Sort::Int);
         for env in rounds {
             let (term, its_sort) = self.scalar(&quantifier.body, &env)?;

@@ -22,6 +22,7 @@ mod product;
 mod progression;
 mod properties;
 mod reduction;
+mod stopwatch;
 mod subscripts;
 #[cfg(test)]
 pub mod testing;

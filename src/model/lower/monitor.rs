@@ -33,13 +33,25 @@ struct Move {
     is_due: Expr,
 }
 
+/// An edge between the locations at two positions.
+pub struct Arrow {
+    pub from: usize,
+    pub to: usize,
+    /// `None` for an edge that fires by itself. Within the list, `None` stands for the steps without an action.
+    actions: Option<Vec<Option<ActionId>>>,
+    pub condition: Expr,
+    condition_span: Span,
+    pub branches: Vec<Branch>,
+    span: Span,
+}
+
 /// A monitor whose edges are being read.
-struct Draft<'m> {
-    module: ModuleId,
-    location: VariableId,
+pub struct Draft<'m> {
+    pub module: ModuleId,
+    pub location: VariableId,
     locations: Vec<&'m Location>,
     /// The rates in each location.
-    rates: Vec<Rates>,
+    pub rates: Vec<Rates>,
     /// For each location, the edges that leave it by themselves.
     moves: Vec<Vec<Move>>,
 }
@@ -51,23 +63,26 @@ fn malformed(message: &str, span: Span) -> Diagnostic {
 impl Lowerer<'_> {
     /// The monitor's name as a path formula.
     pub fn acceptance(&mut self, monitor: DefinitionId) -> Lower<Value> {
-        let Watch { accepted, rejected, .. } = self.watch(monitor)?;
+        let Watch { accepted, rejected, .. } = self.watch(monitor, true)?;
         let (hold, goal) = (Arc::new(Path::State(!rejected)), Arc::new(Path::State(accepted)));
         Ok(Value::Path(Arc::new(Path::Until { hold, goal, window: Window::ALWAYS, span: self.symbols[monitor].span })))
     }
 
     /// `E{monitor}=? [ number ]` and `P{monitor}=? [ condition ]`.
     pub fn question_to_monitor(&mut self, operator: &Operator, subject: &tree::Expr, env: &Env) -> Lower<Question> {
-        let Watch { scope, accepted, rejected, .. } = self.watch(self.meaning(subject.span, env)?)?;
+        let is_chance = operator.letter.text != "E";
+        let Watch { scope, accepted, rejected, .. } = self.watch(self.meaning(subject.span, env)?, is_chance)?;
         let value = self.state_expression(&operator.body, &Env { scope, ..env.clone() })?;
         let end = &accepted | rejected;
-        Ok(match operator.letter.text.as_str() {
-            "E" => Question::AtEnd { end, accepted, value },
-            _ => Question::Until(Until::new(!end, accepted & value)),
+        Ok(if is_chance {
+            Question::Until(Until::new(!end, accepted & value))
+        } else {
+            Question::AtEnd { end, accepted, value }
         })
     }
 
-    fn watch(&mut self, monitor: DefinitionId) -> Lower<Watch> {
+    /// A chance may be so small that splitting has to find it.
+    fn watch(&mut self, monitor: DefinitionId, is_chance: bool) -> Lower<Watch> {
         self.asked.uses += 1;
         if let Some(watch) = self.asked.watches.iter().find(|watch| watch.monitor == monitor) {
             return Ok(watch.clone());
@@ -80,10 +95,19 @@ impl Lowerer<'_> {
         self.scopes.push(Scope { name: definition.name.clone(), origin: None, module: Some(module), depth: 0 });
         let mut draft = self.declare_monitor(syntax, module, &env)?;
         let rates = self.read_flows(&mut draft, &env)?;
-        self.for_each_repeated(&syntax.items, &env, &mut |lowerer, item, env| match &item.kind {
-            ItemKind::Edge(edge) => lowerer.edge(edge, &mut draft, env, item.span),
-            _ => Ok(()),
+        let mut arrows = Vec::new();
+        self.for_each_repeated(&syntax.items, &env, &mut |lowerer, item, env| {
+            if let ItemKind::Edge(edge) = &item.kind {
+                arrows.push(lowerer.arrow(edge, &draft, env, item.span)?);
+            }
+            Ok(())
         })?;
+        if is_chance {
+            self.time_in_stages(&mut draft, &mut arrows);
+        }
+        for arrow in arrows {
+            self.add_arrow(arrow, &mut draft, &env)?;
+        }
         let (mut accepted, mut rejected) = (Vec::new(), Vec::new());
         for (number, (location, moves)) in draft.locations.iter().zip(draft.moves).enumerate() {
             let here = self.model.read(draft.location).equals(number as f64);
@@ -183,7 +207,7 @@ impl Lowerer<'_> {
         self.fail(env, malformed("nothing flows in a `dtmc`", span).help(help))
     }
 
-    fn edge(&mut self, edge: &Edge, draft: &mut Draft, env: &Env, span: Span) -> Lower<()> {
+    fn arrow(&mut self, edge: &Edge, draft: &Draft, env: &Env, span: Span) -> Lower<Arrow> {
         let number = |name: &tree::Name| draft.locations.iter().position(|location| location.name.text == name.text);
         let (Some(from), Some(to)) = (number(&edge.from), number(&edge.to)) else { return self.misfit(env, span) };
         self.spend(draft.locations.len(), env, span)?;
@@ -195,6 +219,13 @@ impl Lowerer<'_> {
             }
             branch.updates.push(Update { variable: draft.location, value: (to as f64).into(), span });
         }
+        let actions = if edge.actions.is_empty() { None } else { Some(self.actions_of(edge, env)?) };
+        let condition_span = edge.guard.as_ref().map_or(span, |guard| guard.span);
+        Ok(Arrow { from, to, actions, condition, condition_span, branches, span })
+    }
+
+    fn add_arrow(&mut self, arrow: Arrow, draft: &mut Draft, env: &Env) -> Lower<()> {
+        let Arrow { from, actions, condition, condition_span, branches, span, .. } = arrow;
         let here = self.model.read(draft.location).equals(from as f64);
         let command = Command {
             module: draft.module,
@@ -204,8 +235,8 @@ impl Lowerer<'_> {
             branches,
             span,
         };
-        if !edge.actions.is_empty() {
-            for action in self.actions_of(edge, env)? {
+        if let Some(actions) = actions {
+            for action in actions {
                 self.spend(1, env, span)?;
                 self.model.commands.push(Command { action, ..command.clone() });
             }
@@ -219,10 +250,7 @@ impl Lowerer<'_> {
             return Ok(());
         }
         let Some(delay) = draft.rates[from].time_until(&condition) else {
-            let mistake = malformed(
-                "an edge without `on` needs a linear condition",
-                edge.guard.as_ref().map_or(span, |it| it.span),
-            );
+            let mistake = malformed("an edge without `on` needs a linear condition", condition_span);
             return self.fail(
                 env,
                 mistake.help("compare sums of variables, such as 2 * x + y >= 5, and join them with `&` and `|`"),
@@ -234,7 +262,6 @@ impl Lowerer<'_> {
         Ok(())
     }
 
-    /// `None` stands for the steps without an action.
     fn actions_of(&mut self, edge: &Edge, env: &Env) -> Lower<Vec<Option<ActionId>>> {
         if edge.actions.iter().any(|action| action.as_name() == Some("_")) {
             return Ok((0..self.base.actions.len()).map(|index| Some(ActionId::new(index))).chain([None]).collect());
@@ -316,7 +343,7 @@ impl Lowerer<'_> {
     /// The greatest value so far. That of a whole number is a whole number, so the model stays a Markov chain.
     fn peak(&mut self, value: Expr, slope: Option<Expr>, span: Span) -> Expr {
         let bounds = value.bounds();
-        let is_count = bounds.whole && bounds.lies_within(i32::MIN.into(), i32::MAX.into());
+        let is_count = !self.has_ties() && bounds.whole && bounds.lies_within(i32::MIN.into(), i32::MAX.into());
         let (module, variable) = match is_count {
             true => {
                 self.add_summary(Domain::Range { low: bounds.low as i32, high: bounds.high as i32 }, bounds.low, span)
@@ -324,6 +351,7 @@ impl Lowerer<'_> {
             false => self.add_summary(Domain::Real, f64::MIN, span),
         };
         let (earlier, tangible) = (self.model.read(variable), self.tangible());
+        let tangible = if self.has_ties() { Expr::from(Input::Stay).greater(0.0) } else { tangible };
         let peak = earlier.max(&value);
         if is_count {
             self.add_step(module, Role::Witness, tangible, vec![(variable, peak.clone())], span);

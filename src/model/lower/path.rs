@@ -8,6 +8,9 @@ use crate::model::{Expr, Time, Until, number};
 use crate::source::{Diagnostic, Span, codes};
 use crate::syntax::tree::{self, Bound, Sign, Temporal};
 
+/// Two times that differ by less than this share are one instant. Sums of fixed delays round by less.
+pub const INSTANT: f64 = 1e-12;
+
 pub enum Path {
     State(Expr),
     Not(Arc<Path>),
@@ -144,7 +147,7 @@ impl Lowerer<'_> {
             Time::Discrete => (time - 1.0, time + 1.0),
             Time::Continuous if time == 0.0 => (-1.0, 0.0),
             Time::Continuous if self.model.is_markov() || time.is_infinite() => (time, time),
-            Time::Continuous => (time.next_down(), time.next_up()),
+            Time::Continuous => (time * (1.0 - 10.0 * INSTANT), time * (1.0 + 10.0 * INSTANT)),
         };
         Ok(match sign {
             Sign::Less => Window { to: before, ..Window::ALWAYS },

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::lowerer::{Lower, Lowerer};
 use crate::model::{
-    ActionId, Branch, Command, Domain, Expr, Measure, Model, Module, ModuleId, Question, Role, Update, Variable,
-    VariableId,
+    ActionId, Branch, Command, Distribution, Domain, Expr, Input, Measure, Model, Module, ModuleId, Question, Role,
+    Update, Variable, VariableId,
 };
 use crate::source::{Diagnostic, Span, codes};
 
@@ -53,18 +55,35 @@ impl Lowerer<'_> {
         self.model.commands.push(Command { module, action, role, guard, branches, span });
     }
 
-    /// True where the model itself lets time pass.
+    /// True where the model has no urgent or immediate command to fire.
     pub fn tangible(&self) -> Expr {
         let is_instant = |command: &Command| matches!(command.role, Role::Urgent | Role::Immediate { .. });
         if self.base.commands.iter().any(is_instant) { !self.base.events().vanishing.unchecked() } else { true.into() }
     }
 
+    /// Whether delays of the model can end together. No time passes in the states between them.
+    pub fn has_ties(&self) -> bool {
+        self.base.clocks.iter().any(|clock| matches!(clock.distribution, Distribution::Dirac { .. }))
+    }
+
+    /// For a listener: whether the state that the step leaves was one that properties see.
+    pub fn time_has_passed(&mut self, module: ModuleId, span: Span) -> Expr {
+        if !self.has_ties() {
+            return self.tangible();
+        }
+        let name = format!("{}.stayed", self.model.modules[module.index()].name);
+        let variable = self.add_variable(name, module, Domain::Real, 1.0, span);
+        self.model.variables[variable.index()].flow = Some(Expr::from(Input::Stay).greater(0.0));
+        self.model.read(variable).greater(0.0)
+    }
+
     /// The model with all that the property has added. Afterwards the lowerer holds the plain model again.
-    pub fn take_product(&mut self) -> Arc<Model> {
+    pub fn take_product(&mut self, measures: &[Measure]) -> Arc<Model> {
         if self.model.modules.len() == self.base.modules.len() {
             return self.base.clone();
         }
         let mut product = std::mem::replace(&mut self.model, Model::clone(&self.base));
+        freeze_unread(&mut product, &self.base, measures);
         let added = product.variable_ids().skip(self.base.variables.len());
         let at_start = Expr::all(added.map(|id| product.read(id).equals(product.variable(id).start)));
         product.start_set = product.start_set.map(|states| states & at_start);
@@ -91,5 +110,36 @@ impl Lowerer<'_> {
             return Ok(());
         };
         Err(Arc::new(Diagnostic::new(codes::UNSETTLED_FORMULA, message).at(span, "").help(help)))
+    }
+}
+
+/// Turns the added real variables that nothing reads into constants. Without them, more methods serve the model.
+fn freeze_unread(product: &mut Model, base: &Model, measures: &[Measure]) {
+    let mut read: FxHashSet<VariableId> = FxHashSet::default();
+    let mut note =
+        |expr: &Expr, own: Option<VariableId>| read.extend(expr.variables().into_iter().filter(|id| Some(*id) != own));
+    measures.iter().flat_map(|measure| measure.question.expressions()).for_each(|expr| note(expr, None));
+    for (id, variable) in product.variable_ids().zip(&product.variables) {
+        variable.flow.iter().for_each(|flow| note(flow, Some(id)));
+    }
+    for command in &product.commands[base.commands.len()..] {
+        note(&command.guard, None);
+        if let Role::Timer(delay) = &command.role {
+            note(delay, None);
+        }
+        command
+            .branches
+            .iter()
+            .flat_map(|branch| &branch.updates)
+            .for_each(|update| note(&update.value, Some(update.variable)));
+    }
+    let is_idle = |id: &VariableId| product.variable(*id).domain == Domain::Real && !read.contains(id);
+    let idle: FxHashSet<VariableId> = product.variable_ids().filter(is_idle).collect();
+    for id in &idle {
+        let variable = &mut product.variables[id.index()];
+        (variable.domain, variable.start, variable.flow) = (Domain::Range { low: 0, high: 0 }, 0.0, None);
+    }
+    for branch in product.commands[base.commands.len()..].iter_mut().flat_map(|command| &mut command.branches) {
+        branch.updates.retain(|update| !idle.contains(&update.variable));
     }
 }

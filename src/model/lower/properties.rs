@@ -29,15 +29,20 @@ pub struct Asked {
 
 impl Lowerer<'_> {
     pub fn property(&mut self, entry: &PropertyEntry) -> Lower<Property> {
-        self.forget_measures();
-        self.take_product();
+        self.start_afresh();
         let answer = self.scalar(&entry.syntax.value, &Env::default());
-        let (counts_steps, model) = (self.asked.counts_steps, self.take_product());
-        let measures = self.forget_measures();
+        let (counts_steps, measures) = (self.asked.counts_steps, self.forget_measures());
+        let model = self.take_product(&measures);
         let (value, sort) = answer?;
         self.check_product(&model, &measures, counts_steps, entry.span)?;
         let PropertyEntry { name, text, span, .. } = entry.clone();
         Ok(Property { name, text, span, model, measures, value, is_verdict: sort == Sort::Bool, reduction: None })
+    }
+
+    /// Drops what was asked outside a property.
+    pub fn start_afresh(&mut self) {
+        self.forget_measures();
+        self.take_product(&[]);
     }
 
     fn forget_measures(&mut self) -> Vec<Measure> {
