@@ -11,7 +11,7 @@ mod spelling;
 mod store;
 
 pub use decode::{Decoded, decode};
-pub use diagnostic::{Code, Diagnostic, FileId, Fix, Label, Severity, Span};
+pub use diagnostic::{Code, Diagnostic, FileId, Label, Span};
 pub use files::{Origin, SourceFile, Sources};
 pub use loader::{Disk, Input, Loader, Overlay};
 pub use spelling::{closest, listing};

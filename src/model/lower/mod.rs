@@ -24,8 +24,6 @@ mod properties;
 mod reduction;
 mod stopwatch;
 mod subscripts;
-#[cfg(test)]
-pub mod testing;
 mod updates;
 mod value;
 
