@@ -3,7 +3,7 @@
 use crate::analysis::{Ranges, markov_twin};
 use crate::halt::Stop;
 use crate::jit::Fate;
-use crate::model::{Expr, Model, Transition};
+use crate::model::{Command, Expr, Model, Role, Transition, Trigger};
 use crate::numeric::{Effort, Generator, Probe, StateTable};
 
 /// A path of this many steps is given up, unless a pilot showed that a smaller number will do.
@@ -81,12 +81,45 @@ impl<'a> Traps<'a> {
     /// To be asked each time that a path's steps have about doubled.
     pub fn judge(&mut self, state: &[f64], steps: u64) -> Fate {
         if self.is_known(state) || self.search(state, steps / 2) || self.analyse(state, steps / 2) {
-            Fate::Trapped
+            // A loop that takes no time is a fault, which the kernel reports once it has gone on long enough.
+            if self.is_timeless(state) { Fate::GoesOn } else { Fate::Trapped }
         } else if steps >= self.longest {
             Fate::CutOff
         } else {
             Fate::GoesOn
         }
+    }
+
+    /// Whether steps without time lead only to more of them, as far as a short search shows.
+    fn is_timeless(&mut self, state: &[f64]) -> bool {
+        const MOST_SEEN: usize = 64;
+        let is_prompt =
+            |command: &Command| matches!(command.role, Role::Urgent | Role::Immediate { .. } | Role::Timer(_));
+        if !self.model.commands.iter().any(is_prompt) {
+            return false;
+        }
+        let transitions = self.transitions.get_or_insert_with(|| self.model.transitions());
+        let value = |expr: &Expr, state: &[f64]| expr.evaluate(state).unwrap_or(0.0);
+        let (mut seen, mut next) = (vec![state.to_vec()], 0);
+        while let Some(state) = seen.get(next).cloned() {
+            let fires_at_once = |transition: &&Transition| {
+                let is_due = matches!(&transition.trigger, Trigger::Timer(delay) if value(delay, &state) <= 0.0);
+                (is_due || transition.is_instant()) && value(&transition.jump_weight(), &state) > 0.0
+            };
+            let prompt: Vec<&Transition> = transitions.iter().filter(fires_at_once).collect();
+            if prompt.is_empty() || seen.len() > MOST_SEEN {
+                return false;
+            }
+            for transition in prompt {
+                let mut after = state.clone();
+                transition.updates.iter().for_each(|(id, update)| after[id.index()] = value(update, &state));
+                if !seen.contains(&after) {
+                    seen.push(after);
+                }
+            }
+            next += 1;
+        }
+        true
     }
 
     fn is_known(&self, state: &[f64]) -> bool {
