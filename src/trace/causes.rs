@@ -3,10 +3,11 @@
 use super::Path;
 use super::ensemble::{Ensemble, Harvest};
 use super::target::{Sought, Target};
+use super::ways::Ways;
 use crate::halt::Halt;
-use crate::jit::{Function, Stream};
+use crate::jit::Stream;
 use crate::method::Job;
-use crate::model::{Binary, Expr, Model, Transition};
+use crate::model::{Expr, Transition};
 use crate::source::{Code, Diagnostic};
 
 const NO_PATH: Code = Code::error(451);
@@ -45,23 +46,6 @@ pub struct Share {
     pub error: f64,
 }
 
-/// The ways to reach a goal, with their names. Disjuncts that make up one of the `named` conditions go by its name.
-fn disjuncts(model: &Model, goal: &Expr, named: &[(String, Expr)]) -> Vec<(String, Expr)> {
-    let mut rest = goal.unchecked().terms(Binary::Or);
-    let whole = rest.len();
-    let mut named: Vec<_> = named.iter().map(|(name, label)| (name, label.unchecked().terms(Binary::Or))).collect();
-    named.sort_by_key(|(_, terms)| std::cmp::Reverse(terms.len()));
-    let mut ways = Vec::new();
-    for (name, terms) in named {
-        if terms.len() < whole && !terms.is_empty() && terms.iter().all(|term| rest.contains(term)) {
-            rest.retain(|term| !terms.contains(term));
-            ways.push((name.clone(), Expr::any(terms)));
-        }
-    }
-    ways.extend(rest.into_iter().map(|term| (model.text(&term), term)));
-    ways
-}
-
 /// How many runs of equal weight would tell as much.
 fn effective(runs: &[Vec<f64>]) -> f64 {
     let totals = || runs.iter().map(|run| run.iter().sum::<f64>());
@@ -87,6 +71,15 @@ fn shares(runs: &[Vec<f64>]) -> Vec<(f64, f64)> {
     (0..runs.first().map_or(0, Vec::len)).map(share).collect()
 }
 
+/// A cause that few runs have met may be far larger than it seems, so each one that was met must be met often.
+fn is_precise(runs: &[Vec<f64>]) -> bool {
+    let is_known = |(cause, (share, error)): (usize, (f64, f64))| {
+        let its_own: Vec<Vec<f64>> = runs.iter().map(|run| vec![run[cause]]).collect();
+        error <= AIM && (share == 0.0 || effective(&its_own) >= ENOUGH_RUNS)
+    };
+    effective(runs) >= ENOUGH_RUNS && shares(runs).into_iter().enumerate().all(is_known)
+}
+
 /// What independent ensembles with one guide have found together.
 #[derive(Default)]
 struct Findings {
@@ -98,9 +91,9 @@ struct Findings {
 }
 
 /// Gives up after its trials if they find nothing, unless it must `persist`.
-fn gather(job: &Job<'_>, target: &Target, guide: &Expr, ways: &[Expr], persist: bool) -> Result<Findings, Halt> {
-    let (search, holding) = (target.search(job.model(), guide, job.stop)?, Function::compile(ways)?);
-    let run = |size, seed| Ensemble::new(job, target, &search, (&holding, ways.len()), seed).run(size);
+fn gather(job: &Job<'_>, target: &Target, guide: &Expr, ways: &Ways, persist: bool) -> Result<Findings, Halt> {
+    let search = target.search(job.model(), guide, job.stop)?;
+    let run = |size, seed| Ensemble::new(job, target, &search, ways, seed).run(size);
     let (mut found, mut size, mut has_hope) = (Findings::default(), SIZES[0], persist);
     for (trial, larger) in (0..).zip(&SIZES[1..]) {
         let Harvest { history, cut_off, paths, .. } = run(size, job.seed.named("size").child(trial))?;
@@ -132,9 +125,7 @@ fn gather(job: &Job<'_>, target: &Target, guide: &Expr, ways: &[Expr], persist: 
         steps += harvest.history.steps();
         found.cut_off |= harvest.cut_off;
         found.runs.push(harvest.by_cause);
-        let is_precise =
-            || effective(&found.runs) >= ENOUGH_RUNS && shares(&found.runs).iter().all(|&(_, error)| error <= AIM);
-        if found.runs.len().is_multiple_of(TRUSTED_RUNS) && is_precise() {
+        if found.runs.len().is_multiple_of(TRUSTED_RUNS) && is_precise(&found.runs) {
             break;
         }
     }
@@ -145,13 +136,7 @@ fn gather(job: &Job<'_>, target: &Target, guide: &Expr, ways: &[Expr], persist: 
 /// Finds out how the goal of the job's property is reached. The `named` conditions lend their names to its causes.
 pub fn explain(job: &Job<'_>, named: &[(String, Expr)]) -> Result<Failure, Halt> {
     let target = Target::of(job)?;
-    // A path satisfies `G` by staying away from a goal, so it has no cause.
-    let ways = if target.until.negated {
-        vec![(String::new(), true.into())]
-    } else {
-        disjuncts(job.model(), &target.until.goal, named)
-    };
-    let (names, ways): (Vec<String>, Vec<Expr>) = ways.into_iter().unzip();
+    let ways = Ways::of(job.model(), &target.until, named)?;
     let mut found = gather(job, &target, &target.first_guide(job)?, &ways, false)?;
     if effective(&found.runs) < ENOUGH_RUNS {
         let second = target.second_guide(job).and_then(|guide| gather(job, &target, &guide, &ways, true));
@@ -166,7 +151,7 @@ pub fn explain(job: &Job<'_>, named: &[(String, Expr)]) -> Result<Failure, Halt>
         let reason = Diagnostic::new(NO_PATH, "the search found no path to the goal").at(job.span(), "");
         Halt::unfit(reason.help("`seldom run` tells whether it can be reached at all"))
     })?;
-    let causes = names.into_iter().zip(shares(&runs)).filter(|_| ways.len() > 1);
+    let causes = ways.names.iter().cloned().zip(shares(&runs)).filter(|_| ways.names.len() > 1);
     let mut shares: Vec<_> = causes.map(|(condition, (share, error))| Share { condition, share, error }).collect();
     shares.sort_by(|a, b| b.share.total_cmp(&a.share));
     Ok(Failure { path, shares, firings, remarks: remarks(target.sought, cut_off, effective(&runs)) })

@@ -7,8 +7,9 @@
 use super::catch_up;
 use super::history::{History, Tip};
 use super::target::{Search, Sought, Target};
+use super::ways::Ways;
 use crate::halt::Halt;
-use crate::jit::{Exit, Frame, Function, Seed, Walker};
+use crate::jit::{Exit, Frame, Seed, Walker};
 use crate::method::Job;
 
 /// A path that stays in its bin takes this many steps in a round.
@@ -33,7 +34,10 @@ struct Member {
     frame: Frame,
     tip: Tip,
     weight: f64,
-    bin: (i32, i32),
+    /// The guide's level, and the period of the time.
+    stage: (i32, i32),
+    /// Each way to the goal has bins of its own, so that a guide which favours one cannot starve the others.
+    way: [i32; 2],
 }
 
 /// What one ensemble found.
@@ -52,8 +56,7 @@ pub struct Ensemble<'a> {
     job: &'a Job<'a>,
     target: &'a Target,
     search: &'a Search,
-    /// Tells for each cause whether it holds.
-    causes: &'a Function,
+    ways: &'a Ways,
     walker: Walker<'a>,
     start: Vec<f64>,
     state: Vec<f64>,
@@ -64,18 +67,13 @@ pub struct Ensemble<'a> {
 }
 
 impl<'a> Ensemble<'a> {
-    pub fn new(
-        job: &'a Job<'a>,
-        target: &'a Target,
-        search: &'a Search,
-        (causes, count): (&'a Function, usize),
-        seed: Seed,
-    ) -> Self {
+    pub fn new(job: &'a Job<'a>, target: &'a Target, search: &'a Search, ways: &'a Ways, seed: Seed) -> Self {
+        let count = ways.names.len();
         Self {
             job,
             target,
             search,
-            causes,
+            ways,
             walker: Walker::new(&search.kernel, seed),
             start: job.model().start(),
             state: job.model().start(),
@@ -88,7 +86,8 @@ impl<'a> Ensemble<'a> {
     /// Runs about `size` paths at a time until none is left.
     pub fn run(mut self, size: usize) -> Result<Harvest, Halt> {
         let tip = self.harvest.history.begin(0.0);
-        let member = |_| Member { frame: self.walker.start(), tip, weight: 1.0 / size as f64, bin: (0, 0) };
+        let member =
+            |_| Member { frame: self.walker.start(), tip, weight: 1.0 / size as f64, stage: (0, 0), way: [0; 2] };
         let mut members: Vec<Member> = (0..size).map(member).collect();
         for round in 0.. {
             let settled = round >= SETTLED && self.target.sought != Sought::Whole && self.found > 0.0;
@@ -136,17 +135,18 @@ impl<'a> Ensemble<'a> {
                 }
                 member.tip = self.harvest.history.begin(now);
             }
-            let bin = (kernel.level(&member.frame).floor() as i32, (PERIODS * now / self.target.until.to) as i32);
-            if std::mem::replace(&mut member.bin, bin) != bin {
+            let stage = (kernel.level(&member.frame).floor() as i32, (PERIODS * now / self.target.until.to) as i32);
+            if std::mem::replace(&mut member.stage, stage) != stage {
                 break;
             }
         }
+        member.way = self.ways.leading(&self.state);
         Ok(member.weight > 0.0)
     }
 
     /// Counts the path, as it ends in `self.state`. Causes that hold together share its weight evenly.
     fn reap(&mut self, member: &Member, stay: f64) {
-        self.causes.call(&self.state, &mut self.holding);
+        self.ways.holding.call(&self.state, &mut self.holding);
         let holding: f64 = self.holding.iter().sum();
         let weight = member.weight * stay;
         if weight > 0.0 && holding > 0.0 {
@@ -159,9 +159,9 @@ impl<'a> Ensemble<'a> {
 
     /// Systematic resampling within each bin.
     fn balance(&mut self, mut members: Vec<Member>, size: usize) -> Vec<Member> {
-        members.sort_by_key(|member| member.bin);
+        members.sort_by_key(|member| (member.stage, member.way));
         let bins: Vec<(usize, f64)> = members
-            .chunk_by(|a, b| a.bin == b.bin)
+            .chunk_by(|a, b| (a.stage, a.way) == (b.stage, b.way))
             .map(|bin| (bin.len(), bin.iter().map(|member| member.weight).sum()))
             .collect();
         let each = (size / bins.len().max(1)).max(2) as f64;

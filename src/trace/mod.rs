@@ -5,6 +5,7 @@ mod ensemble;
 mod history;
 mod story;
 mod target;
+mod ways;
 
 pub use causes::{Failure, explain};
 pub use story::{Change, Scene, Story};

@@ -19,7 +19,7 @@ const LEAST_CLIMB: f64 = 0.25;
 const MOST_LOOKAHEAD: usize = 400_000;
 
 /// What making a guide may take: states, and work in steps of a small model.
-const GUIDE_STATES: usize = 100_000;
+pub const GUIDE_STATES: usize = 100_000;
 const GUIDE_EFFORT: f64 = 4e7;
 
 /// Keeps the reciprocal of a delay finite.
