@@ -256,7 +256,7 @@ fn two_enabled_edges_and_a_loop_without_time_are_faults() {
     let with = |edges: &str| {
         let model =
             format!("{PARTS} monitor m t : double; start s with (t' = 1); location l; accept e; {edges} endmonitor");
-        run(&model, "P=? [ m ]", "--method mc --time 20")
+        run(&model, "P=? [ m ]", "--method mc")
     };
     with("s -> l on _; s -> e on _ when !a;").assert_fails_with("E0204");
     with("s -> l on _ when t > 0.01; s -> e on _ when t > 0.02;").assert_fails_with("E0204");
