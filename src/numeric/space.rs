@@ -74,7 +74,7 @@ impl<'a> Space<'a> {
         let mut generator = Generator::new(model, &scope.rewards)?;
         let layout = generator.layout().clone();
         let open = Probe::new(&scope.open)?;
-        let mut table = StateTable::new(layout.words());
+        let mut table = StateTable::for_many(&layout);
         let mut starts = Vec::new();
         for packed in initial_states(model, &layout, effort)? {
             let settled = generator.settle(&packed, effort)?;

@@ -8,6 +8,9 @@ use crate::model::{Domain, Model, VariableId};
 /// A change to a word is then a whole number that an `f64` holds exactly, so that compiled expressions can give it.
 const BITS_PER_WORD: u32 = 52;
 
+/// An array for all states of this many bits takes 64 MB, of which only the pages in use are touched.
+const MOST_DIRECT_BITS: u32 = 24;
+
 /// Where each variable lies in a packed state.
 #[derive(Clone, Debug)]
 pub struct Layout {
@@ -93,6 +96,8 @@ pub struct StateTable {
     words: usize,
     packed: Vec<u64>,
     numbers: HashTable<u32>,
+    /// In place of `numbers`, if it is not empty: one more than the number of each packed state, or zero.
+    direct: Vec<u32>,
 }
 
 #[inline]
@@ -111,11 +116,20 @@ fn is_at(all: &[u64], number: u32, packed: &[u64]) -> bool {
 
 impl StateTable {
     pub fn new(words: usize) -> Self {
-        Self { words, packed: Vec::new(), numbers: HashTable::new() }
+        Self { words, packed: Vec::new(), numbers: HashTable::new(), direct: Vec::new() }
+    }
+
+    /// For very many states. Short ones index an array, which spares the hashing and most misses of the cache.
+    pub fn for_many(layout: &Layout) -> Self {
+        let bits = layout.fields.iter().map(|field| field.mask.count_ones()).sum::<u32>();
+        Self {
+            direct: if bits <= MOST_DIRECT_BITS { vec![0; 1 << bits] } else { Vec::new() },
+            ..Self::new(layout.words)
+        }
     }
 
     pub fn len(&self) -> usize {
-        self.numbers.len()
+        if self.direct.is_empty() { self.numbers.len() } else { self.packed.len() }
     }
 
     pub fn bytes(&self) -> usize {
@@ -125,6 +139,7 @@ impl StateTable {
     pub fn clear(&mut self) {
         self.packed.clear();
         self.numbers.clear();
+        self.direct.fill(0);
     }
 
     #[inline]
@@ -134,12 +149,22 @@ impl StateTable {
 
     #[inline]
     pub fn find(&self, packed: &[u64]) -> Option<usize> {
+        if !self.direct.is_empty() {
+            return (self.direct[packed[0] as usize] as usize).checked_sub(1);
+        }
         self.numbers.find(hash(packed), |&number| is_at(&self.packed, number, packed)).map(|&number| number as usize)
     }
 
     /// The number of a state, which is the old `len()` if the state is new.
     #[inline]
     pub fn insert(&mut self, packed: &[u64]) -> usize {
+        if let Some(entry) = self.direct.get_mut(packed[0] as usize) {
+            if *entry == 0 {
+                self.packed.push(packed[0]);
+                *entry = self.packed.len() as u32;
+            }
+            return *entry as usize - 1;
+        }
         let (all, words, next) = (&self.packed, self.words, self.numbers.len());
         let rehash = |&number: &u32| hash(&all[number as usize * words..][..words]);
         match self.numbers.entry(hash(packed), |&number| is_at(all, number, packed), rehash) {

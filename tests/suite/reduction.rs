@@ -126,3 +126,27 @@ fn explain_prints_the_reduction_that_was_found() {
         "{ran:?}"
     );
 }
+
+#[test]
+fn variables_with_one_role_are_merged_in_a_net() {
+    run(include_str!("../../examples/philosophers.sel"), "", "--method reduced --max-states 5000")
+        .assert_holds(3.644776801e-9);
+}
+
+#[test]
+fn a_scaled_population_guides_the_full_one() {
+    let decay = "ctmc
+    module Decay
+      a : [0..60] init 60;
+      b : [0..60];
+      [] a > 0 -> a : (a' = a - 1) & (b' = b + 1);
+      [] b > 0 -> b : (b' = b - 1);
+    endmodule";
+    // Each token takes its two steps by itself.
+    let truth = (1.0 - 3.0 * (-2f64).exp()).powi(60);
+    let folder = Folder::with_model(decay);
+    let options = ["-p", "P=? [ F<=2 a + b = 0 ]", "--method", "reduced", "--max-states", "300", "--seed", "1"];
+    let ran = folder.seldom(&[&["explain", "model.sel"], &options[..]].concat());
+    assert!(ran.stdout.contains("scaled down"), "{ran:?}");
+    folder.run(options[1], &options[2..6].join(" ")).assert_holds(truth);
+}

@@ -87,18 +87,18 @@ impl Candidate {
         candidate
     }
 
-    /// Guided by the solution without a time bound, or with time discounted.
+    /// Guided by an expression that does not read the time. Under a time bound, it discounts time as `solved` does.
     pub fn stationary(
         job: &Job,
         aim: &Aim,
-        target: &Target,
         reduction: &Reduction,
+        plain: Expr,
         solved: &Solved,
         form: Form,
     ) -> Result<Self, Halt> {
-        let (plain, hurry) = (reduction.guide(target, solved), solved.hurry);
+        let hurry = solved.hurry;
         let in_time = match hurry > 0.0 {
-            true => &plain * ((Expr::from(target.horizon) - Input::Now) * hurry).min(700.0).exp(),
+            true => &plain * ((Expr::from(aim.until.to) - Input::Now) * hurry).min(700.0).exp(),
             false => plain.clone(),
         };
         let mut aim = aim.clone();

@@ -165,8 +165,8 @@ impl Caps {
                 Err(cut) => return Err(cut),
                 Ok(reduction) => {
                     self.last = Some((cap, reduction.states()));
-                    let smaller = self.with_cap(target, (0.7 * cap).floor(), effort)?.solve(target, effort)?;
-                    return Ok(Some(Reduction { smaller_answer: Some(smaller.answer), ..reduction }));
+                    let smaller = self.with_cap(target, (0.7 * cap).floor(), effort)?;
+                    return Ok(Some(Reduction { smaller: Some(Box::new(smaller)), ..reduction }));
                 }
             }
         }

@@ -21,7 +21,12 @@ pub struct Census<'a> {
 impl<'a> Census<'a> {
     pub fn new(target: &'a Target<'a>) -> Self {
         let words = target.layout.words();
-        Self { target, table: StateTable::new(words), is_vanishing: vec![false; FIRST_LIVE], packed: vec![0; words] }
+        Self {
+            target,
+            table: StateTable::for_many(&target.layout),
+            is_vanishing: vec![false; FIRST_LIVE],
+            packed: vec![0; words],
+        }
     }
 
     /// The number of the state that stands for this one. `represent` turns a live state into that state.

@@ -5,19 +5,23 @@ mod bound;
 mod candidate;
 mod caps;
 mod census;
+mod contest;
 mod deadline;
 mod given;
 mod place;
 mod reduction;
+mod roles;
+mod scaling;
 mod search;
+mod shape;
 mod symmetry;
 mod target;
 
 use std::sync::Arc;
 
 use self::candidate::{Candidate, Style};
+use self::contest::Contest;
 use self::given::Given;
-use self::search::Search;
 use self::target::Target;
 use super::sampling::refusal::{self, Reason};
 use super::{Estimator, Job};
@@ -55,28 +59,28 @@ pub fn guide(job: &Job<'_>) -> Result<Guide, Halt> {
 
 fn best(job: &Job<'_>, aim: &Aim<'_>, style: Style) -> Result<Candidate, Halt> {
     let target = Target::new(aim)?;
-    let mut search = Search::new(job, aim, &target, style);
+    let mut contest = Contest::new(job, aim, &target, style);
     let found = match job.property.reduction.as_deref() {
-        _ if aim.until.from > 0.0 => search.learn(),
-        Some(block) => given(job, block, &target, &mut search),
-        None => search.run(),
+        _ if aim.until.from > 0.0 => contest.learn(),
+        Some(block) => given(job, block, &target, &mut contest),
+        None => search::run(&mut contest),
     };
     found.map_err(|cut| refusal::of_cut(job, cut))?;
-    search.best().ok_or_else(|| refusal::of(job, Reason::Budget("it found no reduction that guides paths".to_owned())))
+    contest.best().ok_or_else(|| refusal::of(job, Reason::Budget("it found no reduction that guides paths".to_owned())))
 }
 
-fn given(job: &Job<'_>, block: &model::Reduction, target: &Target, search: &mut Search) -> Result<(), Cut> {
+fn given(job: &Job<'_>, block: &model::Reduction, target: &Target, contest: &mut Contest) -> Result<(), Cut> {
     let on_small = Job { property: &block.property, ..job.clone() };
     let small = Target::new(&if target.survives { Aim::as_asked(&on_small) } else { Aim::of(&on_small) }?)?;
-    let (given, reduction) = Given::new(target, &small, block, &mut search.effort).map_err(|cut| match cut {
+    let (given, reduction) = Given::new(target, &small, block, &mut contest.effort).map_err(|cut| match cut {
         Cut::States => {
             let cause = "the reduced model has more states than --max-states allows".to_owned();
             refusal::of(job, Reason::Budget(cause)).into()
         }
         other => other,
     })?;
-    let warning = given.check(&reduction, job.seed.named("mapping"), &mut search.effort)?;
-    search.take_given(reduction, warning)
+    let warning = given.check(&reduction, job.seed.named("mapping"), &mut contest.effort)?;
+    contest.take_given(reduction, warning)
 }
 
 /// The position of one of the weights, drawn in proportion to them.

@@ -14,6 +14,9 @@ use crate::numeric::{self, Accuracy, Chain, ChainBuilder, Cut, Effort, Worth};
 
 /// Enough for the tolerance of the bound.
 const FOR_A_BOUND: Accuracy = Accuracy { relative: TOLERANCE / 4.0, settles: true };
+const COARSE: Accuracy = Accuracy { relative: 1e-2, settles: true };
+/// A reduction whose answer is no more than this many times a smaller one's has room for the paths that matter.
+const SETTLED: f64 = 1.2;
 const MOST_POLICIES: usize = 6;
 
 pub struct Reduction {
@@ -27,9 +30,9 @@ pub struct Reduction {
     pub evidence: Evidence,
     /// A zero in the solution means that the full model cannot win either.
     pub has_true_zeros: bool,
-    /// The answer of a slightly smaller reduction of the same kind. If this one's is much greater, then the ways to the
-    /// goal that matter lie beyond both.
-    pub smaller_answer: Option<f64>,
+    /// A slightly smaller reduction of the same kind. If this one's answer is much greater, then the ways to the goal
+    /// that matter lie beyond both.
+    pub smaller: Option<Box<Reduction>>,
 }
 
 /// What could show that the reduction bounds the model.
@@ -46,8 +49,8 @@ pub enum Evidence {
 pub struct Solved {
     pub values: Vec<f64>,
     pub hurry: f64,
-    /// The reduced chance; under a time bound, Chernoff's bound on it.
-    pub answer: f64,
+    /// The mean of the values where paths start.
+    pub at_start: f64,
     pub is_bound: bool,
 }
 
@@ -71,7 +74,7 @@ impl Reduction {
             placed,
             evidence: Evidence::None,
             has_true_zeros: false,
-            smaller_answer: None,
+            smaller: None,
         }
     }
 
@@ -104,6 +107,16 @@ impl Reduction {
     pub fn starts(&self, target: &Target) -> Result<Vec<(usize, f64)>, Halt> {
         let numbering = Function::compile(&[self.number(target)])?;
         Ok(target.seeds.iter().map(|(seed, chance)| (numbering.value(seed) as usize, *chance)).collect())
+    }
+
+    fn at_start(&self, target: &Target, values: &[f64]) -> Result<f64, Halt> {
+        Ok(self.starts(target)?.iter().map(|&(state, chance)| chance * values[state]).sum())
+    }
+
+    /// Whether the smaller reduction has much less chance.
+    pub fn is_cramped(&self, target: &Target, solved: &Solved, effort: &mut Effort) -> Result<bool, Cut> {
+        let Some(smaller) = &self.smaller else { return Ok(false) };
+        Ok(solved.at_start > SETTLED * smaller.at_start(target, &smaller.values(solved.hurry, COARSE, effort)?)?)
     }
 
     /// The rate at which a state's value decays.
@@ -143,7 +156,7 @@ impl Reduction {
         }
         let starts = self.starts(target)?;
         let mut log_bound = |hurry: f64| -> Result<f64, Cut> {
-            let values = self.values(hurry, Accuracy { relative: 1e-2, settles: true }, effort)?;
+            let values = self.values(hurry, COARSE, effort)?;
             let at_start: f64 = starts.iter().map(|&(state, chance)| chance * values[state]).sum();
             Ok(if at_start > 1e-290 { libm::log(at_start) + hurry * target.horizon } else { f64::INFINITY })
         };
@@ -201,11 +214,8 @@ impl Reduction {
                     policies += 1;
                 }
                 evidence => {
-                    let at_start: f64 =
-                        self.starts(target)?.iter().map(|&(state, chance)| chance * values[state]).sum();
-                    let by_hurry = if hurry > 0.0 { hurry * target.horizon } else { 0.0 };
                     let is_bound = rise.is_none() && !matches!(evidence, Evidence::None);
-                    return Ok(Solved { answer: libm::exp(libm::log(at_start) + by_hurry), is_bound, values, hurry });
+                    return Ok(Solved { at_start: self.at_start(target, &values)?, is_bound, values, hurry });
                 }
             }
         }

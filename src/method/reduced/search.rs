@@ -1,265 +1,142 @@
 //! Finds a reduction. Ever larger ones are tried, until solving the next would take longer than the run.
 
-use super::POOR_GUIDE;
-use super::candidate::{Candidate, Style};
 use super::caps::Caps;
+use super::contest::{BRIEF, Contest, available, possible};
 use super::reduction::Reduction;
+use super::roles::Roles;
+use super::scaling::Scaling;
 use super::symmetry::Counting;
-use super::target::Target;
-use crate::guide::likely::Aim;
 use crate::halt::Halt;
-use crate::method::Job;
-use crate::numeric::{Cut, Effort};
-use crate::source::Diagnostic;
+use crate::numeric::Cut;
 
-/// Units of numerical work in one step of a simulation.
-const WORK_PER_STEP: f64 = 10.0;
 const FIRST_SIZE: usize = 1 << 12;
 const GROWTH: usize = 8;
 /// From this size on, a larger reduction waits until the learned one has had its turn.
 const LARGE: usize = 1 << 15;
-/// A run that needs no more steps than this is not worth improving.
-const BRIEF: f64 = 1e7;
-/// A reduction whose answer is no more than this many times a smaller one's has room for the paths that matter.
-const SETTLED: f64 = 1.2;
+/// A model with no more states than this is solved for the sake of a bound, even if a reduction guides well.
+const WORTH_SOLVING: usize = 1 << 15;
 /// No more ways to spread the processes than this are counted before smaller reductions have had their turn.
 const EAGER_SPREADS: usize = 1 << 21;
-const LEAST_PILOT: f64 = 3e6;
-/// A finite-sample interval is worth this many times the work.
-const WORTH_OF_A_BOUND: f64 = 10.0;
 
-pub struct Search<'a> {
-    job: &'a Job<'a>,
-    aim: &'a Aim<'a>,
-    target: &'a Target<'a>,
-    style: Style,
-    pub effort: Effort<'a>,
-    best: Option<Candidate>,
-    /// The answer is above this, say the pilots. A guide that misses a route shows only by a mean that is too low.
-    least_answer: f64,
-    pilots: u64,
+/// The reductions that are still to be tried.
+struct Ways {
+    countings: Vec<Counting>,
+    roles: Vec<Roles>,
+    caps: Vec<Caps>,
+    scalings: Vec<Scaling>,
 }
 
-/// A reduction that meets a limit or a fault is merely not available: it may hold states that the model never reaches.
-fn available<T>(result: Result<T, Cut>) -> Result<Option<T>, Cut> {
-    match result {
-        Ok(value) => Ok(Some(value)),
-        Err(Cut::States | Cut::Memory | Cut::Work | Cut::Halted(Halt::Failed(_) | Halt::Unfit(_))) => Ok(None),
-        Err(stopped) => Err(stopped),
+pub fn run(contest: &mut Contest) -> Result<(), Cut> {
+    let (target, most) = (contest.target, contest.effort.states);
+    let mut size = FIRST_SIZE.min(most);
+    let mut fits = whole(contest, size)?;
+    if contest.has_bound() {
+        return Ok(());
     }
+    let mut ways = Ways {
+        countings: available(Counting::all(target, &mut contest.effort))?.unwrap_or_default(),
+        roles: available(Roles::all(target, &contest.aim.transitions, &mut contest.effort))?.unwrap_or_default(),
+        caps: Caps::all(target),
+        scalings: Scaling::all(target),
+    };
+    let (mut has_learned, mut before) = (false, contest.steps_spent());
+    loop {
+        if ways.count(contest, size)? {
+            return Ok(());
+        }
+        for way in [Ways::merge, Ways::scale, Ways::cap] {
+            if contest.best_score() > BRIEF {
+                way(&mut ways, contest, size)?;
+            }
+        }
+        let next_round = GROWTH as f64 * (contest.steps_spent() - before) / 2.0;
+        let is_enough = |contest: &Contest| contest.best_score() <= BRIEF.max(next_round);
+        let is_last = fits || size == most || contest.effort.left() < contest.effort.spent();
+        let can_grow = !ways.caps.is_empty() && (size == LARGE || contest.has_credible());
+        if !is_enough(contest) && !has_learned && (is_last || size >= LARGE && !can_grow) {
+            has_learned = true;
+            match contest.learn() {
+                Err(Cut::Halted(Halt::Unfit(_))) if !is_last => {}
+                other => other?,
+            }
+        }
+        if is_last || is_enough(contest) {
+            break;
+        }
+        (size, before) = (size.saturating_mul(GROWTH).min(most), contest.steps_spent());
+        fits = whole(contest, size)?;
+        if fits && contest.has_bound() {
+            return Ok(());
+        }
+    }
+    if size < WORTH_SOLVING.min(most) && !contest.has_bound() && contest.job.effort.is_infinite() {
+        whole(contest, WORTH_SOLVING)?;
+    }
+    Ok(())
 }
 
-/// The same for what runs on the model itself, whose faults are real.
-fn possible<T>(result: Result<T, Cut>) -> Result<Option<T>, Cut> {
-    match result {
-        Err(fault @ Cut::Halted(Halt::Failed(_))) => Err(fault),
-        other => available(other),
-    }
+/// Tries the model as its own reduction, and says whether it fits.
+fn whole(contest: &mut Contest, size: usize) -> Result<bool, Cut> {
+    let Some(whole) = possible(contest.build(size, Reduction::whole))? else { return Ok(false) };
+    contest.try_reduction(whole).map(|_| true)
 }
 
-impl<'a> Search<'a> {
-    pub fn new(job: &'a Job<'a>, aim: &'a Aim<'a>, target: &'a Target<'a>, style: Style) -> Self {
-        Self { job, aim, target, style, effort: job.allowance(), best: None, least_answer: 0.0, pilots: 0 }
-    }
-
-    pub fn best(self) -> Option<Candidate> {
-        let doubt = self.best.as_ref().and_then(|best| self.doubt(best).filter(|_| best.bound().is_none()));
-        let mut best = self.best?;
-        if let Some(doubt) = doubt {
-            // Where methods compete, another will do better.
-            if self.job.effort.is_finite() {
-                return None;
-            }
-            let warning =
-                Diagnostic::new(POOR_GUIDE, "the reduction guides poorly, so the estimate may be far too low");
-            let help = "allow a larger one with --max-states, or use --method restart";
-            best.warnings.push(warning.at(self.job.span(), "").note(doubt).help(help));
-        }
-        Some(best)
-    }
-
-    fn doubt(&self, candidate: &Candidate) -> Option<&'static str> {
-        if !candidate.is_trusted() {
-            Some("in a pilot run, a few paths carried nearly all the weight")
-        } else if candidate.pilot.mean + 3.0 * candidate.error() < self.least_answer {
-            Some("a pilot run with another guide gave a higher value")
-        } else {
-            candidate.doubt
-        }
-    }
-
-    fn is_credible(&self, candidate: &Candidate) -> bool {
-        self.doubt(candidate).is_none()
-    }
-
-    /// The steps that a run would take, with a penalty for doubt.
-    fn score(&self, candidate: &Candidate) -> f64 {
-        let work = candidate.work(self.job.precision);
-        match candidate.bound() {
-            Some(0.0) => 0.0,
-            Some(_) => work / WORTH_OF_A_BOUND,
-            None if self.is_credible(candidate) => work,
-            None => 1e3 * work,
-        }
-    }
-
-    fn best_score(&self) -> f64 {
-        self.best.as_ref().map_or(f64::INFINITY, |best| self.score(best))
-    }
-
-    fn steps_spent(&self) -> f64 {
-        self.effort.spent() as f64 / WORK_PER_STEP
-    }
-
-    /// Runs a pilot, keeps the candidate if it is the best so far, and gives its score.
-    fn consider(&mut self, mut candidate: Candidate) -> Result<f64, Cut> {
-        self.pilots += 1;
-        let work = (self.steps_spent() / 4.0).max(LEAST_PILOT).min(self.effort.left() as f64 / WORK_PER_STEP / 2.0);
-        if possible(candidate.try_out(self.job, self.pilots, work).map_err(Cut::from))?.is_none() {
-            return Ok(f64::INFINITY);
-        }
-        available(self.effort.spend((candidate.pilot.work * WORK_PER_STEP) as usize))?;
-        self.least_answer = self.least_answer.max(candidate.pilot.mean - 3.0 * candidate.error());
-        let score = self.score(&candidate);
-        if self.best.is_none() || score < self.best_score() {
-            self.best = Some(candidate);
-        }
-        Ok(score)
-    }
-
-    /// Tries the ways to use a reduction, and gives the best score among them.
-    fn try_reduction(&mut self, mut reduction: Reduction) -> Result<f64, Cut> {
-        let Self { job, aim, target, style, .. } = *self;
-        let (mut score, mut doubt) = (f64::INFINITY, None);
-        if !target.survives {
-            let Some(solved) = possible(reduction.solve(target, &mut self.effort))? else { return Ok(score) };
-            if solved.answer == 0.0 && !solved.is_bound {
-                return Ok(score);
-            }
-            if reduction.smaller_answer.is_some_and(|smaller| solved.answer > SETTLED * smaller) {
-                doubt = Some("the reduced model's answer still grows with its size");
-            }
-            if style.may_discount || !target.is_timed() {
-                let candidate = Candidate::stationary(job, aim, target, &reduction, &solved, style.form)?;
-                score = self.consider(candidate.doubted(doubt))?;
+impl Ways {
+    /// Counting has one size, and gives a bound, so it goes first even if it is large. Says whether it is good enough.
+    fn count(&mut self, contest: &mut Contest, size: usize) -> Result<bool, Cut> {
+        for counting in std::mem::take(&mut self.countings) {
+            let spreads = counting.spreads(contest.target.model);
+            let is_eager = spreads <= contest.effort.states.min(EAGER_SPREADS) as f64;
+            let room = if is_eager { size.max(4 * spreads as usize) } else { size };
+            let Some(reduction) = available(contest.build(room, |target, effort| counting.reduction(target, effort)))?
+            else {
+                self.countings.push(counting);
+                continue;
+            };
+            if contest.try_reduction(reduction)? <= BRIEF.max(contest.steps_spent()) {
+                return Ok(true);
             }
         }
-        if target.is_timed() && style.may_uniformise && score > BRIEF / WORTH_OF_A_BOUND {
-            // The vectors must cost less than the run that they could save.
-            let worth = if style.may_discount { (score * WORK_PER_STEP).min(2e9) as u64 } else { u64::MAX };
-            let uniformised = |effort: &mut Effort| Candidate::uniformised(aim, target, &reduction, style, effort);
-            let candidate = possible(self.effort.within(usize::MAX, worth, uniformised))?.flatten();
-            // Nothing else has checked where a given reduction rules out survival.
-            let is_unchecked = target.survives && job.property.reduction.is_some();
-            if let Some(candidate) = candidate.filter(|candidate| !is_unchecked || candidate.bound().is_some()) {
-                score = score.min(self.consider(candidate.doubted(doubt))?);
-            }
-        }
-        Ok(score)
+        Ok(false)
     }
 
-    pub fn take_given(&mut self, reduction: Reduction, warning: Option<Diagnostic>) -> Result<(), Cut> {
-        self.try_reduction(reduction)?;
-        match &mut self.best {
-            Some(best) => best.warnings.extend(warning.filter(|_| best.bound().is_none())),
-            None => self.learn()?,
+    fn merge(&mut self, contest: &mut Contest, size: usize) -> Result<(), Cut> {
+        for roles in std::mem::take(&mut self.roles) {
+            match possible(contest.build(size, |target, effort| roles.reduction(target, effort)))? {
+                Some(reduction) => _ = contest.try_reduction(reduction)?,
+                None => self.roles.push(roles),
+            }
+            if contest.best_score() <= BRIEF {
+                break;
+            }
         }
         Ok(())
     }
 
-    pub fn learn(&mut self) -> Result<(), Cut> {
-        // Under a limit on the effort, methods compete, and that guide is a competitor of its own.
-        if self.job.effort.is_finite() {
-            return Ok(());
+    /// Tries the smallest lot that fits, if it is smaller than the last.
+    fn scale(&mut self, contest: &mut Contest, size: usize) -> Result<(), Cut> {
+        let mut finest = None;
+        while let Some(&scaling) = self.scalings.last() {
+            let reduction = available(contest.build(size, |target, effort| scaling.reduction(target, effort)))?;
+            let Some(reduction) = reduction else { break };
+            finest = self.scalings.pop().zip(Some(reduction));
         }
-        match Candidate::learned(self.job, self.aim, self.style.form) {
-            Ok(candidate) => self.consider(candidate).map(drop),
-            Err(Halt::Unfit(_)) if self.best.is_some() => Ok(()),
-            Err(halt) => Err(halt.into()),
-        }
+        finest.map_or(Ok(()), |(scaling, reduction)| contest.try_scaled(scaling, reduction))
     }
 
-    fn build<T>(&mut self, states: usize, make: impl FnOnce(&Target, &mut Effort) -> Result<T, Cut>) -> Result<T, Cut> {
-        self.effort.within(states, self.effort.left() / 2, |effort| make(self.target, effort))
-    }
-
-    pub fn run(&mut self) -> Result<(), Cut> {
-        let most = self.effort.states;
-        let mut size = FIRST_SIZE.min(most);
-        let (mut countings, mut caps) = (None, Caps::all(self.target));
-        let (mut has_learned, mut may_fit) = (false, true);
-        loop {
-            let before = self.steps_spent();
-            if may_fit && let Some(whole) = possible(self.build(size, Reduction::whole))? {
-                if self.try_reduction(whole)?.is_finite() {
-                    return Ok(());
-                }
-                (size, may_fit) = (most, false);
-            }
-            if countings.is_none() {
-                countings = Some(available(Counting::all(self.target, &mut self.effort))?.unwrap_or_default());
-            }
-            if self.count(countings.get_or_insert_default(), size)? {
-                return Ok(());
-            }
-            self.cap(&mut caps, size)?;
-
-            let next_round = GROWTH as f64 * (self.steps_spent() - before) / 2.0;
-            let is_enough = |search: &Self| search.best_score() <= BRIEF.max(next_round);
-            let is_last = size == most || self.effort.left() < self.effort.spent();
-            let is_promising = self.best.as_ref().is_some_and(|best| self.is_credible(best)) && !caps.is_empty();
-            if !is_enough(self) && !has_learned && (is_last || size >= LARGE && !is_promising) {
-                has_learned = true;
-                match self.learn() {
-                    Err(Cut::Halted(Halt::Unfit(_))) if !is_last => {}
-                    other => other?,
-                }
-            }
-            if is_last || is_enough(self) {
-                return Ok(());
-            }
-            size = size.saturating_mul(GROWTH).min(most);
-        }
-    }
-
-    /// Counting has one size, and gives a bound, so it goes first even if it is large. Says whether it is good enough.
-    fn count(&mut self, countings: &mut Vec<Counting>, size: usize) -> Result<bool, Cut> {
-        for counting in std::mem::take(countings) {
-            let spreads = counting.spreads(self.target.model);
-            let room = if spreads <= self.effort.states.min(EAGER_SPREADS) as f64 {
-                size.max(4 * spreads as usize)
-            } else {
-                size
-            };
-            match available(self.build(room, |target, effort| counting.reduction(target, effort)))? {
-                Some(reduction) => {
-                    if self.try_reduction(reduction)? <= BRIEF.max(self.steps_spent()) {
-                        return Ok(true);
-                    }
-                    let refined = self.build(4 * room, |target, effort| counting.refined(target, effort));
-                    if let Some(refined) = possible(refined)?.flatten() {
-                        self.try_reduction(refined)?;
-                    }
-                }
-                None => countings.push(counting),
-            }
-        }
-        Ok(self.best_score() <= BRIEF)
-    }
-
-    /// Tries the next size of each way to cap, and keeps the ways that may still be the best.
-    fn cap(&mut self, caps: &mut Vec<Caps>, size: usize) -> Result<(), Cut> {
+    /// Tries the next size of each way to cap, and keeps the way that does best.
+    fn cap(&mut self, contest: &mut Contest, size: usize) -> Result<(), Cut> {
         let mut scores = Vec::new();
-        for way in caps.iter_mut() {
-            let reduction = available(self.build(size, |target, effort| way.next(target, effort)))?;
+        for way in &mut self.caps {
+            let reduction = available(contest.build(size, |target, effort| way.next(target, effort)))?;
             let Some(reduction) = reduction.flatten() else { break };
-            scores.push(self.try_reduction(reduction)?);
-            if self.best.as_ref().is_some_and(|best| self.is_credible(best)) {
+            scores.push(contest.try_reduction(reduction)?);
+            if contest.has_credible() {
                 break;
             }
         }
         if let Some(best) = (0..scores.len()).min_by(|&a, &b| scores[a].total_cmp(&scores[b])) {
-            *caps = vec![caps.swap_remove(best)];
+            self.caps = vec![self.caps.swap_remove(best)];
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::shape::{Shapes, fingerprint};
+use crate::method::reduced::shape::{Shapes, fingerprint};
 use crate::method::reduced::target::Target;
 use crate::model::{Domain, Expr, Model, Transition, VariableId};
 use crate::numeric::{Cut, Effort};

@@ -7,7 +7,6 @@
 mod groups;
 mod rank;
 mod relax;
-mod shape;
 
 use self::groups::Group;
 use self::relax::Relaxed;
@@ -19,7 +18,7 @@ use super::target::Target;
 use crate::halt::Halt;
 use crate::jit::Function;
 use crate::model::{Bounds, Expansion, Expr, Model, Time, Transition, VariableId, postorder};
-use crate::numeric::{Cut, Effort, StateTable};
+use crate::numeric::{Cut, Effort};
 
 const MOST_TRANSITIONS: usize = 20_000;
 /// A rank must be exact in an `f64`, and so must the products on the way to it.
@@ -150,7 +149,7 @@ impl Counting {
 
         let coordinates = self.coordinates(model);
         let place = Place::new(&census, &coordinates, &coordinates)?;
-        let description = self.description(model, ", each at the rates that favour the goal the most");
+        let description = self.description(model);
         let reduction = Reduction::new(description, census, moves.boldest_chain(model.time, None), place);
         Ok(Reduction { evidence: Evidence::Ranges(moves), ..reduction })
     }
@@ -162,43 +161,14 @@ impl Counting {
         self.groups.iter().map(|group| group.rank(model)).chain(uncounted).collect()
     }
 
-    /// For processes whose interactions matter too much to be dropped. States are also told apart by how many moves of
-    /// each kind are enabled, and the first state met of each sort lends its transitions to all. This gives no bound.
-    /// `None` if no interaction was dropped.
-    pub fn refined(&self, target: &Target, effort: &mut Effort) -> Result<Option<Reduction>, Cut> {
-        let inexact = self.moves.iter().flatten().filter(|one| !one.is_exact());
-        let mut coordinates: Vec<Expr> = inexact.map(|one| one.enabled.clone()).collect();
-        if coordinates.is_empty() {
-            return Ok(None);
-        }
-        coordinates.extend(self.coordinates(target.model));
-        let function = Function::compile(&coordinates)?;
-        let (mut sorts, mut firsts) = (StateTable::new(coordinates.len()), Vec::<Vec<u64>>::new());
-        let (mut values, mut key) = (vec![0.0; coordinates.len()], vec![0; coordinates.len()]);
-        let represent = |state: &mut [f64]| {
-            function.call(state, &mut values);
-            key.iter_mut().zip(&values).for_each(|(word, value)| *word = (value + 0.0).to_bits());
-            match firsts.get(sorts.insert(&key)) {
-                Some(first) => target.layout.unpack_into(first, state),
-                None => firsts.push(target.layout.pack(state)),
-            }
-        };
-        let mut census = Census::new(target);
-        let chain = census.explore(represent, effort)?;
-        let place = Place::new(&census, &coordinates, &coordinates)?;
-        let description = self.description(target.model, ", and how many of them can make each move");
-        Ok(Some(Reduction::new(description, census, chain, place)))
-    }
-
-    /// `how` is said of a group whose rates depend on names.
-    fn description(&self, model: &Model, how: &str) -> String {
+    fn description(&self, model: &Model) -> String {
         let line = |(group, moves): (&Group, &Vec<Relaxed>)| {
             let names = |process: &[VariableId]| {
                 process.iter().map(|&id| model.variable(id).name.as_str()).collect::<Vec<_>>().join(", ")
             };
             let (first, last) = (names(&group.members[0]), names(&group.members[group.members.len() - 1]));
             let is_exact = moves.iter().all(Relaxed::is_exact);
-            let how = if is_exact { "" } else { how };
+            let how = if is_exact { "" } else { ", each at the rates that favour the goal the most" };
             format!("\n  {} processes, from ({first}) to ({last}){how}", group.members.len())
         };
         format!(

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rustc_hash::FxHashMap;
 
 use super::groups::{Group, Process, owners, renamed, rotation};
-use super::shape::{Shapes, fingerprint};
+use crate::method::reduced::shape::{Shapes, fingerprint};
 use crate::model::{Binary, Expr, Kind, Model, Transition, Unary, VariableId, postorder};
 
 type Updates = Vec<(VariableId, Expr)>;
@@ -15,8 +15,6 @@ pub struct Relaxed {
     pub least: Expr,
     pub most: Expr,
     pub updates: Updates,
-    /// How many transitions of this kind are enabled in the model, among all processes.
-    pub enabled: Expr,
 }
 
 impl Relaxed {
@@ -37,7 +35,6 @@ pub fn moves(
     let owners = owners(groups);
     // Transitions of one process with one effect are added up first: their sum may be nameless where no term is.
     let mut summed: BTreeMap<(u64, usize), (Vec<Expr>, Updates)> = BTreeMap::new();
-    let mut enabled: BTreeMap<u64, Vec<Expr>> = BTreeMap::new();
     for transition in transitions.iter().filter(|transition| !transition.updates.is_empty()) {
         let owner = transition.updates.iter().find_map(|(id, _)| owners.get(id));
         if owner.map(|owner| owner.0) != mover {
@@ -54,7 +51,6 @@ pub fn moves(
         let entry =
             summed.entry((effect, owner.map_or(0, |owner| owner.1))).or_insert_with(|| (Vec::new(), updates.clone()));
         entry.0.push(rename(&transition.weight));
-        enabled.entry(effect).or_default().push(transition.weight.unchecked().greater(0.0));
     }
     let recast: Vec<_> =
         summed.into_iter().map(|(key, (weights, updates))| (key, Expr::sum(weights), updates)).collect();
@@ -94,10 +90,10 @@ pub fn moves(
         Expr::balanced(op, distinct.into_values())
     };
     let mut relaxed = Vec::new();
-    for ((updates, rates), enabled) in effects.into_values().zip(enabled.into_values()) {
+    for (updates, rates) in effects.into_values() {
         let (least, most) = rates.into_iter().unzip();
         let (least, most) = (extreme(Binary::Min, least)?, extreme(Binary::Max, most)?);
-        relaxed.push(Relaxed { least, most, updates, enabled: Expr::sum(enabled) });
+        relaxed.push(Relaxed { least, most, updates });
     }
     Some(relaxed)
 }
