@@ -7,6 +7,7 @@ mod models;
 mod outside;
 mod rare;
 mod rates;
+mod solving;
 
 fn main() -> Result<(), String> {
     rates::steps()?;
@@ -15,6 +16,9 @@ fn main() -> Result<(), String> {
     }
     if command::is_wanted("rare") {
         rare::times()?;
+    }
+    if command::is_wanted("solving") {
+        solving::times()?;
     }
     Ok(())
 }

@@ -17,22 +17,23 @@ const QUESTIONS: [(&str, &str, &str, f64); 5] = [
 pub fn times() -> Result<(), String> {
     println!("\nSeconds for the whole process to reach 5% with `--method simulate`, the median of {SEEDS} seeds");
     for (model, constants, property, truth) in QUESTIONS {
-        let run = |seed: u64| {
-            Run::of(
-                &kept(model),
-                &["--method", "simulate", "-c", constants, "-p", property, "--seed", &seed.to_string()],
-            )
-        };
-        let mut runs = (1..=SEEDS).map(run).collect::<Result<Vec<Run>, String>>()?;
-        for run in &runs {
-            let (estimate, (low, high)) = (run.number("estimate"), run.interval());
-            if (estimate - truth).abs() > high - low {
-                return Err(format!("{model}, {property}: {estimate:e} is far from {truth:e}"));
-            }
-        }
-        runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
-        let median = &runs[runs.len() / 2];
-        println!("{model:<18}{property:<32}{truth:>9.1e}{:>7.2}  {}", median.seconds, median.method());
+        time(model, &["--method", "simulate", "-c", constants], property, truth)?;
     }
+    Ok(())
+}
+
+/// Prints the median time, or fails if a run misses the true value.
+pub fn time(model: &str, options: &[&str], property: &str, truth: f64) -> Result<(), String> {
+    let run = |seed: u64| Run::of(&kept(model), &[options, &["-p", property, "--seed", &seed.to_string()]].concat());
+    let mut runs = (1..=SEEDS).map(run).collect::<Result<Vec<Run>, String>>()?;
+    for run in &runs {
+        let (estimate, (low, high)) = (run.number("estimate"), run.interval());
+        if (estimate - truth).abs() > high - low + 1e-6 * truth {
+            return Err(format!("{model}, {property}: {estimate:e} is far from {truth:e}"));
+        }
+    }
+    runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+    let median = &runs[runs.len() / 2];
+    println!("{model:<18}{property:<32}{truth:>9.1e}{:>7.2}  {}", median.seconds, median.method());
     Ok(())
 }

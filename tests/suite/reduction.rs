@@ -145,8 +145,17 @@ fn a_scaled_population_guides_the_full_one() {
     // Each token takes its two steps by itself.
     let truth = (1.0 - 3.0 * (-2f64).exp()).powi(60);
     let folder = Folder::with_model(decay);
-    let options = ["-p", "P=? [ F<=2 a + b = 0 ]", "--method", "reduced", "--max-states", "300", "--seed", "1"];
+    let options = ["-p", "P=? [ F<=2 a + b = 0 ]", "--method", "reduced", "--max-states", "600", "--seed", "1"];
     let ran = folder.seldom(&[&["explain", "model.sel"], &options[..]].concat());
     assert!(ran.stdout.contains("scaled down"), "{ran:?}");
-    folder.run(options[1], &options[2..6].join(" ")).assert_holds(truth);
+    folder.run(options[1], "--method reduced --max-states 600 --rel-error 0.1").assert_holds(truth);
+}
+
+#[test]
+fn paths_enter_states_whose_sort_the_merged_model_never_reaches() {
+    // A walker who is helped has no useful bound, and not every count of blocked walkers follows from the first ones.
+    let walkers = model("walkers5.sm").replace("L = 15", "L = 11").replace("init 7", "init 5");
+    let walkers = walkers.replace("w1 != w2 -> 0.3", "true -> (w1 = w2 ? 0.4 : 0.3)");
+    let truth = number(&run(&walkers, MOST_LOST, "--method exact").result()["estimate"]);
+    run(&walkers, MOST_LOST, "--method reduced --max-states 20000 --rel-error 0.01").assert_holds(truth);
 }

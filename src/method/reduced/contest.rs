@@ -69,11 +69,15 @@ impl<'a> Contest<'a> {
         Some(best)
     }
 
+    fn is_outdone(&self, candidate: &Candidate) -> bool {
+        candidate.pilot.mean + 3.0 * candidate.error() < self.least_answer
+    }
+
     fn doubt(&self, candidate: &Candidate) -> Option<&'static str> {
-        if !candidate.is_trusted() {
-            Some("in a pilot run, a few paths carried nearly all the weight")
-        } else if candidate.pilot.mean + 3.0 * candidate.error() < self.least_answer {
+        if self.is_outdone(candidate) {
             Some("a pilot run with another guide gave a higher value")
+        } else if !candidate.is_trusted() {
+            Some("in a pilot run, a few paths carried nearly all the weight")
         } else {
             candidate.doubt
         }
@@ -94,6 +98,7 @@ impl<'a> Contest<'a> {
             Some(0.0) => 0.0,
             Some(_) => work / WORTH_OF_A_BOUND,
             None if self.doubt(candidate).is_none() => work,
+            None if self.is_outdone(candidate) => 1e12 * work,
             None => 1e3 * work,
         }
     }
@@ -114,7 +119,9 @@ impl<'a> Contest<'a> {
             return Ok(f64::INFINITY);
         }
         available(self.effort.spend((candidate.pilot.work * WORK_PER_STEP) as usize))?;
-        self.least_answer = self.least_answer.max(candidate.pilot.mean - 3.0 * candidate.error());
+        // However poor a guide, its pilot is seldom 30 times too high: that is Markov's inequality.
+        let mean = candidate.pilot.mean;
+        self.least_answer = self.least_answer.max(mean - 3.0 * candidate.error()).max(mean / 30.0);
         let score = self.score(&candidate);
         if self.best.is_none() || score < self.best_score() {
             self.best = Some(candidate);

@@ -32,7 +32,8 @@ impl Place {
         Self::new(census, &model.variable_ids().map(|id| model.read(id)).collect::<Vec<_>>(), mapping)
     }
 
-    /// `coordinates` tell the states of the census apart. `mapped` are the same in terms of a full state.
+    /// Of the census's states with the same `coordinates`, one stands for all. `mapped` are the coordinates in terms of
+    /// a full state.
     pub fn new(census: &Census, coordinates: &[Expr], mapped: &[Expr]) -> Result<Self, Halt> {
         let function = Function::compile(coordinates)?;
         let each_state = |visit: &mut dyn FnMut(&[f64])| {
@@ -77,15 +78,22 @@ impl Place {
             each_state(&mut |values| numbers[value(word, values) as usize + 1] = number.next().unwrap_or_default());
             return Ok(Self { slot: inside.choose(code(word) + 1.0, 0.0), numbers });
         }
-        let mut keys = StateTable::new(words.len());
+        let (mut keys, mut numbers) = (StateTable::new(words.len()), vec![UNKNOWN as u32]);
+        let mut number = FIRST_LIVE as u32;
         each_state(&mut |values| {
             keys.insert(&words.iter().map(|word| key(value(word, values))).collect::<Vec<_>>());
+            numbers.resize(keys.len() + 1, number);
+            number += 1;
         });
-        let slot = inside.choose(Expr::call(&finder(keys), words.iter().map(code).collect()), 0.0);
-        Ok(Self {
-            slot,
-            numbers: [UNKNOWN].into_iter().chain(FIRST_LIVE..FIRST_LIVE + states).map(|number| number as u32).collect(),
-        })
+        Ok(Self { slot: inside.choose(Expr::call(&finder(keys), words.iter().map(code).collect()), 0.0), numbers })
+    }
+
+    /// Asks another place where this one does not know the state.
+    pub fn or(mut self, other: Self) -> Self {
+        let is_known = self.lookup(|number| f64::from(number != UNKNOWN));
+        let slot = is_known.choose(self.slot, other.slot + self.numbers.len() as f64);
+        self.numbers.extend(other.numbers);
+        Self { slot, numbers: self.numbers }
     }
 
     /// For a reduced model whose paths may end where those of the full one go on. Both conditions read a full state.

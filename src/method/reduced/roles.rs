@@ -94,6 +94,7 @@ impl Roles {
         }
     }
 
+    /// Counts of the variables' values.
     fn coordinates(&self, target: &Target) -> Vec<Expr> {
         let model = target.model;
         let mut coordinates = vec![target.vanishing.clone()];
@@ -108,12 +109,13 @@ impl Roles {
                 coordinates.extend((role.len() > 1).then(|| Expr::sum(values().map(|value| &value * &value))));
             }
         }
-        coordinates.extend(self.transitions.iter().filter(|kind| kind.len() > 1).map(|kind| Expr::sum(kind.clone())));
         coordinates
     }
 
     pub fn reduction(&self, target: &Target, effort: &mut Effort) -> Result<Reduction, Cut> {
-        let coordinates = self.coordinates(target);
+        let coarse = self.coordinates(target);
+        let enabled = self.transitions.iter().filter(|kind| kind.len() > 1).map(|kind| Expr::sum(kind.clone()));
+        let coordinates: Vec<Expr> = coarse.iter().cloned().chain(enabled).collect();
         let function = Function::compile(&coordinates)?;
         let (mut sorts, mut firsts) = (StateTable::new(coordinates.len()), Vec::<Vec<u64>>::new());
         let (mut values, mut key) = (vec![0.0; coordinates.len()], vec![0; coordinates.len()]);
@@ -127,7 +129,8 @@ impl Roles {
         };
         let mut census = Census::new(target);
         let chain = census.explore(represent, effort)?;
-        let place = Place::new(&census, &coordinates, &coordinates)?;
+        // The first states of their sorts need not lead to every sort. Paths must not shun the others.
+        let place = Place::new(&census, &coordinates, &coordinates)?.or(Place::new(&census, &coarse, &coarse)?);
 
         let name = |id: VariableId| &target.model.variable(id).name;
         let line = |role: &Vec<VariableId>| {

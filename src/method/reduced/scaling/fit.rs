@@ -1,17 +1,12 @@
-//! Reductions that scale populations down (Barbot 2014, chapter 7).
-//!
-//! Tokens move in lots of `k`, at a `k`th of the rate. The mean flows stay as they are, and the logarithm of a rare
-//! chance shrinks `k` times. So the guide is the reduced solution to the power `k`. Between whole lots it is filled in
-//! by a fit: its logarithm as a sum of one piecewise linear function of each variable.
+//! Fits the logarithm of a scaled solution by a sum of one piecewise linear function of each variable.
 
-use super::census::{Census, FIRST_LIVE};
-use super::pick;
-use super::place::Place;
-use super::reduction::{Reduction, Solved};
-use super::target::Target;
+use super::Scaling;
 use crate::jit::{Function, Seed, Stream};
-use crate::model::{Expr, Time, VariableId};
-use crate::numeric::{Bracket, ChainBuilder, Cut, Effort, Generator};
+use crate::method::reduced::pick;
+use crate::method::reduced::reduction::{Reduction, Solved};
+use crate::method::reduced::target::Target;
+use crate::model::{Expr, VariableId};
+use crate::numeric::{Bracket, Cut, Effort};
 
 /// The fit learns from the transitions out of this many states on guided paths.
 const FITTED_STEPS: usize = 20_000;
@@ -19,11 +14,6 @@ const MOST_PIECES: usize = 320;
 const PIECES_FOR_A_VARIABLE: usize = 12;
 /// The weight of the wish that neighbouring slopes be alike, in steps.
 const SMOOTHNESS: f64 = 0.5;
-
-#[derive(Clone, Copy)]
-pub struct Scaling {
-    pub lot: f64,
-}
 
 /// A transition of the scaled model, by how much it changes the solution's logarithm, and how often paths take it.
 struct Change {
@@ -40,62 +30,6 @@ struct Piece {
 }
 
 impl Scaling {
-    /// Every lot that divides all initial populations, the smallest first.
-    pub fn all(target: &Target) -> Vec<Self> {
-        let model = target.model;
-        let starts = model.start();
-        let is_whole = model.variables.iter().all(|variable| variable.domain.bounds().whole);
-        if model.time == Time::Discrete || target.survives || !target.vanishing.is_false() || !is_whole {
-            return Vec::new();
-        }
-        let least =
-            starts.iter().filter(|&&start| start != 0.0).fold(f64::INFINITY, |least, start| least.min(start.abs()));
-        let lots = (2..=if least.is_finite() { least.min(64.0) as u32 } else { 0 }).map(f64::from);
-        lots.filter(|lot| starts.iter().all(|start| start % lot == 0.0)).map(|lot| Self { lot }).collect()
-    }
-
-    fn successors(
-        self,
-        target: &Target,
-        generator: &mut Generator,
-        from: &[f64],
-        effort: &mut Effort,
-    ) -> Result<Vec<(Vec<f64>, f64)>, Cut> {
-        let mut found = Vec::new();
-        for next in generator.successors(&target.layout.pack(from), effort)?.iter() {
-            let mut to = target.layout.unpack(next.state);
-            to.iter_mut().zip(from).for_each(|(to, from)| *to = from + self.lot * (*to - from));
-            let ranges = target.model.variables.iter().map(|variable| variable.domain.bounds());
-            if ranges.zip(&to).all(|(range, &value)| range.low <= value && value <= range.high) {
-                found.push((to, next.weight / self.lot));
-            }
-        }
-        effort.spend(found.len() * (80 + 6 * from.len()))?;
-        Ok(found)
-    }
-
-    pub fn reduction(self, target: &Target, effort: &mut Effort) -> Result<Reduction, Cut> {
-        let (model, mut generator, mut census) = (target.model, target.generator()?, Census::new(target));
-        for (seed, _) in &target.seeds {
-            census.number(&mut seed.clone(), |_| {});
-        }
-        let mut rows = ChainBuilder::new(model.time);
-        (0..FIRST_LIVE).for_each(|_| rows.end_row());
-        let mut next = 0;
-        while next < census.table.len() {
-            census.check_size(rows.bytes(), effort)?;
-            let from = target.layout.unpack(census.table.get(next));
-            for (mut to, rate) in self.successors(target, &mut generator, &from, effort)? {
-                rows.add(census.number(&mut to, |_| {}), rate);
-            }
-            rows.end_row();
-            next += 1;
-        }
-        let place = Place::by_variables(&census, &model.variable_ids().map(|id| model.read(id)).collect::<Vec<_>>())?;
-        let description = format!("the model with its populations scaled down {} times", self.lot);
-        Ok(Reduction::new(description, census, rows.finish(), place))
-    }
-
     fn changes(self, target: &Target, value: &Function, seed: Seed, effort: &mut Effort) -> Result<Vec<Change>, Cut> {
         let (mut generator, mut stream) = (target.generator()?, Stream::new(seed));
         let (mut changes, mut next) = (Vec::new(), None);
@@ -124,8 +58,8 @@ impl Scaling {
         Ok(changes)
     }
 
-    /// The guide for the model itself. It stands for a reduced chance of 1 where the fit is highest.
-    pub fn guide(
+    /// The logarithm of the guide, which is 0 where the fit is highest.
+    pub(super) fn fitted(
         self,
         target: &Target,
         reduction: &Reduction,
@@ -144,8 +78,7 @@ impl Scaling {
         let logarithm = Expr::sum(pieces.iter().zip(slopes(&pieces, &changes, self.lot)).map(term));
         let fit = Function::compile(std::slice::from_ref(&logarithm))?;
         let highest = changes.iter().map(|change| fit.value(&change.to)).fold(f64::MIN, f64::max);
-        let guess = (logarithm - highest).max(-690.0).min(20.0).exp();
-        Ok((&target.won | &target.live).choose(guess, 0.0))
+        Ok(logarithm - highest)
     }
 
     fn pieces(self, target: &Target, changes: &[Change]) -> Vec<Piece> {

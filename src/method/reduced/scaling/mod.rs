@@ -1,0 +1,126 @@
+//! Reductions that scale populations down (Barbot 2014, chapter 7).
+//!
+//! Tokens move in lots of `k`, at a `k`th of the rate. The mean flows stay as they are, and the logarithm of a rare
+//! chance shrinks `k` times. So the guide is the reduced solution to the power `k`. Between whole lots it is filled in.
+
+mod fit;
+
+use super::census::{Census, FIRST_LIVE};
+use super::place::Place;
+use super::reduction::{Reduction, Solved};
+use super::target::Target;
+use crate::jit::Seed;
+use crate::model::{Expr, Time, VariableId};
+use crate::numeric::{ChainBuilder, Cut, Effort, Generator};
+
+/// With no more variables than this, the solution is interpolated. With more, it is fitted.
+const MOST_INTERPOLATED: usize = 3;
+
+#[derive(Clone, Copy)]
+pub struct Scaling {
+    pub lot: f64,
+}
+
+impl Scaling {
+    /// Every lot that divides all initial populations, the smallest first.
+    pub fn all(target: &Target) -> Vec<Self> {
+        let model = target.model;
+        let starts = model.start();
+        let is_whole = model.variables.iter().all(|variable| variable.domain.bounds().whole);
+        if model.time == Time::Discrete || target.survives || !target.vanishing.is_false() || !is_whole {
+            return Vec::new();
+        }
+        let least =
+            starts.iter().filter(|&&start| start != 0.0).fold(f64::INFINITY, |least, start| least.min(start.abs()));
+        let lots = (2..=if least.is_finite() { least.min(64.0) as u32 } else { 0 }).map(f64::from);
+        lots.filter(|lot| starts.iter().all(|start| start % lot == 0.0)).map(|lot| Self { lot }).collect()
+    }
+
+    fn successors(
+        self,
+        target: &Target,
+        generator: &mut Generator,
+        from: &[f64],
+        effort: &mut Effort,
+    ) -> Result<Vec<(Vec<f64>, f64)>, Cut> {
+        let mut found = Vec::new();
+        for next in generator.successors(&target.layout.pack(from), effort)?.iter() {
+            let mut to = target.layout.unpack(next.state);
+            to.iter_mut().zip(from).for_each(|(to, from)| *to = from + self.lot * (*to - from));
+            let ranges = target.model.variables.iter().map(|variable| variable.domain.bounds());
+            if ranges.zip(&to).all(|(range, &value)| range.low <= value && value <= range.high) {
+                found.push((to, next.weight / self.lot));
+            }
+        }
+        effort.spend(found.len() * (80 + 6 * from.len()))?;
+        Ok(found)
+    }
+
+    pub fn reduction(self, target: &Target, effort: &mut Effort) -> Result<Reduction, Cut> {
+        let (model, mut generator, mut census) = (target.model, target.generator()?, Census::new(target));
+        for (seed, _) in &target.seeds {
+            census.number(&mut seed.clone(), |_| {});
+        }
+        let mut rows = ChainBuilder::new(model.time);
+        (0..FIRST_LIVE).for_each(|_| rows.end_row());
+        let mut next = 0;
+        while next < census.table.len() {
+            census.check_size(rows.bytes(), effort)?;
+            let from = target.layout.unpack(census.table.get(next));
+            for (mut to, rate) in self.successors(target, &mut generator, &from, effort)? {
+                rows.add(census.number(&mut to, |_| {}), rate);
+            }
+            rows.end_row();
+            next += 1;
+        }
+        let lots: Vec<Expr> = model.variable_ids().map(|id| self.lots(target, id)).collect();
+        let place = Place::new(&census, &lots, &lots)?;
+        let description = format!("the model with its populations scaled down {} times", self.lot);
+        Ok(Reduction::new(description, census, rows.finish(), place))
+    }
+
+    fn lots(self, target: &Target, variable: VariableId) -> Expr {
+        (target.model.read(variable) / self.lot).floor()
+    }
+
+    /// The guide for the model itself.
+    pub fn guide(
+        self,
+        target: &Target,
+        reduction: &Reduction,
+        solved: &Solved,
+        seed: Seed,
+        effort: &mut Effort,
+    ) -> Result<Expr, Cut> {
+        let logarithm = match target.layout.variables() <= MOST_INTERPOLATED {
+            true => self.interpolated(target, reduction, solved),
+            false => self.fitted(target, reduction, solved, seed, effort)?,
+        };
+        Ok((&target.won | &target.live).choose(logarithm.max(-690.0).min(20.0).exp(), 0.0))
+    }
+
+    /// The logarithm of the guide, as a weighted mean over those corners of the state's cell that have a chance.
+    fn interpolated(self, target: &Target, reduction: &Reduction, solved: &Solved) -> Expr {
+        const NO_CHANCE: f64 = 1.0;
+        let model = target.model;
+        let entry =
+            |number: usize| if solved.values[number] > 0.0 { libm::log(solved.values[number]) } else { NO_CHANCE };
+        let logarithm = target.by_standing(0.0, NO_CHANCE, reduction.place.lookup(entry));
+        let (mut sums, mut weights) = (Vec::new(), Vec::new());
+        for corner in 0..1u32 << model.variables.len() {
+            let above = |id: VariableId| f64::from(corner >> id.0 & 1);
+            let value = logarithm.substitute(|id| {
+                Some(((self.lots(target, id) + above(id)) * self.lot).min(model.variable(id).domain.bounds().high))
+            });
+            // No weight is quite zero, so that a corner without a chance leaves the word to the others.
+            let nearness =
+                |id: VariableId| (model.read(id) / self.lot - self.lots(target, id) + (above(id) - 1.0)).abs() + 1e-9;
+            let weight = value.less(NO_CHANCE).choose(Expr::product(model.variable_ids().map(nearness)), 0.0);
+            sums.push(&weight * value);
+            weights.push(weight);
+        }
+        let weight = Expr::sum(weights);
+        let least = solved.values.iter().copied().filter(|&value| value > 0.0).fold(1.0, f64::min);
+        weight.greater(0.0).choose(Expr::sum(sums) / &weight, libm::log(least)) * self.lot
+    }
+}
