@@ -13,12 +13,7 @@ pub fn initial_states(model: &Model, layout: &Layout, effort: &mut Effort) -> Re
 
 /// Every combination of values that meets a condition. Ranges are halved until the condition's bounds decide it, so a
 /// few states among very many are found quickly.
-pub fn states_where(
-    model: &Model,
-    layout: &Layout,
-    condition: &Expr,
-    effort: &mut Effort,
-) -> Result<Vec<Vec<u64>>, Cut> {
+fn states_where(model: &Model, layout: &Layout, condition: &Expr, effort: &mut Effort) -> Result<Vec<Vec<u64>>, Cut> {
     let whole = |id: VariableId| match model.variable(id).domain {
         Domain::Real => Bounds::exactly(model.variable(id).start),
         domain => domain.bounds(),

@@ -39,6 +39,18 @@ fn assert_holds(solution: &Solution, state: usize, truth: f64) {
     assert!(solution.error < 1e-6, "the bound {} is loose", solution.error);
 }
 
+fn reach_within(
+    chain: &Chain,
+    open: &[bool],
+    goal: &[bool],
+    time: f64,
+    accuracy: Accuracy,
+    effort: &mut Effort,
+) -> Result<Solution, Cut> {
+    let ending = goal.iter().map(|&goal| f64::from(goal)).collect();
+    expected_within(chain, Worth { open, ending, earned: None }, time, None, accuracy, effort)
+}
+
 #[test]
 fn a_gamblers_ruin_keeps_its_digits_near_1e_300() {
     let chain = queue(990, 1.0, 2.0);

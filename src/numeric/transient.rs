@@ -9,19 +9,6 @@ use crate::model::Time;
 const TOP: f64 = 1e100;
 const STEPS_PER_CHECK: u64 = 16;
 
-/// The chance, from each state, to come to a goal through open states within `time`. No goal may be open.
-pub fn reach_within(
-    chain: &Chain,
-    open: &[bool],
-    goal: &[bool],
-    time: f64,
-    accuracy: Accuracy,
-    effort: &mut Effort,
-) -> Result<Solution, Cut> {
-    let ending = goal.iter().map(|&goal| f64::from(goal)).collect();
-    expected_within(chain, Worth { open, ending, earned: None }, time, None, accuracy, effort)
-}
-
 /// The expected worth of a path from each state, if it ends after a finite `time` at the latest.
 ///
 /// With `wanted`, the error bound holds for those states only.

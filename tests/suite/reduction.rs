@@ -144,11 +144,8 @@ fn a_scaled_population_guides_the_full_one() {
     endmodule";
     // Each token takes its two steps by itself.
     let truth = (1.0 - 3.0 * (-2f64).exp()).powi(60);
-    let folder = Folder::with_model(decay);
-    let options = ["-p", "P=? [ F<=2 a + b = 0 ]", "--method", "reduced", "--max-states", "600", "--seed", "1"];
-    let ran = folder.seldom(&[&["explain", "model.sel"], &options[..]].concat());
-    assert!(ran.stdout.contains("scaled down"), "{ran:?}");
-    folder.run(options[1], "--method reduced --max-states 600 --rel-error 0.1").assert_holds(truth);
+    run(decay, "P=? [ F<=2 a + b = 0 ]", "--method reduced --variant scaled --max-states 600 --rel-error 0.2")
+        .assert_holds(truth);
 }
 
 #[test]

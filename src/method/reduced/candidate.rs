@@ -14,7 +14,21 @@ use crate::model::{Expr, Input, Time, number};
 use crate::numeric::{Cut, Effort};
 use crate::source::Diagnostic;
 
-const VARIANTS: &[&str] = &["normalised", "sink", "discounted", "uniformised", "square-root", "logarithmic"];
+const VARIANTS: &[&str] = &[
+    "counted",
+    "roles",
+    "capped",
+    "merged",
+    "scaled",
+    "normalised",
+    "sink",
+    "discounted",
+    "uniformised",
+    "square-root",
+    "logarithmic",
+];
+/// The first variants each name a kind of reduction.
+const KINDS: usize = 5;
 const PILOT_PATHS: usize = 1000;
 /// A pilot with fewer effective samples than this tells little.
 const TRUSTED: f64 = 25.0;
@@ -28,12 +42,14 @@ pub struct Style {
     pub may_uniformise: bool,
     /// By default, the fastest that memory allows.
     pub storage: Option<Storage>,
+    /// The one kind of reduction to look for.
+    pub only: Option<&'static str>,
 }
 
 impl Style {
     /// Only a discounted guide is an expression.
     pub const FOR_A_GUIDE: Self =
-        Self { form: Form::Normalised, may_discount: true, may_uniformise: false, storage: None };
+        Self { form: Form::Normalised, may_discount: true, may_uniformise: false, storage: None, only: None };
 
     pub fn named(job: &Job<'_>) -> Result<Self, Halt> {
         let any = Self { may_uniformise: true, ..Self::FOR_A_GUIDE };
@@ -44,8 +60,15 @@ impl Style {
             Some("square-root") => Ok(Self { may_discount: false, storage: Some(Storage::SquareRoot), ..any }),
             Some("logarithmic") => Ok(Self { may_discount: false, storage: Some(Storage::Logarithmic), ..any }),
             Some("discounted") => Ok(Self::FOR_A_GUIDE),
-            Some(other) => Err(refusal::of(job, Reason::Variant(other.to_owned(), VARIANTS))),
+            Some(other) => match VARIANTS[..KINDS].iter().find(|kind| **kind == other) {
+                Some(kind) => Ok(Self { only: Some(kind), ..any }),
+                None => Err(refusal::of(job, Reason::Variant(other.to_owned(), VARIANTS))),
+            },
         }
+    }
+
+    pub fn allows(self, kind: &str) -> bool {
+        self.only.is_none_or(|only| only == kind)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::POOR_GUIDE;
 use super::candidate::{Candidate, Style};
+use super::grid::Mesh;
 use super::reduction::{Reduction, Solved};
 use super::scaling::Scaling;
 use super::target::Target;
@@ -23,7 +24,7 @@ pub struct Contest<'a> {
     pub job: &'a Job<'a>,
     pub aim: &'a Aim<'a>,
     pub target: &'a Target<'a>,
-    style: Style,
+    pub style: Style,
     pub effort: Effort<'a>,
     best: Option<Candidate>,
     /// The answer is above this, say the pilots. A guide that misses a route shows only by a mean that is too low.
@@ -171,6 +172,13 @@ impl<'a> Contest<'a> {
         self.consider(Candidate::stationary(job, aim, &reduction, guide, &solved, style.form)?).map(drop)
     }
 
+    pub fn try_mesh(&mut self, mesh: Mesh) -> Result<(), Cut> {
+        let Some((reduction, solved, guide)) = available(mesh.solve(&mut self.effort))?.flatten() else {
+            return Ok(());
+        };
+        self.consider(Candidate::stationary(self.job, self.aim, &reduction, guide, &solved, self.style.form)?).map(drop)
+    }
+
     pub fn take_given(&mut self, reduction: Reduction, warning: Option<Diagnostic>) -> Result<(), Cut> {
         self.try_reduction(reduction)?;
         match &mut self.best {
@@ -182,7 +190,7 @@ impl<'a> Contest<'a> {
 
     pub fn learn(&mut self) -> Result<(), Cut> {
         // Under a limit on the effort, methods compete, and that guide is a competitor of its own.
-        if self.job.effort.is_finite() {
+        if self.job.effort.is_finite() || self.style.only.is_some() {
             return Ok(());
         }
         match Candidate::learned(self.job, self.aim, self.style.form) {
@@ -196,7 +204,7 @@ impl<'a> Contest<'a> {
     pub fn build<T>(
         &mut self,
         states: usize,
-        make: impl FnOnce(&Target, &mut Effort) -> Result<T, Cut>,
+        make: impl FnOnce(&'a Target<'a>, &mut Effort) -> Result<T, Cut>,
     ) -> Result<T, Cut> {
         self.effort.within(states, self.effort.left() / 2, |effort| make(self.target, effort))
     }

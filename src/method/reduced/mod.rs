@@ -8,6 +8,7 @@ mod census;
 mod contest;
 mod deadline;
 mod given;
+mod grid;
 mod place;
 mod reduction;
 mod roles;

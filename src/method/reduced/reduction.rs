@@ -109,14 +109,12 @@ impl Reduction {
         Ok(target.seeds.iter().map(|(seed, chance)| (numbering.value(seed) as usize, *chance)).collect())
     }
 
-    fn at_start(&self, target: &Target, values: &[f64]) -> Result<f64, Halt> {
-        Ok(self.starts(target)?.iter().map(|&(state, chance)| chance * values[state]).sum())
-    }
-
     /// Whether the smaller reduction has much less chance.
     pub fn is_cramped(&self, target: &Target, solved: &Solved, effort: &mut Effort) -> Result<bool, Cut> {
         let Some(smaller) = &self.smaller else { return Ok(false) };
-        Ok(solved.at_start > SETTLED * smaller.at_start(target, &smaller.values(solved.hurry, COARSE, effort)?)?)
+        let values = smaller.values(solved.hurry, COARSE, effort)?;
+        Ok(solved.at_start
+            > SETTLED * smaller.starts(target)?.iter().map(|&(state, chance)| chance * values[state]).sum::<f64>())
     }
 
     /// The rate at which a state's value decays.
@@ -149,50 +147,10 @@ impl Reduction {
         Ok(effort.within(usize::MAX, work, solve)?.values)
     }
 
-    /// The hurry that minimises Chernoff's bound on winning in time.
-    fn best_hurry(&self, target: &Target, effort: &mut Effort) -> Result<f64, Cut> {
-        if !target.is_timed() || target.horizon <= 0.0 {
-            return Ok(0.0);
-        }
-        let starts = self.starts(target)?;
-        let mut log_bound = |hurry: f64| -> Result<f64, Cut> {
-            let values = self.values(hurry, COARSE, effort)?;
-            let at_start: f64 = starts.iter().map(|&(state, chance)| chance * values[state]).sum();
-            Ok(if at_start > 1e-290 { libm::log(at_start) + hurry * target.horizon } else { f64::INFINITY })
-        };
-        let least = 1.0 / target.horizon;
-        let most = if self.chain.time == Time::Discrete { 8.0 } else { f64::MAX };
-        let (mut hurry, mut factor) = (least, 4.0f64);
-        let mut best = log_bound(hurry)?;
-        // The bound is convex in the hurry. Steps shrink until the neighbours are hardly worse.
-        let mut known_worse = None;
-        for _ in 0..24 {
-            let (mut loss, mut better) = (0.0f64, None);
-            for up in [true, false] {
-                let other = if up { hurry * factor } else { hurry / factor };
-                let bound = match known_worse {
-                    Some((side, bound)) if side == up => bound,
-                    _ if other < 0.99 * least || other > most => continue,
-                    _ => log_bound(other)?,
-                };
-                if bound < best {
-                    better = Some((other, bound, up));
-                    break;
-                }
-                loss = loss.max(bound - best);
-            }
-            known_worse = better.map(|(.., up)| (!up, best));
-            match better {
-                Some((other, bound, _)) => (hurry, best) = (other, bound),
-                None if loss < 1.0 || !best.is_finite() => break,
-                None => factor = factor.sqrt(),
-            }
-        }
-        Ok(if hurry < 2.0 * least && log_bound(0.0)? <= best { 0.0 } else { hurry })
-    }
-
     pub fn solve(&mut self, target: &Target, effort: &mut Effort) -> Result<Solved, Cut> {
-        let hurry = self.best_hurry(target, effort)?;
+        let starts = self.starts(target)?;
+        let at_start = |values: &[f64]| starts.iter().map(|&(state, chance)| chance * values[state]).sum();
+        let hurry = best_hurry(target, |hurry| Ok(libm::log(at_start(&self.values(hurry, COARSE, effort)?))))?;
         let accuracy = if matches!(self.evidence, Evidence::None) { Accuracy::ROUGH } else { FOR_A_BOUND };
         let mut policies = 1;
         loop {
@@ -215,7 +173,7 @@ impl Reduction {
                 }
                 evidence => {
                     let is_bound = rise.is_none() && !matches!(evidence, Evidence::None);
-                    return Ok(Solved { at_start: self.at_start(target, &values)?, is_bound, values, hurry });
+                    return Ok(Solved { at_start: at_start(&values), is_bound, values, hurry });
                 }
             }
         }
@@ -230,4 +188,43 @@ impl Reduction {
         let entry = |state: usize| if state == UNKNOWN { unknown } else { solved.values[state].max(floor) };
         target.by_standing(1.0, 0.0, self.place.lookup(entry))
     }
+}
+
+/// The hurry that minimises Chernoff's bound on winning in time, given the logarithm of the discounted chance.
+pub fn best_hurry(target: &Target, mut log_chance: impl FnMut(f64) -> Result<f64, Cut>) -> Result<f64, Cut> {
+    if !target.is_timed() || target.horizon <= 0.0 {
+        return Ok(0.0);
+    }
+    let mut log_bound = |hurry: f64| {
+        log_chance(hurry).map(|log| if log > -667.0 { log + hurry * target.horizon } else { f64::INFINITY })
+    };
+    let least = 1.0 / target.horizon;
+    let most = if target.model.time == Time::Discrete { 8.0 } else { f64::MAX };
+    let (mut hurry, mut factor) = (least, 4.0f64);
+    let mut best = log_bound(hurry)?;
+    // The bound is convex in the hurry. Steps shrink until the neighbours are hardly worse.
+    let mut known_worse = None;
+    for _ in 0..24 {
+        let (mut loss, mut better) = (0.0f64, None);
+        for up in [true, false] {
+            let other = if up { hurry * factor } else { hurry / factor };
+            let bound = match known_worse {
+                Some((side, bound)) if side == up => bound,
+                _ if other < 0.99 * least || other > most => continue,
+                _ => log_bound(other)?,
+            };
+            if bound < best {
+                better = Some((other, bound, up));
+                break;
+            }
+            loss = loss.max(bound - best);
+        }
+        known_worse = better.map(|(.., up)| (!up, best));
+        match better {
+            Some((other, bound, _)) => (hurry, best) = (other, bound),
+            None if loss < 1.0 || !best.is_finite() => break,
+            None => factor = factor.sqrt(),
+        }
+    }
+    Ok(if hurry < 2.0 * least && log_bound(0.0)? <= best { 0.0 } else { hurry })
 }

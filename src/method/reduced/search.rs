@@ -2,6 +2,7 @@
 
 use super::caps::Caps;
 use super::contest::{BRIEF, Contest, available, possible};
+use super::grid::Grid;
 use super::reduction::Reduction;
 use super::roles::Roles;
 use super::scaling::Scaling;
@@ -23,8 +24,15 @@ struct Ways {
     countings: Vec<Counting>,
     roles: Vec<Roles>,
     caps: Vec<Caps>,
+    grid: Option<Grid>,
     scalings: Vec<Scaling>,
 }
+
+type Way = fn(&mut Ways, &mut Contest, usize) -> Result<(), Cut>;
+
+/// The ways that give no bound, by the names that `--variant` knows.
+const UNBOUNDED: [(&str, Way); 4] =
+    [("roles", Ways::merge), ("capped", Ways::cap), ("merged", Ways::interpolate), ("scaled", Ways::scale)];
 
 pub fn run(contest: &mut Contest) -> Result<(), Cut> {
     let (target, most) = (contest.target, contest.effort.states);
@@ -37,15 +45,16 @@ pub fn run(contest: &mut Contest) -> Result<(), Cut> {
         countings: available(Counting::all(target, &mut contest.effort))?.unwrap_or_default(),
         roles: available(Roles::all(target, &contest.aim.transitions, &mut contest.effort))?.unwrap_or_default(),
         caps: Caps::all(target),
+        grid: Grid::new(target),
         scalings: Scaling::all(target),
     };
     let (mut has_learned, mut before) = (false, contest.steps_spent());
     loop {
-        if ways.count(contest, size)? {
+        if contest.style.allows("counted") && ways.count(contest, size)? {
             return Ok(());
         }
-        for way in [Ways::merge, Ways::scale, Ways::cap] {
-            if contest.best_score() > BRIEF {
+        for (name, way) in UNBOUNDED {
+            if contest.style.allows(name) && contest.best_score() > BRIEF {
                 way(&mut ways, contest, size)?;
             }
         }
@@ -77,6 +86,9 @@ pub fn run(contest: &mut Contest) -> Result<(), Cut> {
 
 /// Tries the model as its own reduction, and says whether it fits.
 fn whole(contest: &mut Contest, size: usize) -> Result<bool, Cut> {
+    if contest.style.only.is_some() {
+        return Ok(false);
+    }
     let Some(whole) = possible(contest.build(size, Reduction::whole))? else { return Ok(false) };
     contest.try_reduction(whole).map(|_| true)
 }
@@ -111,6 +123,13 @@ impl Ways {
             }
         }
         Ok(())
+    }
+
+    fn interpolate(&mut self, contest: &mut Contest, size: usize) -> Result<(), Cut> {
+        let Some(grid) = &mut self.grid else { return Ok(()) };
+        // A mesh is solved many times over.
+        let mesh = available(contest.build(size.min(LARGE), |target, effort| grid.next(target, effort)))?;
+        mesh.flatten().map_or(Ok(()), |mesh| contest.try_mesh(mesh))
     }
 
     /// Tries the smallest lot that fits, if it is smaller than the last.

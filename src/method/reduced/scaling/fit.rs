@@ -58,8 +58,8 @@ impl Scaling {
         Ok(changes)
     }
 
-    /// The logarithm of the guide, which is 0 where the fit is highest.
-    pub(super) fn fitted(
+    /// The guide for the model itself, which is 1 where the fit is highest.
+    pub fn guide(
         self,
         target: &Target,
         reduction: &Reduction,
@@ -78,7 +78,7 @@ impl Scaling {
         let logarithm = Expr::sum(pieces.iter().zip(slopes(&pieces, &changes, self.lot)).map(term));
         let fit = Function::compile(std::slice::from_ref(&logarithm))?;
         let highest = changes.iter().map(|change| fit.value(&change.to)).fold(f64::MIN, f64::max);
-        Ok(logarithm - highest)
+        Ok((&target.won | &target.live).choose((logarithm - highest).max(-690.0).min(20.0).exp(), 0.0))
     }
 
     fn pieces(self, target: &Target, changes: &[Change]) -> Vec<Piece> {

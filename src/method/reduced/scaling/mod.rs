@@ -7,14 +7,10 @@ mod fit;
 
 use super::census::{Census, FIRST_LIVE};
 use super::place::Place;
-use super::reduction::{Reduction, Solved};
+use super::reduction::Reduction;
 use super::target::Target;
-use crate::jit::Seed;
-use crate::model::{Expr, Time, VariableId};
+use crate::model::Time;
 use crate::numeric::{ChainBuilder, Cut, Effort, Generator};
-
-/// With no more variables than this, the solution is interpolated. With more, it is fitted.
-const MOST_INTERPOLATED: usize = 3;
 
 #[derive(Clone, Copy)]
 pub struct Scaling {
@@ -73,54 +69,8 @@ impl Scaling {
             rows.end_row();
             next += 1;
         }
-        let lots: Vec<Expr> = model.variable_ids().map(|id| self.lots(target, id)).collect();
-        let place = Place::new(&census, &lots, &lots)?;
+        let place = Place::by_variables(&census, &model.variable_ids().map(|id| model.read(id)).collect::<Vec<_>>())?;
         let description = format!("the model with its populations scaled down {} times", self.lot);
         Ok(Reduction::new(description, census, rows.finish(), place))
-    }
-
-    fn lots(self, target: &Target, variable: VariableId) -> Expr {
-        (target.model.read(variable) / self.lot).floor()
-    }
-
-    /// The guide for the model itself.
-    pub fn guide(
-        self,
-        target: &Target,
-        reduction: &Reduction,
-        solved: &Solved,
-        seed: Seed,
-        effort: &mut Effort,
-    ) -> Result<Expr, Cut> {
-        let logarithm = match target.layout.variables() <= MOST_INTERPOLATED {
-            true => self.interpolated(target, reduction, solved),
-            false => self.fitted(target, reduction, solved, seed, effort)?,
-        };
-        Ok((&target.won | &target.live).choose(logarithm.max(-690.0).min(20.0).exp(), 0.0))
-    }
-
-    /// The logarithm of the guide, as a weighted mean over those corners of the state's cell that have a chance.
-    fn interpolated(self, target: &Target, reduction: &Reduction, solved: &Solved) -> Expr {
-        const NO_CHANCE: f64 = 1.0;
-        let model = target.model;
-        let entry =
-            |number: usize| if solved.values[number] > 0.0 { libm::log(solved.values[number]) } else { NO_CHANCE };
-        let logarithm = target.by_standing(0.0, NO_CHANCE, reduction.place.lookup(entry));
-        let (mut sums, mut weights) = (Vec::new(), Vec::new());
-        for corner in 0..1u32 << model.variables.len() {
-            let above = |id: VariableId| f64::from(corner >> id.0 & 1);
-            let value = logarithm.substitute(|id| {
-                Some(((self.lots(target, id) + above(id)) * self.lot).min(model.variable(id).domain.bounds().high))
-            });
-            // No weight is quite zero, so that a corner without a chance leaves the word to the others.
-            let nearness =
-                |id: VariableId| (model.read(id) / self.lot - self.lots(target, id) + (above(id) - 1.0)).abs() + 1e-9;
-            let weight = value.less(NO_CHANCE).choose(Expr::product(model.variable_ids().map(nearness)), 0.0);
-            sums.push(&weight * value);
-            weights.push(weight);
-        }
-        let weight = Expr::sum(weights);
-        let least = solved.values.iter().copied().filter(|&value| value > 0.0).fold(1.0, f64::min);
-        weight.greater(0.0).choose(Expr::sum(sums) / &weight, libm::log(least)) * self.lot
     }
 }
