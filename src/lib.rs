@@ -70,7 +70,7 @@ mod trace;
 
 pub use api::{Error, Model};
 #[doc(hidden)]
-pub use cli::main as command_line;
+pub use cli::{Allocator, main as command_line};
 pub use method::Method;
 pub use run::{Message, Options, Outcome, Status, TestReport};
 pub use stats::{Guarantee, Health, Interval, IntervalKind, TestKind};

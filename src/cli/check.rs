@@ -9,6 +9,7 @@ use std::time::{Duration, SystemTime};
 use super::arguments::CheckArguments;
 use super::console::Console;
 use super::format::{self, Format};
+use super::memory::prepare_last_words;
 use crate::run::{Message, Study};
 
 /// How often `--watch` looks at the files. Asking for their times works on every file system, and survives an editor
@@ -19,6 +20,7 @@ const CLEAR_SCREEN: &str = "\x1b[2J\x1b[H";
 
 pub fn check(arguments: &CheckArguments, console: &mut Console) {
     let interrupt = console.catch_signals();
+    prepare_last_words(&*format::printer(arguments.format));
     let mut files: Vec<PathBuf> =
         [Some(&arguments.subject.model), arguments.subject.props.as_ref()].into_iter().flatten().cloned().collect();
     loop {

@@ -11,7 +11,7 @@ use signal_hook::flag;
 use crate::halt::{Halt, Stop};
 use crate::run::{Message, Request, Study, detached};
 
-const MISTAKE: u8 = 1;
+pub const MISTAKE: u8 = 1;
 const OUT_OF_TIME: u8 = 3;
 
 /// A process that a signal ends exits with this plus the signal's number.

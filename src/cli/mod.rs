@@ -8,6 +8,7 @@ pub mod figures;
 mod fmt;
 mod format;
 mod lsp;
+mod memory;
 mod outline;
 mod progress;
 mod report;
@@ -20,10 +21,12 @@ use clap::{CommandFactory, Parser};
 
 use arguments::{Arguments, Command};
 use console::Console;
+pub use memory::Allocator;
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
     crate::run::spare_addresses();
+    memory::prepare_last_words(&*format::printer(format::Format::Text));
     let arguments = Arguments::parse();
     let mut console = Console::new();
     match arguments.command {

@@ -3,6 +3,7 @@
 use super::arguments::{RunArguments, check_usage};
 use super::console::Console;
 use super::format::{self, Printer};
+use super::memory::prepare_last_words;
 use super::progress::ProgressLine;
 use super::report::Reporter;
 use crate::run::cluster::{self, Coordinator, Link};
@@ -14,6 +15,7 @@ pub fn run(arguments: RunArguments, console: &mut Console) {
     check_usage("run", &options);
     let interrupt = console.catch_signals();
     let mut printer = format::printer(format);
+    prepare_last_words(&*printer);
     let link = Link::join().unwrap_or_else(|refusal| {
         console.report(*refusal);
         None
@@ -64,6 +66,7 @@ impl Listener for Printing<'_> {
             self.console.note_stopped();
         }
         self.console.print(&self.printer.outcome(&outcome));
+        prepare_last_words(self.printer);
         if let Some(reporter) = &mut self.reporter {
             reporter.add(&outcome, case);
         }

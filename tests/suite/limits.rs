@@ -50,6 +50,20 @@ fn under_a_cap_on_memory_an_oversized_model_is_refused_and_not_killed() {
 
 #[test]
 #[cfg(target_os = "linux")]
+fn a_model_too_large_to_write_out_ends_with_a_message_and_keeps_earlier_results() {
+    let folder = Folder::with_model(
+        "ctmc const int N;
+         template Unit() up : bool init true; [] up -> 1 : (up' = false); endtemplate
+         instance unit[i in 1..N] = Unit();",
+    );
+    let command = folder.run_command("P=? [ F<=1 !unit[1].up ]", "-c N=1,400000 --method mc");
+    let ran = Ran::of(&mut folder.limited("-v 300000", &command));
+    assert_eq!(ran.assert_fails_with("E0410").codes(), ["E0410"]);
+    assert_holds(&ran.results()[0], 1.0 - (-1.0f64).exp());
+}
+
+#[test]
+#[cfg(target_os = "linux")]
 fn many_threads_fit_under_a_cap_on_memory() {
     let folder = Folder::with_model(&model("coin.pm"));
     let command = folder.run_command(HEADS, "-c p=0.1:0.1:0.4 --method mc --samples 1e6 --threads 64");

@@ -66,8 +66,8 @@ impl Printer for Csv {
         std::mem::take(&mut self.header) + &row(before.into_iter().chain(constants).chain(after))
     }
 
-    fn end(&mut self, _messages: &[Message]) -> String {
-        std::mem::take(&mut self.header)
+    fn end(&self, _messages: &[Message]) -> String {
+        self.header.clone()
     }
 }
 

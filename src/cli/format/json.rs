@@ -20,7 +20,7 @@ impl Printer for Json {
         format!("{before}{}\n", result(outcome))
     }
 
-    fn end(&mut self, messages: &[Message]) -> String {
+    fn end(&self, messages: &[Message]) -> String {
         let diagnostics: Vec<String> = messages.iter().map(|message| diagnostic(message).to_string()).collect();
         format!("{}],\n \"diagnostics\": [{}]}}\n", if self.is_open { "" } else { OPENING }, diagnostics.join(",\n  "))
     }

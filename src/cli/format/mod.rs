@@ -27,7 +27,7 @@ pub trait Printer {
 
     fn outcome(&mut self, outcome: &Outcome) -> String;
 
-    fn end(&mut self, _messages: &[Message]) -> String {
+    fn end(&self, _messages: &[Message]) -> String {
         String::new()
     }
 }
