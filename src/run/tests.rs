@@ -144,6 +144,16 @@ fn a_checkpoint_goes_on_with_the_method_that_took_over_and_with_no_other() {
 }
 
 #[test]
+fn a_long_run_draws_batches_of_several_parts_and_still_the_samples_asked_for() {
+    let mut slow = MadeUp::sound();
+    slow.profile.cost = 30_000.0;
+    let options = Options { rel_error: None, samples: Some(200_003), ..options(Method::Auto, 0.1) };
+    let outcome = answer(slow, &options).unwrap();
+    assert_eq!(outcome.samples, 200_003);
+    assert!((outcome.estimate.unwrap() - 1.0).abs() < 2.0 * outcome.interval.half_width());
+}
+
+#[test]
 fn a_panic_in_a_worker_is_an_error() {
     let broken = MadeUp::new("broken", |_| panic!("on purpose"), None);
     assert_eq!(answer(broken, &options(Method::Auto, 0.1)), Err("E0408".to_owned()));

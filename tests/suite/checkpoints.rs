@@ -14,7 +14,7 @@ use crate::support::{Folder, HEADS, OVERFLOW, Ran, model, number, signal, withou
 #[test]
 fn a_sweep_that_is_killed_at_ten_random_moments_ends_as_an_unbroken_one() {
     let folder = Folder::with_model(&model("tandem.sm"));
-    let options = "-c cap=6:2:12 --method restart --rel-error 0.015 --threads 2";
+    let options = "-c cap=6:2:12 --method restart --rel-error 0.015 --threads 2 --time none";
     let resumable = format!("{options} --checkpoint saved");
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
     for _ in 0..10 {

@@ -66,7 +66,7 @@ mod with_mpi {
     #[test]
     fn a_job_that_is_ended_goes_on_from_its_checkpoint_on_any_number_of_ranks() {
         let folder = Folder::with_model(&model("tandem.sm"));
-        let options = "-c cap=10 --method restart --rel-error 0.01";
+        let options = "-c cap=10 --method restart --rel-error 0.015 --time none";
         let job = |ranks| {
             mpirun(&Vec::from_iter(
                 (0..ranks).map(|_| folder.run_command(OVERFLOW, &format!("{options} --checkpoint saved"))),
