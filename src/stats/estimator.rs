@@ -29,6 +29,18 @@ const TELLING_UNKNOWNS: u64 = 16;
 /// Up to this correlation of successive samples, widening the interval is remedy enough.
 const MILD_CORRELATION: f64 = 0.5;
 
+/// A change of measure can hide a few percent of the answer in weights too rare to have shown, however small its
+/// variance looks. So while a run has taken less work than this, it aims at this share of the width that was asked for,
+/// and what it has to spare is kept as a margin.
+const CHEAP_WORK: f64 = 8e6;
+const SHARE_WHILE_CHEAP: f64 = 1.0 / 3.0;
+
+/// The margin fills this much of the width, so that rounding cannot exceed it.
+const MARGIN_FILL: f64 = 0.99;
+
+/// A generous absolute width does not make the margin more than this share of the mean.
+const WIDEST_MARGIN: f64 = 0.1;
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Goal {
     pub aim: Aim,
@@ -214,9 +226,28 @@ impl Estimator {
             return false;
         }
         let Reading { estimate, interval, is_believable, .. } = self.rule.read(self.tally());
+        let is_cheap = self.tally().samples() as f64 * self.nature.cost < CHEAP_WORK;
+        let share = if is_cheap && self.keeps_a_margin() { SHARE_WHILE_CHEAP } else { 1.0 };
         is_believable
-            && estimate.is_some_and(|estimate| self.rule.precision.is_met(estimate, interval))
+            && estimate.is_some_and(|estimate| interval.half_width() <= share * self.rule.precision.allowed(estimate))
             && self.health_permits()
+    }
+
+    fn keeps_a_margin(&self) -> bool {
+        let is_a_change_of_measure = self.nature.weighted && !self.nature.hits_as_often;
+        is_a_change_of_measure
+            && self.goal.interval.is_none()
+            && self.rule.precision.asks_for_a_width()
+            && self.rule.is_gaussian()
+    }
+
+    /// Widens an interval that is narrower than was asked for.
+    fn with_margin(&self, reading: Reading) -> Reading {
+        let Some(mean) = reading.estimate.filter(|_| self.keeps_a_margin()) else { return reading };
+        let (precision, Interval { low, high }) = (self.rule.precision, reading.interval);
+        let widest = precision.relative.unwrap_or(0.0).max(WIDEST_MARGIN) * mean.abs();
+        let margin = (MARGIN_FILL * precision.allowed(mean).min(widest) - reading.interval.half_width()).max(0.0);
+        Reading { interval: Interval::new(low - margin, high + margin).within(self.nature.limits), ..reading }
     }
 
     fn is_decided(&mut self, sums: Option<Sums>) -> bool {
@@ -321,7 +352,7 @@ impl Estimator {
             let mark = 10.0 + self.evidence.marks.len() as f64;
             self.rule.read_gaussian(tally, self.goal.alpha * 10.0 / (mark * (mark + 1.0)))
         } else {
-            self.rule.read(tally)
+            self.with_margin(self.rule.read(tally))
         };
         Conclusion {
             estimate: reading.estimate.map(|mean| map.apply(mean)),

@@ -31,6 +31,8 @@ enum Source {
     LogNormal(f64),
     /// Weights with this tail shape. From 0.5 on they have no variance.
     Pareto(f64),
+    /// Weights that are nearly alike, but for one in 200,000 that holds a 25th of the mean.
+    Hiding,
     /// Cycles of which one in 200 is a hundred times as long, and only those earn anything.
     Cycles,
 }
@@ -43,6 +45,7 @@ impl Source {
             Self::Splitting => TINY / 10.0,
             Self::LogNormal(deviation) => TINY * (deviation * deviation / 2.0).exp(),
             Self::Pareto(shape) => TINY / (1.0 - shape),
+            Self::Hiding => TINY / 0.96,
             Self::Cycles => 0.5 * 100.0 / (100.0 + 199.0),
         }
     }
@@ -55,7 +58,9 @@ impl Source {
         };
         let (weighted, ratio) = (!matches!(self, Self::Coin(_) | Self::Cycles), matches!(self, Self::Cycles));
         let map = Affine { offset: 0.0, scale: 1.0 };
-        Nature { range, weighted, ratio, hits_as_often: !weighted, map, limits: Interval::UNIT, cost: 1.0 }
+        let hits_as_often = !weighted || matches!(self, Self::Splitting);
+        let cost = if weighted && range == Range::Unbounded { 100.0 } else { 1.0 };
+        Nature { range, weighted, ratio, hits_as_often, map, limits: Interval::UNIT, cost }
     }
 
     /// A value and a denominator.
@@ -67,6 +72,7 @@ impl Source {
             Self::Splitting => (if uniform < 0.1 { TINY * exponential } else { 0.0 }, 1.0),
             Self::LogNormal(deviation) => (TINY * (deviation * random.sample::<f64, _>(StandardNormal)).exp(), 1.0),
             Self::Pareto(shape) => (TINY * (shape * exponential).exp(), 1.0),
+            Self::Hiding => (TINY * (0.9 + 0.1 * exponential + if uniform < 5e-6 { 2e5 / 24.0 } else { 0.0 }), 1.0),
             Self::Cycles if uniform < 0.005 => (100.0 * exponential * random.random::<f64>(), 100.0 * exponential),
             Self::Cycles => (0.0, exponential),
         }

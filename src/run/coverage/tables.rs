@@ -50,6 +50,7 @@ fn intervals_on_other_samples() {
         ("one in ten has an exponential weight", Source::Splitting),
         ("lognormal weights, σ = 1.5", Source::LogNormal(1.5)),
         ("Pareto weights, shape 0.4", Source::Pareto(0.4)),
+        ("even weights, but 4% of the mean in one of 200,000", Source::Hiding),
         ("cycles, one in 200 a hundred times as long", Source::Cycles),
         ("Pareto weights, shape 0.8 (no variance)", Source::Pareto(0.8)),
     ];

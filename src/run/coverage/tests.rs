@@ -30,6 +30,14 @@ fn default_intervals_cover_under_every_stopping_rule() {
 }
 
 #[test]
+fn a_change_of_measure_keeps_its_surplus_precision_as_a_margin() {
+    let with = |precision, kind| Trials::of(Source::Hiding, estimate(precision, kind), 100);
+    assert!(with(relative(0.05), None).coverage() >= 1.0 - FIVE_PERCENT);
+    assert!(with(relative(0.05), Some(IntervalKind::ChowRobbins)).coverage() < 0.1);
+    assert!(with(absolute(0.01), None).share(|conclusion| conclusion.interval.high < 1.2 * TINY) > 0.9);
+}
+
+#[test]
 fn a_user_who_stops_as_soon_as_the_interval_is_wrong_seldom_gets_the_chance() {
     let misses = |source: Source, kind| {
         let is_wrong = |run: &Estimator| !run.conclusion().interval.contains(source.mean());
@@ -134,7 +142,7 @@ fn samples_that_are_all_alike_never_give_a_point() {
 
 #[test]
 fn importance_sampling_without_hits_bounds_nothing() {
-    let conclusion = conclude(Source::Splitting.nature(), Draws { values: &[0.0; 1000], ..Draws::default() });
+    let conclusion = conclude(Source::Hiding.nature(), Draws { values: &[0.0; 1000], ..Draws::default() });
     assert_eq!((conclusion.estimate, conclusion.interval), (Some(0.0), Interval::UNIT));
     assert_eq!(conclusion.doubts, [Doubt::NoHits]);
 }
