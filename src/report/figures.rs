@@ -107,10 +107,10 @@ pub fn path(story: &Story, model: &Model) -> Vec<Figure> {
     // The last value needs some room to be seen.
     let end = last.time + 0.02 * (last.time - first.time);
     let clock = if model.time == Time::Discrete { "step" } else { "time" };
-    let draw = |(series, (variable, course)): (usize, (&crate::model::Variable, Vec<(f64, f64)>))| {
-        Some(figure("path", &variable.name, "", plot::steps(&thinned(&course), end, series, clock)?))
-    };
-    shown.into_iter().take(MOST_VARIABLES).enumerate().filter_map(draw).collect()
+    let plots = shown.iter().take(MOST_VARIABLES).enumerate().filter_map(|(series, (variable, course))| {
+        Some(figure("path", &variable.name, "", plot::steps(&thinned(course), end, series, clock)?))
+    });
+    plots.collect()
 }
 
 /// Keeps the lowest, the highest and the last value of each stretch, so that no peak is lost.

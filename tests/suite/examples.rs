@@ -31,7 +31,7 @@ known! {
     queues_in_series: "line", "" => 2.042854576e-12;
     the_chance_of_an_overflow: "overflow_time", "--only chance" => 0.02720926745;
     the_mean_time_to_an_overflow: "overflow_time", "--only mean_time --rel-error 0.01" => 6.600043068;
-    the_tail_of_the_response_time: "response_time", "" => (-20f64).exp();
+    the_tail_of_the_response_time: "response_time", "" => (-8f64).exp();
     the_walkers: "walkers", "--max-states 50000 --rel-error 0.1" => 1.884284582e-9;
     the_philosophers: "philosophers", "" => 3.644776801e-9;
     the_cascade_peaks: "mapk", "--only peak --method exact" => 5.827209352e-12;

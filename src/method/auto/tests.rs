@@ -25,7 +25,7 @@ fn entry(method: Method, estimate: f64, error: f64, needed: f64) -> Entry {
     entry
 }
 
-fn with(mut entry: Entry, change: impl FnOnce(&mut Reading)) -> Entry {
+fn with(mut entry: Entry, change: impl FnMut(&mut Reading)) -> Entry {
     entry.reading.iter_mut().for_each(change);
     entry
 }
