@@ -2,10 +2,14 @@
 //!
 //! A module's graph holds every step that the module can take in the whole model, and perhaps more.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::uses::{Uses, is_instant};
-use crate::model::{Binary, CommandId, Domain, Expr, Kind, Model, ModuleId, Role, Tape, Unary, VariableId, postorder};
+use crate::model::{
+    Binary, Command, CommandId, Domain, Expr, Kind, Model, ModuleId, Role, Tape, Unary, VariableId, postorder,
+};
 
 /// The work for one graph, in operations on a tape: a few milliseconds.
 const WORK_FOR_ONE: usize = 500_000;
@@ -108,6 +112,29 @@ impl<'a> Explorer<'a> {
         let mut tape = Tape::new([expr]);
         tape.run(&self.scratch);
         tape.value(0)
+    }
+
+    /// What a command's weights must be multiplied by to give rates, roughly. `None` if it fires or is told at once.
+    pub fn pace(&self, command: &Command) -> Option<f64> {
+        let total = |command: &Command| command.branches.iter().map(|branch| self.usual(&branch.weight)).sum::<f64>();
+        let emitters = command.action.map_or(&[][..], |action| self.uses.emitters(action));
+        let others = emitters.iter().map(|&id| self.model.command(id)).filter(|other| other.module != command.module);
+        let pace = match &command.role {
+            Role::Rate => 1.0,
+            Role::Clock(clock) => 1.0 / self.model.clocks[clock.index()].distribution.mean(),
+            Role::Timer(delay) => 1.0 / self.usual(delay),
+            Role::Shared => {
+                let mut partners = BTreeMap::new();
+                for other in others {
+                    let weight: &mut f64 = partners.entry(other.module).or_default();
+                    *weight = weight.max(total(other));
+                }
+                partners.into_values().product()
+            }
+            Role::Input => others.filter_map(|other| Some(self.pace(other)? * total(other))).fold(0.0, f64::max),
+            Role::Urgent | Role::Immediate { .. } | Role::Witness => return None,
+        };
+        (pace > 0.0 && pace.is_finite()).then_some(pace)
     }
 
     fn run(&mut self, tape: &mut Tape, variables: &[VariableId], state: &[i32]) {

@@ -6,6 +6,7 @@ mod liveness;
 mod local;
 mod ranges;
 mod rates;
+mod settling;
 mod ties;
 mod uses;
 
@@ -14,4 +15,5 @@ pub use liveness::renewing;
 pub use local::{Edge, Explorer, LocalGraph, may_and_must};
 pub use ranges::Ranges;
 pub use rates::{markov_twin, with_rates};
+pub use settling::longest_memory;
 pub use uses::is_instant;

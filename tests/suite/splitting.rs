@@ -214,6 +214,27 @@ fn time_bounds_rewards_and_negations_agree_with_the_solver() {
     }
 }
 
+/// Each step up takes 1 + 3 times as long as the one before, on average.
+#[test]
+fn the_mean_time_to_a_rare_goal_follows_from_cycles() {
+    for (start, engine) in [(0, "restart"), (13, "restart"), (13, "fixed-effort")] {
+        let truth: f64 = (start..15).map(|x| (3f64.powi(x + 1) - 1.0) / 2.0).sum();
+        run(&walk(15, start as u32), "T=? [ F x = 15 ]", &format!("--method {engine}")).assert_holds(truth);
+    }
+}
+
+/// The load is heavy for a quarter of the time, but changes only once in 100,000 steps.
+#[test]
+fn a_slow_mode_that_no_pilot_sees_still_counts() {
+    let model = "ctmc
+        module Load heavy : bool; [] true -> (heavy ? 6e-5 : 2e-5) : (heavy' = !heavy); endmodule
+        module Queue q : [0..3];
+          [] q < 3 -> (heavy ? 0.3 : 0.1) : (q' = q + 1);
+          [] q > 0 -> 1 : (q' = q - 1);
+        endmodule";
+    run(model, "S=? [ q = 3 ]", "--method restart --rel-error 0.2").assert_holds(exact(model, "S=? [ q = 3 ]", ""));
+}
+
 /// Two counters with random moves, which mostly lead down.
 fn generated(random: &mut Xoshiro256PlusPlus) -> String {
     let mut commands = String::from(
@@ -284,8 +305,7 @@ fn explain_shows_the_thresholds_and_the_chance_of_passing_each() {
 #[test]
 fn what_splitting_cannot_do_is_refused_with_a_way_out() {
     let refusals = [
-        ("S=? [ x = 9 ]", "fixed-effort", "E0310", "--method restart"),
-        ("T=? [ F x = 9 ]", "restart", "E0310", "--method auto"),
+        ("T=? [ F x = 0 ]", "restart", "E0310", "--method auto"),
         ("P=? [ F<=1 x = 9 ]", "restart --importance monolithic --max-states 3", "E0311", "--max-states"),
         ("P=? [ F<=1 x = 9 ]", "restart --importance x --compose sum", "E0311", "compositional"),
         ("P=? [ F<=1 x = 9 ]", "restart --variant long", "E0311", "prolonged"),

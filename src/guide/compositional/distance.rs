@@ -75,7 +75,7 @@ fn ratio(builder: &Builder<'_>, gap: &Expr) -> f64 {
                     };
                     let after = term.substitute(|id| (id == variable).then(|| update.value.unchecked()));
                     let change = factor * builder.explorer.usual(&(after - &term));
-                    let rate = builder.pace(command).unwrap_or(0.0) * builder.explorer.usual(&branch.weight);
+                    let rate = builder.explorer.pace(command).unwrap_or(0.0) * builder.explorer.usual(&branch.weight);
                     closing += (-rate * change).max(0.0);
                     opening += (rate * change).max(0.0);
                 }

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 use super::LEAST_CHANCE;
 use super::structure::{Builder, Leaf, Node};
 use crate::analysis::{Edge, LocalGraph, is_instant, may_and_must};
-use crate::model::{Command, Expr, Role, Table};
+use crate::model::{Expr, Table};
 
 /// How many visits to edges one graph's equations get.
 const SOLVING: usize = 400_000;
@@ -39,30 +39,6 @@ impl Builder<'_> {
         Some(self.add(Node::Leaf(leaf)))
     }
 
-    /// What a command's weights must be multiplied by to give rates, roughly. `None` if it fires or is told at once.
-    pub fn pace(&self, command: &Command) -> Option<f64> {
-        let total =
-            |command: &Command| command.branches.iter().map(|branch| self.explorer.usual(&branch.weight)).sum::<f64>();
-        let emitters = command.action.map_or(&[][..], |action| self.explorer.uses.emitters(action));
-        let others = emitters.iter().map(|&id| self.model.command(id)).filter(|other| other.module != command.module);
-        let pace = match &command.role {
-            Role::Rate => 1.0,
-            Role::Clock(clock) => 1.0 / self.model.clocks[clock.index()].distribution.mean(),
-            Role::Timer(delay) => 1.0 / self.explorer.usual(delay),
-            Role::Shared => {
-                let mut partners = BTreeMap::new();
-                for other in others {
-                    let weight: &mut f64 = partners.entry(other.module).or_default();
-                    *weight = weight.max(total(other));
-                }
-                partners.into_values().product()
-            }
-            Role::Input => others.filter_map(|other| Some(self.pace(other)? * total(other))).fold(0.0, f64::max),
-            Role::Urgent | Role::Immediate { .. } | Role::Witness => return None,
-        };
-        (pace > 0.0 && pace.is_finite()).then_some(pace)
-    }
-
     fn links(&self, graph: &LocalGraph, mut number: impl FnMut(usize, &Edge) -> f64) -> Links {
         let mut of_state = |from: usize| {
             graph.edges[from].iter().filter(|edge| edge.to != from).map(|edge| (edge.to, number(from, edge))).collect()
@@ -74,7 +50,8 @@ impl Builder<'_> {
     fn rates(&self, graph: &LocalGraph, hops: &[f64]) -> Links {
         let mut paces = BTreeMap::new();
         let mut known = |edge: &Edge| {
-            let pace = *paces.entry(edge.command).or_insert_with(|| self.pace(self.model.command(edge.command)));
+            let pace =
+                *paces.entry(edge.command).or_insert_with(|| self.explorer.pace(self.model.command(edge.command)));
             pace.map(|pace| pace * edge.weight).filter(|rate| *rate > 0.0 && rate.is_finite())
         };
         let span = graph.edges.iter().flatten().filter_map(&mut known).fold(None, |span: Option<(f64, f64)>, rate| {

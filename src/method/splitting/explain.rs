@@ -58,7 +58,7 @@ fn profile(method: &'static str, chosen: &Chosen, rows: &[Row], steps: f64) -> P
         summary: format!("{} {}", rows.len(), if rows.len() == 1 { "level" } else { "levels" }),
         explanation: lines.join("\n"),
         weighted: true,
-        ratio: matches!(course.task.shape, Shape::Cycle { .. }),
+        ratio: course.task.shape.home().is_some(),
         scale: if let Shape::Window { scale } = course.task.shape { scale } else { 1.0 },
         range: course.task.range,
         pilot_steps: chosen.pilot_steps,

@@ -5,7 +5,6 @@
 //! success at each level, and the chance from how rarely the level is crossed.
 
 use super::survey::{Stage, Survey};
-use super::task::Shape;
 use super::track::Course;
 
 /// A threshold that would split less than this is not worth its cost.
@@ -154,7 +153,7 @@ fn deviation(course: &Course, survey: &Survey, worth: &Worth, number: usize) -> 
         .filter(|square| square.is_finite())
         .sum();
     // The length of a cycle varies too.
-    let lengths = f64::from(number == 0 && matches!(course.task.shape, Shape::Cycle { .. }));
+    let lengths = f64::from(number == 0 && course.task.shape.home().is_some());
     let falls = (0.5 * own * own + lengths) * stage.excursions as f64;
     unit + 0.5 * libm::log((climbs + gains + falls).max(1e-9) / cost(stage))
 }

@@ -9,6 +9,7 @@ mod effort;
 mod explain;
 mod learn;
 mod levels;
+mod recurrent;
 mod restart;
 mod survey;
 mod task;
@@ -103,10 +104,21 @@ impl<E: Engine> Worker for Splitter<'_, E> {
         for _ in 0..count {
             self.tracker.tally = Tally::default();
             self.engine.sample(&mut self.tracker, stop)?;
-            let Tally { value, time, unknown } = self.tracker.tally;
-            batch.values.push(value);
-            if let Shape::Cycle { .. } = shape {
-                batch.denominators.push(time);
+            let Tally { value, time, mut unknown } = self.tracker.tally;
+            match shape {
+                Shape::Cycle { .. } => {
+                    batch.values.push(value);
+                    batch.denominators.push(time);
+                }
+                // The answer is the lead-in's reward, and that of the attempts unless it met the goal. The two paths are
+                // independent, so the mean of each product is the product of the means.
+                Shape::Attempt { home } => {
+                    let lead_in = self.tracker.lead_in(home, stop)?;
+                    batch.values.push(lead_in.time * value + (1.0 - lead_in.value) * time);
+                    batch.denominators.push(value);
+                    unknown += lead_in.unknown;
+                }
+                _ => batch.values.push(value),
             }
             if unknown > 0.0 {
                 batch.unknown += 1;

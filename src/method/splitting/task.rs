@@ -5,14 +5,11 @@ use std::sync::Arc;
 use super::UNFIT_QUESTION;
 use crate::guide::{Aim, Guide, Success};
 use crate::halt::Halt;
-use crate::jit::{Exit, Kernel, Observer, Program, Stay, Walker};
-use crate::method::observe::{earned_between, earning, observe};
-use crate::method::{Job, Method, regeneration_state};
+use crate::jit::Observer;
+use crate::method::observe::{earned_between, observe};
+use crate::method::{Job, Method};
 use crate::model::{Expr, Input, Model, Question, Reward, Table, Transition, Until};
 use crate::source::Diagnostic;
-
-/// The steps that a long-run question without cycles lets pass before it measures, and then measures for.
-const WARM_UP: u64 = 5000;
 
 #[derive(Clone)]
 pub enum Shape {
@@ -24,14 +21,16 @@ pub enum Shape {
     Window { scale: f64 },
     /// A path earns, and measures its length, from a state until it is back.
     Cycle { home: Vec<f64> },
+    /// A cycle that also ends at the goal. The answer is what it earns over its chance of ending there.
+    Attempt { home: Vec<f64> },
 }
 
 #[derive(Clone)]
 pub struct Task {
     pub model: Arc<Model>,
     pub transitions: Vec<Transition>,
-    /// Without a level. The first output is what a path has earned, and the second a cycle's length. In a long run
-    /// the second is infinite if the path is stuck.
+    /// Without a level. The first output is the rare part of a sample, and the second the common part: a cycle's length,
+    /// or what an attempt earns. That is infinite if the path is stuck where it should go on.
     pub observer: Observer,
     /// So many of the first registers only add up to the outputs in the same positions.
     pub sums: usize,
@@ -40,7 +39,7 @@ pub struct Task {
     /// The steps that pass before the aim applies.
     pub lead_in: usize,
     /// Whether the aim says all there is to say, once those steps have passed.
-    is_whole_aim: bool,
+    pub is_whole_aim: bool,
     /// True where the path is about to end.
     pub decided: Expr,
     /// True while it is too early to split.
@@ -50,6 +49,16 @@ pub struct Task {
     pub range: (f64, f64),
     pub description: String,
     pub pilot_steps: u64,
+}
+
+impl Shape {
+    /// Where each sample starts and ends, if it is a ratio.
+    pub fn home(&self) -> Option<&[f64]> {
+        match self {
+            Self::Cycle { home } | Self::Attempt { home } => Some(home),
+            _ => None,
+        }
+    }
 }
 
 impl Task {
@@ -62,8 +71,16 @@ impl Task {
         let task = Self::blank(job);
         match job.question() {
             Question::Until(until) => Ok(task.until(job.question(), until)),
-            Question::LongRun(_) if job.choices.method == Method::FixedEffort => refusal("a long-run value", "restart"),
-            Question::LongRun(reward) => task.long_run(job, reward),
+            Question::LongRun(reward) => match task.long_run(job, reward)? {
+                task if task.is_long() && job.choices.method == Method::FixedEffort => {
+                    refusal("the long run of a model that never starts afresh", "restart")
+                }
+                task => Ok(task),
+            },
+            Question::RewardUntil { reward, goal } => match task.reward_until(job, reward, goal)? {
+                Some(task) => Ok(task),
+                None => refusal("a reward until a goal, unless the model often starts afresh on the way", "auto"),
+            },
             Question::Cumulative { reward, from, to } if to.is_finite() => Ok(task.window(reward, *from, *to, 1.0)),
             Question::Instant { value, at } => Ok(task.ending(job.question(), value.differs(0.0), *at)),
             Question::AtEnd { accepted, .. } if !accepted.is_true() => {
@@ -72,9 +89,7 @@ impl Task {
             Question::AtEnd { end, value, .. } => {
                 Ok(Self { ends: Some(end.clone()), ..task.ending(job.question(), value.differs(0.0), f64::INFINITY) })
             }
-            Question::RewardUntil { .. } | Question::Cumulative { .. } => {
-                refusal("a reward without a time bound", "auto")
-            }
+            Question::Cumulative { .. } => refusal("a reward without a time bound", "auto"),
             Question::Filter { .. } => refusal("a filter", "exact"),
         }
     }
@@ -123,7 +138,7 @@ impl Task {
     }
 
     /// Aims at the states in which something is earned.
-    fn aim_at(&mut self, reward: &Reward) {
+    pub(super) fn aim_at(&mut self, reward: &Reward) {
         let steps = self.transitions.iter().map(|step| step.guard() & reward.of_step(step.action).differs(0.0));
         let steps = steps.filter(|_| !reward.steps.is_empty());
         self.aim.goal = Expr::any(steps.chain([reward.state.differs(0.0)])).unchecked();
@@ -132,101 +147,13 @@ impl Task {
         }
     }
 
-    fn window(mut self, reward: &Reward, from: f64, to: f64, scale: f64) -> Self {
+    pub(super) fn window(mut self, reward: &Reward, from: f64, to: f64, scale: f64) -> Self {
         self.aim_at(reward);
         self.aim.horizon = to;
         let earned = earned_between(&mut self.observer, reward, from.into(), to.into(), &mut self.transitions);
         self.observer.done = (Expr::from(Input::Now) + Input::Stay).greater(to);
         self.observer.outputs = vec![earned];
         Self { sums: 1, shape: Shape::Window { scale }, ..self }
-    }
-
-    fn long_run(mut self, job: &Job<'_>, reward: &Reward) -> Result<Self, Halt> {
-        self.observer.stay = Stay::Expected;
-        let home = match regeneration_state(job)? {
-            Some(home) if self.always_finds(job, &home)? => Some(home),
-            _ => None,
-        };
-        let mut task = match home {
-            Some(home) => self.cycle(reward, home),
-            None => {
-                let time = self.time_of_warm_up(job)?;
-                let description = format!(
-                    "No state starts the model afresh, so one sample is a path that is measured from time {time:.3e} to {:.3e}.",
-                    2.0 * time
-                );
-                // Retrials that are born just before the window earn in it.
-                let warming = Expr::from(Input::Now).less(0.9 * time);
-                let mut task = Self { warming, description, ..self.window(reward, time, 2.0 * time, 1.0 / time) };
-                task.observer.outputs.push(0.0.into());
-                task
-            }
-        };
-        task.observer.outputs[1] = Expr::from(Input::Stuck).choose(f64::INFINITY, &task.observer.outputs[1]);
-        task.aim.horizon = f64::INFINITY;
-        if reward.steps.is_empty() {
-            task.range = (reward.state.bounds().low, reward.state.bounds().high);
-        }
-        Ok(task)
-    }
-
-    fn cycle(mut self, reward: &Reward, home: Vec<f64>) -> Self {
-        self.aim_at(reward);
-        let earning = earning(reward, Input::Stay.into(), &mut self.transitions);
-        let earned = self.observer.register(0.0, |sum| sum + earning);
-        let length = self.observer.register(0.0, |sum| sum + Input::Stay);
-        let has_left = self.observer.register(0.0, |_| true.into());
-        let is_home = self.model.is_state(&home);
-        self.observer.done = has_left.truth() & &is_home;
-        self.observer.outputs = vec![earned, length];
-        let description = format!("One sample is a cycle from the state {} and back.", self.model.state_text(&home));
-        Self {
-            sums: 2,
-            decided: is_home.clone(),
-            ends: Some(is_home),
-            shape: Shape::Cycle { home },
-            description,
-            ..self
-        }
-    }
-
-    /// A kernel that follows a plain path until a condition holds, and then says whether it does.
-    fn plain_kernel(&self, job: &Job<'_>, done: Expr) -> Result<Kernel, Halt> {
-        let observer = Observer { outputs: vec![done.clone(), Input::Now.into()], done, ..self.observer.clone() };
-        Kernel::for_walks(&Program { model: &self.model, transitions: self.transitions.clone(), observer }, job.stop)
-    }
-
-    /// Whether paths from the start all come to this state. If not, the model has several long runs.
-    fn always_finds(&mut self, job: &Job<'_>, home: &[f64]) -> Result<bool, Halt> {
-        const PATHS: u64 = 100;
-        if home == self.model.start() {
-            return Ok(true);
-        }
-        let kernel = self.plain_kernel(job, self.model.is_state(home))?;
-        let mut walker = Walker::new(&kernel, job.seed.named("way home"));
-        let mut frame = walker.start();
-        for _ in 0..PATHS {
-            let exit = walker.advance(&mut frame, f64::NEG_INFINITY..f64::INFINITY, 10 * WARM_UP)?;
-            if exit != Exit::Done || kernel.output(&frame, 0) == 0.0 {
-                return Ok(false);
-            }
-            job.stop.check()?;
-            walker.restart(&mut frame);
-        }
-        self.pilot_steps += walker.steps();
-        Ok(true)
-    }
-
-    fn time_of_warm_up(&mut self, job: &Job<'_>) -> Result<f64, Halt> {
-        let kernel = self.plain_kernel(job, false.into())?;
-        let mut walker = Walker::new(&kernel, job.seed.named("warm-up"));
-        let mut frame = walker.start();
-        let steps = WARM_UP + 10 * self.model.commands.len() as u64;
-        self.pilot_steps += steps;
-        match walker.advance(&mut frame, f64::NEG_INFINITY..f64::INFINITY, steps)? {
-            Exit::Paused if kernel.now(&frame) > 0.0 => Ok(kernel.now(&frame)),
-            _ => Err(no_return()),
-        }
     }
 
     pub fn success(&self) -> Success {
@@ -276,10 +203,4 @@ impl Task {
     pub fn feels_time(&self) -> bool {
         self.sums == 0 && (self.aim.horizon.is_finite() || !self.model.clocks.is_empty())
     }
-}
-
-/// Splitting shares a long run out among its visits to the goal, which fails if a path can leave for good.
-pub fn no_return() -> Halt {
-    let reason = "splitting cannot estimate the long run of this model, because a path can get stuck for ever";
-    Halt::unfit(Diagnostic::new(UNFIT_QUESTION, reason).help("use `--method exact` or `--method mc`"))
 }

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::task::{Shape, Task, no_return};
+use super::recurrent::no_return;
+use super::task::{Shape, Task};
 use crate::guide::Guide;
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Fate, Frame, Kernel, Observer, Program, Seed, Walker};
@@ -47,7 +48,7 @@ pub struct Path {
 #[derive(Clone, Copy, Default)]
 pub struct Tally {
     pub value: f64,
-    /// For a cycle, its length.
+    /// A cycle's length, or what an attempt has earned.
     pub time: f64,
     /// The weight of the paths that were cut off.
     pub unknown: f64,
@@ -101,14 +102,11 @@ impl Path {
 impl<'a> Tracker<'a> {
     pub fn new(course: &'a Course, seed: Seed) -> Self {
         let mut walker = Walker::new(&course.kernel, seed);
-        let home = match &course.task.shape {
-            Shape::Cycle { home } => {
-                let mut frame = walker.start();
-                walker.place(&mut frame, home);
-                Some(frame)
-            }
-            _ => None,
-        };
+        let home = course.task.shape.home().map(|home| {
+            let mut frame = walker.start();
+            walker.place(&mut frame, home);
+            frame
+        });
         let traps = course.task.ends.as_ref().map(|ends| Traps::new(&course.task.model, ends));
         Self { course, walker, tally: Tally::default(), traps, home, next_poll: 0 }
     }
@@ -133,6 +131,16 @@ impl<'a> Tracker<'a> {
         (path.steps, path.next_check) = (0, FIRST_CHECK);
         let level = self.course.kernel.level(&path.frame);
         if level < DECIDED { level } else { f64::NEG_INFINITY }
+    }
+
+    /// Follows a path from the initial state to the goal or to where attempts start, without splitting.
+    pub fn lead_in(&mut self, home: &[f64], stop: &Stop) -> Result<Tally, Halt> {
+        self.tally = Tally::default();
+        if !self.course.task.model.variables.iter().map(|variable| &variable.start).eq(home) {
+            let mut path = self.blank();
+            self.follow(&mut path, f64::NEG_INFINITY..f64::INFINITY, 1.0, stop)?;
+        }
+        Ok(self.tally)
     }
 
     /// Makes a path go on from another's state with a future of its own. Copied clocks would tie the two together.
