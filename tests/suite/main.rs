@@ -1,5 +1,7 @@
 //! Tests of the `seldom` command and the public library, as users meet them.
 
+mod analysis;
+
 mod api;
 
 mod auto;
@@ -41,6 +43,8 @@ mod reduction;
 mod report;
 
 mod sharing;
+
+mod splitting;
 
 mod statistics;
 
