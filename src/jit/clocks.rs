@@ -3,6 +3,7 @@
 use super::cache::Cache;
 use super::layout::{CLOCK_DRAWS, Layout, RESET_DRAWS, slot};
 use super::random::Stream;
+use crate::meter;
 use crate::model::{Bounds, ClockId, Distribution, Expr, Model, Policy, Transition, Trigger};
 
 /// The deadline of a clock that is not running.
@@ -31,6 +32,8 @@ pub struct Clocks {
     places: Vec<Option<Place>>,
     /// The slots of their lengths, in order.
     lengths: Vec<u32>,
+    /// The leaves of all transitions that they trigger, in a kernel that has leaves.
+    leaves: Vec<(u32, ClockId)>,
     now: u32,
     /// The rank of the clock that fired last, if fixed delays can tie.
     turn: Option<u32>,
@@ -39,7 +42,7 @@ pub struct Clocks {
 impl Clocks {
     pub fn new(model: &Model, transitions: &[Transition], layout: &mut Layout, cache: &mut Cache) -> Self {
         let mut clocks =
-            Self { places: vec![None; model.clocks.len()], lengths: Vec::new(), now: layout.now, turn: None };
+            Self { places: vec![None; model.clocks.len()], lengths: Vec::new(), leaves: Vec::new(), now: layout.now, turn: None };
         for transition in transitions {
             let Trigger::Clock(id) = transition.trigger else { continue };
             if clocks.places[id.index()].is_some() {
@@ -85,6 +88,7 @@ impl Clocks {
     /// Keeps in a leaf when a transition of this clock fires.
     pub fn add_leaf(&mut self, id: ClockId, enabled: Expr, leaf: u32, layout: &Layout, cache: &mut Cache) {
         self.places[id.index()].iter_mut().for_each(|place| place.leaves.push(leaf));
+        self.leaves.push((leaf, id));
         cache.add(leaf, self.due(id, enabled, leaf, layout), &[layout.now, self.turn.unwrap_or(layout.now)]);
     }
 
@@ -132,28 +136,43 @@ impl Clocks {
         }
     }
 
-    /// Draws every running clock again: from now if `afresh`, and otherwise given its age.
+    /// Draws clocks again: from now if `afresh`, and otherwise given their age. Where leaves tell, only the clocks that
+    /// a command waits for are drawn given their age.
     pub fn draw(&self, frame: &mut [f64], afresh: bool, stream: &mut Stream) {
-        let now = frame[self.now as usize];
-        for place in self.places.iter().flatten() {
-            let deadline = frame[place.deadline as usize];
-            if deadline == NEVER || !afresh && (deadline <= now || place.is_fixed()) {
-                continue;
-            }
-            let age = if afresh { 0.0 } else { (frame[place.length as usize] - (deadline - now)).max(0.0) };
-            let Some(length) = stream.delay_beyond(place.distribution, age) else { continue };
-            let deadline = now + (length - age).max(0.0);
-            (frame[place.length as usize], frame[place.deadline as usize]) = (length, deadline);
-            for &leaf in &place.leaves {
+        let mut drawn = 0;
+        if afresh || self.leaves.is_empty() {
+            self.places.iter().flatten().for_each(|place| drawn += place.draw(frame, self.now, afresh, stream));
+        } else {
+            for &(leaf, id) in &self.leaves {
                 if frame[leaf as usize] != NEVER {
-                    frame[leaf as usize] = deadline;
+                    drawn += self.places[id.index()].as_ref().map_or(0, |it| it.draw(frame, self.now, false, stream));
                 }
             }
         }
+        meter::charge(2.0 * f64::from(drawn) + 0.1 * self.leaves.len() as f64);
     }
 }
 
 impl Place {
+    /// Gives 1 if it was drawn, and 0 if it is not running or has nothing left to chance.
+    #[inline]
+    fn draw(&self, frame: &mut [f64], now: u32, afresh: bool, stream: &mut Stream) -> u32 {
+        let (now, deadline) = (frame[now as usize], frame[self.deadline as usize]);
+        if deadline == NEVER || !afresh && (deadline <= now || self.is_fixed()) {
+            return 0;
+        }
+        let age = if afresh { 0.0 } else { (frame[self.length as usize] - (deadline - now)).max(0.0) };
+        let Some(length) = stream.delay_beyond(self.distribution, age) else { return 0 };
+        let deadline = now + (length - age).max(0.0);
+        (frame[self.length as usize], frame[self.deadline as usize]) = (length, deadline);
+        for &leaf in &self.leaves {
+            if frame[leaf as usize] != NEVER {
+                frame[leaf as usize] = deadline;
+            }
+        }
+        1
+    }
+
     fn is_fixed(&self) -> bool {
         matches!(self.distribution, Distribution::Dirac { .. })
     }

@@ -141,6 +141,7 @@ impl Code {
     /// `frames` holds every slot that the design names, and is writable if it stores any. `control` has a cursor for
     /// each of its variates, with enough numbers behind it for the fuel. `results` holds every position that it puts,
     /// or every row up to and with the spare one.
+    #[inline]
     pub unsafe fn run(&self, frames: *mut f64, control: &mut [u64], results: *mut f64) -> Status {
         // SAFETY: the caller vouches for the memory that it passes. Tables and natives live in `self.design`, every
         // index into them is clamped, and no operation can trap.

@@ -79,7 +79,7 @@ impl<'k> Walker<'k> {
         self.draw_clocks(frame, true);
     }
 
-    /// Draws each running clock again, given its age, so that clones do not share their future.
+    /// Draws each awaited clock again, given its age, so that clones do not share their future.
     #[inline]
     pub fn redraw_clocks(&mut self, frame: &mut Frame) {
         self.draw_clocks(frame, false);

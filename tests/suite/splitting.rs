@@ -56,8 +56,7 @@ fn explain(model: &str, property: &str, options: &str) -> String {
 
 #[test]
 fn both_engines_find_the_overflow_of_a_tandem_with_every_kind_of_importance() {
-    let kinds =
-        ["", "--importance compositional", "--importance monolithic", "--importance q2", "--guide learned"];
+    let kinds = ["", "--importance compositional", "--importance monolithic", "--importance q2", "--guide learned"];
     for engine in ENGINES {
         for kind in kinds {
             run(&model("tandem.sm"), OVERFLOW, &format!("-c cap=8 --method {engine} {kind}"))
@@ -111,7 +110,8 @@ fn a_split_factor_need_not_be_whole() {
 
 #[test]
 fn weights_survive_a_chance_of_one_in_a_googol() {
-    run(&walk(210, 1), "P=? [ x > 0 U x = 210 ]", "--method restart --rel-error 0.2").assert_holds(walk_reaches(210, 1));
+    run(&walk(210, 1), "P=? [ x > 0 U x = 210 ]", "--method restart --rel-error 0.2")
+        .assert_holds(walk_reaches(210, 1));
 }
 
 /// Some clock is always running, so there are no cycles, and samples are windows of time after a warm-up.
@@ -244,9 +244,8 @@ fn generated(random: &mut Xoshiro256PlusPlus) -> String {
         let (dx, dy) = (random.random_range(-3..=3), random.random_range(-1..=2));
         let rate = random.random_range(0.2..2.0) * 0.1f64.powi(dx.max(0));
         let guard = ["true", "y > 0", "x > 1", "x > y"][random.random_range(0..4)];
-        commands += &format!(
-            "[] {guard} -> {rate} : (x' = max(0, min(6, x + ({dx})))) & (y' = max(0, min(3, y + ({dy}))));\n"
-        );
+        commands +=
+            &format!("[] {guard} -> {rate} : (x' = max(0, min(6, x + ({dx})))) & (y' = max(0, min(3, y + ({dy}))));\n");
     }
     format!("ctmc module M x : [0..6] init {}; y : [0..3];\n{commands} endmodule", random.random_range(1..=2))
 }

@@ -84,7 +84,12 @@ impl Tree {
             frame[first + width..first + parents * CHILDREN].fill(neutral);
             for parent in 0..parents {
                 let children = &frame[first + parent * CHILDREN..][..CHILDREN];
-                frame[above + parent] = children.iter().fold(neutral, |all, &child| self.op().apply(all, child));
+                frame[above + parent] = match self.rule {
+                    Rule::Earliest => {
+                        children.iter().fold(neutral, |all, &child| if child < all { child } else { all })
+                    }
+                    _ => children.iter().fold(neutral, |all, &child| all + child),
+                };
             }
         }
     }

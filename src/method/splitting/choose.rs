@@ -11,9 +11,10 @@ use super::track::{Course, Ranking, Tally, Tracker};
 use super::{Engine, UNFIT_OPTIONS, learn};
 use crate::guide::{self, Composed, Guide};
 use crate::halt::Halt;
+use crate::meter::Mark;
 use crate::method::{Composition, Importance, Job, guide_by_name};
 use crate::model::{Binary, Expr, Variable};
-use crate::numeric::Cut;
+use crate::numeric::{Cut, Effort};
 use crate::source::Diagnostic;
 
 /// A retrial lives on through thresholds whose factors multiply to this much.
@@ -25,11 +26,17 @@ const LITTLE_WORK: f64 = 2e6;
 /// A model whose variables have no more combinations than this is solved at once.
 const FEW_STATES: f64 = 20_000.0;
 
+/// One with more than this seldom has few enough states.
+const HOPELESS_STATES: f64 = 1e9;
+
 /// No larger graph is solved unless the user asks.
 const MANY_STATES: usize = 300_000;
 
 /// The most work that any one pilot takes, in steps of a small model.
 const LONGEST_PILOT: f64 = 4e8;
+
+/// A chance that needs no splitting.
+const COMMON: f64 = 0.05;
 
 const LESSONS: u64 = 4;
 
@@ -53,8 +60,9 @@ struct Search<'a> {
     task: &'a Task,
     scores: Vec<(String, f64)>,
     steps: u64,
-    /// In steps of a small model.
-    spent: f64,
+    began: Mark,
+    /// The work of the last try at solving the model.
+    solving: f64,
 }
 
 pub fn prolonging(job: &Job<'_>) -> Result<f64, Halt> {
@@ -89,6 +97,9 @@ pub fn best(job: &Job<'_>, task: &Task) -> Result<Chosen, Halt> {
         Some(ranking) => search.surveyed(ranking)?,
         None => search.run()?,
     };
+    if task.sums_chances() && survey.estimate() > COMMON {
+        return best(job, &task.clone().counting_hits());
+    }
     Ok(Chosen { course, survey, scores: search.scores, pilot_steps: search.steps + task.pilot_steps })
 }
 
@@ -159,9 +170,8 @@ fn monolithic(job: &Job<'_>, task: &Task) -> Result<Ranking, Halt> {
 
 /// `None` if it does not fit in so many states, or so much work in steps of a small model.
 fn solved(job: &Job<'_>, task: &Task, states: usize, work: f64) -> Result<Option<Ranking>, Halt> {
-    const UNITS_PER_STEP: f64 = 10.0;
     let solve = |effort: &mut _| guide::solved(&task.model, &task.aim, task.success(), task.lead_in, effort);
-    match job.allowance().within(states, (work * UNITS_PER_STEP) as u64, solve) {
+    match job.allowance().within(states, (work * Effort::WORK_PER_STEP) as u64, solve) {
         Ok(guide) if task.is_plain_reachability() => Ok(Some(Ranking { zero_is_final: true, ..Ranking::of(guide) })),
         Ok(guide) => Ok(Some(Ranking::of(Guide { chance: guide.chance.max(f64::MIN_POSITIVE), ..guide }))),
         Err(Cut::Halted(Halt::Stopped)) => Err(Halt::Stopped),
@@ -172,44 +182,59 @@ fn solved(job: &Job<'_>, task: &Task, states: usize, work: f64) -> Result<Option
 
 impl<'a> Search<'a> {
     fn new(job: &'a Job<'a>, task: &'a Task) -> Self {
-        Self { job, task, scores: Vec::new(), steps: 0, spent: 0.0 }
+        Self { job, task, scores: Vec::new(), steps: 0, began: Mark::now(), solving: 0.05 * LITTLE_WORK }
     }
 
     fn run(&mut self) -> Result<Candidate, Halt> {
         let (job, task) = (self.job, self.task);
         let values = |variable: &Variable| variable.domain.bounds().high - variable.domain.bounds().low + 1.0;
-        let is_small = task.model.variables.iter().map(values).product::<f64>() <= FEW_STATES;
-        let mut best = match if is_small { solved(job, task, MANY_STATES, 3.0 * LITTLE_WORK)? } else { None } {
+        let combinations = task.model.variables.iter().map(values).product::<f64>();
+        let first = if combinations <= FEW_STATES { self.solved(3.0 * LITTLE_WORK)? } else { None };
+        let mut best = match first {
             Some(ranking) if task.model.is_markov() => return self.surveyed(ranking),
             Some(ranking) => self.measured(ranking)?,
             None => self.measured(compositional(job, task))?,
         };
-        if best.course.ranking.guide.name != "monolithic" && best.work > LITTLE_WORK {
-            let work = (0.15 * best.work).min(0.3 * self.left()).min(3e7);
-            match solved(job, task, MANY_STATES, work)? {
-                Some(ranking) if task.model.is_markov() => return self.surveyed(ranking),
+        // Solving gets a short try before learning, and a long one if the run would still be long.
+        let hope = if combinations <= HOPELESS_STATES { 1.0 } else { 0.1 };
+        for (share, most, learns) in [(0.1, 2.0 * LITTLE_WORK, true), (0.03, LONGEST_PILOT, false)] {
+            match self.solved((hope * share * best.work).min(0.3 * self.left()).min(most))? {
+                Some(ranking) if task.model.is_markov() && learns => return self.surveyed(ranking),
                 Some(ranking) => best = better(best, self.measured(ranking)?),
-                None => self.spent += work,
+                None => {}
+            }
+            if learns {
+                best = self.improved(best)?;
             }
         }
-        self.improved(best)
+        Ok(best)
+    }
+
+    /// The monolithic guide, unless it is known already, or a try with nearly as much work has failed.
+    fn solved(&mut self, work: f64) -> Result<Option<Ranking>, Halt> {
+        if work < 4.0 * self.solving {
+            return Ok(None);
+        }
+        let ranking = solved(self.job, self.task, MANY_STATES, work)?;
+        self.solving = if ranking.is_some() { f64::INFINITY } else { work };
+        Ok(ranking)
     }
 
     /// The work that preparation may still take.
     fn left(&self) -> f64 {
-        (self.job.effort - self.spent).clamp(0.0, LONGEST_PILOT)
-    }
-
-    fn count(&mut self, course: &Course, steps: u64) {
-        self.steps += steps;
-        self.spent += steps as f64 * step_cost(course);
+        (self.job.effort - self.began.spent()).clamp(0.0, LONGEST_PILOT)
     }
 
     fn surveyed(&mut self, ranking: Ranking) -> Result<Candidate, Halt> {
-        let course = Course::new(self.task, ranking, self.job.stop)?;
+        let mut course = Course::new(self.task, ranking, self.job.stop)?;
         let budget = self.left().max(0.25 * self.job.effort.min(LONGEST_PILOT)) / step_cost(&course);
-        let survey = Survey::of(&course, self.job.seed.named("survey").child(self.steps), budget, self.job.stop)?;
-        self.count(&course, survey.steps);
+        let mut survey = Survey::of(&course, self.job.seed.named("survey").child(self.steps), budget, self.job.stop)?;
+        self.steps += survey.steps;
+        if let Shape::Steady(timing) = course.task.shape {
+            let fitted = timing.fitted(survey.climb, Levels::of(&course, &survey, None, PROLONGING).steps);
+            survey.stages.iter_mut().for_each(|stage| stage.flux *= (fitted.lead + fitted.length) / timing.length);
+            course.task.shape = Shape::Steady(fitted);
+        }
         Ok(Candidate { course, survey, work: f64::INFINITY })
     }
 
@@ -225,14 +250,14 @@ impl<'a> Search<'a> {
         let mut engine = Restart::new(&levels, &mut tracker);
         engine.large_tree = budget.max(1e4);
         let unit = Some(survey.estimate()).filter(|&estimate| estimate > 0.0).unwrap_or(1.0);
-        let (mut count, mut sum, mut squares) = (0.0, 0.0, 0.0);
+        let (began, mut count, mut sum, mut squares) = (Mark::now(), 0.0, 0.0, 0.0);
         while sum * sum <= HITS * squares && tracker.walker.steps() as f64 + count < budget {
             tracker.tally = Tally::default();
             engine.sample(&mut tracker, self.job.stop)?;
             let value = tracker.tally.value / unit;
             (count, sum, squares) = (count + 1.0, sum + value, squares + value * value);
             // A few long windows that agree say enough.
-            if matches!(self.task.shape, Shape::Window { .. }) && count >= 8.0 && squares * count < 1.3 * sum * sum {
+            if self.task.is_long() && count >= 8.0 && squares * count < 1.3 * sum * sum {
                 break;
             }
         }
@@ -241,8 +266,8 @@ impl<'a> Search<'a> {
         let squared_error = if sum == 0.0 { 4.0 } else { (squares / (sum * sum) - 1.0 / (count + 1.0)).max(0.0) };
         let needed = (steps as f64 + count).max(1.0) * squared_error * (1.96 / self.job.precision).powi(2);
         self.scores.push((course.ranking.guide.name.to_owned(), needed));
-        self.count(course, steps);
-        candidate.work = needed * step_cost(course);
+        self.steps += steps;
+        candidate.work = needed * began.spent() / (steps as f64 + count).max(1.0);
         Ok(candidate)
     }
 
@@ -262,7 +287,7 @@ impl<'a> Search<'a> {
             let seed = self.job.seed.named("lesson").child(lesson);
             let (correction, steps) =
                 learn::correction(course, survey, budget.max(survey.steps as f64), seed, self.job.stop)?;
-            self.count(course, steps);
+            self.steps += steps;
             let Some(correction) = correction else { break };
             let learned =
                 self.measured(Ranking { guide: correction.apply(&course.ranking.guide), ..course.ranking.clone() })?;

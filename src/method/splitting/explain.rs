@@ -17,14 +17,14 @@ struct Row {
 }
 
 pub fn restart(chosen: &Chosen, levels: &Levels) -> Profile {
-    let row = |pair: &[super::levels::Zone]| {
-        let factor = (100.0 * pair[1].copies / pair[0].copies).round() / 100.0;
-        let prolonged = if pair[1].release < pair[1].threshold { ", prolonged" } else { "" };
-        Row { threshold: pair[1].threshold, flux: pair[1].flux, action: format!("split into {factor}{prolonged}") }
+    let row = |&(stage, factor): &(usize, f64)| {
+        let (stage, factor) = (&chosen.survey.stages[stage], (100.0 * factor).round() / 100.0);
+        Row { threshold: stage.threshold, flux: stage.flux, action: format!("split into {}", short(factor)) }
     };
-    let rows: Vec<Row> = levels.zones.windows(2).map(row).collect();
+    let rows: Vec<Row> = levels.factors.iter().map(row).collect();
     let mut profile = profile("restart", chosen, &rows, levels.steps);
-    if rows.is_empty() && matches!(chosen.course.task.shape, Shape::Chance { .. }) {
+    if rows.is_empty() && !chosen.course.task.sums_chances() && matches!(chosen.course.task.shape, Shape::Chance { .. })
+    {
         (profile.values, profile.weighted) = (Values::YesNo, false);
     }
     profile
@@ -47,7 +47,7 @@ fn profile(method: &'static str, chosen: &Chosen, rows: &[Row], steps: f64) -> P
          (`--importance`) may lead further",
         survey.stages.len() - 1
     );
-    let mut lines = vec![course.task.description.clone(), course.ranking.guide.explanation.clone()];
+    let mut lines = vec![course.task.description(), course.ranking.guide.explanation.clone()];
     if chosen.scores.len() > 1 {
         let scores: Vec<String> = chosen.scores.iter().map(|(name, steps)| format!("{name} {steps:.1e}")).collect();
         lines.push(format!("Steps that each guide would need, by short trials: {}.", scores.join(", ")));
@@ -59,7 +59,7 @@ fn profile(method: &'static str, chosen: &Chosen, rows: &[Row], steps: f64) -> P
         explanation: lines.join("\n"),
         weighted: true,
         ratio: course.task.shape.home().is_some(),
-        scale: if let Shape::Window { scale } = course.task.shape { scale } else { 1.0 },
+        scale: if let Shape::Steady(timing) = course.task.shape { 1.0 / timing.length } else { 1.0 },
         range: course.task.range,
         pilot_steps: chosen.pilot_steps,
         levels: passing.iter().map(|chance| chance.min(1.0)).collect(),
@@ -97,7 +97,7 @@ fn table(rows: &[Row], passing: &[f64]) -> Vec<String> {
 fn short(value: f64) -> String {
     match value.abs() {
         0.0..1e6 if value.fract() == 0.0 => format!("{value}"),
-        0.01..100.0 => format!("{value:.3}"),
+        0.01..100.0 => format!("{value:.*}", if value.abs() < 1.0 { 3 } else { 1 }),
         _ => format!("{value:.2e}"),
     }
 }

@@ -90,7 +90,7 @@ pub fn correction(
     let held = MOST_NUMBERS / (model.variables.len() + model.clocks.len() + 1);
     stairs.effort =
         ((budget / stairs.steps_per_path) as usize).max(2 * stairs.effort).min(3 * held / stairs.steps.len()).max(16);
-    stairs.ends_at_home = course.task.sums > 0;
+    stairs.ends_at_home = course.task.is_recurrent();
     let mut tracker = Tracker::new(course, seed);
     let mut records = sweep(&stairs, &mut tracker, stop)?;
 

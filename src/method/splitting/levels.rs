@@ -10,6 +10,8 @@ use super::track::Course;
 /// A threshold that would split less than this is not worth its cost.
 const LEAST_FACTOR: f64 = 1.5;
 
+const USUAL_FACTOR: f64 = 3.5;
+
 /// Copying a path costs about this many steps.
 const COPYING: f64 = 1.0;
 
@@ -23,6 +25,8 @@ pub struct Worth {
 pub struct Levels {
     /// The first is for paths that have not split.
     pub zones: Vec<Zone>,
+    /// The stages at which paths split, each with the product of its zones' factors.
+    pub factors: Vec<(usize, f64)>,
     /// The steps that one sample is expected to take.
     pub steps: f64,
 }
@@ -38,15 +42,17 @@ pub struct Zone {
     /// How many paths stand for one here: the product of the split factors so far.
     pub copies: f64,
     pub weight: f64,
-    /// How often a sample would cross the threshold without splitting.
-    pub flux: f64,
 }
 
 impl Worth {
     pub fn of(course: &Course, survey: &Survey) -> Self {
         let mut points: Vec<(f64, f64)> = Vec::new();
-        for stage in &survey.stages[1..] {
-            let point = (stage.landing, -libm::log(stage.flux));
+        let (whole, mut above) = (survey.estimate().abs(), survey.estimate().abs());
+        for (below, stage) in survey.stages.iter().zip(&survey.stages[1..]) {
+            // A crossing leads only to what is earned beyond it.
+            above -= below.earned().abs();
+            let share = if whole > 0.0 { (above / whole).max(1e-3) } else { 1.0 };
+            let point = (stage.landing, libm::log(share) - libm::log(stage.flux));
             match points.last() {
                 Some(last) if point.0 <= last.0 => {}
                 last => points.push((point.0, last.map_or(point.1, |last| last.1.max(point.1)))),
@@ -77,44 +83,50 @@ impl Levels {
         let worth = Worth::of(course, survey);
         let deviations: Vec<f64> =
             (0..survey.stages.len()).map(|stage| deviation(course, survey, &worth, stage)).collect();
-        let floor = course.ranking.floor();
-        let mut zones = vec![Zone {
-            threshold: floor,
-            ceiling: f64::INFINITY,
-            release: floor,
-            copies: 1.0,
-            weight: 1.0,
-            flux: 1.0,
-        }];
-        let mut steps = 0.0;
-        for (stage, deviation) in survey.stages.iter().zip(&deviations) {
-            let below = zones[zones.len() - 1];
-            let wanted = libm::exp((deviation - deviations[0]).min(690.0)) / below.copies;
-            let factor = match split {
-                Some(split) => Some(split).filter(|&split| split > 1.0 && wanted >= split.sqrt()),
-                // A whole factor adds no noise of its own.
-                None => {
-                    Some(if wanted >= 2.5 { wanted.round() } else { wanted }).filter(|&factor| factor >= LEAST_FACTOR)
+        let (ranking, floor) = (&course.ranking, course.ranking.floor());
+        let ground = Zone { threshold: floor, ceiling: f64::INFINITY, release: floor, copies: 1.0, weight: 1.0 };
+        let mut levels = Self { zones: vec![ground], factors: Vec::new(), steps: course.task.idle_steps() };
+        let mut below = &survey.stages[0];
+        for (number, (stage, deviation)) in survey.stages.iter().zip(&deviations).enumerate() {
+            let wanted = libm::exp((deviation - deviations[0]).min(690.0)) / levels.top().copies;
+            match split {
+                Some(split) if split > 1.0 && wanted >= split.sqrt() && levels.top().copies * split < 1e305 => {
+                    levels.add(stage.threshold, split, prolonging);
+                    levels.factors.push((number, split));
                 }
-            };
-            if let Some(copies) = factor.map(|factor| below.copies * factor).filter(|&copies| copies < 1e305) {
-                let threshold = stage.threshold;
-                let last = zones.len() - 1;
-                zones[last].ceiling = threshold;
-                let kept = zones[1..].iter().find(|zone| copies / zone.copies <= prolonging);
-                let release = kept.map_or(threshold, |zone| zone.threshold);
-                zones.push(Zone {
-                    threshold,
-                    ceiling: f64::INFINITY,
-                    release,
-                    copies,
-                    weight: 1.0 / copies,
-                    flux: stage.flux,
-                });
+                None if wanted >= LEAST_FACTOR => {
+                    // A state just short of the pilot's threshold is worth nearly as much as one on it. So a large
+                    // factor is spread over the way up from the stage before.
+                    let parts = (libm::log(wanted) / libm::log(USUAL_FACTOR)).round().max(1.0);
+                    let each = libm::pow(wanted, 1.0 / parts);
+                    // A whole factor adds no noise of its own.
+                    let each = if each >= 2.5 && parts == 1.0 { each.round() } else { each };
+                    let (from, to) = (below.resident, ranking.position(stage.threshold));
+                    for part in 0..parts as u32 {
+                        let level = ranking.level(from + (to - from) * (f64::from(part) + 0.5) / parts);
+                        levels.add(level.min(stage.threshold), each, prolonging);
+                    }
+                    levels.factors.push((number, libm::pow(each, parts)));
+                }
+                _ => {}
             }
-            steps += zones[zones.len() - 1].copies * stage.each() * cost(stage);
+            levels.steps += levels.top().copies * stage.each() * cost(stage);
+            below = stage;
         }
-        Self { zones, steps }
+        levels
+    }
+
+    fn top(&self) -> &Zone {
+        &self.zones[self.zones.len() - 1]
+    }
+
+    fn add(&mut self, threshold: f64, factor: f64, prolonging: f64) {
+        let (threshold, copies) = (threshold.max(self.top().threshold), self.top().copies * factor);
+        let kept = self.zones[1..].iter().find(|zone| copies / zone.copies <= prolonging);
+        let release = kept.map_or(threshold, |zone| zone.threshold);
+        let last = self.zones.len() - 1;
+        self.zones[last].ceiling = threshold;
+        self.zones.push(Zone { threshold, ceiling: f64::INFINITY, release, copies, weight: 1.0 / copies });
     }
 
     /// The zone that a path enters when it rises from a zone to this level.

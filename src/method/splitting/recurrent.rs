@@ -7,17 +7,51 @@ use super::UNFIT_QUESTION;
 use super::task::{Shape, Task};
 use crate::analysis::longest_memory;
 use crate::halt::Halt;
-use crate::jit::{Exit, Kernel, Observer, Program, Stay, Walker};
+use crate::jit::{Exit, Kernel, Observer, Program, Stay, Stream, Walker};
 use crate::method::observe::earning;
 use crate::method::{Job, regeneration_state};
-use crate::model::{Expr, Input, Reward, Time};
+use crate::model::{Expr, Input, Reward};
 use crate::source::Diagnostic;
 
 /// A warm-up lasts for this many steps at least, and for this many times the model's longest memory.
-const WARM_UP: u64 = 5000;
+const WARM_UP: u64 = 3000;
 const MEMORIES: f64 = 20.0;
 
 const ANYWHERE: std::ops::Range<f64> = f64::NEG_INFINITY..f64::INFINITY;
+
+/// The phases of a path that measures the long run, in the model's time.
+#[derive(Clone, Copy)]
+pub struct Timing {
+    /// It runs plainly.
+    pub warm_up: f64,
+    /// It splits, so that retrials are near the goal when the window opens.
+    pub lead: f64,
+    /// It earns.
+    pub length: f64,
+    /// Those of the warm-up.
+    pub steps: f64,
+}
+
+impl Timing {
+    /// They hold the times at which the three phases end.
+    pub const REGISTERS: [usize; 3] = [1, 2, 3];
+
+    /// The warm-up varies at random, so that a periodic model shows every phase alike.
+    pub fn draw(self, stream: &mut Stream) -> [f64; 3] {
+        let splits = self.warm_up * (0.75 + 0.25 * (stream.uniform() + stream.uniform()));
+        [splits, splits + self.lead, splits + self.lead + self.length]
+    }
+
+    /// Suits the phases to the time that paths take to climb to the goal, and to the steps of a sample as it is now. The
+    /// window is no longer than it must be to repay the other two, since an interval needs many samples.
+    pub fn fitted(self, climb: f64, steps: f64) -> Self {
+        let lead = 4.0 * climb;
+        let warm_up = self.warm_up.max(lead);
+        let idle = self.steps * warm_up / self.warm_up;
+        let length = (6.0 * lead).max(2.0 * self.length * idle / (steps - self.steps).max(self.steps));
+        Self { warm_up, lead, length, steps: idle }
+    }
+}
 
 impl Task {
     pub(super) fn long_run(mut self, job: &Job<'_>, reward: &Reward) -> Result<Self, Halt> {
@@ -27,7 +61,11 @@ impl Task {
         let home = if memory < warm_up { self.home(job, &false.into())? } else { None };
         let mut task = match home {
             Some(home) => self.cycle(reward, home),
-            None => self.after_warm_up(reward, warm_up.max(MEMORIES * memory)),
+            None => {
+                let time = warm_up.max(MEMORIES * memory);
+                let steps = self.warm_up_steps() as f64 * time / warm_up;
+                self.after_warm_up(reward, Timing { warm_up: time, lead: 0.0, length: time, steps })
+            }
         };
         task.observer.outputs[1] = Expr::from(Input::Stuck).choose(f64::INFINITY, &task.observer.outputs[1]);
         task.aim.horizon = f64::INFINITY;
@@ -51,11 +89,9 @@ impl Task {
         let earned = self.observer.register(0.0, |sum| sum + earning);
         let is_lost = Expr::from(Input::Stuck) & !&arrived;
         self.observer.outputs = vec![arrived.clone(), is_lost.choose(f64::INFINITY, earned)];
-        let description =
-            format!("One sample is a path from the state {} to the goal or back.", self.model.state_text(&home));
         let mut task = self.returning_to(&home, &goal.unchecked());
         task.observer.done = &task.observer.done | arrived;
-        Ok(Some(Self { shape: Shape::Attempt { home }, description, ..task }))
+        Ok(Some(Self { shape: Shape::Attempt { home }, ..task }))
     }
 
     fn cycle(mut self, reward: &Reward, home: Vec<f64>) -> Self {
@@ -64,9 +100,8 @@ impl Task {
         let earned = self.observer.register(0.0, |sum| sum + earning);
         let length = self.observer.register(0.0, |sum| sum + Input::Stay);
         self.observer.outputs = vec![earned, length];
-        let description = format!("One sample is a cycle from the state {} and back.", self.model.state_text(&home));
         let task = self.returning_to(&home, &false.into());
-        Self { shape: Shape::Cycle { home }, description, ..task }
+        Self { shape: Shape::Cycle { home }, ..task }
     }
 
     /// Ends a path when it is back at home. The caller ends it at the `exit`.
@@ -78,18 +113,14 @@ impl Task {
         Self { sums: 2, decided: ends.clone(), ends: Some(ends), ..self }
     }
 
-    fn after_warm_up(self, reward: &Reward, time: f64) -> Self {
-        let time = if self.model.time == Time::Discrete { time.ceil() } else { time };
-        let description = format!(
-            "The model does not start afresh often enough, so one sample is a path that is measured from time {time:.3e} \
-             to {:.3e}.",
-            3.0 * time
-        );
-        // Retrials that are born just before the window earn in it.
-        let warming = Expr::from(Input::Now).less(0.9 * time);
-        let mut task = Self { warming, description, ..self.window(reward, time, 3.0 * time, 0.5 / time) };
-        task.observer.outputs.push(0.0.into());
-        task
+    fn after_warm_up(mut self, reward: &Reward, timing: Timing) -> Self {
+        let [splits, from, to] = Timing::REGISTERS.map(|register| Expr::from(Input::Register(register as u32)));
+        self.earn_between(reward, from.clone(), to.clone());
+        for time in [&splits, &from, &to] {
+            self.observer.register(f64::MAX, |_| time.clone());
+        }
+        self.observer.outputs.push(0.0.into());
+        Self { warming: Expr::from(Input::Now).less(splits), shape: Shape::Steady(timing), ..self }
     }
 
     /// A kernel that follows a plain path until a condition holds, and then says whether it does.
@@ -119,11 +150,15 @@ impl Task {
         Ok(Some(home))
     }
 
+    fn warm_up_steps(&self) -> u64 {
+        WARM_UP + 5 * self.model.commands.len() as u64
+    }
+
     fn time_of_warm_up(&mut self, job: &Job<'_>) -> Result<f64, Halt> {
         let kernel = self.plain_kernel(job, false.into())?;
         let mut walker = Walker::new(&kernel, job.seed.named("warm-up"));
         let mut frame = walker.start();
-        let steps = WARM_UP + 10 * self.model.commands.len() as u64;
+        let steps = self.warm_up_steps();
         self.pilot_steps += steps;
         match walker.advance(&mut frame, ANYWHERE, steps)? {
             Exit::Paused if kernel.now(&frame) > 0.0 => Ok(kernel.now(&frame)),

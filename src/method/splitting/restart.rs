@@ -59,8 +59,13 @@ impl<'a> Restart<'a> {
         trial.zone = self.levels.rise(trial.zone, level);
         let after = zones[trial.zone].copies;
         // In a tree that explodes, only every so many retrials run, and they count for the others.
-        let crowding = (work + after / before) / self.large_tree;
-        let thinning = if crowding > 1.0 { crowding.powi(4).min(after / before * crowding) } else { 1.0 };
+        let factor = after * zones[birth].weight;
+        let thinning = if work + factor > self.large_tree {
+            let crowding = (work + factor) / self.large_tree;
+            crowding.powi(4).min(factor * crowding)
+        } else {
+            1.0
+        };
         let stride = before * thinning;
         let next = before + stride * tracker.walker.stream().uniform();
         if next >= after {

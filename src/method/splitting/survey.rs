@@ -3,6 +3,7 @@
 //! It is RESTART one level at a time. A stage starts excursions from states in which paths crossed its threshold, ends
 //! them when they fall below it, and collects their crossings of the next one. Few excursions should get that far.
 
+use super::task::Shape;
 use super::track::{Course, Path, Tracker};
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
@@ -48,6 +49,8 @@ pub struct Survey {
     /// The first is for paths from the start.
     pub stages: Vec<Stage>,
     pub steps: u64,
+    /// The mean time from the first threshold to the last, of the paths that got there.
+    pub climb: f64,
 }
 
 impl Survey {
@@ -55,16 +58,19 @@ impl Survey {
     pub fn of(course: &Course, seed: Seed, budget: f64, stop: &Stop) -> Result<Self, Halt> {
         let mut tracker = Tracker::new(course, seed);
         let path = tracker.blank();
-        let mut pilot = Pilot { tracker, path, pool: Vec::new(), budget: budget as u64, stop };
-        let mut survey = Self { stages: Vec::new(), steps: 0 };
+        let mut pilot = Pilot { tracker, path, origin: None, pool: Vec::new(), budget: budget as u64, stop };
+        let mut survey = Self { stages: Vec::new(), steps: 0, climb: 0.0 };
         let mut stage = Stage { threshold: course.ranking.floor(), flux: 1.0, ..Stage::default() };
         let mut share = PASSING;
         loop {
-            let hits: f64 = survey.stages.iter().map(|stage| stage.each() * stage.gains.len() as f64).sum();
+            let hits: f64 = match course.task.shape {
+                Shape::Chance { .. } => survey.estimate(),
+                _ => survey.stages.iter().map(|stage| stage.each() * stage.gains.len() as f64).sum(),
+            };
             let is_last = stage.flux < (0.05 * hits).max(1e-300) || survey.stages.len() >= MOST_STAGES;
             let next = match survey.stages.len() {
                 _ if is_last => None,
-                0 => pilot.first_threshold()?,
+                0 => pilot.first_threshold(&mut stage)?,
                 _ => pilot.next_threshold(stage.threshold, share)?,
             };
             // Errors add up along the levels, so later stages get more care.
@@ -76,6 +82,8 @@ impl Survey {
                 share = (share * (PASSING / passing).clamp(0.5, 2.0)).clamp(0.01, PASSING);
             }
             survey.stages.push(stage);
+            let climbs = pilot.pool.iter().map(|entry| entry.climb / pilot.pool.len() as f64);
+            survey.climb = survey.climb.max(climbs.sum());
             match next {
                 Some(threshold) if !crossings.is_empty() => {
                     stage = Stage { threshold, flux, landing, ..Stage::default() }
@@ -89,11 +97,16 @@ impl Survey {
 
     /// A rough value for the mean of a sample.
     pub fn estimate(&self) -> f64 {
-        self.stages.iter().map(|stage| stage.each() * stage.gains.iter().sum::<f64>()).sum()
+        self.stages.iter().map(Stage::earned).sum()
     }
 }
 
 impl Stage {
+    /// What a sample earns in the zone.
+    pub fn earned(&self) -> f64 {
+        self.each() * self.gains.iter().sum::<f64>()
+    }
+
     /// The weight of one excursion in a sample.
     pub fn each(&self) -> f64 {
         self.flux / self.excursions as f64
@@ -111,11 +124,21 @@ fn typical(course: &Course, levels: &[f64]) -> f64 {
     }
 }
 
+/// A path that has just crossed a threshold.
+struct Entry {
+    path: Path,
+    level: f64,
+    /// The time since it crossed the first.
+    climb: f64,
+}
+
 struct Pilot<'a> {
     tracker: Tracker<'a>,
     path: Path,
-    /// Paths that have just crossed the stage's threshold, with their levels. Empty in the first stage.
-    pool: Vec<(Path, f64)>,
+    /// When that path would have crossed the first threshold. `None` in the first stage.
+    origin: Option<f64>,
+    /// For the stage's threshold. Empty in the first stage.
+    pool: Vec<Entry>,
     budget: u64,
     stop: &'a Stop,
 }
@@ -137,16 +160,18 @@ impl Pilot<'_> {
     fn launch(&mut self, number: usize) -> f64 {
         self.tracker.tally = Default::default();
         match self.pool.get(number % self.pool.len().max(1)) {
-            Some((from, level)) => {
-                self.tracker.branch(&mut self.path, from);
-                *level
+            Some(entry) => {
+                self.tracker.branch(&mut self.path, &entry.path);
+                self.tracker.extend(&mut self.path);
+                self.origin = Some(self.tracker.course.kernel.now(&self.path.frame) - entry.climb);
+                entry.level
             }
             None => self.tracker.start(&mut self.path),
         }
     }
 
     /// Just above the levels at which paths are at home, so that long paths also split at their first rise.
-    fn first_threshold(&mut self) -> Result<Option<f64>, Halt> {
+    fn first_threshold(&mut self, stage: &mut Stage) -> Result<Option<f64>, Halt> {
         const LEVELS: usize = 400;
         let floor = self.tracker.course.ranking.floor();
         let (mut levels, mut paths, mut hits, mut rises) = (Vec::new(), 0, 0, 0);
@@ -165,13 +190,15 @@ impl Pilot<'_> {
                 level = self.tracker.follow(&mut self.path, now..now.next_up(), 1.0, self.stop)?;
             }
             paths += 1;
-            hits += usize::from(level.is_none() && self.tracker.tally.value != 0.0);
+            hits += usize::from(level.is_none() && self.tracker.has_hit());
         }
         levels.sort_by(f64::total_cmp);
-        let is_common = self.tracker.course.task.sums == 0 && hits as f64 >= PASSING * paths as f64;
+        let is_common = !self.tracker.course.task.is_recurrent() && hits as f64 >= PASSING * paths as f64;
         let home = levels.get(levels.len() / 4).filter(|_| !is_common);
         let above = |home: &f64| levels.iter().copied().find(|level| level > home);
-        Ok(home.and_then(|home| above(home).or_else(|| above(&levels[0]))))
+        let home = home.map(|home| if above(home).is_some() { home } else { &levels[0] });
+        stage.resident = home.map_or(0.0, |&home| self.tracker.course.ranking.position(home));
+        Ok(home.and_then(above))
     }
 
     /// The level that this share of the excursions reach, or the next one if fewer rise at all. `None` if they reach the
@@ -183,12 +210,12 @@ impl Pilot<'_> {
             let mut peak = self.launch(excursions);
             while let Some(level) = self.tracker.follow(&mut self.path, threshold..peak.next_up(), 1.0, self.stop)?
                 && level >= threshold
-                && self.tracker.tally.value == 0.0
+                && !self.tracker.has_hit()
             {
                 peak = level;
             }
             excursions += 1;
-            let peak = if self.tracker.tally.value == 0.0 { peak } else { f64::INFINITY };
+            let peak = if self.tracker.has_hit() { f64::INFINITY } else { peak };
             peaks.extend((peak > threshold).then_some(peak));
         }
         peaks.sort_by(|a, b| b.total_cmp(a));
@@ -204,6 +231,7 @@ impl Pilot<'_> {
         let (mut pool, mut crossings) = (Vec::new(), Vec::new());
         while !self.is_over(since, stage.excursions, stage.successes, wanted) {
             let (mut level, mut gain, before) = (self.launch(stage.excursions), 0.0, crossings.len());
+            let mut has_hit = false;
             loop {
                 let is_above = level >= upper;
                 if is_above {
@@ -213,6 +241,7 @@ impl Pilot<'_> {
                 let band = if is_above { upper..f64::INFINITY } else { stage.threshold..upper };
                 let steps = self.spent(0);
                 let next = self.tracker.follow(&mut self.path, band, 1.0, self.stop)?;
+                has_hit |= !is_above && self.tracker.has_hit();
                 let earned = std::mem::take(&mut self.tracker.tally).value;
                 if !is_above {
                     gain += earned;
@@ -229,24 +258,27 @@ impl Pilot<'_> {
             // A path through a long window crosses many times, and each is as good as a new excursion.
             let fresh =
                 (crossings.len() - before).min(if self.pool.is_empty() && course.task.is_long() { wanted } else { 1 });
-            stage.successes += fresh.max(usize::from(gain != 0.0));
+            stage.successes += fresh.max(usize::from(has_hit || upper.is_infinite() && gain != 0.0));
         }
-        let inside: Vec<f64> = self.pool.iter().map(|entry| entry.1).filter(|&level| level < upper).collect();
-        stage.resident =
-            if inside.is_empty() { course.ranking.position(stage.threshold) } else { typical(course, &inside) };
+        let inside: Vec<f64> = self.pool.iter().map(|entry| entry.level).filter(|&level| level < upper).collect();
+        if !self.pool.is_empty() {
+            stage.resident =
+                if inside.is_empty() { course.ranking.position(stage.threshold) } else { typical(course, &inside) };
+        }
         self.pool = pool;
         Ok(crossings)
     }
 
     /// Keeps an even sample of the `seen` crossings, in random order.
-    fn offer(&mut self, pool: &mut Vec<(Path, f64)>, seen: usize, level: f64) {
+    fn offer(&mut self, pool: &mut Vec<Entry>, seen: usize, level: f64) {
         let place = (self.tracker.walker.stream().uniform() * seen as f64) as usize;
+        let climb = self.origin.map_or(0.0, |origin| self.tracker.course.kernel.now(&self.path.frame) - origin);
         if pool.len() < POOL {
-            pool.push((self.path.clone(), level));
+            pool.push(Entry { path: self.path.clone(), level, climb });
             pool.swap(place.min(seen - 1), seen - 1);
         } else if let Some(entry) = pool.get_mut(place) {
-            entry.0.copy_from(&self.path);
-            entry.1 = level;
+            entry.path.copy_from(&self.path);
+            (entry.level, entry.climb) = (level, climb);
         }
     }
 }

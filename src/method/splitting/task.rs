@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use super::UNFIT_QUESTION;
+use super::recurrent::Timing;
 use crate::guide::{Aim, Guide, Success};
 use crate::halt::Halt;
 use crate::jit::Observer;
 use crate::method::observe::{earned_between, observe};
 use crate::method::{Job, Method};
-use crate::model::{Expr, Input, Model, Question, Reward, Table, Transition, Until};
+use crate::model::{Expr, Facts, Input, Model, Question, Reward, Table, Transition, Trigger, Until, postorder};
 use crate::source::Diagnostic;
 
 #[derive(Clone)]
@@ -17,8 +18,10 @@ pub enum Shape {
     Chance { negated: bool },
     /// A path ends with a value.
     Ending,
-    /// A path earns between two times, and the answer is its mean times `scale`.
-    Window { scale: f64 },
+    /// A path earns between two times.
+    Window,
+    /// The same after a warm-up, and the answer is what it earns in a unit of time.
+    Steady(Timing),
     /// A path earns, and measures its length, from a state until it is back.
     Cycle { home: Vec<f64> },
     /// A cycle that also ends at the goal. The answer is what it earns over its chance of ending there.
@@ -30,7 +33,8 @@ pub struct Task {
     pub model: Arc<Model>,
     pub transitions: Vec<Transition>,
     /// Without a level. The first output is the rare part of a sample, and the second the common part: a cycle's length,
-    /// or what an attempt earns. That is infinite if the path is stuck where it should go on.
+    /// what an attempt earns, or whether a chance that is summed step by step came true. It is infinite if the path is
+    /// stuck where it should go on.
     pub observer: Observer,
     /// So many of the first registers only add up to the outputs in the same positions.
     pub sums: usize,
@@ -47,7 +51,6 @@ pub struct Task {
     /// True where a path ends, if it may circle for ever without that.
     pub ends: Option<Expr>,
     pub range: (f64, f64),
-    pub description: String,
     pub pilot_steps: u64,
 }
 
@@ -81,7 +84,7 @@ impl Task {
                 Some(task) => Ok(task),
                 None => refusal("a reward until a goal, unless the model often starts afresh on the way", "auto"),
             },
-            Question::Cumulative { reward, from, to } if to.is_finite() => Ok(task.window(reward, *from, *to, 1.0)),
+            Question::Cumulative { reward, from, to } if to.is_finite() => Ok(task.window(reward, *from, *to)),
             Question::Instant { value, at } => Ok(task.ending(job.question(), value.differs(0.0), *at)),
             Question::AtEnd { accepted, .. } if !accepted.is_true() => {
                 refusal("a value given that a path is accepted", "mc")
@@ -108,7 +111,6 @@ impl Task {
             warming: false.into(),
             ends: None,
             range: (f64::NEG_INFINITY, f64::INFINITY),
-            description: "One sample is a path from the start, with all that splits from it.".to_owned(),
             pilot_steps: 0,
         }
     }
@@ -120,6 +122,11 @@ impl Task {
         }
         let (hold, goal) = (until.hold.unchecked(), until.goal.unchecked());
         let is_whole_aim = until.from == 0.0 && until.skip <= 1;
+        if let Some(chance) = self.chance_of_last_step(until) {
+            let expected = self.observer.register(0.0, |sum| sum + chance);
+            self.observer.outputs.insert(0, expected);
+            self.sums = 1;
+        }
         Self {
             shape: Shape::Chance { negated: until.negated },
             decided: if is_whole_aim { &goal | !&hold } else { false.into() },
@@ -130,6 +137,43 @@ impl Task {
             range: (0.0, 1.0),
             ..self
         }
+    }
+
+    /// The chance that the next step reaches the goal, where that is cheap to work out. Its sum along a path has the
+    /// same mean as the path's success, and it counts a rare jump to the goal without waiting for one.
+    fn chance_of_last_step(&self, until: &Until) -> Option<Expr> {
+        const MOST_OPERATIONS: usize = 60;
+        let is_plain = |step: &Transition| {
+            step.trigger == Trigger::Rate && step.updates.iter().all(|update| !update.1.has_inputs())
+        };
+        let is_simple = !until.negated && until.skip == 0 && until.from == 0.0 && until.to >= 0.0;
+        if !is_simple
+            || !self.model.is_markov()
+            || !self.transitions.iter().all(is_plain)
+            || until.goal.size() as usize > MOST_OPERATIONS
+            || until.goal.evaluate(&self.model.start()) != Ok(0.0)
+        {
+            return None;
+        }
+        let goal = until.goal.unchecked();
+        let rates = self.transitions.iter().filter(|step| step.after(&goal) != goal).map(|step| {
+            let arrives = Facts::of(&(step.guard().unchecked() & !&goal)).simplify(&step.after(&goal));
+            arrives.choose(step.weight.unchecked(), 0.0)
+        });
+        let rate = Expr::sum(rates);
+        (postorder([&rate]).len() <= MOST_OPERATIONS).then(|| (rate / Input::Total).unchecked())
+    }
+
+    /// Whether a path's value is the sum of its chances of a last step, and not its success.
+    pub fn sums_chances(&self) -> bool {
+        self.sums > 0 && !self.is_recurrent()
+    }
+
+    /// The same task with success as a path's value, which varies less where it is common.
+    pub fn counting_hits(mut self) -> Self {
+        self.observer.registers.clear();
+        self.observer.outputs.remove(0);
+        Self { sums: 0, ..self }
     }
 
     fn ending(mut self, question: &Question, goal: Expr, horizon: f64) -> Self {
@@ -147,13 +191,39 @@ impl Task {
         }
     }
 
-    pub(super) fn window(mut self, reward: &Reward, from: f64, to: f64, scale: f64) -> Self {
-        self.aim_at(reward);
+    fn window(mut self, reward: &Reward, from: f64, to: f64) -> Self {
         self.aim.horizon = to;
-        let earned = earned_between(&mut self.observer, reward, from.into(), to.into(), &mut self.transitions);
+        self.earn_between(reward, from.into(), to.into());
+        Self { shape: Shape::Window, ..self }
+    }
+
+    pub(super) fn earn_between(&mut self, reward: &Reward, from: Expr, to: Expr) {
+        self.aim_at(reward);
+        let earned = earned_between(&mut self.observer, reward, from, to.clone(), &mut self.transitions);
         self.observer.done = (Expr::from(Input::Now) + Input::Stay).greater(to);
         self.observer.outputs = vec![earned];
-        Self { sums: 1, shape: Shape::Window { scale }, ..self }
+        self.sums = 1;
+    }
+
+    pub fn description(&self) -> String {
+        match &self.shape {
+            Shape::Cycle { home } => {
+                format!("One sample is a cycle from the state ({}) and back.", self.model.state_text(home))
+            }
+            Shape::Attempt { home } => {
+                format!("One sample is a path from the state ({}) to the goal or back.", self.model.state_text(home))
+            }
+            Shape::Steady(Timing { warm_up, lead, length, .. }) => format!(
+                "One sample is a path that is measured for {length:.2e} units of time, after about {:.2e}.",
+                warm_up + lead
+            ),
+            _ => "One sample is a path from the start, with all that splits from it.".to_owned(),
+        }
+    }
+
+    /// The steps that a sample takes before it may split.
+    pub fn idle_steps(&self) -> f64 {
+        if let Shape::Steady(timing) = self.shape { timing.steps } else { 0.0 }
     }
 
     pub fn success(&self) -> Success {
@@ -196,11 +266,16 @@ impl Task {
 
     /// Whether one path makes many attempts.
     pub fn is_long(&self) -> bool {
-        matches!(self.shape, Shape::Window { .. })
+        matches!(self.shape, Shape::Window | Shape::Steady(_))
+    }
+
+    /// Whether the path earns on its way, and goes on after it has met the goal.
+    pub fn is_recurrent(&self) -> bool {
+        !matches!(self.shape, Shape::Chance { .. } | Shape::Ending)
     }
 
     /// Whether the time may bear on the chance of success.
     pub fn feels_time(&self) -> bool {
-        self.sums == 0 && (self.aim.horizon.is_finite() || !self.model.clocks.is_empty())
+        !self.is_recurrent() && (self.aim.horizon.is_finite() || !self.model.clocks.is_empty())
     }
 }

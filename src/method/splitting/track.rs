@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use super::recurrent::no_return;
+use super::recurrent::{Timing, no_return};
 use super::task::{Shape, Task};
 use crate::guide::Guide;
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Fate, Frame, Kernel, Observer, Program, Seed, Walker};
+use crate::meter;
 use crate::method::Traps;
 use crate::model::Expr;
 
@@ -18,6 +19,9 @@ const FIRST_CHECK: u64 = 256;
 
 /// The steps between two looks at the stop signal.
 const POLL: u64 = 1 << 14;
+
+/// In steps of a small model.
+const COPYING_A_BYTE: f64 = 0.002;
 
 /// An importance function.
 #[derive(Clone)]
@@ -48,7 +52,7 @@ pub struct Path {
 #[derive(Clone, Copy, Default)]
 pub struct Tally {
     pub value: f64,
-    /// A cycle's length, or what an attempt has earned.
+    /// The task's second output.
     pub time: f64,
     /// The weight of the paths that were cut off.
     pub unknown: f64,
@@ -72,6 +76,11 @@ impl Ranking {
     /// The level on the scale on which the logarithm of the true chance is about linear.
     pub fn position(&self, level: f64) -> f64 {
         if self.is_chance { libm::log(level.max(f64::MIN_POSITIVE)) } else { level.clamp(-1e150, 1e150) }
+    }
+
+    /// The inverse of `position`.
+    pub fn level(&self, position: f64) -> f64 {
+        if self.is_chance { libm::exp(position) } else { position }
     }
 
     /// The least level at which a path is worth following.
@@ -116,6 +125,11 @@ impl<'a> Tracker<'a> {
         self.traps.iter_mut().for_each(Traps::forget);
     }
 
+    /// Whether a path that the tally counts has met the goal, and not just had a chance of it.
+    pub fn has_hit(&self) -> bool {
+        (if self.course.task.sums_chances() { self.tally.time } else { self.tally.value }) != 0.0
+    }
+
     /// Room for a path.
     pub fn blank(&mut self) -> Path {
         Path { frame: self.walker.start(), steps: 0, next_check: FIRST_CHECK }
@@ -127,6 +141,11 @@ impl<'a> Tracker<'a> {
         match &self.home {
             Some(home) => path.frame.clone_from(home),
             None => self.walker.restart(&mut path.frame),
+        }
+        if let Shape::Steady(timing) = self.course.task.shape {
+            for (register, time) in Timing::REGISTERS.into_iter().zip(timing.draw(self.walker.stream())) {
+                self.course.kernel.set_register(&mut path.frame, register, time);
+            }
         }
         (path.steps, path.next_check) = (0, FIRST_CHECK);
         let level = self.course.kernel.level(&path.frame);
@@ -147,7 +166,16 @@ impl<'a> Tracker<'a> {
     #[inline]
     pub fn branch(&mut self, path: &mut Path, from: &Path) {
         path.copy_from(from);
+        meter::charge(1.0 + path.frame.bytes() as f64 * COPYING_A_BYTE);
         self.walker.redraw_clocks(&mut path.frame);
+    }
+
+    /// Gives a path that measures the long run a whole window from now on, as a pilot needs.
+    pub fn extend(&self, path: &mut Path) {
+        if let Shape::Steady(timing) = self.course.task.shape {
+            let end = self.course.kernel.now(&path.frame) + timing.length;
+            self.course.kernel.set_register(&mut path.frame, Timing::REGISTERS[2], end);
+        }
     }
 
     /// Runs until the path ends, or its level leaves the band, and then gives that level.
