@@ -18,7 +18,7 @@ use crate::numeric::{Cut, Effort};
 use crate::source::Diagnostic;
 
 /// A retrial lives on through thresholds whose factors multiply to this much.
-const PROLONGING: f64 = 4.5;
+const PROLONGING: f64 = 7.0;
 
 /// Work below this, in steps of a small model, is not worth a better guide.
 const LITTLE_WORK: f64 = 2e6;
