@@ -9,6 +9,7 @@ mod rates;
 mod settling;
 mod ties;
 mod uses;
+mod voting;
 
 pub use inspect::inspect;
 pub use liveness::renewing;
@@ -17,3 +18,4 @@ pub use ranges::Ranges;
 pub use rates::{markov_twin, with_rates};
 pub use settling::longest_memory;
 pub use uses::is_instant;
+pub use voting::with_counts;

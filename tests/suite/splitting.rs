@@ -168,6 +168,22 @@ fn k_out_of_n_needs_no_normal_form() {
     run(&units(30, "uniform(0, 2)"), &property, "--method restart --rel-error 0.1").assert_holds(units_down(8, 30));
 }
 
+/// All 20 triples are a count. With one missing they are not, and exactly that triple no longer brings the system down.
+#[test]
+fn cut_sets_mean_the_same_whether_or_not_they_are_a_whole_family() {
+    let triples = (0..64u32).filter(|set| set.count_ones() == 3).map(|set| {
+        let members = (0..6).filter(|unit| set >> unit & 1 == 1).map(|unit| format!("down{unit}"));
+        members.collect::<Vec<_>>().join(" & ")
+    });
+    let triples: Vec<String> = triples.collect();
+    for missing in [0, 1] {
+        let property = format!("S=? [ {} ]", triples[missing..].join(" | "));
+        let truth = units_down(3, 6) - missing as f64 * 1e6 / 101f64.powi(6);
+        let options = "--method restart --importance compositional --rel-error 0.02";
+        run(&units(6, "uniform(0, 2)"), &property, options).assert_holds(truth);
+    }
+}
+
 #[test]
 fn a_sum_of_unbounded_queues_in_different_modules_guides_paths() {
     let model = "ctmc

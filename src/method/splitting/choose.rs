@@ -53,6 +53,8 @@ struct Candidate {
     survey: Survey,
     /// To reach the precision, in steps of a small model.
     work: f64,
+    /// What it took to compile, in the same unit.
+    compiling: f64,
 }
 
 struct Search<'a> {
@@ -226,7 +228,9 @@ impl<'a> Search<'a> {
     }
 
     fn surveyed(&mut self, ranking: Ranking) -> Result<Candidate, Halt> {
+        let began = Mark::now();
         let mut course = Course::new(self.task, ranking, self.job.stop)?;
+        let compiling = began.spent();
         let budget = self.left().max(0.25 * self.job.effort.min(LONGEST_PILOT)) / step_cost(&course);
         let mut survey = Survey::of(&course, self.job.seed.named("survey").child(self.steps), budget, self.job.stop)?;
         self.steps += survey.steps;
@@ -235,7 +239,7 @@ impl<'a> Search<'a> {
             survey.stages.iter_mut().for_each(|stage| stage.flux *= (fitted.lead + fitted.length) / timing.length);
             course.task.shape = Shape::Steady(fitted);
         }
-        Ok(Candidate { course, survey, work: f64::INFINITY })
+        Ok(Candidate { course, survey, work: f64::INFINITY, compiling })
     }
 
     /// Runs RESTART until its own error is known roughly, or it has cost a good deal more than the survey.
@@ -274,10 +278,10 @@ impl<'a> Search<'a> {
     /// Corrects the guide from pilot paths for as long as that pays.
     fn improved(&mut self, mut best: Candidate) -> Result<Candidate, Halt> {
         for lesson in 0..LESSONS {
-            let Candidate { course, survey, work } = &best;
+            let Candidate { course, survey, work, compiling } = &best;
             let preparation = survey.steps as f64 * step_cost(course);
-            if *work < (5.0 * LITTLE_WORK).max(20.0 * preparation)
-                || self.left() < 5.0 * preparation
+            if *work < (5.0 * LITTLE_WORK).max(20.0 * preparation + 6.0 * compiling)
+                || self.left() < 5.0 * preparation + compiling
                 || survey.stages.len() < 2
             {
                 break;

@@ -48,7 +48,7 @@ impl Timing {
         let lead = 4.0 * climb;
         let warm_up = self.warm_up.max(lead);
         let idle = self.steps * warm_up / self.warm_up;
-        let length = (6.0 * lead).max(2.0 * self.length * idle / (steps - self.steps).max(self.steps));
+        let length = (6.0 * lead).max(5.0 * self.length * idle / (steps - self.steps).max(self.steps));
         Self { warm_up, lead, length, steps: idle }
     }
 }
@@ -56,12 +56,12 @@ impl Timing {
 impl Task {
     pub(super) fn long_run(mut self, job: &Job<'_>, reward: &Reward) -> Result<Self, Halt> {
         self.observer.stay = Stay::Expected;
-        let (warm_up, memory) = (self.time_of_warm_up(job)?, longest_memory(&self.model));
-        // Where a slow part makes one cycle in very many take most of the time, a run could end before it has seen one.
-        let home = if memory < warm_up { self.home(job, &false.into())? } else { None };
+        let memory = longest_memory(&self.model);
+        let home = self.home(job, &false.into())?.filter(|home| self.is_brief(memory, home));
         let mut task = match home {
             Some(home) => self.cycle(reward, home),
             None => {
+                let warm_up = self.time_of_warm_up(job)?;
                 let time = warm_up.max(MEMORIES * memory);
                 let steps = self.warm_up_steps() as f64 * time / warm_up;
                 self.after_warm_up(reward, Timing { warm_up: time, lead: 0.0, length: time, steps })
@@ -148,6 +148,12 @@ impl Task {
         }
         self.pilot_steps += walker.steps();
         Ok(Some(home))
+    }
+
+    /// Where a slow part makes one cycle in very many take most of the time, a run could end before it has seen one.
+    fn is_brief(&self, memory: f64, home: &[f64]) -> bool {
+        let rates = self.transitions.iter().filter_map(|transition| transition.weight.evaluate(home).ok());
+        memory * rates.sum::<f64>() < WARM_UP as f64
     }
 
     fn warm_up_steps(&self) -> u64 {

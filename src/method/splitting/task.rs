@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::UNFIT_QUESTION;
 use super::recurrent::Timing;
+use crate::analysis::with_counts;
 use crate::guide::{Aim, Guide, Success};
 use crate::halt::Halt;
 use crate::jit::Observer;
@@ -73,14 +74,16 @@ impl Task {
         };
         let task = Self::blank(job);
         match job.question() {
-            Question::Until(until) => Ok(task.until(job.question(), until)),
-            Question::LongRun(reward) => match task.long_run(job, reward)? {
-                task if task.is_long() && job.choices.method == Method::FixedEffort => {
-                    refusal("the long run of a model that never starts afresh", "restart")
+            Question::Until(until) => Ok(task.until(&Until { goal: with_counts(&until.goal), ..until.clone() })),
+            Question::LongRun(reward) => {
+                match task.long_run(job, &Reward { state: with_counts(&reward.state), ..reward.clone() })? {
+                    task if task.is_long() && job.choices.method == Method::FixedEffort => {
+                        refusal("the long run of a model that never starts afresh", "restart")
+                    }
+                    task => Ok(task),
                 }
-                task => Ok(task),
-            },
-            Question::RewardUntil { reward, goal } => match task.reward_until(job, reward, goal)? {
+            }
+            Question::RewardUntil { reward, goal } => match task.reward_until(job, reward, &with_counts(goal))? {
                 Some(task) => Ok(task),
                 None => refusal("a reward until a goal, unless the model often starts afresh on the way", "auto"),
             },
@@ -115,8 +118,8 @@ impl Task {
         }
     }
 
-    fn until(mut self, question: &Question, until: &Until) -> Self {
-        self.observer = observe(question, &mut self.transitions);
+    fn until(mut self, until: &Until) -> Self {
+        self.observer = observe(&Question::Until(until.clone()), &mut self.transitions);
         if until.negated {
             self.observer.outputs[0] = Expr::from(1.0) - &self.observer.outputs[0];
         }

@@ -66,6 +66,8 @@ pub struct Tracker<'a> {
     /// Where every cycle starts.
     home: Option<Frame>,
     next_poll: u64,
+    /// Since the last poll.
+    copies: u32,
 }
 
 impl Ranking {
@@ -117,11 +119,12 @@ impl<'a> Tracker<'a> {
             frame
         });
         let traps = course.task.ends.as_ref().map(|ends| Traps::new(&course.task.model, ends));
-        Self { course, walker, tally: Tally::default(), traps, home, next_poll: 0 }
+        Self { course, walker, tally: Tally::default(), traps, home, next_poll: 0, copies: 0 }
     }
 
     pub fn reseed(&mut self, seed: Seed) {
         self.walker.reseed(seed);
+        (self.next_poll, self.copies) = (0, 0);
         self.traps.iter_mut().for_each(Traps::forget);
     }
 
@@ -166,7 +169,7 @@ impl<'a> Tracker<'a> {
     #[inline]
     pub fn branch(&mut self, path: &mut Path, from: &Path) {
         path.copy_from(from);
-        meter::charge(1.0 + path.frame.bytes() as f64 * COPYING_A_BYTE);
+        self.copies += 1;
         self.walker.redraw_clocks(&mut path.frame);
     }
 
@@ -189,7 +192,8 @@ impl<'a> Tracker<'a> {
             path.steps += after - before;
             self.next_poll += after - before + 1;
             if self.next_poll >= POLL {
-                self.next_poll = 0;
+                meter::charge(f64::from(self.copies) * (1.0 + path.frame.bytes() as f64 * COPYING_A_BYTE));
+                (self.next_poll, self.copies) = (0, 0);
                 stop.check()?;
             }
             if let Exit::Done = exit {
