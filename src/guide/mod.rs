@@ -5,7 +5,7 @@ mod compositional;
 pub mod likely;
 mod solved;
 
-pub use compositional::{Aim, Composed};
+pub use compositional::{Aim, Composed, Prospect, prospects};
 pub use solved::{Success, solved};
 
 use crate::model::Expr;

@@ -41,8 +41,13 @@ pub struct Clocks {
 
 impl Clocks {
     pub fn new(model: &Model, transitions: &[Transition], layout: &mut Layout, cache: &mut Cache) -> Self {
-        let mut clocks =
-            Self { places: vec![None; model.clocks.len()], lengths: Vec::new(), leaves: Vec::new(), now: layout.now, turn: None };
+        let mut clocks = Self {
+            places: vec![None; model.clocks.len()],
+            lengths: Vec::new(),
+            leaves: Vec::new(),
+            now: layout.now,
+            turn: None,
+        };
         for transition in transitions {
             let Trigger::Clock(id) = transition.trigger else { continue };
             if clocks.places[id.index()].is_some() {

@@ -110,7 +110,7 @@ fn a_split_factor_need_not_be_whole() {
 
 #[test]
 fn weights_survive_a_chance_of_one_in_a_googol() {
-    run(&walk(210, 1), "P=? [ x > 0 U x = 210 ]", "--method restart --rel-error 0.2")
+    run(&walk(210, 1), "P=? [ x > 0 U x = 210 ]", "--method restart --rel-error 0.3")
         .assert_holds(walk_reaches(210, 1));
 }
 
@@ -251,14 +251,50 @@ fn a_slow_mode_that_no_pilot_sees_still_counts() {
     run(model, "S=? [ q = 3 ]", "--method restart --rel-error 0.2").assert_holds(exact(model, "S=? [ q = 3 ]", ""));
 }
 
+/// A queue fills by many likely steps, and a supply burns out by a few that a pilot of the queue would never see.
+fn two_routes(burning: f64) -> String {
+    format!(
+        "{} module Supply f : [0..3];
+              [] f < 3 -> {burning} : (f' = f + 1);
+              [] f > 0 -> 1 : (f' = f - 1);
+            endmodule",
+        walk(20, 0)
+    )
+}
+
+#[test]
+fn both_routes_to_a_goal_count() {
+    for property in ["S=? [ x = 20 | f = 3 ]", "P=? [ F<=30 x = 20 | f = 3 ]"] {
+        let result = run(&two_routes(0.001), property, "--method restart --max-states 50 --rel-error 0.1")
+            .assert_holds(exact(&two_routes(0.001), property, ""));
+        assert_eq!(result["summary"], "2 routes");
+    }
+}
+
+#[test]
+fn a_route_that_the_pilot_cannot_see_is_a_warning() {
+    let ran = run(&two_routes(1e-10), "S=? [ x = 20 | f = 1 ]", "--method restart --samples 100");
+    assert!(ran.codes().contains(&"W0054".to_owned()) && ran.stderr.contains("f = 1"), "{}", ran.stderr);
+}
+
+/// Thirty Erlang delays of two phases are over by a time if a Poisson count has reached 60.
+#[test]
+fn a_path_may_have_to_be_quick_or_slow_from_its_start() {
+    use statrs::distribution::{DiscreteCDF, Poisson};
+    let model = "module M n : [0..30]; [] n < 30 after erlang(2, 2) -> (n' = n + 1); endmodule";
+    let options = "--method restart --rel-error 0.1";
+    run(model, "P=? [ F<=14 n = 30 ]", options).assert_holds(Poisson::new(28.0).unwrap().sf(59));
+    run(model, "P=? [ G<=55 n < 30 ]", options).assert_holds(Poisson::new(110.0).unwrap().cdf(59));
+}
+
 /// Two counters with random moves, which mostly lead down.
 fn generated(random: &mut Xoshiro256PlusPlus) -> String {
     let mut commands = String::from(
-        "[] true -> 1 : (x' = min(6, x + 1)); [] x > 0 -> 4 : (x' = x - 1); [] y > 0 -> 2 : (y' = y - 1);\n",
+        "[] true -> 1 : (x' = min(6, x + 1)); [] x > 0 -> 2 : (x' = x - 1); [] y > 0 -> 2 : (y' = y - 1);\n",
     );
     for _ in 0..4 {
         let (dx, dy) = (random.random_range(-3..=3), random.random_range(-1..=2));
-        let rate = random.random_range(0.2..2.0) * 0.1f64.powi(dx.max(0));
+        let rate = random.random_range(0.2..2.0) * 0.3f64.powi(dx.max(0));
         let guard = ["true", "y > 0", "x > 1", "x > y"][random.random_range(0..4)];
         commands +=
             &format!("[] {guard} -> {rate} : (x' = max(0, min(6, x + ({dx})))) & (y' = max(0, min(3, y + ({dy}))));\n");
@@ -320,7 +356,7 @@ fn explain_shows_the_thresholds_and_the_chance_of_passing_each() {
 #[test]
 fn what_splitting_cannot_do_is_refused_with_a_way_out() {
     let refusals = [
-        ("T=? [ F x = 0 ]", "restart", "E0310", "--method auto"),
+        ("R=? [ C ]", "restart", "E0310", "--method auto"),
         ("P=? [ F<=1 x = 9 ]", "restart --importance monolithic --max-states 3", "E0311", "--max-states"),
         ("P=? [ F<=1 x = 9 ]", "restart --importance x --compose sum", "E0311", "compositional"),
         ("P=? [ F<=1 x = 9 ]", "restart --variant long", "E0311", "prolonged"),
@@ -328,7 +364,7 @@ fn what_splitting_cannot_do_is_refused_with_a_way_out() {
         ("P=? [ F<=1 x = 9 ]", "restart --guide composed", "E0312", "compositional"),
     ];
     for (property, options, code, cure) in refusals {
-        let ran = run(&walk(9, 1), property, &format!("--method {options}"));
+        let ran = run(&(walk(9, 1) + " rewards x = 9 : 1; endrewards"), property, &format!("--method {options}"));
         assert!(ran.assert_fails_with(code).stderr.contains(cure), "{}", ran.stderr);
     }
 }

@@ -2,12 +2,12 @@
 //! chance of getting there soon, which a short but hopeless route does not raise.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap};
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
 use super::LEAST_CHANCE;
 use super::structure::{Builder, Leaf, Node};
 use crate::analysis::{Edge, LocalGraph, is_instant, may_and_must};
-use crate::model::{Expr, Table};
+use crate::model::{Binary, Expr, Role, Table};
 
 /// How many visits to edges one graph's equations get.
 const SOLVING: usize = 400_000;
@@ -30,13 +30,29 @@ impl Builder<'_> {
         let steps: Vec<f64> = hops.iter().map(|hops| (furthest - hops).max(0.0)).collect();
         let chances = self.chances(graph, goal, &hops);
         let leaf = Leaf {
-            chance: self.tabulate(graph, &chances)?,
+            chance: self.tabulate(graph, &chances)? * self.waiting(graph, goal, &hops)?,
             steps: self.tabulate(graph, &steps)?,
             variables: graph.variables.clone(),
             at_start: chances[0],
             source: format!("a graph of {} states", graph.states.len()),
         };
         Some(self.add(Node::Leaf(leaf)))
+    }
+
+    /// A factor that grows to 1 as a monitor's deadline comes nearer, where passing it leads towards the goal.
+    fn waiting(&self, graph: &LocalGraph, goal: &[bool], hops: &[f64]) -> Option<Expr> {
+        const SLICES: u32 = 256;
+        let helps = |from: usize| graph.edges[from].iter().filter(move |edge| hops[edge.to] < hops[from]);
+        let commands: BTreeSet<_> = (0..goal.len()).flat_map(helps).map(|edge| edge.command).collect();
+        let left = commands.into_iter().map(|id| self.model.command(id)).filter_map(|command| {
+            let Role::Timer(delay) = &command.role else { return None };
+            let whole = delay.evaluate(&self.start).ok().filter(|whole| *whole > 0.0 && whole.is_finite())?;
+            Some(command.guard.choose(delay * (f64::from(SLICES) / whole), f64::from(SLICES)).unchecked())
+        });
+        let Some(left) = Expr::balanced(Binary::Min, left) else { return Some(1.0.into()) };
+        let factors = Table::new((0..=SLICES).map(|slices| libm::exp(-0.05 * f64::from(slices))).collect());
+        let arrived = self.tabulate(graph, &goal.iter().map(|&goal| f64::from(goal)).collect::<Vec<_>>())?;
+        Some(Expr::lookup(&factors, left).max(arrived))
     }
 
     fn links(&self, graph: &LocalGraph, mut number: impl FnMut(usize, &Edge) -> f64) -> Links {

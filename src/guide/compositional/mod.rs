@@ -27,10 +27,41 @@ pub struct Composed<'a> {
 /// No part's guess is smaller, so that a product of a few is still a number.
 const LEAST_CHANCE: f64 = 1e-120;
 
+/// A rough picture of the likeliest way from the start to a condition.
+#[derive(Clone, Copy)]
+pub struct Prospect {
+    pub log_chance: f64,
+    pub steps: f64,
+}
+
+/// One for each alternative of a goal.
+pub fn prospects(model: &Model, aim: &Aim, alternatives: &[Expr], most_states: usize) -> Vec<Prospect> {
+    let (start, mut all, mut parts) = (model.start(), Vec::<Prospect>::new(), Vec::new());
+    for node in structure::of(model, aim, alternatives, most_states) {
+        all.push(match node {
+            Node::Leaf(leaf) => Prospect {
+                log_chance: libm::log(leaf.at_start.max(LEAST_CHANCE)),
+                steps: leaf.steps.bounds().high - leaf.steps.evaluate(&start).unwrap_or(0.0),
+            },
+            Node::AtLeast(least, operands) => {
+                parts = operands.iter().map(|&operand| all[operand]).collect();
+                let mut best = parts.clone();
+                best.sort_by(|a, b| b.log_chance.total_cmp(&a.log_chance));
+                best.truncate(least);
+                Prospect {
+                    log_chance: best.iter().map(|part| part.log_chance).sum(),
+                    steps: best.iter().map(|part| part.steps).sum(),
+                }
+            }
+        });
+    }
+    parts
+}
+
 impl<'a> Composed<'a> {
     /// No state graph that it explores has more than `most_states` states.
     pub fn new(model: &'a Model, aim: &Aim, most_states: usize) -> Self {
-        Self { model, nodes: structure::of(model, aim, most_states) }
+        Self { model, nodes: structure::of(model, aim, std::slice::from_ref(&aim.goal), most_states) }
     }
 
     /// Takes the parts to be independent: chances multiply under `&` and add under `|`.

@@ -52,8 +52,8 @@ impl Node {
     }
 }
 
-/// The nodes of the goal. Each comes after its operands, and the last is the whole.
-pub fn of(model: &Model, aim: &Aim, most_states: usize) -> Vec<Node> {
+/// The nodes of a goal with these alternatives. Each comes after its operands, and the last is the whole.
+pub fn of(model: &Model, aim: &Aim, alternatives: &[Expr], most_states: usize) -> Vec<Node> {
     let mut builder = Builder {
         model,
         aim,
@@ -64,8 +64,8 @@ pub fn of(model: &Model, aim: &Aim, most_states: usize) -> Vec<Node> {
         conditions: FxHashMap::default(),
         signals: FxHashMap::default(),
     };
-    let whole = builder.condition(&aim.goal.unchecked().truth(), 0);
-    builder.nodes.push(Node::AtLeast(1, vec![whole]));
+    let operands = alternatives.iter().map(|goal| builder.condition(&goal.unchecked().truth(), 0)).collect();
+    builder.nodes.push(Node::AtLeast(1, operands));
     builder.nodes
 }
 

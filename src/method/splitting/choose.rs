@@ -46,6 +46,8 @@ pub struct Chosen {
     /// Each candidate that was measured, with the steps that it would need.
     pub scores: Vec<(String, f64)>,
     pub pilot_steps: u64,
+    /// To reach the precision, in steps of a small model. Infinite if it was not measured.
+    pub work: f64,
 }
 
 struct Candidate {
@@ -65,6 +67,8 @@ struct Search<'a> {
     began: Mark,
     /// The work of the last try at solving the model.
     solving: f64,
+    /// The hits of the routes before, if the task is one of several.
+    known: Option<f64>,
 }
 
 pub fn prolonging(job: &Job<'_>) -> Result<f64, Halt> {
@@ -93,16 +97,22 @@ pub fn learned_guide(job: &Job<'_>) -> Result<Guide, Halt> {
     Ok(search.improved(first)?.course.ranking.guide)
 }
 
-pub fn best(job: &Job<'_>, task: &Task) -> Result<Chosen, Halt> {
-    let mut search = Search::new(job, task);
-    let Candidate { course, survey, .. } = match users_ranking(job, task)? {
+/// Whether the user has named an importance function.
+pub fn is_steered(job: &Job<'_>) -> bool {
+    job.choices.guide.is_some() || job.choices.importance.is_some() || job.choices.compose.is_some()
+}
+
+/// For one of several routes, `known` has the hits of those before.
+pub fn best(job: &Job<'_>, task: &Task, known: Option<f64>) -> Result<Chosen, Halt> {
+    let mut search = Search { known, ..Search::new(job, task) };
+    let Candidate { course, survey, work, .. } = match users_ranking(job, task)? {
         Some(ranking) => search.surveyed(ranking)?,
         None => search.run()?,
     };
     if task.sums_chances() && survey.estimate() > COMMON {
-        return best(job, &task.clone().counting_hits());
+        return best(job, &task.clone().counting_hits(), known);
     }
-    Ok(Chosen { course, survey, scores: search.scores, pilot_steps: search.steps + task.pilot_steps })
+    Ok(Chosen { course, survey, work, scores: search.scores, pilot_steps: search.steps + task.pilot_steps })
 }
 
 fn users_ranking(job: &Job<'_>, task: &Task) -> Result<Option<Ranking>, Halt> {
@@ -129,7 +139,7 @@ fn users_ranking(job: &Job<'_>, task: &Task) -> Result<Option<Ranking>, Halt> {
     }))
 }
 
-fn most_states(job: &Job<'_>) -> usize {
+pub fn most_states(job: &Job<'_>) -> usize {
     job.choices.max_states.unwrap_or(usize::MAX)
 }
 
@@ -184,24 +194,26 @@ fn solved(job: &Job<'_>, task: &Task, states: usize, work: f64) -> Result<Option
 
 impl<'a> Search<'a> {
     fn new(job: &'a Job<'a>, task: &'a Task) -> Self {
-        Self { job, task, scores: Vec::new(), steps: 0, began: Mark::now(), solving: 0.05 * LITTLE_WORK }
+        Self { job, task, scores: Vec::new(), steps: 0, began: Mark::now(), solving: 0.05 * LITTLE_WORK, known: None }
     }
 
     fn run(&mut self) -> Result<Candidate, Halt> {
         let (job, task) = (self.job, self.task);
         let values = |variable: &Variable| variable.domain.bounds().high - variable.domain.bounds().low + 1.0;
         let combinations = task.model.variables.iter().map(values).product::<f64>();
+        // A chain's own solution needs no trial, unless routes are to be compared.
+        let is_final = task.model.is_markov() && self.known.is_none();
         let first = if combinations <= FEW_STATES { self.solved(3.0 * LITTLE_WORK)? } else { None };
         let mut best = match first {
-            Some(ranking) if task.model.is_markov() => return self.surveyed(ranking),
+            Some(ranking) if is_final => return self.surveyed(ranking),
             Some(ranking) => self.measured(ranking)?,
             None => self.measured(compositional(job, task))?,
         };
         // Solving gets a short try before learning, and a long one if the run would still be long.
         let hope = if combinations <= HOPELESS_STATES { 1.0 } else { 0.1 };
         for (share, most, learns) in [(0.1, 2.0 * LITTLE_WORK, true), (0.03, LONGEST_PILOT, false)] {
-            match self.solved((hope * share * best.work).min(0.3 * self.left()).min(most))? {
-                Some(ranking) if task.model.is_markov() && learns => return self.surveyed(ranking),
+            match self.solved((hope * share * self.stake(&best)).min(0.3 * self.left()).min(most))? {
+                Some(ranking) if is_final && learns => return self.surveyed(ranking),
                 Some(ranking) => best = better(best, self.measured(ranking)?),
                 None => {}
             }
@@ -222,6 +234,12 @@ impl<'a> Search<'a> {
         Ok(ranking)
     }
 
+    /// The work that a better guide could save. A minor route needs less precision.
+    fn stake(&self, candidate: &Candidate) -> f64 {
+        let own = candidate.survey.hits.max(candidate.survey.unseen());
+        candidate.work * (own / (own + self.known.unwrap_or(0.0))).powi(2)
+    }
+
     /// The work that preparation may still take.
     fn left(&self) -> f64 {
         (self.job.effort - self.began.spent()).clamp(0.0, LONGEST_PILOT)
@@ -232,7 +250,13 @@ impl<'a> Search<'a> {
         let mut course = Course::new(self.task, ranking, self.job.stop)?;
         let compiling = began.spent();
         let budget = self.left().max(0.25 * self.job.effort.min(LONGEST_PILOT)) / step_cost(&course);
-        let mut survey = Survey::of(&course, self.job.seed.named("survey").child(self.steps), budget, self.job.stop)?;
+        let mut survey = Survey::of(
+            &course,
+            self.job.seed.named("survey").child(self.steps),
+            budget,
+            self.known.unwrap_or(0.0),
+            self.job.stop,
+        )?;
         self.steps += survey.steps;
         if let Shape::Steady(timing) = course.task.shape {
             let fitted = timing.fitted(survey.climb, Levels::of(&course, &survey, None, PROLONGING).steps);
@@ -252,10 +276,10 @@ impl<'a> Search<'a> {
             (2.0 * survey.steps as f64).max(LITTLE_WORK / step_cost(course)).min(self.left() / step_cost(course));
         let mut tracker = Tracker::new(course, self.job.seed.named("trial").child(self.steps));
         let mut engine = Restart::new(&levels, &mut tracker);
-        engine.large_tree = budget.max(1e4);
+        (engine.large_tree, tracker.limit) = (budget.max(1e4), (4.0 * budget).max(1e5) as u64);
         let unit = Some(survey.estimate()).filter(|&estimate| estimate > 0.0).unwrap_or(1.0);
         let (began, mut count, mut sum, mut squares) = (Mark::now(), 0.0, 0.0, 0.0);
-        while sum * sum <= HITS * squares && tracker.walker.steps() as f64 + count < budget {
+        while sum * sum <= HITS * squares && (tracker.steps() as f64) < budget {
             tracker.tally = Tally::default();
             engine.sample(&mut tracker, self.job.stop)?;
             let value = tracker.tally.value / unit;
@@ -265,13 +289,13 @@ impl<'a> Search<'a> {
                 break;
             }
         }
-        let steps = tracker.walker.steps();
+        let steps = tracker.steps();
         // Without any hit, the error is taken to be larger than with one.
         let squared_error = if sum == 0.0 { 4.0 } else { (squares / (sum * sum) - 1.0 / (count + 1.0)).max(0.0) };
-        let needed = (steps as f64 + count).max(1.0) * squared_error * (1.96 / self.job.precision).powi(2);
+        let needed = steps.max(1) as f64 * squared_error * (1.96 / self.job.precision).powi(2);
         self.scores.push((course.ranking.guide.name.to_owned(), needed));
         self.steps += steps;
-        candidate.work = needed * began.spent() / (steps as f64 + count).max(1.0);
+        candidate.work = needed * began.spent() / steps.max(1) as f64;
         Ok(candidate)
     }
 
@@ -280,7 +304,7 @@ impl<'a> Search<'a> {
         for lesson in 0..LESSONS {
             let Candidate { course, survey, work, compiling } = &best;
             let preparation = survey.steps as f64 * step_cost(course);
-            if *work < (5.0 * LITTLE_WORK).max(20.0 * preparation + 6.0 * compiling)
+            if self.stake(&best) < (5.0 * LITTLE_WORK).max(20.0 * preparation + 6.0 * compiling)
                 || self.left() < 5.0 * preparation + compiling
                 || survey.stages.len() < 2
             {

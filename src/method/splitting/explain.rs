@@ -37,6 +37,27 @@ pub fn fixed_effort(chosen: &Chosen, stairs: &Stairs) -> Profile {
     profile("fixed-effort", chosen, &rows, stairs.effort as f64 * stairs.steps_per_path)
 }
 
+/// The profile of a sampler that takes each route with some chance. There is at least one.
+pub fn together(routes: &[Chosen], mut profiles: Vec<Profile>, chances: &[f64]) -> Profile {
+    if profiles.len() == 1 {
+        return profiles.remove(0);
+    }
+    let text = |((route, profile), chance): ((&Chosen, &Profile), &f64)| {
+        let goal = route.course.task.model.text(&route.course.task.aim.goal);
+        format!("A share of {} of the samples takes the route to {goal}.\n{}", short(*chance), profile.explanation)
+    };
+    let texts: Vec<String> = routes.iter().zip(&profiles).zip(chances).map(text).collect();
+    Profile {
+        summary: format!("{} routes", profiles.len()),
+        explanation: texts.join("\n"),
+        values: Values::Unbounded,
+        weighted: true,
+        cost: profiles.iter().zip(chances).map(|(profile, chance)| chance * profile.cost).sum(),
+        pilot_steps: profiles.iter().map(|profile| profile.pilot_steps).sum(),
+        ..profiles.remove(0)
+    }
+}
+
 fn profile(method: &'static str, chosen: &Chosen, rows: &[Row], steps: f64) -> Profile {
     let Chosen { course, survey, .. } = chosen;
     let mut below = 1.0;
@@ -59,7 +80,6 @@ fn profile(method: &'static str, chosen: &Chosen, rows: &[Row], steps: f64) -> P
         explanation: lines.join("\n"),
         weighted: true,
         ratio: course.task.shape.home().is_some(),
-        scale: if let Shape::Steady(timing) = course.task.shape { 1.0 / timing.length } else { 1.0 },
         range: course.task.range,
         pilot_steps: chosen.pilot_steps,
         levels: passing.iter().map(|chance| chance.min(1.0)).collect(),

@@ -12,6 +12,7 @@ use super::track::{Course, Tracker};
 use crate::guide::Guide;
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
+use crate::meter;
 use crate::model::{Domain, Expr, Input, Table};
 
 /// How many thresholds on the descendants are counted.
@@ -92,6 +93,7 @@ pub fn correction(
         ((budget / stairs.steps_per_path) as usize).max(2 * stairs.effort).min(3 * held / stairs.steps.len()).max(16);
     stairs.ends_at_home = course.task.is_recurrent();
     let mut tracker = Tracker::new(course, seed);
+    tracker.limit = (8.0 * budget) as u64;
     let mut records = sweep(&stairs, &mut tracker, stop)?;
 
     let mut sources: Vec<(String, Expr)> =
@@ -134,7 +136,7 @@ pub fn correction(
         effects.push((sources[source].0.clone(), libm::exp(most - least)));
     }
     let correction = (!factors.is_empty()).then(|| Correction { factor: Expr::product(factors), effects });
-    Ok((correction, tracker.walker.steps()))
+    Ok((correction, tracker.steps()))
 }
 
 fn sweep(stairs: &Stairs, tracker: &mut Tracker<'_>, stop: &Stop) -> Result<Vec<Record>, Halt> {
@@ -213,6 +215,7 @@ fn fit(features: &mut [Feature], records: &mut [Record], stages: usize, stop: &S
         |feature: &Feature| records.iter().map(|record| feature.shape.of(record.values[feature.source])).collect();
     let columns: Vec<Vec<f64>> = features.iter().map(column).collect();
     for round in 0..ROUNDS {
+        meter::charge((columns.len() * records.len()) as f64);
         stop.check()?;
         let mut order: Vec<(f64, usize)> =
             columns.iter().map(|column| newton(column, records, stages).1).zip(0..).collect();

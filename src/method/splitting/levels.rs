@@ -87,8 +87,9 @@ impl Levels {
         let ground = Zone { threshold: floor, ceiling: f64::INFINITY, release: floor, copies: 1.0, weight: 1.0 };
         let mut levels = Self { zones: vec![ground], factors: Vec::new(), steps: course.task.idle_steps() };
         let mut below = &survey.stages[0];
+        let base = base(survey, &deviations);
         for (number, (stage, deviation)) in survey.stages.iter().zip(&deviations).enumerate() {
-            let wanted = libm::exp((deviation - deviations[0]).min(690.0)) / levels.top().copies;
+            let wanted = libm::exp((deviation - base).min(690.0)) / levels.top().copies;
             match split {
                 Some(split) if split > 1.0 && wanted >= split.sqrt() && levels.top().copies * split < 1e305 => {
                     levels.add(stage.threshold, split, prolonging);
@@ -143,6 +144,18 @@ impl Levels {
     pub fn fall(&self, zone: usize, level: f64) -> Option<usize> {
         self.zones[..=zone].iter().rposition(|zone| level >= zone.release)
     }
+}
+
+/// The deviation at which a zone has one path. It is the first zone's, unless that zone would take next to none of the
+/// work: more copies would then gain nothing, and make each sample huge.
+fn base(survey: &Survey, deviations: &[f64]) -> f64 {
+    const LEAST_SHARE: f64 = 0.2;
+    let work = |(stage, deviation): (&Stage, &f64)| {
+        libm::exp(deviation - deviations[0] + libm::log(stage.each() * cost(stage)))
+    };
+    let works: Vec<f64> = survey.stages.iter().zip(deviations).map(work).collect();
+    let usual = works.iter().sum::<f64>() / works.len() as f64;
+    deviations[0] + libm::log(LEAST_SHARE * usual / works[0]).clamp(0.0, 690.0)
 }
 
 fn cost(stage: &Stage) -> f64 {

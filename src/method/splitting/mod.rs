@@ -2,7 +2,7 @@
 //! automated importance splitting", 2016).
 //!
 //! A `Task` says what one sample is. A `Ranking` orders states, and with the task it compiles to a `Course`. A `Survey`
-//! of the course gives the thresholds for one of two engines.
+//! of the course gives the thresholds for one of two engines. A goal with several kinds of route has a task for each.
 
 mod choose;
 mod effort;
@@ -11,14 +11,16 @@ mod learn;
 mod levels;
 mod recurrent;
 mod restart;
+mod routes;
 mod survey;
 mod task;
 mod track;
 
+use self::choose::Chosen;
 use self::effort::{FixedEffort, Stairs};
 use self::levels::Levels;
 use self::restart::Restart;
-use self::task::{Shape, Task};
+use self::task::Shape;
 use self::track::{Course, Tally, Tracker};
 use super::{Batch, Estimator, Job, Profile, Sampler, Worker};
 use crate::guide::Guide;
@@ -44,23 +46,31 @@ enum Scheme {
     FixedEffort(Stairs),
 }
 
-struct Splitting {
+struct Route {
     course: Course,
     scheme: Scheme,
+    /// The chance that a sample takes it.
+    chance: f64,
+}
+
+struct Splitting {
+    routes: Vec<Route>,
     profile: Profile,
 }
 
-struct Splitter<'a, E> {
+/// One thread's means to sample a route.
+struct Splitter<'a> {
     tracker: Tracker<'a>,
-    engine: E,
+    engine: Box<dyn Engine + 'a>,
+    chance: f64,
 }
 
 pub fn restart(job: &Job<'_>) -> Result<Estimator, Halt> {
     let prolonging = choose::prolonging(job)?;
-    let chosen = choose::best(job, &Task::of(job)?)?;
-    let levels = Levels::of(&chosen.course, &chosen.survey, job.choices.split, prolonging);
-    let profile = explain::restart(&chosen, &levels);
-    Ok(Estimator::Sampled(Box::new(Splitting { course: chosen.course, scheme: Scheme::Restart(levels), profile })))
+    estimator(job, |chosen| {
+        let levels = Levels::of(&chosen.course, &chosen.survey, job.choices.split, prolonging);
+        (explain::restart(chosen, &levels), Scheme::Restart(levels))
+    })
 }
 
 pub fn fixed_effort(job: &Job<'_>) -> Result<Estimator, Halt> {
@@ -68,13 +78,24 @@ pub fn fixed_effort(job: &Job<'_>) -> Result<Estimator, Halt> {
         let reason = Diagnostic::new(UNFIT_OPTIONS, "`fixed-effort` has no split factor and no variants");
         return Err(Halt::unfit(reason.help("drop `--split` and `--variant`, or use `--method restart`")));
     }
-    let chosen = choose::best(job, &Task::of(job)?)?;
     let model = job.model();
     let bytes_per_path = 200 + 64 * (model.variables.len() + model.clocks.len() + model.commands.len());
     let most = (job.memory / (2 * job.threads.max(64) * bytes_per_path)).clamp(1024, 1 << 20);
-    let stairs = Stairs::of(&chosen.course, &chosen.survey, most);
-    let profile = explain::fixed_effort(&chosen, &stairs);
-    Ok(Estimator::Sampled(Box::new(Splitting { course: chosen.course, scheme: Scheme::FixedEffort(stairs), profile })))
+    estimator(job, |chosen| {
+        let stairs = Stairs::of(&chosen.course, &chosen.survey, most);
+        (explain::fixed_effort(chosen, &stairs), Scheme::FixedEffort(stairs))
+    })
+}
+
+fn estimator(job: &Job<'_>, plan: impl Fn(&Chosen) -> (Profile, Scheme)) -> Result<Estimator, Halt> {
+    let chosen = routes::choose(job)?;
+    let warnings = routes::warnings(job, &chosen)?;
+    let (profiles, schemes): (Vec<Profile>, Vec<Scheme>) = chosen.iter().map(plan).unzip();
+    let chances = routes::chances(&chosen, &profiles.iter().map(|profile| profile.cost).collect::<Vec<_>>());
+    let profile = Profile { warnings, ..explain::together(&chosen, profiles, &chances) };
+    let routes = chosen.into_iter().zip(schemes).zip(chances);
+    let routes = routes.map(|((chosen, scheme), chance)| Route { course: chosen.course, scheme, chance }).collect();
+    Ok(Estimator::Sampled(Box::new(Splitting { routes, profile })))
 }
 
 impl Sampler for Splitting {
@@ -83,49 +104,70 @@ impl Sampler for Splitting {
     }
 
     fn worker(&self) -> Box<dyn Worker + '_> {
-        let mut tracker = Tracker::new(&self.course, Seed::new(0));
-        match &self.scheme {
-            Scheme::Restart(levels) => Box::new(Splitter { engine: Restart::new(levels, &mut tracker), tracker }),
-            Scheme::FixedEffort(stairs) => {
-                Box::new(Splitter { engine: FixedEffort::new(stairs, &mut tracker), tracker })
-            }
-        }
+        Box::new(self.routes.iter().map(Splitter::new).collect::<Vec<_>>())
     }
 
     fn guide(&self) -> Option<&Guide> {
-        Some(&self.course.ranking.guide).filter(|_| self.course.ranking.is_chance)
+        let ranking = &self.routes.first()?.course.ranking;
+        Some(&ranking.guide).filter(|_| ranking.is_chance)
     }
 }
 
-impl<E: Engine> Worker for Splitter<'_, E> {
+impl Worker for Vec<Splitter<'_>> {
     fn fill(&mut self, seed: Seed, count: usize, batch: &mut Batch, stop: &Stop) -> Result<(), Halt> {
-        self.tracker.reseed(seed);
-        let shape = &self.tracker.course.task.shape;
+        self.iter_mut().zip(0..).for_each(|(splitter, route)| splitter.tracker.reseed(seed.child(route)));
         for _ in 0..count {
-            self.tracker.tally = Tally::default();
-            self.engine.sample(&mut self.tracker, stop)?;
-            let Tally { value, time, mut unknown } = self.tracker.tally;
-            match shape {
-                Shape::Cycle { .. } => {
-                    batch.values.push(value);
-                    batch.denominators.push(time);
-                }
-                // The answer is the lead-in's reward, and that of the attempts unless it met the goal. The two paths are
-                // independent, so the mean of each product is the product of the means.
-                Shape::Attempt { home } => {
-                    let lead_in = self.tracker.lead_in(home, stop)?;
-                    batch.values.push(lead_in.time * value + (1.0 - lead_in.value) * time);
-                    batch.denominators.push(value);
-                    unknown += lead_in.unknown;
-                }
-                _ => batch.values.push(value),
+            let mut point = if self.len() > 1 { self[0].tracker.walker.stream().uniform() } else { 0.0 };
+            let mut route = 0;
+            while route + 1 < self.len() && point >= self[route].chance {
+                point -= self[route].chance;
+                route += 1;
             }
-            if unknown > 0.0 {
-                batch.unknown += 1;
-                batch.unknown_mass += if let Shape::Chance { .. } = shape { unknown } else { f64::INFINITY };
-            }
+            self[route].sample(batch, stop)?;
         }
-        batch.steps = self.tracker.walker.steps();
+        batch.steps = self.iter().map(|splitter| splitter.tracker.steps()).sum();
+        Ok(())
+    }
+}
+
+impl<'a> Splitter<'a> {
+    fn new(route: &'a Route) -> Self {
+        let mut tracker = Tracker::new(&route.course, Seed::new(0));
+        let engine: Box<dyn Engine> = match &route.scheme {
+            Scheme::Restart(levels) => Box::new(Restart::new(levels, &mut tracker)),
+            Scheme::FixedEffort(stairs) => Box::new(FixedEffort::new(stairs, &mut tracker)),
+        };
+        Self { tracker, engine, chance: route.chance }
+    }
+
+    #[inline]
+    fn sample(&mut self, batch: &mut Batch, stop: &Stop) -> Result<(), Halt> {
+        let task = &self.tracker.course.task;
+        self.tracker.tally = Tally::default();
+        self.engine.sample(&mut self.tracker, stop)?;
+        let Tally { value, time, mut unknown } = self.tracker.tally;
+        let value = value * (task.scale() / self.chance);
+        match &task.shape {
+            // Every route's cycles have the same mean length.
+            Shape::Cycle { .. } => {
+                batch.values.push(value);
+                batch.denominators.push(time);
+            }
+            // The answer is the lead-in's reward, and that of the attempts unless it met the goal. The two paths are
+            // independent, so the mean of each product is the product of the means.
+            Shape::Attempt { home } => {
+                let lead_in = self.tracker.lead_in(home, stop)?;
+                batch.values.push(lead_in.time * value + (1.0 - lead_in.value) * time);
+                batch.denominators.push(value);
+                unknown += lead_in.unknown;
+            }
+            _ => batch.values.push(value),
+        }
+        if unknown > 0.0 {
+            batch.unknown += 1;
+            batch.unknown_mass +=
+                if let Shape::Chance { .. } = task.shape { unknown / self.chance } else { f64::INFINITY };
+        }
         Ok(())
     }
 }

@@ -51,23 +51,25 @@ pub struct Survey {
     pub steps: u64,
     /// The mean time from the first threshold to the last, of the paths that got there.
     pub climb: f64,
+    /// How often a sample would meet the goal without splitting.
+    pub hits: f64,
 }
 
 impl Survey {
-    /// Takes about `budget` steps at most, and then has thresholds as far as it got.
-    pub fn of(course: &Course, seed: Seed, budget: f64, stop: &Stop) -> Result<Self, Halt> {
+    /// Takes about `budget` steps at most, and then has thresholds as far as it got. It does not follow what is negligible
+    /// beside the `known` hits of other routes.
+    pub fn of(course: &Course, seed: Seed, budget: f64, known: f64, stop: &Stop) -> Result<Self, Halt> {
         let mut tracker = Tracker::new(course, seed);
         let path = tracker.blank();
-        let mut pilot = Pilot { tracker, path, origin: None, pool: Vec::new(), budget: budget as u64, stop };
-        let mut survey = Self { stages: Vec::new(), steps: 0, climb: 0.0 };
+        let mut pilot =
+            Pilot { tracker, path, origin: None, pool: Vec::new(), budget: budget as u64, enough: 0.0, stop };
+        let mut survey = Self { stages: Vec::new(), steps: 0, climb: 0.0, hits: 0.0 };
         let mut stage = Stage { threshold: course.ranking.floor(), flux: 1.0, ..Stage::default() };
         let mut share = PASSING;
         loop {
-            let hits: f64 = match course.task.shape {
-                Shape::Chance { .. } => survey.estimate(),
-                _ => survey.stages.iter().map(|stage| stage.each() * stage.gains.len() as f64).sum(),
-            };
-            let is_last = stage.flux < (0.05 * hits).max(1e-300) || survey.stages.len() >= MOST_STAGES;
+            let negligible = (0.05 * survey.hits + 1e-4 * known).max(1e-300);
+            let is_last = stage.flux < negligible || survey.stages.len() >= MOST_STAGES;
+            pilot.enough = (10.0 * stage.flux / negligible).max(200.0);
             let next = match survey.stages.len() {
                 _ if is_last => None,
                 0 => pilot.first_threshold(&mut stage)?,
@@ -81,6 +83,10 @@ impl Survey {
             if !survey.stages.is_empty() {
                 share = (share * (PASSING / passing).clamp(0.5, 2.0)).clamp(0.01, PASSING);
             }
+            survey.hits += match course.task.shape {
+                Shape::Chance { .. } => stage.earned(),
+                _ => stage.each() * stage.gains.len() as f64,
+            };
             survey.stages.push(stage);
             let climbs = pilot.pool.iter().map(|entry| entry.climb / pilot.pool.len() as f64);
             survey.climb = survey.climb.max(climbs.sum());
@@ -91,8 +97,13 @@ impl Survey {
                 _ => break,
             }
         }
-        survey.steps = pilot.tracker.walker.steps();
+        survey.steps = pilot.tracker.steps();
         Ok(survey)
+    }
+
+    /// About the most hits that can lie beyond where the pilot got.
+    pub fn unseen(&self) -> f64 {
+        self.stages.last().map_or(1.0, Stage::each)
     }
 
     /// A rough value for the mean of a sample.
@@ -140,6 +151,8 @@ struct Pilot<'a> {
     /// For the stage's threshold. Empty in the first stage.
     pool: Vec<Entry>,
     budget: u64,
+    /// What so many excursions of the stage do not show is negligible.
+    enough: f64,
     stop: &'a Stop,
 }
 
@@ -153,12 +166,14 @@ impl Pilot<'_> {
     fn is_over(&self, since: u64, excursions: usize, found: usize, wanted: usize) -> bool {
         let spent = self.spent(excursions);
         let is_costly = found >= wanted.div_ceil(8).max(2) && found as u64 * (spent - since) >= wanted as u64 * COSTLY;
-        let is_spent = spent - since >= PATIENCE || spent >= self.budget;
+        let is_spent = spent - since >= PATIENCE || spent >= self.budget || excursions as f64 >= self.enough;
         excursions > 0 && (found >= wanted || is_costly || is_spent)
     }
 
     fn launch(&mut self, number: usize) -> f64 {
         self.tracker.tally = Default::default();
+        let steps = self.tracker.steps();
+        self.tracker.limit = steps + self.budget.saturating_sub(steps).max(self.budget / 8).min(PATIENCE);
         match self.pool.get(number % self.pool.len().max(1)) {
             Some(entry) => {
                 self.tracker.branch(&mut self.path, &entry.path);

@@ -67,13 +67,17 @@ impl Shape {
 
 impl Task {
     pub fn of(job: &Job<'_>) -> Result<Self, Halt> {
+        Self::asking(job, job.question())
+    }
+
+    pub fn asking(job: &Job<'_>, question: &Question) -> Result<Self, Halt> {
         let refusal = |what: &str, instead: &str| {
             let reason =
                 Diagnostic::new(UNFIT_QUESTION, format!("`{}` cannot estimate {what}", job.choices.method.name()));
             Err(Halt::unfit(reason.at(job.span(), "").help(format!("use `--method {instead}`"))))
         };
         let task = Self::blank(job);
-        match job.question() {
+        match question {
             Question::Until(until) => Ok(task.until(&Until { goal: with_counts(&until.goal), ..until.clone() })),
             Question::LongRun(reward) => {
                 match task.long_run(job, &Reward { state: with_counts(&reward.state), ..reward.clone() })? {
@@ -88,12 +92,12 @@ impl Task {
                 None => refusal("a reward until a goal, unless the model often starts afresh on the way", "auto"),
             },
             Question::Cumulative { reward, from, to } if to.is_finite() => Ok(task.window(reward, *from, *to)),
-            Question::Instant { value, at } => Ok(task.ending(job.question(), value.differs(0.0), *at)),
+            Question::Instant { value, at } => Ok(task.ending(question, value.differs(0.0), *at)),
             Question::AtEnd { accepted, .. } if !accepted.is_true() => {
                 refusal("a value given that a path is accepted", "mc")
             }
             Question::AtEnd { end, value, .. } => {
-                Ok(Self { ends: Some(end.clone()), ..task.ending(job.question(), value.differs(0.0), f64::INFINITY) })
+                Ok(Self { ends: Some(end.clone()), ..task.ending(question, value.differs(0.0), f64::INFINITY) })
             }
             Question::Cumulative { .. } => refusal("a reward without a time bound", "auto"),
             Question::Filter { .. } => refusal("a filter", "exact"),
@@ -222,6 +226,12 @@ impl Task {
             ),
             _ => "One sample is a path from the start, with all that splits from it.".to_owned(),
         }
+    }
+
+    /// Turns what a path earns into the answer's unit.
+    #[inline]
+    pub fn scale(&self) -> f64 {
+        if let Shape::Steady(timing) = self.shape { timing.length.recip() } else { 1.0 }
     }
 
     /// The steps that a sample takes before it may split.

@@ -62,6 +62,10 @@ pub struct Tracker<'a> {
     pub course: &'a Course,
     pub walker: Walker<'a>,
     pub tally: Tally,
+    /// After so many steps every path is dropped, which only a pilot may want.
+    pub limit: u64,
+    /// The paths that have come to their end since the last seed.
+    ended: u64,
     traps: Option<Traps<'a>>,
     /// Where every cycle starts.
     home: Option<Frame>,
@@ -119,13 +123,28 @@ impl<'a> Tracker<'a> {
             frame
         });
         let traps = course.task.ends.as_ref().map(|ends| Traps::new(&course.task.model, ends));
-        Self { course, walker, tally: Tally::default(), traps, home, next_poll: 0, copies: 0 }
+        Self {
+            course,
+            walker,
+            tally: Tally::default(),
+            limit: u64::MAX,
+            ended: 0,
+            traps,
+            home,
+            next_poll: 0,
+            copies: 0,
+        }
     }
 
     pub fn reseed(&mut self, seed: Seed) {
         self.walker.reseed(seed);
-        (self.next_poll, self.copies) = (0, 0);
+        (self.next_poll, self.copies, self.ended) = (0, 0, 0);
         self.traps.iter_mut().for_each(Traps::forget);
+    }
+
+    /// Those since the last seed, with one for the end of each path.
+    pub fn steps(&self) -> u64 {
+        self.walker.steps() + self.ended
     }
 
     /// Whether a path that the tally counts has met the goal, and not just had a chance of it.
@@ -195,8 +214,13 @@ impl<'a> Tracker<'a> {
                 meter::charge(f64::from(self.copies) * (1.0 + path.frame.bytes() as f64 * COPYING_A_BYTE));
                 (self.next_poll, self.copies) = (0, 0);
                 stop.check()?;
+                if self.steps() > self.limit {
+                    self.next_poll = POLL;
+                    return Ok(None);
+                }
             }
             if let Exit::Done = exit {
+                self.ended += 1;
                 self.tally.value += weight * kernel.output(&path.frame, 0);
                 match kernel.outputs(&path.frame).get(1) {
                     Some(&f64::INFINITY) => return Err(no_return()),
