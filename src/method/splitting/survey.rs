@@ -200,7 +200,8 @@ impl Pilot<'_> {
                 if is_real && (levels.len() < 4 * LEVELS || now > previous) {
                     levels.push(now);
                 }
-                rises += usize::from(is_real && now > previous);
+                // A cycle has no level at its start, and a warm-up has none either.
+                rises += usize::from(is_real && now > previous && previous > floor.max(f64::MIN));
                 previous = now;
                 level = self.tracker.follow(&mut self.path, now..now.next_up(), 1.0, self.stop)?;
             }
