@@ -1,6 +1,7 @@
 //! Facts about a model that need no run: who writes and hears what, the state graphs of single modules, and which
 //! clocks can become rates.
 
+mod grid;
 mod inspect;
 mod liveness;
 mod local;
@@ -11,6 +12,7 @@ mod ties;
 mod uses;
 mod voting;
 
+pub use grid::Grid;
 pub use inspect::inspect;
 pub use liveness::renewing;
 pub use local::{Edge, Explorer, LocalGraph, may_and_must};

@@ -4,8 +4,8 @@
 use rustc_hash::FxHashMap;
 
 use super::{Aim, Guide};
-use crate::analysis::markov_twin;
-use crate::model::{Bounds, Domain, Expr, Input, Model, Native, Table, Time};
+use crate::analysis::{Grid, markov_twin};
+use crate::model::{Bounds, Expr, Input, Model, Native, Table, Time};
 use crate::numeric::{Accuracy, Chain, ChainBuilder, Cut, Effort, Scope, Space, Worth, expected, expected_within};
 
 /// The most entries in a table that compiled code indexes directly.
@@ -27,10 +27,9 @@ pub enum Success {
 
 /// The guide is zero only in states from which the graph has no way to success.
 pub fn solved(model: &Model, aim: &Aim, success: Success, lead_in: usize, effort: &mut Effort) -> Result<Guide, Cut> {
-    if model.variables.iter().any(|variable| variable.domain == Domain::Real) {
-        return Err(Cut::States);
-    }
-    let twin = markov_twin(model);
+    let grid = Grid::of(model).ok_or(Cut::States)?;
+    let aim = &Aim { hold: grid.coarse(&aim.hold), goal: grid.coarse(&aim.goal), horizon: aim.horizon };
+    let twin = markov_twin(&grid.model);
     let open = if success == Success::Visiting { true.into() } else { &aim.hold & !&aim.goal };
     let space = Space::explore(&twin, &Scope { open: open.unchecked(), lead_in, ..Scope::default() }, effort)?;
     let (goal, hold) = (space.holds(&aim.goal.unchecked())?, space.holds(&aim.hold.unchecked())?);
@@ -60,7 +59,7 @@ pub fn solved(model: &Model, aim: &Aim, success: Success, lead_in: usize, effort
     let chain = if model.is_markov() { "the model's" } else { "the Markov chain with the same means, which has" };
     Ok(Guide {
         name: "monolithic",
-        chance: tabulate(&space, &slices, slice).ok_or(Cut::States)?,
+        chance: grid.fine(model, &tabulate(&space, &slices, slice).ok_or(Cut::States)?),
         explanation: format!("The chance {how}, solved on {chain} {} states.", space.len()),
     })
 }

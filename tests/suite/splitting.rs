@@ -287,6 +287,31 @@ fn a_path_may_have_to_be_quick_or_slow_from_its_start() {
     run(model, "P=? [ G<=55 n < 30 ]", options).assert_holds(Poisson::new(110.0).unwrap().cdf(59));
 }
 
+/// The time in an M/M/1 queue is exponential, with the difference of the two rates.
+#[test]
+fn a_monitor_with_a_deadline_is_guided_by_its_time_left() {
+    let model = "ctmc
+        module Queue ahead : [0..60]; joined : bool;
+          [] !joined & ahead < 60 -> 1 : (ahead' = ahead + 1);
+          [join] !joined -> 1 : (joined' = true);
+          [] joined & ahead > 0 -> 2 : (ahead' = ahead - 1);
+          [leave] joined & ahead = 0 -> 2 : true;
+        endmodule
+        monitor late t : double;
+          start outside; location inside with (t' = 1); location gone while false; accept overdue;
+          outside -> inside on join; inside -> gone on leave; inside -> overdue when t >= 16;
+        endmonitor";
+    run(model, "P=? [ late ]", "--method restart --rel-error 0.1").assert_holds((-16f64).exp());
+}
+
+/// The step to the first threshold shows once in thousands of cycles.
+#[test]
+fn the_pilot_waits_for_a_first_rise_that_is_seldom() {
+    let (model, property) = (two_routes(0.0003), "S=? [ f = 2 ]");
+    let result = run(&model, property, "--method restart --importance f --rel-error 0.2");
+    assert_ne!(result.assert_holds(exact(&model, property, ""))["summary"], "0 levels");
+}
+
 /// Two counters with random moves, which mostly lead down.
 fn generated(random: &mut Xoshiro256PlusPlus) -> String {
     let mut commands = String::from(

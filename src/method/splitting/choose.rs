@@ -200,7 +200,8 @@ impl<'a> Search<'a> {
     fn run(&mut self) -> Result<Candidate, Halt> {
         let (job, task) = (self.job, self.task);
         let values = |variable: &Variable| variable.domain.bounds().high - variable.domain.bounds().low + 1.0;
-        let combinations = task.model.variables.iter().map(values).product::<f64>();
+        let combinations =
+            task.model.variables.iter().filter(|variable| variable.flow.is_none()).map(values).product::<f64>();
         // A chain's own solution needs no trial, unless routes are to be compared.
         let is_final = task.model.is_markov() && self.known.is_none();
         let first = if combinations <= FEW_STATES { self.solved(3.0 * LITTLE_WORK)? } else { None };
