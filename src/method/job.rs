@@ -5,7 +5,9 @@ use crate::jit::Seed;
 use crate::model::{Expr, Model, Property, Question};
 use crate::source::Span;
 
+/// A way to answer a property.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, clap::ValueEnum)]
+#[non_exhaustive]
 pub enum Method {
     /// Solve a small model numerically, and otherwise simulate
     #[default]

@@ -46,6 +46,21 @@ fn a_run_in_many_short_turns_ends_as_an_unbroken_one() {
 }
 
 #[test]
+fn an_interrupt_during_the_choice_of_a_method_does_not_spoil_the_checkpoint() {
+    let folder = Folder::with_model(&model("tandem.sm"));
+    let options = "-c cap=30 --method simulate --time none";
+    let resumable = format!("{options} --checkpoint saved");
+    for milliseconds in [10, 20, 40, 80, 160] {
+        let child = folder.run_command(OVERFLOW, &resumable).stdout(Stdio::piped()).spawn().unwrap();
+        sleep(Duration::from_millis(milliseconds));
+        signal(&child, "INT");
+        child.wait_with_output().unwrap();
+    }
+    let resumed = folder.run(OVERFLOW, &resumable).result();
+    assert_eq!(without_seconds([resumed]), without_seconds(folder.run(OVERFLOW, options).results()));
+}
+
+#[test]
 fn a_signal_prints_and_saves_what_is_known() {
     for (name, code) in [("INT", 130), ("TERM", 143)] {
         let folder = Folder::with_model(&model("coin.pm"));

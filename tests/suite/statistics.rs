@@ -85,6 +85,15 @@ fn too_few_samples_for_an_asymptotic_interval_are_warned_of() {
 }
 
 #[test]
+fn paths_that_never_end_count_on_both_sides() {
+    // A walk that steps up twice as often as down returns to 0 half of the time.
+    let walk = "ctmc module M n : int init 1; [] n > 0 -> 2 : (n' = n + 1) + 1 : (n' = n - 1); endmodule";
+    let ran = run(walk, "P=? [ F n = 0 ]", "--method mc");
+    assert_eq!(ran.assert_holds(0.5)["interval"][1], 1.0);
+    assert_eq!(ran.codes(), ["W0081"]);
+}
+
+#[test]
 fn a_reward_that_overflows_both_ways_is_an_error() {
     let model = "dtmc module M x : [0..1]; [] true -> 0.5 : (x' = 0) + 0.5 : (x' = 1); endmodule
                  rewards true : x = 0 ? -1e308 : 1e308; endrewards";
