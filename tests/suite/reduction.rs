@@ -99,11 +99,35 @@ fn the_philosophers_are_not_underestimated() {
 }
 
 #[test]
-fn a_reduction_that_misses_the_way_to_the_goal_is_not_believed() {
-    // The likely way fills the first queue, which so few states cannot hold.
-    let ran = reduced("tandem.sm", "P=? [ q1 < cap U q2 = cap ]", "-c cap=25 --max-states 100 --samples 2000");
-    let is_right = (number(&ran.result()["estimate"]) / 1.541600769e-11 - 1.0).abs() < 0.3;
-    assert!(is_right || ran.stderr.contains("W0073"), "{ran:?}");
+fn a_bottleneck_needs_merged_counters_and_caps_are_not_believed() {
+    // The likely way fills the first queue, which a cap rules out.
+    let bottleneck =
+        |options| reduced("tandem.sm", "P=? [ q1 < cap U q2 = cap ]", &format!("-c cap=25 --max-states 200 {options}"));
+    bottleneck("").assert_holds(1.541600769e-11);
+    let capped = bottleneck("--variant capped --samples 2000");
+    assert!(capped.stderr.contains("W0073"), "{capped:?}");
+}
+
+#[test]
+fn a_long_queue_is_guided_by_a_few_of_its_values() {
+    let queue = "ctmc module Queue x : [0..400] init 1; [] x < 400 -> 1 : (x' = x + 1); [] x > 0 -> 3 : (x' = x - 1); endmodule";
+    let ran =
+        run(queue, "P=? [ x > 0 U x = 400 ]", "--method reduced --variant merged --max-states 30 --rel-error 0.01");
+    ran.assert_holds(2.0 / (3f64.powi(400) - 1.0));
+}
+
+#[test]
+fn a_chance_that_numbers_cannot_hold_is_refused() {
+    let queue = "dtmc module Queue x : [0..900] init 1; [] x > 0 & x < 900 -> 0.25 : (x' = x + 1) + 0.75 : (x' = x - 1); endmodule";
+    let ran = run(queue, "P=? [ F x = 900 ]", "--method reduced");
+    assert!(ran.assert_fails_with("E0342").stderr.contains("below 1e-300"), "{ran:?}");
+}
+
+#[test]
+fn a_block_for_another_property_does_not_stop_the_choice_of_a_method() {
+    let (folder, property) = (line(AS_IT_IS, AS_IT_IS), "P=? [ \"busy\" U q2 = 9 ]");
+    let truth = number(&folder.run(property, "-c N=12 --method exact").result()["estimate"]);
+    folder.run(property, "-c N=12 --method simulate").assert_holds(truth);
 }
 
 #[test]

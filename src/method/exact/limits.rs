@@ -10,6 +10,8 @@ use crate::source::Diagnostic;
 /// A model whose variables allow far more states than memory holds may well have them. Filling the memory to find out
 /// would take minutes, so without `--max-states` the search ends here.
 const CAUTIOUS_STATES: usize = 10_000_000;
+/// With an unbounded integer they most likely never end.
+const CAUTIOUS_IF_UNBOUNDED: usize = 2_000_000;
 const BYTES_PER_STATE: f64 = 200.0;
 
 impl<'a> Job<'a> {
@@ -19,7 +21,9 @@ impl<'a> Job<'a> {
         let values = |variable: &Variable| variable.domain.bounds().high - variable.domain.bounds().low + 1.0;
         let surely_fits =
             self.model().variables.iter().map(values).product::<f64>() * BYTES_PER_STATE <= self.memory as f64;
-        let states = self.choices.max_states.unwrap_or(if surely_fits { usize::MAX } else { CAUTIOUS_STATES });
+        let is_unbounded = self.model().variables.iter().any(|variable| variable.domain == Domain::Unbounded);
+        let cautious = if is_unbounded { CAUTIOUS_IF_UNBOUNDED } else { CAUTIOUS_STATES };
+        let states = self.choices.max_states.unwrap_or(if surely_fits { usize::MAX } else { cautious });
         effort.states = effort.states.min(states);
         effort.memory = self.memory;
         effort.work = (self.effort * Effort::WORK_PER_STEP) as u64;

@@ -9,6 +9,7 @@ use super::target::Target;
 use crate::guide::likely::Aim;
 use crate::halt::Halt;
 use crate::method::Job;
+use crate::method::sampling::refusal::{self, Reason};
 use crate::numeric::{Cut, Effort};
 use crate::source::Diagnostic;
 
@@ -16,6 +17,7 @@ use crate::source::Diagnostic;
 const WORK_PER_STEP: f64 = 10.0;
 /// A run that needs no more steps than this is not worth improving.
 pub const BRIEF: f64 = 1e7;
+const SMALLEST: f64 = 1e-300;
 const LEAST_PILOT: f64 = 3e6;
 /// A finite-sample interval is worth this many times the work.
 const WORTH_OF_A_BOUND: f64 = 10.0;
@@ -136,8 +138,11 @@ impl<'a> Contest<'a> {
         let (mut score, mut doubt) = (f64::INFINITY, None);
         if !target.survives {
             let Some(solved) = possible(reduction.solve(target, &mut self.effort))? else { return Ok(score) };
-            if solved.at_start == 0.0 && !solved.is_bound {
+            if solved.at_start < SMALLEST && !solved.is_bound {
                 return Ok(score);
+            } else if solved.at_start < SMALLEST && solved.at_start > 0.0 {
+                let cause = format!("the chance is below {SMALLEST:e}, too small for its numbers");
+                return Err(refusal::of(job, Reason::Structure(cause, "smaller constants")).into());
             }
             if available(reduction.is_cramped(target, &solved, &mut self.effort))? != Some(false) {
                 doubt = Some("the reduced model's answer still grows with its size");
@@ -173,7 +178,9 @@ impl<'a> Contest<'a> {
     }
 
     pub fn try_mesh(&mut self, mesh: Mesh) -> Result<(), Cut> {
-        let Some((reduction, solved, guide)) = available(mesh.solve(&mut self.effort))?.flatten() else {
+        let Some((reduction, solved, guide)) =
+            available(mesh.solve(&mut self.effort))?.flatten().filter(|found| found.1.at_start >= SMALLEST)
+        else {
             return Ok(());
         };
         self.consider(Candidate::stationary(self.job, self.aim, &reduction, guide, &solved, self.style.form)?).map(drop)
@@ -193,7 +200,9 @@ impl<'a> Contest<'a> {
         if self.job.effort.is_finite() || self.style.only.is_some() {
             return Ok(());
         }
-        match Candidate::learned(self.job, self.aim, self.style.form) {
+        // Learning must cost less than the run that it could save.
+        let effort = if self.has_credible() { self.best_score() } else { f64::INFINITY };
+        match Candidate::learned(&Job { effort, ..self.job.clone() }, self.aim, self.style.form) {
             Ok(candidate) => self.consider(candidate).map(drop),
             Err(Halt::Unfit(_)) if self.best.is_some() => Ok(()),
             Err(halt) => Err(halt.into()),

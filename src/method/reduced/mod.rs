@@ -41,6 +41,9 @@ const BOUND_FAILS: Code = Code::warning(72);
 const POOR_GUIDE: Code = Code::warning(73);
 
 pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
+    if let Some(name) = job.choices.guide.clone().filter(|name| name != "reduced") {
+        return Err(refusal::of(job, Reason::Guide(name)));
+    }
     let aim = Aim::rarer(job)?;
     best(job, &aim, Style::named(job)?)?.finish(job, &aim)
 }
@@ -63,7 +66,13 @@ fn best(job: &Job<'_>, aim: &Aim<'_>, style: Style) -> Result<Candidate, Halt> {
     let mut contest = Contest::new(job, aim, &target, style);
     let found = match job.property.reduction.as_deref() {
         _ if aim.until.from > 0.0 => contest.learn(),
-        Some(block) => given(job, block, &target, &mut contest),
+        Some(block) => match given(job, block, &target, &mut contest) {
+            // Where methods compete, the block may simply have been written for another property.
+            Err(Cut::Halted(Halt::Failed(fault))) if fault.code == FALSE_ZERO && job.effort.is_finite() => {
+                search::run(&mut contest)
+            }
+            other => other,
+        },
         None => search::run(&mut contest),
     };
     found.map_err(|cut| refusal::of_cut(job, cut))?;
