@@ -49,6 +49,9 @@ pub struct Profile {
     pub values: Values,
     /// Samples carry weights from splitting or from a change of measure.
     pub weighted: bool,
+    /// A standard deviation below this share of the mean is not believed: the guide may be starving some paths, whose
+    /// weights a short run does not see.
+    pub least_spread: f64,
     /// Each value has a denominator.
     pub ratio: bool,
     /// The answer is `offset + scale * mean`.
@@ -106,6 +109,7 @@ impl Profile {
             explanation: String::new(),
             values,
             weighted: false,
+            least_spread: 0.0,
             ratio: false,
             offset: 0.0,
             scale: 1.0,
@@ -131,6 +135,7 @@ impl Profile {
         Nature {
             range,
             weighted: self.weighted,
+            least_spread: self.least_spread,
             ratio: self.ratio,
             // Splitting only adds copies to a plain path, while a change of measure may lead away from the goal.
             hits_as_often: !self.weighted || matches!(self.method, "restart" | "fixed-effort"),

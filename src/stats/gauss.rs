@@ -80,6 +80,11 @@ impl Gauss {
         Some(gauss)
     }
 
+    /// With a standard deviation of at least this share of the estimate.
+    pub fn spread_at_least(self, share: f64) -> Self {
+        Self { spread: self.spread.max(share * self.estimate.abs() * self.count.sqrt()), ..self }
+    }
+
     /// Student's interval, as in the textbooks. Samples that are all alike get the guarded one, never ± 0.
     pub fn plain(self, alpha: f64) -> Interval {
         if share(self.spread, self.estimate.abs()) < 1e-12 && self.estimate != 0.0 {

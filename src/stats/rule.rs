@@ -245,7 +245,7 @@ impl Rule {
     /// The interval from the central limit theorem that misses with a chance of about `alpha`.
     pub fn read_gaussian(&self, tally: &Tally, alpha: f64) -> Reading {
         let is_plain = self.named == Some(IntervalKind::Gauss);
-        let gauss = Gauss::of(tally);
+        let gauss = Gauss::of(tally).map(|gauss| gauss.spread_at_least(self.nature.least_spread));
         let mut interval = match gauss {
             None => Interval::EVERYTHING,
             Some(_) if tally.hits == 0 => without_hits(tally, &self.nature, alpha),

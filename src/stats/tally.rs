@@ -30,6 +30,8 @@ pub struct Nature {
     pub ratio: bool,
     /// A sample is non-zero at least as often as a plain path's, so a run without hits bounds the answer.
     pub hits_as_often: bool,
+    /// A standard deviation below this share of the mean is not believed.
+    pub least_spread: f64,
     /// The answer is this image of the mean.
     pub map: Affine,
     /// Where the mean must lie.

@@ -53,3 +53,5 @@ mod support;
 mod sweeps;
 
 mod trace;
+
+mod sampling;

@@ -54,11 +54,7 @@ impl Aim<'_> {
     /// True where a path has ended without counting.
     pub fn lost(&self) -> Expr {
         let (hold, goal) = (self.until.hold.unchecked(), self.until.goal.unchecked());
-        let ended = match (&self.purpose, self.until.negated) {
-            (Purpose::Chance, false) => !hold & !goal,
-            (Purpose::Chance, true) => goal & (self.until.from <= 0.0),
-            _ => !hold,
-        };
+        let ended = if self.until.negated { goal & (self.until.from <= 0.0) } else { !hold & !goal };
         ended & !self.vanishing.unchecked()
     }
 

@@ -1,8 +1,10 @@
 //! What the form of a goal tells about the ways to reach it.
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashMap;
 
-use crate::model::{Binary, Expr, Kind, Unary, postorder};
+use crate::model::{Binary, Expr, Kind, Unary, VariableId, postorder};
 
 /// How far the numbers in a condition are from satisfying it. Zero exactly where it holds.
 pub fn distance(condition: &Expr) -> Expr {
@@ -47,6 +49,26 @@ pub fn alternatives(goal: &Expr) -> Vec<Expr> {
     found
 }
 
+/// The alternatives of the goal that share variables.
+pub struct ComponentType {
+    pub goal: Expr,
+    pub variables: BTreeSet<VariableId>,
+}
+
+pub fn component_types(goal: &Expr) -> Vec<ComponentType> {
+    let mut types: Vec<ComponentType> = Vec::new();
+    for alternative in alternatives(goal) {
+        let mut new = ComponentType { variables: alternative.variables().into_iter().collect(), goal: alternative };
+        for old in types.extract_if(.., |old| !old.variables.is_disjoint(&new.variables)).collect::<Vec<_>>() {
+            new.goal = old.goal | new.goal;
+            new.variables.extend(old.variables);
+        }
+        types.push(new);
+    }
+    types.retain(|component| !component.variables.is_empty());
+    types
+}
+
 /// The numbers that a condition compares, such as a count of failed units.
 pub fn compared(condition: &Expr) -> Vec<Expr> {
     let (mut found, mut pending) = (Vec::new(), vec![condition]);
@@ -68,7 +90,7 @@ pub fn compared(condition: &Expr) -> Vec<Expr> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::{Bounds, VariableId};
+    use crate::model::Bounds;
 
     #[test]
     fn the_distance_adds_requirements_and_takes_the_nearest_alternative() {

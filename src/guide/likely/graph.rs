@@ -1,5 +1,8 @@
 //! A part of a Markov chain, and the chance of success in its states, given values for the edges that leave it.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use super::{FLOOR, Slices};
 use crate::model::{Time, Until};
 use crate::numeric::{Accuracy, ChainBuilder, Cut, Effort, Worth, expected};
@@ -72,6 +75,26 @@ impl Graph {
 
     pub fn row(&self, node: usize) -> &[Edge] {
         &self.edges[self.span(node)]
+    }
+
+    /// The nodes on the likeliest path from some starts to the goal, by Dijkstra's search.
+    pub fn likeliest_path(&self, starts: &[usize]) -> Vec<usize> {
+        let mut before: Vec<Option<usize>> = vec![None; self.nodes()];
+        let mut queue: BinaryHeap<_> = starts.iter().map(|&start| Reverse((0, start, start))).collect();
+        while let Some(Reverse((surprise, node, from))) = queue.pop().filter(|_| before[WON].is_none()) {
+            if before[node].is_none() {
+                before[node] = Some(from);
+                let onward = |edge: &Edge| {
+                    Reverse((
+                        (f64::from_bits(surprise) + libm::log(edge.chance).abs()).to_bits(),
+                        edge.to as usize,
+                        node,
+                    ))
+                };
+                queue.extend(self.row(node).iter().filter(|edge| before[edge.to as usize].is_none()).map(onward));
+            }
+        }
+        std::iter::successors(before[WON], |&node| before[node].filter(|&from| from != node)).collect()
     }
 
     /// The chance of success from each node at each time of the march. `outside` gives, for a time's position, each

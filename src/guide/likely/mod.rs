@@ -8,6 +8,7 @@ mod orders;
 pub mod paths;
 mod potential;
 pub mod region;
+mod routes;
 mod slices;
 mod stepper;
 mod trail;

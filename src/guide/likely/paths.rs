@@ -10,7 +10,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
 use std::sync::Arc;
 
-use super::goal::{alternatives, compared};
+use super::goal::{ComponentType, compared, component_types};
 use super::graph::{Edge, FIRST, Graph, LOST, March, WON};
 use super::{Aim, FLOOR, Slices, Stepper};
 use crate::guide::Guide;
@@ -32,12 +32,6 @@ const WALK_STEPS: usize = 1 << 15;
 
 /// What a state that a type's chain does not know is worth, as a share of that chain's least value.
 const UNKNOWN_SHARE: f64 = 1.0 / 16.0;
-
-/// The alternatives of the goal that share variables.
-struct ComponentType {
-    goal: Expr,
-    variables: BTreeSet<VariableId>,
-}
 
 /// A type's chain. Its states are the values of `coordinates`; the likeliest full state stands for each.
 struct Local {
@@ -124,20 +118,6 @@ fn later_failure(aim: &Aim, stepper: &mut Stepper, chance: &Expr, seed: Seed, ef
     let time_left = if sum > 0.0 { squares / sum } else { 0.0 };
     let rate = if discrete { 1.0 } else { stepper.total() };
     Ok(at_start * rate * time_left.min(aim.until.to))
-}
-
-fn component_types(goal: &Expr) -> Vec<ComponentType> {
-    let mut types: Vec<ComponentType> = Vec::new();
-    for alternative in alternatives(goal) {
-        let mut new = ComponentType { variables: alternative.variables().into_iter().collect(), goal: alternative };
-        for old in types.extract_if(.., |old| !old.variables.is_disjoint(&new.variables)).collect::<Vec<_>>() {
-            new.goal = old.goal | new.goal;
-            new.variables.extend(old.variables);
-        }
-        types.push(new);
-    }
-    types.retain(|component| !component.variables.is_empty());
-    types
 }
 
 /// Ways to describe a type's state, from the most exact to the smallest.

@@ -99,7 +99,7 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
         plain: plain.transpose()?,
         is_long_run: matches!(aim.purpose, Purpose::LongRun(_)),
         no_cycles: refusal::of(job, Reason::NoCycles),
-        profile: complete(job, &aim, Profile { explanation, ..super::profile(job, guide.name) }),
+        profile: complete(job, &aim, Profile { explanation, least_spread: 1.0, ..super::profile(job, guide.name) }),
         guide,
     };
     let mut batch = Batch::default();

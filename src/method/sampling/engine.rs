@@ -136,7 +136,7 @@ impl Engine {
         Ok(Self {
             model: aim.model.clone(),
             ends: !&aim.until.hold | &aim.until.goal | aim.until.to.is_finite(),
-            cycle_ends: !&aim.until.hold | &aim.until.goal & !matches!(aim.purpose, Purpose::LongRun(_)),
+            cycle_ends: program::cycle_end(aim),
             biased: Kernel::for_walks(&program::biased(aim, bias), job.stop)?,
             plain: plain.map(|kernel| (kernel, aim.origin.clone())),
             keeps_logarithm: aim.draws_time() && matches!(bias.pace, Pace::Scaled(_)),

@@ -13,6 +13,7 @@ mod guides;
 mod program;
 mod refine;
 pub mod refusal;
+mod strata;
 
 pub use bias::{Bias, Bound, Form, Pace};
 pub use engine::{Engine, Lottery, Pilot};

@@ -4,6 +4,7 @@
 use super::bias::{Bias, Pace, Shortcuts};
 use super::engine::{self, Engine, Pilot};
 use super::refusal::{self, Reason};
+use super::strata::Strata;
 use crate::guide::Guide;
 use crate::guide::likely::region::{Region, Search};
 use crate::guide::likely::{Aim, Purpose};
@@ -20,6 +21,9 @@ const CHEAP_WORK: u64 = 1 << 25;
 
 /// A region with less doubt than this is as good as an interval of a thousand samples can show.
 const NO_DOUBT: f64 = 0.001;
+
+/// With this, the interval of a thousand samples is about as wide as the doubt.
+const SPREAD_PER_DOUBT: f64 = 16.0;
 
 /// With a larger leak, the known part of the answer would hide how poorly the rest is sampled.
 const SMALL_LEAK: f64 = 0.05;
@@ -41,6 +45,9 @@ const LEAST_PILOT_WORK: f64 = 2e6;
 /// A pilot's variance is believed if it rests on this many effective samples, and its mean if on that many.
 const ENOUGH_EFFECTIVE: f64 = 100.0;
 const FEWEST_EFFECTIVE: f64 = 8.0;
+
+/// A route that is smaller than the whole by more than this factor needs less precision.
+const MINOR_ROUTE: f64 = 10.0;
 
 /// By Markov's inequality, any pilot's mean is seldom too high by this factor.
 const LUCKIEST: f64 = 32.0;
@@ -91,6 +98,8 @@ struct Trial {
     bias: Bias,
     engine: Engine,
     pilot: Pilot,
+    /// How many it holds.
+    states: usize,
     /// The work that the run would take, in steps. Infinite if the pilot is not to be believed.
     work: f64,
 }
@@ -108,6 +117,8 @@ struct Contest<'a> {
     profile: &'a Profile,
     variant: Option<Estimate>,
     began: Mark,
+    /// The answer is thought to be this large, with what other routes add.
+    whole: f64,
     best: Option<Trial>,
     /// The pilots have shown that the mean is about this large at least. A poor bias comes out too low.
     least_mean: f64,
@@ -116,9 +127,12 @@ struct Contest<'a> {
 
 impl<'a> Growth<'a> {
     fn new(job: &Job<'a>, aim: &'a Aim<'a>, search: Search) -> Result<Self, Cut> {
-        let mut effort = job.allowance();
+        Self::within(job.allowance(), aim, search, CHEAP_WORK)
+    }
+
+    fn within(mut effort: Effort<'a>, aim: &'a Aim<'a>, search: Search, cheap: u64) -> Result<Self, Cut> {
         let mut growth = Self { aim, region: Region::new(aim, search, &mut effort)?, effort, rounds_when_full: 0 };
-        growth.grow_while(NO_DOUBT, CHEAP_WORK)?;
+        growth.grow_while(NO_DOUBT, cheap)?;
         Ok(growth)
     }
 
@@ -127,6 +141,15 @@ impl<'a> Growth<'a> {
         !self.region.is_closed()
             && self.rounds_when_full < ROUNDS_WHEN_FULL
             && self.effort.spent() < self.effort.work / 3
+    }
+
+    /// Whether one region can be trusted with all these routes: it has settled, and none of them is long.
+    fn serves(&mut self, routes: &[Aim<'_>]) -> Result<bool, Cut> {
+        let mut serves = self.region.doubt() <= 5.0 * NO_DOUBT;
+        for route in routes {
+            serves = serves && self.region.is_near(route, &mut self.effort)?;
+        }
+        Ok(serves || routes.is_empty() || self.region.is_closed())
     }
 
     /// Leaves the rounds of a full region for when there are paths to learn from.
@@ -191,11 +214,14 @@ impl Contest<'_> {
             Source::Potential => "a fitted potential".to_owned(),
             Source::TiedPotential => "a symmetric potential".to_owned(),
         };
+        let least_spread = if is_solved { (SPREAD_PER_DOUBT * growth.region.doubt()).min(1.0) } else { 1.0 };
+        profile.least_spread = least_spread;
         let summary = profile.summary.clone();
         let mut engine = Engine::new(job, aim, &bias, profile)?;
         let (seed, work) = (job.seed.named("trial").child(self.lines.len() as u64), self.began.spent() / 8.0);
         let work = work.max(LEAST_PILOT_WORK).min(job.effort / 8.0);
-        let learns = growth.region.can_learn() && leak > SMALL_LEAK;
+        let is_leaky = growth.region.can_learn() && leak > SMALL_LEAK;
+        let learns = growth.region.can_learn() && leak > SMALL_LEAK / 4.0;
         let tried = match learns {
             true => engine.scout(job, seed, PILOT_SAMPLES, work),
             false => engine.pilot(job, seed, PILOT_SAMPLES / 4, work).map(|pilot| (pilot, Vec::new())),
@@ -219,16 +245,24 @@ impl Contest<'_> {
             is_solved && !matches!(aim.purpose, Purpose::LongRun(_)) && 4.0 * pilot.mean < growth.region.chance();
         let is_doubtful =
             is_solved && growth.can_grow() && leak <= SMALL_LEAK && growth.region.doubt() > 2.0 * SMALL_LEAK;
+        let share = (MINOR_ROUTE * pilot.mean / self.whole).min(1.0);
         let doubt = (ENOUGH_EFFECTIVE / pilot.effective).max(1.0);
-        let work = match pilot.effective < FEWEST_EFFECTIVE && learns || is_astray && learns || is_doubtful {
+        let work = match is_leaky && (pilot.effective < FEWEST_EFFECTIVE || is_astray) || is_doubtful {
             true => f64::INFINITY,
-            false => pilot.variance.max(doubt - 1.0) * doubt * pilot.cost * (2.0 / job.precision).powi(2),
+            false => {
+                pilot.variance.max(doubt - 1.0).max(least_spread.powi(2))
+                    * doubt
+                    * pilot.cost
+                    * (2.0 / job.precision).powi(2)
+                    * share
+            }
         };
         self.best.take_if(|best| best.pilot.mean * (1.0 + margin(&best.pilot)) < self.least_mean);
         // A later guide is the safer one, so an earlier one has to be clearly better.
         let is_better = self.best.as_ref().is_none_or(|best| work <= 2.0 * best.work);
         if work.is_finite() && is_better && pilot.mean * (1.0 + margin(&pilot)) >= self.least_mean {
-            self.best = Some(Trial { bias, engine, pilot, work });
+            self.best =
+                Some(Trial { bias, engine, pilot, states: if is_solved { growth.region.len() } else { 0 }, work });
         }
         if learns && !self.is_decided() {
             growth.region.learn(&trails, &mut growth.effort)?;
@@ -285,16 +319,16 @@ fn best(
     mut growth: Growth<'_>,
     variant: Option<Estimate>,
     profile: &Profile,
-    began: Mark,
+    (began, whole): (Mark, f64),
 ) -> Result<Trial, Halt> {
-    let mut contest = Contest { job, profile, variant, began, best: None, least_mean: 0.0, lines: Vec::new() };
+    let mut contest = Contest { job, profile, variant, began, whole, best: None, least_mean: 0.0, lines: Vec::new() };
     let mut best = match (contest.hold(&mut growth), contest.best) {
         (Err(Cut::Halted(halt)), _) => return Err(halt),
         (_, Some(best)) => best,
         (Err(cut), None) => return Err(refusal::of_cut(job, cut)),
         (Ok(()), None) => {
             let cause = format!("no guide that it made on {} states gave a pilot to trust", growth.region.len());
-            return Err(refusal::of(job, Reason::Budget(cause)));
+            return Err(refusal::of(job, Reason::Distrusted(cause, contest.lines)));
         }
     };
     let explanation = best.engine.explanation();
@@ -305,26 +339,70 @@ fn best(
     Ok(best)
 }
 
+/// A sampler for each route that can be taken. They share the states and the work. `None` if no route can be taken.
+fn by_routes(
+    job: &Job<'_>,
+    routes: &[Aim<'_>],
+    variant: Option<Estimate>,
+    profile: &Profile,
+    mut whole: f64,
+) -> Result<Option<Strata>, Halt> {
+    let (mut parts, mut states, mut sum) = (Vec::new(), job.allowance().states, 0.0);
+    for (number, route) in routes.iter().enumerate() {
+        let job = &Job { seed: job.seed.child(number as u64), effort: job.effort / routes.len() as f64, ..job.clone() };
+        let (mut effort, began) = (job.allowance(), Mark::now());
+        (effort.states, effort.memory) = (states / (routes.len() - number), effort.memory / routes.len());
+        let growth = Growth::within(effort, route, Search::Scouting(job.seed.named("scout")), CHEAP_WORK / 2);
+        let growth = growth.map_err(|cut| refusal::of_cut(job, cut))?;
+        if growth.region.is_hopeless() {
+            continue;
+        }
+        let explanation = format!("those that reach {:.80}. ", job.model().text(&route.until.goal));
+        let best = best(job, growth, variant, &Profile { explanation, ..profile.clone() }, (began, whole))?;
+        (states, sum) = (states.saturating_sub(best.states), sum + best.pilot.mean);
+        whole = whole.max(sum);
+        if let Estimator::Sampled(sampler) = best.engine.finish(job, route)? {
+            parts.push((sampler, best.pilot));
+        }
+    }
+    Ok(Strata::new(parts, routes.iter().any(|route| matches!(route.purpose, Purpose::RewardUntil(_)))))
+}
+
 pub fn estimator<'a>(
     job: &Job<'a>,
     aim: &'a Aim<'a>,
     search: Search,
     variant: Option<&str>,
-    profile: Profile,
+    mut profile: Profile,
 ) -> Result<Estimator, Halt> {
-    let (variant, began) = (variant.map(|name| Estimate::named(job, aim, name)).transpose()?, Mark::now());
-    let growth = Growth::new(job, aim, search).map_err(|cut| refusal::of_cut(job, cut))?;
+    let (variant, mut began) = (variant.map(|name| Estimate::named(job, aim, name)).transpose()?, Mark::now());
+    let grown = || Growth::new(job, aim, search.clone()).map_err(|cut| refusal::of_cut(job, cut));
+    let (mut growth, routes) = (grown()?, aim.routes());
     if growth.region.is_hopeless() {
         return Ok(engine::known(aim, &profile, 0.0, "no path leads to the goal"));
     }
-    best(job, growth, variant, &profile, began)?.engine.finish(job, aim)
+    if !growth.serves(&routes).map_err(|cut| refusal::of_cut(job, cut))? {
+        let is_known = growth.region.leak() <= SMALL_LEAK && !matches!(aim.purpose, Purpose::LongRun(_));
+        let whole = if is_known { growth.region.chance() } else { 0.0 };
+        drop(growth);
+        match by_routes(job, &routes, variant, &profile, whole) {
+            Ok(Some(strata)) => return Ok(Estimator::Sampled(Box::new(strata))),
+            Ok(None) => return Ok(engine::known(aim, &profile, 0.0, "no path leads to the goal")),
+            // With more effort it may succeed, and one guide for all routes is the last resort.
+            Err(Halt::Unfit(_)) if job.effort.is_infinite() => profile.warnings.push(refusal::overlooked_route(job)),
+            Err(halt) => return Err(halt),
+        }
+        began = Mark::now();
+        growth = grown()?;
+    }
+    best(job, growth, variant, &profile, (began, 0.0))?.engine.finish(job, aim)
 }
 
 /// The bias of the guide that improves itself, and what there is to say about it.
 pub fn adaptive<'a>(job: &Job<'a>, aim: &'a Aim<'a>) -> Result<(Bias, String), Halt> {
     let (search, began) = (Search::Scouting(job.seed.named("scout")), Mark::now());
     let growth = Growth::new(job, aim, search).map_err(|cut| refusal::of_cut(job, cut))?;
-    let mut best = best(job, growth, None, &super::profile(job, "adaptive"), began)?;
+    let mut best = best(job, growth, None, &super::profile(job, "adaptive"), (began, 0.0))?;
     Ok((best.bias, best.engine.explanation().to_owned()))
 }
 

@@ -17,6 +17,8 @@ const UNKNOWN_CHOICE: Code = Code::error(344);
 /// A guide does not bound the weights as was claimed.
 pub const BOUND_BROKEN: Code = Code::error(345);
 
+const OVERLOOKED_ROUTE: Code = Code::warning(340);
+
 pub enum Reason {
     Clocks,
     /// What is needed of a model with clocks.
@@ -33,6 +35,8 @@ pub enum Reason {
     /// What is missing, and the flags of a method that does without.
     Structure(String, &'static str),
     Budget(String),
+    /// With what each pilot found.
+    Distrusted(String, Vec<String>),
     /// What was given, and what may be.
     Variant(String, &'static [&'static str]),
     Guide(String),
@@ -44,6 +48,7 @@ const PLAIN: &str = "--method mc";
 pub const ADAPTIVE: &str = "--method sampling";
 
 pub fn of(job: &Job, reason: Reason) -> Halt {
+    let mut notes = Vec::new();
     let (code, cause, other) = match reason {
         Reason::Clocks => {
             (OUTSIDE_CLASS, "it needs a Markov chain, and this model has other delays".to_owned(), SPLITTING)
@@ -61,6 +66,10 @@ pub fn of(job: &Job, reason: Reason) -> Halt {
         Reason::NoCycles => (NO_CYCLES, "it needs a model that keeps coming back to its start".to_owned(), SPLITTING),
         Reason::LongPaths => (OVER_BUDGET, "its paths go on for too long".to_owned(), SPLITTING),
         Reason::Structure(cause, other) => (NO_STRUCTURE, cause, other),
+        Reason::Distrusted(cause, pilots) => {
+            notes.extend(pilots.iter().rev().take(3).rev().map(|line| format!("with {}", line.trim())));
+            (OVER_BUDGET, cause, ANY_METHOD)
+        }
         Reason::Budget(cause) => (OVER_BUDGET, cause, ANY_METHOD),
         Reason::Guide(given) => {
             let message = format!("`{}` does not take the guide `{given}`", job.choices.method.name());
@@ -77,7 +86,15 @@ pub fn of(job: &Job, reason: Reason) -> Halt {
         }
     };
     let message = format!("`{}` cannot serve this property: {cause}", job.choices.method.name());
-    Halt::unfit(Diagnostic::new(code, message).at(job.span(), "").help(format!("try {other}")))
+    let refusal = notes.into_iter().fold(Diagnostic::new(code, message).at(job.span(), ""), Diagnostic::note);
+    Halt::unfit(refusal.help(format!("try {other}")))
+}
+
+pub fn overlooked_route(job: &Job) -> Diagnostic {
+    let message = "no guide was found for one alternative of the goal, so the estimate may be too low";
+    Diagnostic::new(OVERLOOKED_ROUTE, message)
+        .at(job.span(), "")
+        .help("raise --max-states, or compare with --method restart")
 }
 
 pub fn of_cut(job: &Job, cut: Cut) -> Halt {

@@ -5,6 +5,7 @@ use std::collections::BinaryHeap;
 
 use super::super::FLOOR;
 use super::super::graph::{FIRST, WON};
+use super::super::routes::direct_path;
 use super::{Beyond, Region, Search, scout};
 use crate::numeric::{Cut, Effort, StateTable};
 
@@ -109,6 +110,8 @@ impl Region<'_> {
         }
         let mut found = frontier.goal.is_some();
         if let Search::Scouting(seed) = search {
+            let direct = direct_path(self.aim, &mut self.stepper, self.most_states.min(CHEAP_STATES), effort)?;
+            found |= direct.is_some_and(|path| self.adopt_path(&path));
             for path in scout::paths(self.aim, &mut self.stepper, *seed, found, self.most_states, effort)? {
                 found |= self.adopt_path(&path);
             }
@@ -231,12 +234,14 @@ impl Region<'_> {
         (0..self.graph.nodes()).map(of_node).collect()
     }
 
-    /// Keeps the starts and the `count` most relevant states. Gives the new node of each old one.
+    /// Keeps the starts, one path to the goal, and the `count` most relevant states.
+    /// Gives the new node of each old one.
     fn shed(&mut self, relevance: &[(f64, usize)], count: usize) -> Vec<Option<usize>> {
         let mut ranked: Vec<usize> = (FIRST..self.graph.nodes()).collect();
         ranked.sort_by(|&a, &b| relevance[b].0.total_cmp(&relevance[a].0));
+        let path = if count < self.len() { self.graph.likeliest_path(&self.start_nodes) } else { Vec::new() };
         let mut is_kept = vec![false; self.graph.nodes()];
-        let kept = ranked.into_iter().take(count).chain(self.start_nodes.iter().copied()).chain(0..FIRST);
+        let kept = ranked.into_iter().take(count).chain(path).chain(self.start_nodes.iter().copied()).chain(0..FIRST);
         kept.for_each(|node| is_kept[node] = true);
         let mut states = StateTable::new(self.layout.words());
         let mut renumber =

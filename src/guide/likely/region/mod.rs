@@ -28,6 +28,7 @@ const MARCH_WORK: usize = 1 << 25;
 const MOST_STATES: usize = 1 << 21;
 
 /// How the first path to the goal is found.
+#[derive(Clone)]
 pub enum Search {
     /// Dijkstra's forward phase.
     Likeliest,
@@ -145,6 +146,11 @@ impl<'a> Region<'a> {
 
     pub fn is_full(&self) -> bool {
         self.len() >= self.most_states
+    }
+
+    /// Whether a few steps lead to the goal of another aim on the same model.
+    pub fn is_near(&mut self, route: &Aim, effort: &mut Effort) -> Result<bool, Cut> {
+        route.is_near(&mut self.stepper, effort)
     }
 
     /// Whether it holds every state that a path can visit.

@@ -1,0 +1,259 @@
+//! Importance sampling: every method against true values, its variance as failures get rarer, and its refusals.
+
+use std::fmt::Write;
+
+use rand::rngs::Xoshiro256PlusPlus as Random;
+use rand::{RngExt, SeedableRng};
+use serde_json::Value;
+
+use crate::support::{Folder, assert_holds, model, number, run};
+
+const ONE_CYCLE: &str = r#"P=? [ X (!"perfect" U "down") ]"#;
+const UNRELIABILITY: &str = r#"P=? [ F<=840 "down" ]"#;
+const UNAVAILABILITY: &str = r#"S=? [ "down" ]"#;
+
+fn database(property: &str, n: u32, mu: f64, options: &str) -> crate::support::Ran {
+    run(&model("dds.sm"), property, &format!("-c n={n},lambda=1/6000,mu={mu} --rel-error 0.02 {options}"))
+}
+
+fn half_width(result: &Value) -> f64 {
+    (number(&result["interval"][1]) - number(&result["interval"][0])) / 2.0 / number(&result["estimate"])
+}
+
+#[test]
+fn every_method_finds_the_chance_of_failure_in_one_cycle() {
+    let methods = ["bfb", "paths", "cross-entropy", "sampling", "sampling --guide compositional"];
+    let variants = ["zva --variant plain", "zva --variant plus", "zva --variant plus-plus", "zones --variant distance"];
+    for method in methods.into_iter().chain(variants).chain(["zones"]) {
+        database(ONE_CYCLE, 2, 1.0, &format!("--max-states 200 --method {method}")).assert_holds(5.028490484e-4);
+    }
+}
+
+#[test]
+fn unreliability_unavailability_and_mean_time_to_failure_are_right() {
+    for method in ["--method bfb", "--method paths", "--method zva"] {
+        database(UNRELIABILITY, 2, 1.0, method).assert_holds(2.928369382e-3);
+        database(UNAVAILABILITY, 2, 1.0, method).assert_holds(3.497828562e-6);
+    }
+    database(UNRELIABILITY, 6, 1.0, "--method paths").assert_holds(9.92951482e-14);
+    database(UNAVAILABILITY, 6, 1.0, "--method paths").assert_holds(1.191187294e-16);
+    database(r#"T=? [ F "down" ]"#, 6, 1.0, "--method paths").assert_holds(8.409240105e15);
+}
+
+#[test]
+fn faster_repair_takes_no_more_steps() {
+    let steps =
+        |mu: f64, truth: f64| number(&database(UNRELIABILITY, 2, mu, "--method paths").assert_holds(truth)["steps"]);
+    assert!(steps(1000.0, 2.939988328e-6) <= 1.1 * steps(1.0, 2.928369382e-3));
+}
+
+#[test]
+fn paths_serves_deferred_repair_and_no_repair() {
+    let options = "-c n=3,lambda=1/6000,mu=1000 --method paths --rel-error 0.02";
+    run(&model("dds_deferred.sm"), UNRELIABILITY, options).assert_holds(9.388463919e-7);
+    database(UNRELIABILITY, 2, 0.0, "--method paths").assert_holds(0.597982429);
+}
+
+#[test]
+fn paths_tells_first_come_first_served_from_dedicated_repair() {
+    let text = include_str!("../../examples/dds_first_come.sel");
+    let result = run(text, "", "--method paths --rel-error 0.001").assert_holds(2.946459e-3);
+    assert!(number(&result["interval"][0]) > 2.928369e-3, "{result:#}");
+}
+
+#[test]
+fn competing_routes_under_shared_repair_get_their_real_chances() {
+    let priority = model("priority_repair.sm");
+    run(&priority, ONE_CYCLE, "-c n=3,eps=0.001 --method zva --rel-error 0.01").assert_holds(7.488061381e-7);
+    run(&priority, ONE_CYCLE, "-c n=5,eps=0.0001 --method zones --rel-error 0.01").assert_holds(2.025879374e-15);
+}
+
+#[test]
+fn the_health_check_catches_failure_biasing_under_shared_repair() {
+    let ran = run(&model("priority_repair.sm"), ONE_CYCLE, "-c n=5,eps=0.0001 --method bfb --samples 200000");
+    assert_eq!(ran.results()[0]["health"]["passed"], false, "{}", ran.stdout);
+}
+
+#[test]
+fn infinite_models_are_explored_only_where_it_matters() {
+    for method in ["zva", "zones", "zones --variant distance", "sampling"] {
+        let options = format!("-c eps=0.01 --method {method}");
+        run(&model("two_phase_repair.sm"), "P=? [ x1 + x2 > 0 U x2 >= 10 ]", &options).assert_holds(1.01e-36);
+    }
+}
+
+#[test]
+fn the_number_of_zones_does_not_depend_on_the_bounds() {
+    let folder = Folder::with_model(&model("two_phase_repair.sm"));
+    let zones = |bound: u32| {
+        let property = format!("P=? [ x1 + x2 > 0 U x2 >= {bound} ]");
+        let options = ["-c", "eps=0.1", "--method", "zones", "--variant", "distance", "-p", &property];
+        let text = folder.seldom(&[&["explain", "model.sel"], &options[..]].concat()).stdout;
+        text.lines().find(|line| line.contains("linear on each")).unwrap_or_else(|| panic!("{text}")).to_owned()
+    };
+    assert_eq!(zones(10), zones(100));
+}
+
+#[test]
+fn a_likely_cycle_costs_no_steps() {
+    for variant in ["plain", "plus", "plus-plus"] {
+        let options = format!("-c eps=0.00001 --method zva --variant {variant}");
+        let result = run(&model("sticky_loop.pm"), "P=? [ s != 6 U s = 5 ]", &options).assert_holds(2.00005e-10);
+        assert!(number(&result["steps"]) < 20.0 * number(&result["samples"]) + 1e4, "{result:#}");
+    }
+}
+
+#[test]
+fn a_slow_path_is_right_however_it_is_asked_for() {
+    for property in ["P=? [ G<=100 done < 50 ]", "P=? [ done < 50 U>=100 done = 50 ]"] {
+        run(&model("slow_path.sm"), property, "--method slow-paths --rel-error 0.02").assert_holds(2.172712319e-39);
+    }
+}
+
+#[test]
+fn cross_entropy_learns_a_reaction_network() {
+    run(&model("enzyme.sm"), "P=? [ F<=100 b = 25 ]", "--method cross-entropy").assert_holds(1.738153122e-7);
+}
+
+#[test]
+fn the_adaptive_guide_needs_few_of_the_states() {
+    let options = "--method sampling --max-states";
+    run(&model("open_tandem.sm"), "P=? [ q2 > 0 U q2 = 40 ]", &format!("{options} 2000")).assert_holds(1.646332058e-22);
+    run(&model("enzyme.sm"), "P=? [ F<=100 b = 25 ]", &format!("{options} 100")).assert_holds(1.738153122e-7);
+}
+
+#[test]
+fn the_guides_serve_splitting_too() {
+    for guide in ["paths", "zva", "zones", "adaptive"] {
+        let options = format!("-c cap=8 --method restart --guide {guide} --rel-error 0.1");
+        run(&model("tandem.sm"), crate::support::OVERFLOW, &options).assert_holds(5.602e-6);
+    }
+}
+
+/// Three like units, each with a repair of its own. The long-run share of time with all down is `(r / (1 + r))^3` for
+/// any distribution of repair, where `r` is the failure rate times the mean repair.
+#[test]
+fn failures_are_biased_while_repairs_keep_their_distribution() {
+    for (repair, mean) in [("uniform(1, 3)", 2.0), ("lognormal(0, 1)", 0.5_f64.exp()), ("uniform(0.99, 1.01)", 1.0)] {
+        let mut text = String::new();
+        for unit in ["a", "b", "c"] {
+            let _ = writeln!(
+                text,
+                "module Unit_{unit} {unit} : [0..1]; fail_{unit} : clock; mend_{unit} : clock;
+                   [] {unit} = 0 @ fail_{unit} -> ({unit}' = 1) & (mend_{unit}' = {repair});
+                   [] {unit} = 1 @ mend_{unit} -> ({unit}' = 0) & (fail_{unit}' = exponential(0.00001));
+                 endmodule"
+            );
+        }
+        let load: f64 = 1e-5 * mean;
+        for method in ["--method paths", "--method sampling --guide adaptive"] {
+            run(&text, "S=? [ a + b + c = 3 ]", method).assert_holds((load / (1.0 + load)).powi(3));
+        }
+    }
+}
+
+/// The half-widths after a fixed number of samples, as epsilon falls from 1e-2 to 1e-8.
+fn widths(method: &str) -> [f64; 4] {
+    ["1e-2", "1e-4", "1e-6", "1e-8"].map(|eps| {
+        let options = format!("-c n=3,lambda={eps},mu=1 --samples 20000 --max-states 60 --method {method}");
+        half_width(&run(&model("dds.sm"), ONE_CYCLE, &options).result())
+    })
+}
+
+#[test]
+fn the_relative_error_stays_bounded_as_failures_get_rarer() {
+    for method in ["bfb", "zones --variant distance", "paths", "zva --variant plain"] {
+        let widths = widths(method);
+        assert!(widths.iter().all(|&width| width < 0.15 && width < 2.0 * widths[0]), "{method}: {widths:?}");
+    }
+}
+
+/// An interval never gets narrower than the rule of three allows, which is 3.7 / 20000 here.
+#[test]
+fn the_relative_error_vanishes_where_the_guide_sums_the_dominant_paths() {
+    for method in ["paths", "zva --variant plain", "zva --variant plus", "zva --variant plus-plus"] {
+        let widths = widths(method);
+        assert!(widths[3] < 2.5e-4 && widths[3] < widths[0] / 2.0, "{method}: {widths:?}");
+    }
+}
+
+/// Three counters with guards on each other, rates of three orders, and some steps that change two of them.
+fn generated(random: &mut Random) -> String {
+    let is_discrete = random.random_range(0..4) == 0;
+    let mut text =
+        format!("{} module M x : [0..3]; y : [0..3]; z : [0..2];\n", if is_discrete { "dtmc" } else { "ctmc" });
+    for (own, top, other) in [("x", 3, "y"), ("y", 3, "z"), ("z", 2, "x")] {
+        let mut size = |scales: [f64; 2]| scales[random.random_range(0..2)] * f64::from(random.random_range(1..5));
+        let (up, down, both) = (size([0.01, 0.05]), size([0.25, 1.0]), size([0.001, 0.02]));
+        let guard = ["true".to_owned(), format!("{other} < 2"), format!("{other} != 1 | {own} > 1")];
+        let guard = &guard[random.random_range(0..3)];
+        let commands = [
+            (format!("{own} < {top}"), up, format!("({own}' = {own} + 1)")),
+            (format!("{own} > 0 & ({guard} | {own} = 1)"), down, format!("({own}' = {own} - 1)")),
+            (format!("{own} < {top} & {other} > 0"), both, format!("({own}' = {own} + 1) & ({other}' = {other} - 1)")),
+        ];
+        for (guard, rate, update) in commands {
+            let _ = match is_discrete {
+                true => writeln!(text, "[] {guard} -> {} : {update} + {} : true;", rate / 4.0, 1.0 - rate / 4.0),
+                false => writeln!(text, "[] {guard} -> {rate} : {update};"),
+            };
+        }
+    }
+    text + "endmodule label \"down\" = x = 3 | y = 3 & z > 0;"
+}
+
+/// A path that a method gave no chance would show as an estimate below the solver's. These events are not very rare, so
+/// that side routes carry a good part of them.
+#[test]
+fn every_method_agrees_with_the_solver_on_generated_models() {
+    let properties = [
+        r#"P=? [ X (x + y + z > 0 U "down") ]"#,
+        r#"P=? [ z < 2 U<=6 "down" ]"#,
+        r#"S=? [ "down" ]"#,
+        r#"T=? [ F "down" ]"#,
+        r#"P=? [ F[4,8] "down" ]"#,
+        r#"P=? [ X G<=12 x + y + z > 0 ]"#,
+    ];
+    let methods = ["bfb", "paths", "zva", "zones", "cross-entropy", "slow-paths", "sampling"];
+    let mut served = [0; 7];
+    for (seed, property) in (0..18).zip(properties.iter().cycle()) {
+        let text = generated(&mut Random::seed_from_u64(seed));
+        let folder = Folder::with_model(&text);
+        let truth = number(&folder.run(property, "--method exact").result()["estimate"]);
+        for (method, served) in methods.iter().zip(&mut served) {
+            let ran = folder.run(property, &format!("--method {method} --max-states 24 --rel-error 0.03"));
+            if ran.code == Some(1) && ran.codes().iter().all(|code| code.starts_with("E034")) {
+                continue;
+            }
+            println!("{method} on {property} of\n{text}");
+            assert_holds(&ran.result(), truth);
+            *served += 1;
+        }
+    }
+    assert!(served.iter().all(|&count| count >= 4), "{served:?}");
+}
+
+#[test]
+fn a_goal_out_of_reach_needs_no_samples() {
+    let text = "ctmc module M x : [0..5]; [] x < 3 -> 0.01 : (x' = x + 1); [] x > 0 -> 1 : (x' = x - 1); endmodule";
+    let result = run(text, "P=? [ F<=10 x = 5 ]", "--method zva").result();
+    assert_eq!([&result["interval"][0], &result["interval"][1]].map(number), [0.0, 0.0]);
+}
+
+#[test]
+fn a_question_outside_a_method_gets_the_reason_and_another_method() {
+    let product = "ctmc module M x : [1..40] init 2; y : [1..40] init 2; [] x * y < 40 -> 0.01 : (x' = x + 1);
+        [] x * y < 40 -> 0.01 : (y' = y + 1); [] x > 1 -> 1 : (x' = x - 1); endmodule";
+    let cases = [
+        (model("tandem.sa"), "P=? [ F<=5 q2 = 3 ]", "-c cap=5 --method zva", "E0340", "--method restart"),
+        (model("slow_path.sm"), "S=? [ done = 50 ]", "--method zva", "E0341", "--method restart"),
+        (product.to_owned(), "P=? [ x > 1 U x = 9 ]", "--method zones", "E0342", "--method zva"),
+        (model("slow_path.sm"), "P=? [ F<=1 done = 50 ]", "--method slow-paths", "E0342", "--method sampling"),
+        (model("slow_path.sm"), "P=? [ F<=1 done = 50 ]", "--method zva --max-states 10", "E0343", "--method simulate"),
+        (model("slow_path.sm"), "P=? [ F<=1 done = 50 ]", "--method zva --variant minus", "E0344", "plus-plus"),
+    ];
+    for (text, property, options, code, help) in cases {
+        let ran = run(&text, property, options);
+        assert!(ran.assert_fails_with(code).stderr.contains(help), "{}", ran.stderr);
+    }
+}
