@@ -19,6 +19,9 @@ const LARGEST_TRAIT: u32 = 256;
 /// No ratio's logarithm is believed beyond this.
 const STEEPEST: f64 = 300.0;
 
+/// A fit is too rough to rule a transition out.
+const LEAST_FACTOR: f64 = 0.02;
+
 /// A trait, with its values before and after.
 pub type Change = (usize, i32, i32);
 
@@ -160,7 +163,7 @@ impl Potential {
             let parts = traits.exprs.iter().enumerate();
             let parts = parts.filter_map(|(number, before)| of_trait(number, before, transition.after(before)));
             // The bounds come first, so that they replace a NaN.
-            Expr::from(exp(STEEPEST)).min(Expr::from(exp(-STEEPEST)).max(Expr::product(parts)))
+            Expr::from(exp(STEEPEST)).min(Expr::from(LEAST_FACTOR).max(Expr::product(parts)))
         };
         aim.transitions.iter().map(factor).collect()
     }

@@ -14,7 +14,7 @@ const FAILURES_SHARE: f64 = 0.5;
 
 pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     super::variant(job, &[])?;
-    let aim = Aim::of(job)?;
+    let aim = Aim::rarer(job)?;
     if !aim.is_reaching() {
         return Err(refusal::of(job, Reason::Window));
     }

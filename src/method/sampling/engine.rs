@@ -150,8 +150,8 @@ impl Engine {
         })
     }
 
-    pub fn explanation(&mut self) -> &mut String {
-        &mut self.profile.explanation
+    pub fn profile_mut(&mut self) -> &mut Profile {
+        &mut self.profile
     }
 
     /// Draws up to `count` samples, and fewer once they have taken `work`.

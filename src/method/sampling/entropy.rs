@@ -145,7 +145,7 @@ impl Stage {
 
 pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     super::variant(job, &[])?;
-    let aim = Aim::of(job)?;
+    let aim = Aim::rarer(job)?;
     if !aim.is_reaching() {
         return Err(refusal::of(job, Reason::Window));
     } else if aim.transitions.len() > MOST_TRANSITIONS {
@@ -174,6 +174,6 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     }
     let listed: Vec<String> = factors.iter().map(|factor| format!("{factor:.3e}")).collect();
     let explanation = format!("The transitions' factors, learned in {stages} stages, are {}.", listed.join(", "));
-    let profile = Profile { summary: format!("{stages} stages"), explanation, ..profile };
+    let profile = Profile { summary: format!("{stages} stages"), explanation, least_spread: 1.0, ..profile };
     Engine::new(job, &aim, &bias(&aim, &factors), profile)?.finish(job, &aim)
 }

@@ -42,7 +42,7 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
         (Method::Sampling, Some("paths")) | (Method::Paths, None | Some("paths")) => paths(job),
         (Method::Sampling, Some("zva")) | (Method::Zva, None | Some("zva")) => refine::estimator(
             job,
-            &Aim::of(job)?,
+            &Aim::rarer(job)?,
             Search::Likeliest,
             variant(job, Estimate::NAMES)?,
             profile(job, "zva"),
@@ -72,20 +72,22 @@ fn profile(job: &Job<'_>, guide: impl Into<Option<&'static str>>) -> Profile {
 
 fn guided(job: &Job<'_>, aim: &Aim<'_>, guide: &Guide) -> Result<Estimator, Halt> {
     let explanation = format!("Each transition is weighted by the guide in its target. {}", guide.explanation);
-    let profile = Profile { explanation, ..profile(job, guide.name) };
+    // The chains of the component types give real chances. Other guides may be far off, and not show it at once.
+    let least_spread = f64::from(guide.name != "paths");
+    let profile = Profile { explanation, least_spread, ..profile(job, guide.name) };
     Engine::new(job, aim, &Bias::guided(aim, &guide.chance), profile)?.finish(job, aim)
 }
 
 fn paths(job: &Job<'_>) -> Result<Estimator, Halt> {
     variant(job, &[])?;
-    let aim = Aim::of(job)?;
+    let aim = Aim::rarer(job)?;
     guided(job, &aim, &guides::of_types(job, &aim)?)
 }
 
 /// The zones' distance leads the search for the states that matter, and serves beyond them.
 fn zones(job: &Job<'_>) -> Result<Estimator, Halt> {
     let estimate = variant(job, &["distance", "plain", "plus", "plus-plus"])?;
-    let aim = Aim::of(job)?;
+    let aim = Aim::rarer(job)?;
     let guide = guides::of_zones(job, &aim)?;
     if estimate == Some("distance") {
         return guided(job, &aim, &guide);

@@ -28,8 +28,10 @@ const SPREAD_PER_DOUBT: f64 = 16.0;
 /// With a larger leak, the known part of the answer would hide how poorly the rest is sampled.
 const SMALL_LEAK: f64 = 0.05;
 
-/// With a larger leak, a potential alone is tried too, for this many stages in each round.
-const LARGE_LEAK: f64 = 0.25;
+/// Splitting can live with this much doubt.
+const ROUGH_DOUBT: f64 = 0.25;
+
+/// While a region is unsettled, a potential alone is tried too, for this many stages in each round.
 const STAGES: usize = 3;
 
 /// So many stages come first in which variables that look alike are treated alike.
@@ -37,7 +39,7 @@ const TIED_STAGES: usize = 6;
 const MOST_ROUNDS: usize = 24;
 
 /// A full region gets this many more rounds to exchange its states.
-const ROUNDS_WHEN_FULL: usize = 8;
+const ROUNDS_WHEN_FULL: usize = 10;
 
 const PILOT_SAMPLES: usize = 2048;
 const LEAST_PILOT_WORK: f64 = 2e6;
@@ -48,6 +50,9 @@ const FEWEST_EFFECTIVE: f64 = 8.0;
 
 /// A route that is smaller than the whole by more than this factor needs less precision.
 const MINOR_ROUTE: f64 = 10.0;
+
+/// A pilot confirms the earlier ones unless its mean is larger by this factor.
+const RISE: f64 = 1.15;
 
 /// By Markov's inequality, any pilot's mean is seldom too high by this factor.
 const LUCKIEST: f64 = 32.0;
@@ -122,6 +127,9 @@ struct Contest<'a> {
     best: Option<Trial>,
     /// The pilots have shown that the mean is about this large at least. A poor bias comes out too low.
     least_mean: f64,
+    greatest_mean: f64,
+    /// How many more potentials are to be tried before any trial is accepted.
+    owed_stages: usize,
     lines: Vec<String>,
 }
 
@@ -141,6 +149,11 @@ impl<'a> Growth<'a> {
         !self.region.is_closed()
             && self.rounds_when_full < ROUNDS_WHEN_FULL
             && self.effort.spent() < self.effort.work / 3
+    }
+
+    /// Whether its solution needs a second opinion.
+    fn is_unsettled(&self) -> bool {
+        self.region.can_learn() && self.region.doubt() > SMALL_LEAK
     }
 
     /// Whether one region can be trusted with all these routes: it has settled, and none of them is long.
@@ -200,8 +213,8 @@ impl<'a> Growth<'a> {
 }
 
 impl Contest<'_> {
-    /// Tries a bias, and lets the region learn from its paths. Says whether any succeeded.
-    fn try_bias(&mut self, growth: &mut Growth<'_>, source: Source) -> Result<bool, Cut> {
+    /// Tries a bias, and lets the region learn from its paths. Gives the effective samples of its pilot.
+    fn try_bias(&mut self, growth: &mut Growth<'_>, source: Source) -> Result<f64, Cut> {
         let is_solved = source == Source::Region;
         let (job, aim, leak) = (self.job, growth.aim, growth.region.leak());
         let usual = if Estimate::has_sum(aim) && leak <= SMALL_LEAK { Estimate::PlusPlus } else { Estimate::Plain };
@@ -221,7 +234,7 @@ impl Contest<'_> {
         let (seed, work) = (job.seed.named("trial").child(self.lines.len() as u64), self.began.spent() / 8.0);
         let work = work.max(LEAST_PILOT_WORK).min(job.effort / 8.0);
         let is_leaky = growth.region.can_learn() && leak > SMALL_LEAK;
-        let learns = growth.region.can_learn() && leak > SMALL_LEAK / 4.0;
+        let learns = growth.is_unsettled() || growth.region.can_learn() && leak > SMALL_LEAK / 4.0;
         let tried = match learns {
             true => engine.scout(job, seed, PILOT_SAMPLES, work),
             false => engine.pilot(job, seed, PILOT_SAMPLES / 4, work).map(|pilot| (pilot, Vec::new())),
@@ -229,7 +242,7 @@ impl Contest<'_> {
         let (pilot, trails) = match tried {
             Err(Halt::Unfit(_)) if learns => {
                 self.lines.push(format!("  {summary}: the paths go on for too long"));
-                return Ok(false);
+                return Ok(0.0);
             }
             other => other?,
         };
@@ -247,7 +260,10 @@ impl Contest<'_> {
             is_solved && growth.can_grow() && leak <= SMALL_LEAK && growth.region.doubt() > 2.0 * SMALL_LEAK;
         let share = (MINOR_ROUTE * pilot.mean / self.whole).min(1.0);
         let doubt = (ENOUGH_EFFECTIVE / pilot.effective).max(1.0);
-        let work = match is_leaky && (pilot.effective < FEWEST_EFFECTIVE || is_astray) || is_doubtful {
+        // While the means still rise from one pilot to the next, they are too low.
+        let is_rising = !is_solved && pilot.mean > RISE * self.greatest_mean;
+        self.greatest_mean = self.greatest_mean.max(pilot.mean);
+        let work = match is_leaky && (pilot.effective < FEWEST_EFFECTIVE || is_astray) || is_doubtful || is_rising {
             true => f64::INFINITY,
             false => {
                 pilot.variance.max(doubt - 1.0).max(least_spread.powi(2))
@@ -267,28 +283,42 @@ impl Contest<'_> {
         if learns && !self.is_decided() {
             growth.region.learn(&trails, &mut growth.effort)?;
         }
-        Ok(pilot.mean > 0.0)
+        Ok(pilot.effective)
     }
 
     /// Whether the run would cost no more than the preparation has.
     fn is_decided(&self) -> bool {
-        self.best.as_ref().is_some_and(|best| best.work <= self.began.spent())
+        self.owed_stages == 0 && self.best.as_ref().is_some_and(|best| best.work <= self.began.spent())
+    }
+
+    /// Keeps the model's own weights beyond the region if they do well.
+    fn try_bridges(&mut self, growth: &mut Growth<'_>) -> Result<(), Cut> {
+        growth.region.set_plain_beyond(Some(self.job.seed.named("bridges")), &mut growth.effort)?;
+        (0..2).try_for_each(|_| growth.grow())?;
+        if self.try_bias(growth, Source::Region)? < ENOUGH_EFFECTIVE {
+            growth.region.set_plain_beyond(None, &mut growth.effort)?;
+        }
+        Ok(())
     }
 
     fn hold(&mut self, growth: &mut Growth<'_>) -> Result<(), Cut> {
         let (mut stages, mut on_growth, mut has_grown) = (0, self.began.spent(), true);
+        let mut may_bridge = !growth.aim.until.is_timed();
         for _ in 0..MOST_ROUNDS {
-            if has_grown {
-                self.try_bias(growth, Source::Region)?;
+            let mut is_learning = self.variant.is_none() && growth.is_unsettled();
+            self.owed_stages = if is_learning { STAGES.saturating_sub(stages) } else { 0 };
+            let is_poor = has_grown && self.try_bias(growth, Source::Region)? < ENOUGH_EFFECTIVE;
+            if is_poor && may_bridge && growth.is_unsettled() && growth.rounds_when_full > 0 {
+                may_bridge = false;
+                self.try_bridges(growth)?;
             }
-            let mut is_learning =
-                self.variant.is_none() && growth.region.can_learn() && growth.region.leak() > LARGE_LEAK;
             for _ in 0..STAGES {
                 if is_learning && !self.is_decided() {
                     let is_tied = (stages < TIED_STAGES || stages % STAGES == 0) && growth.region.can_tie();
-                    is_learning =
-                        self.try_bias(growth, if is_tied { Source::TiedPotential } else { Source::Potential })?;
-                    stages += 1;
+                    let source = if is_tied { Source::TiedPotential } else { Source::Potential };
+                    is_learning = self.try_bias(growth, source)? > 0.0;
+                    (stages, self.owed_stages) =
+                        (stages + 1, if is_learning { self.owed_stages.saturating_sub(1) } else { 0 });
                 }
             }
             if self.is_decided() || !growth.can_grow() {
@@ -310,7 +340,7 @@ impl Contest<'_> {
 
 /// The share by which a pilot's mean may well be off.
 fn margin(pilot: &Pilot) -> f64 {
-    0.02 + 4.0 / pilot.effective.sqrt()
+    0.02 + 3.0 / pilot.effective.sqrt()
 }
 
 /// Grows the region and tries it, until the run would cost no more than that has.
@@ -321,7 +351,18 @@ fn best(
     profile: &Profile,
     (began, whole): (Mark, f64),
 ) -> Result<Trial, Halt> {
-    let mut contest = Contest { job, profile, variant, began, whole, best: None, least_mean: 0.0, lines: Vec::new() };
+    let mut contest = Contest {
+        job,
+        profile,
+        variant,
+        began,
+        whole,
+        best: None,
+        least_mean: 0.0,
+        greatest_mean: 0.0,
+        owed_stages: 0,
+        lines: Vec::new(),
+    };
     let mut best = match (contest.hold(&mut growth), contest.best) {
         (Err(Cut::Halted(halt)), _) => return Err(halt),
         (_, Some(best)) => best,
@@ -331,7 +372,18 @@ fn best(
             return Err(refusal::of(job, Reason::Distrusted(cause, contest.lines)));
         }
     };
-    let explanation = best.engine.explanation();
+    // The effort ran out before a second opinion, or no pilot was good enough to measure its own variance.
+    if contest.owed_stages > 0
+        || growth.is_unsettled()
+            && best.pilot.effective < ENOUGH_EFFECTIVE / 2.0
+            && MINOR_ROUTE * best.pilot.mean > whole
+    {
+        best.engine
+            .profile_mut()
+            .warnings
+            .push(refusal::doubtful_guide(job, "the guide had not settled when its preparation ended"));
+    }
+    let explanation = &mut best.engine.profile_mut().explanation;
     *explanation += &format!("{}\nThe pilots:\n{}", growth.region.explanation(), contest.lines.join("\n"));
     if best.bias.known > 0.0 {
         *explanation += &format!("\nThe paths that stay among the states have the chance {:.6e}.", best.bias.known);
@@ -389,7 +441,9 @@ pub fn estimator<'a>(
             Ok(Some(strata)) => return Ok(Estimator::Sampled(Box::new(strata))),
             Ok(None) => return Ok(engine::known(aim, &profile, 0.0, "no path leads to the goal")),
             // With more effort it may succeed, and one guide for all routes is the last resort.
-            Err(Halt::Unfit(_)) if job.effort.is_infinite() => profile.warnings.push(refusal::overlooked_route(job)),
+            Err(Halt::Unfit(_)) if job.effort.is_infinite() => profile
+                .warnings
+                .push(refusal::doubtful_guide(job, "no guide was found for one alternative of the goal")),
             Err(halt) => return Err(halt),
         }
         began = Mark::now();
@@ -403,13 +457,13 @@ pub fn adaptive<'a>(job: &Job<'a>, aim: &'a Aim<'a>) -> Result<(Bias, String), H
     let (search, began) = (Search::Scouting(job.seed.named("scout")), Mark::now());
     let growth = Growth::new(job, aim, search).map_err(|cut| refusal::of_cut(job, cut))?;
     let mut best = best(job, growth, None, &super::profile(job, "adaptive"), (began, 0.0))?;
-    Ok((best.bias, best.engine.explanation().to_owned()))
+    Ok((best.bias, best.engine.profile_mut().explanation.clone()))
 }
 
 /// Splitting needs the guide only roughly, so no pilot judges it.
 pub fn guide<'a>(job: &Job<'a>, aim: &'a Aim<'a>, search: Search, name: &'static str) -> Result<Guide, Halt> {
     let grown = Growth::new(job, aim, search).and_then(|mut growth| {
-        growth.grow_while(LARGE_LEAK, 8 * CHEAP_WORK)?;
+        growth.grow_while(ROUGH_DOUBT, 8 * CHEAP_WORK)?;
         Ok(growth.region)
     });
     let region = grown.map_err(|cut| refusal::of_cut(job, cut))?;

@@ -17,7 +17,7 @@ const UNKNOWN_CHOICE: Code = Code::error(344);
 /// A guide does not bound the weights as was claimed.
 pub const BOUND_BROKEN: Code = Code::error(345);
 
-const OVERLOOKED_ROUTE: Code = Code::warning(340);
+const DOUBTFUL_GUIDE: Code = Code::warning(340);
 
 pub enum Reason {
     Clocks,
@@ -58,7 +58,9 @@ pub fn of(job: &Job, reason: Reason) -> Halt {
             (OUTSIDE_CLASS, "it estimates chances of paths, long-run shares and rewards until a goal".to_owned(), PLAIN)
         }
         Reason::Endless => (OUTSIDE_CLASS, "it needs a time bound for a path that never ends".to_owned(), ANY_METHOD),
-        Reason::Window => (OUTSIDE_CLASS, "it takes an upper time bound only".to_owned(), ADAPTIVE),
+        Reason::Window => {
+            (OUTSIDE_CLASS, "it aims at reaching a goal early, and not at lasting until some time".to_owned(), ADAPTIVE)
+        }
         Reason::Transitions(most) => (OUTSIDE_CLASS, format!("the model has more than {most} transitions"), SPLITTING),
         Reason::ManyStarts => (OUTSIDE_CLASS, "the first steps can go too many ways".to_owned(), SPLITTING),
         Reason::InstantReward => (OUTSIDE_CLASS, "a step that takes no time earns a reward".to_owned(), PLAIN),
@@ -90,9 +92,9 @@ pub fn of(job: &Job, reason: Reason) -> Halt {
     Halt::unfit(refusal.help(format!("try {other}")))
 }
 
-pub fn overlooked_route(job: &Job) -> Diagnostic {
-    let message = "no guide was found for one alternative of the goal, so the estimate may be too low";
-    Diagnostic::new(OVERLOOKED_ROUTE, message)
+pub fn doubtful_guide(job: &Job, cause: &str) -> Diagnostic {
+    let message = format!("{cause}, so the estimate may be too low");
+    Diagnostic::new(DOUBTFUL_GUIDE, message)
         .at(job.span(), "")
         .help("raise --max-states, or compare with --method restart")
 }

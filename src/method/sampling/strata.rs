@@ -29,9 +29,16 @@ struct Workers<'a> {
 impl Strata {
     /// `None` without any part.
     pub fn new(parts: Vec<(Box<dyn Sampler>, Pilot)>, weighs_denominators: bool) -> Option<Self> {
-        let mut profile =
-            Profile { cost: 0.0, pilot_steps: 0, least_spread: 0.0, ..parts.first()?.0.profile().clone() };
-        profile.summary = format!("{} routes", parts.len());
+        let mut profile = Profile {
+            cost: 0.0,
+            pilot_steps: 0,
+            least_spread: 0.0,
+            warnings: Vec::new(),
+            ..parts.first()?.0.profile().clone()
+        };
+        if parts.len() > 1 {
+            profile.summary = format!("{} routes", parts.len());
+        }
         profile.explanation = "Each alternative of the goal has a guide of its own.".to_owned();
         let need = |pilot: &Pilot| {
             if pilot.mean > 0.0 { pilot.mean * (1.0 + pilot.variance).sqrt() } else { f64::MIN_POSITIVE }
@@ -42,6 +49,9 @@ impl Strata {
             let (own, share) = (sampler.profile(), need(&pilot) / total);
             let chance = (1.0 - EVEN_SHARE) * share + EVEN_SHARE / count;
             profile.cost += chance * own.cost;
+            profile
+                .warnings
+                .extend(own.warnings.iter().filter(|_| profile.warnings.is_empty()).cloned().collect::<Vec<_>>());
             profile.pilot_steps += own.pilot_steps;
             profile.least_spread += share * own.least_spread;
             profile.explanation += &format!("\n{:.0}% of the samples: {}", 100.0 * chance, own.explanation);

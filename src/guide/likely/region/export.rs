@@ -112,6 +112,10 @@ impl Region<'_> {
                 links[node * count + edge.transition as usize] = edge.to.into();
             }
         }
+        for exit in &self.exits {
+            let link = &mut links[exit.node * count + self.graph.edges[exit.edge].transition as usize];
+            *link = self.bridge(exit.node, exit.edge).map_or(*link, |node| node as f64);
+        }
         let mut values = self.slices.spread(self.values.clone());
         for (position, row) in values.iter_mut().enumerate() {
             // Only without a time bound does a zero prove that success is impossible.

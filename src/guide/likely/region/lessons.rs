@@ -26,22 +26,16 @@ pub struct Lessons {
     /// From the steps that the region's solution does not decide.
     outside: Evidence,
     everywhere: Evidence,
-    /// The fit to the region alone has led no path to the goal, so the model's own weights serve beyond it.
-    is_misleading: bool,
 }
 
 impl Lessons {
-    pub fn are_news(&self) -> bool {
-        self.are_any() || self.is_misleading
-    }
-
-    fn are_any(&self) -> bool {
+    pub fn are_any(&self) -> bool {
         self.outside.steps() > 0.0
     }
 
     pub fn new(times: usize) -> Self {
         let nothing = Evidence::new(Kinds::default(), times);
-        Self { outside: nothing.clone(), everywhere: nothing, is_misleading: false }
+        Self { outside: nothing.clone(), everywhere: nothing }
     }
 }
 
@@ -72,7 +66,7 @@ impl Region<'_> {
     }
 
     pub(super) fn fit(&self, effort: &mut Effort) -> Result<Potential, Cut> {
-        if self.lessons.is_misleading && !self.lessons.are_any() {
+        if self.plain_beyond.is_some() {
             return Ok(Potential::default());
         }
         self.fit_with(&self.lessons.outside, &self.likes(false), effort)
@@ -129,7 +123,7 @@ impl Region<'_> {
                 self.retrace(trail, weight.max(least), &mut lessons, effort)?;
             }
         }
-        lessons.is_misleading = !self.lessons.are_any() && trails.is_empty();
+
         self.lessons = lessons;
         Ok(())
     }

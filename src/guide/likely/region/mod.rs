@@ -6,11 +6,14 @@
 //! measures how much of the answer flows through each edge that leaves the region, and takes in the targets that matter
 //! most. Beyond the region, a rougher guess says how each transition changes the chance.
 
+mod bridges;
 mod cycles;
 mod export;
 mod growth;
 mod lessons;
 mod scout;
+
+use rustc_hash::FxHashMap;
 
 use self::cycles::Cycles;
 use self::lessons::Lessons;
@@ -62,6 +65,10 @@ pub struct Region<'a> {
     exits: Vec<Exit>,
     /// The packed target of each exit.
     targets: Vec<u64>,
+    /// Set while the model's own weights serve beyond the region. It seeds the walks that find the bridges.
+    plain_beyond: Option<Seed>,
+    /// For the edges that leave, the node in which a plain walk came back.
+    bridges: FxHashMap<usize, usize>,
     start_nodes: Vec<usize>,
     cycles: Cycles,
     /// For each of the slices' times, the chance of success from each node.
@@ -108,6 +115,8 @@ impl<'a> Region<'a> {
             kinds: Vec::new(),
             exits: Vec::new(),
             targets: Vec::new(),
+            plain_beyond: None,
+            bridges: FxHashMap::default(),
             start_nodes: Vec::new(),
             cycles: Cycles::default(),
             jumps: Vec::new(),
@@ -126,12 +135,12 @@ impl<'a> Region<'a> {
 
     /// Takes in the states that matter most, in place of others if there is no more room, and solves again.
     pub fn improve(&mut self, effort: &mut Effort) -> Result<(), Cut> {
-        if self.lessons.are_news() {
+        if self.lessons.are_any() {
             self.refit(effort)?;
         }
         self.grow(effort)?;
         self.connect(effort)?;
-        self.solve(effort)?;
+        self.solve_over_bridges(effort)?;
         self.note_round();
         Ok(())
     }
@@ -301,7 +310,9 @@ impl<'a> Region<'a> {
         self.exits.iter().map(move |exit| {
             let edge = self.graph.edges[exit.edge];
             // One step cannot be worth more than all together, unless time is short.
-            let ratio = (exit.ratio * ratio(position, exit.edge))
+            let bridged = self.bridge(exit.node, exit.edge).map(|node| values[node] / values[exit.node]);
+            let ratio = bridged
+                .unwrap_or(exit.ratio * ratio(position, exit.edge))
                 .min(if self.aim.until.is_timed() { 2.0 } else { 1.0 } / edge.chance);
             let value = at_the_end.unwrap_or((values[exit.node] * ratio).clamp(FLOOR, 1.0));
             let is_pinned = edge.to as usize == OUTSIDE_GOAL && position >= self.slices.opening;

@@ -2,8 +2,8 @@
 //! goal by steps that repeat one transition.
 //!
 //! The thesis keeps its zones disjoint, and so has to cut them at every guard. Here they may overlap, and the distance is
-//! the least that any zone around a state gives. A zone then needs only the faces of its own path, and one that another
-//! covers at no more cost is dropped.
+//! the least that any zone around a state gives. A zone then needs only the faces of its own path, and one that others
+//! cover at no more cost is dropped.
 
 mod net;
 mod polyhedron;
@@ -18,6 +18,9 @@ use crate::numeric::{Cut, Effort};
 /// The construction need not end (section 7.6.1), so it stops at these limits.
 const MOST_ZONES: usize = 192;
 const MOST_WORK: usize = 1 << 29;
+
+/// How many zones may be cut away in a row to show that a new one adds nothing.
+const DEEPEST_COVER: usize = 8;
 
 pub enum Failure {
     /// What in the model is not linear or not constant.
@@ -76,6 +79,29 @@ impl Zone {
     }
 }
 
+/// Whether the zones together give no more than this distance anywhere in an area. One that does so in some point is
+/// cut away, and the rest is looked at in the same way.
+fn are_covering(
+    space: &mut Space,
+    zones: &[Option<Zone>],
+    mut area: Polyhedron,
+    distance: &Affine,
+    depth: usize,
+) -> bool {
+    let Some(point) = space.point_in(&area) else { return true };
+    let is_no_worse =
+        |zone: &&Zone| zone.area.contains(&point) && zone.distance.at(&point) <= distance.at(&point) + 1e-6;
+    let Some(zone) = zones.iter().flatten().find(is_no_worse).filter(|_| depth > 0 && space.work < MOST_WORK) else {
+        return false;
+    };
+    let saving = distance.plus(-1.0, &zone.distance).shifted(1e-5);
+    zone.area.faces.iter().chain([&saving]).all(|face| {
+        let beyond = area.clone().with([face.scaled(-1.0).shifted(-1e-3)]);
+        area.cut(face.clone());
+        are_covering(space, zones, beyond, distance, depth - 1)
+    })
+}
+
 /// A transition costs the difference between its order and the fastest that competes. So it has one move for each order
 /// above its own, which applies where nothing faster than that is enabled.
 fn moves(aim: &Aim, net: &mut Net, orders: &Orders) -> Result<Vec<Move>, Failure> {
@@ -118,7 +144,9 @@ pub fn guide(aim: &Aim, orders: &Orders, effort: &mut Effort) -> Result<Guide, F
         for one in &moves {
             let Some(zone) = &zones[next] else { break };
             for mut new in zone.before(space, one) {
-                if !zones.iter().flatten().any(|old| old.covers(space, &new)) {
+                if !zones.iter().flatten().any(|old| old.covers(space, &new))
+                    && !are_covering(space, &zones, new.area.clone(), &new.distance, DEEPEST_COVER)
+                {
                     space.simplify(&mut new.area);
                     zones.iter_mut().for_each(|old| drop(old.take_if(|old| new.covers(space, old))));
                     zones.push(Some(new));
