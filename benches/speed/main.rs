@@ -7,6 +7,7 @@ mod models;
 mod outside;
 mod rare;
 mod rates;
+mod sampling;
 mod solving;
 
 fn main() -> Result<(), String> {
@@ -16,6 +17,9 @@ fn main() -> Result<(), String> {
     }
     if command::is_wanted("rare") {
         rare::times()?;
+    }
+    if command::is_wanted("sampling") {
+        sampling::times()?;
     }
     if command::is_wanted("solving") {
         solving::times()?;
