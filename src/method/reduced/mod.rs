@@ -37,7 +37,7 @@ use crate::source::Code;
 
 const LEAVES_REDUCTION: Code = Code::error(325);
 const FALSE_ZERO: Code = Code::error(326);
-const BOUND_FAILS: Code = Code::warning(72);
+pub const BOUND_FAILS: Code = Code::warning(72);
 const POOR_GUIDE: Code = Code::warning(73);
 
 pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {

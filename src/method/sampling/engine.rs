@@ -9,6 +9,7 @@ use crate::guide::Guide;
 use crate::guide::likely::{Aim, Purpose, Start, Trail};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Fate, Frame, Kernel, Seed, Stream, Walker};
+use crate::method::reduced::BOUND_FAILS;
 use crate::method::{Batch, Estimator, Job, Profile, Sampler, Solution, Traps, Values, Worker};
 use crate::model::{Expr, Model, Question};
 use crate::source::Diagnostic;
@@ -385,7 +386,7 @@ impl<'a> Follower<'a> {
 
     fn broken_bound(&self, what: &str) -> Diagnostic {
         let state = self.engine.model.state_text(self.engine.biased.state(&self.frame));
-        Diagnostic::new(refusal::BOUND_BROKEN, format!("the weights are not bounded: {what} the state {state}"))
+        Diagnostic::new(BOUND_FAILS, format!("the weights are not bounded: {what} the state {state}"))
     }
 
     /// The reward and the duration until the cycle ends, from the regeneration state or from the end of the biased

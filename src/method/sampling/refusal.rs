@@ -14,8 +14,6 @@ const NO_STRUCTURE: Code = Code::error(342);
 /// Preparation met a limit.
 const OVER_BUDGET: Code = Code::error(343);
 const UNKNOWN_CHOICE: Code = Code::error(344);
-/// A guide does not bound the weights as was claimed.
-pub const BOUND_BROKEN: Code = Code::error(345);
 
 const DOUBTFUL_GUIDE: Code = Code::warning(340);
 
