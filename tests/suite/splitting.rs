@@ -353,7 +353,7 @@ fn good_and_bad_guides_agree_with_the_solver_on_generated_models() {
 }
 
 #[test]
-fn a_tree_that_explodes_is_thinned_and_stays_true() {
+fn thresholds_are_placed_to_suit_a_large_split_factor() {
     run(&walk(14, 1), "P=? [ x > 0 U x = 14 ]", "--method restart --importance x --split 1000 --rel-error 0.2")
         .assert_holds(walk_reaches(14, 1));
 }

@@ -237,7 +237,7 @@ impl<'a> Search<'a> {
 
     /// The work that a better guide could save. A minor route needs less precision.
     fn stake(&self, candidate: &Candidate) -> f64 {
-        let own = candidate.survey.hits.max(candidate.survey.unseen());
+        let own = candidate.survey.hits.max(candidate.survey.unseen);
         candidate.work * (own / (own + self.known.unwrap_or(0.0))).powi(2)
     }
 

@@ -130,3 +130,45 @@ impl Engine for Restart<'_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::choose;
+    use super::super::task::Task;
+    use super::super::track::Tally;
+    use super::*;
+    use crate::jit::Seed;
+    use crate::method::Job;
+    use crate::model::lower::testing::property;
+
+    #[test]
+    fn a_tree_that_explodes_is_thinned_and_stays_true() {
+        let model = "ctmc module Walk x : [0..8] init 1;
+                       [] x < 8 -> 1 : (x' = x + 1); [] x > 0 -> 3 : (x' = x - 1);
+                     endmodule";
+        let (property, stop) = (property(model, "P=? [ x > 0 U x = 8 ]"), Stop::default());
+        let job = Job::new(&property, Seed::new(1), &stop);
+        let chosen = choose::best(&job, &Task::of(&job).unwrap(), None).unwrap();
+        let mut levels = Levels::of(&chosen.course, &chosen.survey, None, 1.0);
+        // Every factor is thirty times too large, which would make a tree of millions of paths.
+        for (zone, number) in levels.zones.iter_mut().zip(0..) {
+            zone.copies *= 30f64.powi(number);
+            zone.weight = zone.copies.recip();
+        }
+        assert!(levels.zones.len() >= 5);
+        let mut tracker = Tracker::new(&chosen.course, Seed::new(2));
+        let mut engine = Restart { large_tree: 500.0, ..Restart::new(&levels, &mut tracker) };
+        let sample = |_| {
+            let before = tracker.steps();
+            tracker.tally = Tally::default();
+            engine.sample(&mut tracker, &stop).unwrap();
+            assert!(tracker.steps() - before < 20_000 && engine.splits.len() < levels.zones.len());
+            tracker.tally.value
+        };
+        let values: Vec<f64> = (0..20_000).map(sample).collect();
+        let (count, truth) = (values.len() as f64, 2.0 / (3f64.powi(8) - 1.0));
+        let mean = values.iter().sum::<f64>() / count;
+        let error = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>().sqrt() / count;
+        assert!((mean - truth).abs() < 4.0 * error && error < 0.3 * truth, "{mean} ± {error}, not {truth}");
+    }
+}

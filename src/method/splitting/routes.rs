@@ -62,7 +62,7 @@ pub fn chances(routes: &[Chosen], costs: &[f64]) -> Vec<f64> {
 /// One for each route that the pilot neither followed to its end nor showed to be negligible.
 pub fn warnings(job: &Job<'_>, routes: &[Chosen]) -> Result<Vec<Diagnostic>, Halt> {
     let seen: f64 = routes.iter().map(|route| route.survey.hits).sum();
-    let is_open = |route: &&Chosen| route.survey.hits == 0.0 && seen > 0.0 && route.survey.unseen() > 0.05 * seen;
+    let is_open = |route: &&Chosen| route.survey.hits == 0.0 && seen > 0.0 && route.survey.unseen > 0.05 * seen;
     let warning = |route: &Chosen| {
         Diagnostic::new(UNSEEN_ROUTE, "the pilot never reached one part of the goal, so the interval may be too low")
             .at(job.span(), "")

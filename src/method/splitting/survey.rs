@@ -20,6 +20,7 @@ const COSTLY: u64 = 100_000;
 /// A stage that has taken so many steps in vain is the last.
 const PATIENCE: u64 = 40_000_000;
 
+const FEW_EXCURSIONS: f64 = 200.0;
 const POOL: usize = 128;
 const MOST_STAGES: usize = 2000;
 
@@ -53,6 +54,8 @@ pub struct Survey {
     pub climb: f64,
     /// How often a sample would meet the goal without splitting.
     pub hits: f64,
+    /// About the most hits that can lie beyond where the pilot got.
+    pub unseen: f64,
 }
 
 impl Survey {
@@ -61,20 +64,31 @@ impl Survey {
     pub fn of(course: &Course, seed: Seed, budget: f64, known: f64, stop: &Stop) -> Result<Self, Halt> {
         let mut tracker = Tracker::new(course, seed);
         let path = tracker.blank();
-        let mut pilot =
-            Pilot { tracker, path, origin: None, pool: Vec::new(), budget: budget as u64, enough: 0.0, stop };
-        let mut survey = Self { stages: Vec::new(), steps: 0, climb: 0.0, hits: 0.0 };
+        let mut pilot = Pilot {
+            tracker,
+            path,
+            origin: None,
+            pool: Vec::new(),
+            budget: budget as u64,
+            enough: 0.0,
+            in_vain: 0,
+            stop,
+        };
+        let mut survey = Self { stages: Vec::new(), steps: 0, climb: 0.0, hits: 0.0, unseen: 1.0 };
         let mut stage = Stage { threshold: course.ranking.floor(), flux: 1.0, ..Stage::default() };
         let mut share = PASSING;
         loop {
             let negligible = (0.05 * survey.hits + 1e-4 * known).max(1e-300);
             let is_last = stage.flux < negligible || survey.stages.len() >= MOST_STAGES;
-            pilot.enough = (10.0 * stage.flux / negligible).max(200.0);
+            pilot.enough = (10.0 * stage.flux / negligible).max(FEW_EXCURSIONS);
             let next = match survey.stages.len() {
                 _ if is_last => None,
                 0 => pilot.first_threshold(&mut stage)?,
                 _ => pilot.next_threshold(stage.threshold, share)?,
             };
+            if pilot.in_vain > 0 {
+                pilot.enough = FEW_EXCURSIONS;
+            }
             // Errors add up along the levels, so later stages get more care.
             let crossings =
                 pilot.measure(&mut stage, next.unwrap_or(f64::INFINITY), SUCCESSES + survey.stages.len())?;
@@ -87,6 +101,7 @@ impl Survey {
                 Shape::Chance { .. } => stage.earned(),
                 _ => stage.each() * stage.gains.len() as f64,
             };
+            survey.unseen = stage.flux / (stage.excursions + pilot.in_vain) as f64;
             survey.stages.push(stage);
             let climbs = pilot.pool.iter().map(|entry| entry.climb / pilot.pool.len() as f64);
             survey.climb = survey.climb.max(climbs.sum());
@@ -99,11 +114,6 @@ impl Survey {
         }
         survey.steps = pilot.tracker.steps();
         Ok(survey)
-    }
-
-    /// About the most hits that can lie beyond where the pilot got.
-    pub fn unseen(&self) -> f64 {
-        self.stages.last().map_or(1.0, Stage::each)
     }
 
     /// A rough value for the mean of a sample.
@@ -153,6 +163,8 @@ struct Pilot<'a> {
     budget: u64,
     /// What so many excursions of the stage do not show is negligible.
     enough: f64,
+    /// The excursions of a search for a threshold that found nothing, which no stage should repeat.
+    in_vain: usize,
     stop: &'a Stop,
 }
 
@@ -214,30 +226,50 @@ impl Pilot<'_> {
         let above = |home: &f64| levels.iter().copied().find(|level| level > home);
         let home = home.map(|home| if above(home).is_some() { home } else { &levels[0] });
         stage.resident = home.map_or(0.0, |&home| self.tracker.course.ranking.position(home));
-        Ok(home.and_then(above))
+        let threshold = home.and_then(above);
+        self.in_vain = if threshold.is_none() && hits == 0 { paths } else { 0 };
+        Ok(threshold)
     }
 
     /// The level that this share of the excursions reach, or the next one if fewer rise at all. `None` if they reach the
     /// goal as often.
     fn next_threshold(&mut self, threshold: f64, share: f64) -> Result<Option<f64>, Halt> {
         const RISES: usize = 10;
-        let (since, mut excursions, mut peaks) = (self.spent(0), 0, Vec::new());
-        while !self.is_over(since, excursions, peaks.len().min((share * excursions as f64) as usize), RISES) {
+        let (since, mut excursions, mut peaks, mut detours) = (self.spent(0), 0, Vec::new(), 0);
+        while !self.is_over(since, excursions, peaks.len().min((share * excursions as f64) as usize), RISES)
+            && detours < RISES
+        {
             let mut peak = self.launch(excursions);
             while let Some(level) = self.tracker.follow(&mut self.path, threshold..peak.next_up(), 1.0, self.stop)?
-                && level >= threshold
                 && !self.tracker.has_hit()
             {
+                if level < threshold {
+                    let is_stalled = peaks.is_empty() && self.spent(excursions) - since > COSTLY;
+                    detours += usize::from(is_stalled && excursions % 16 == 0 && self.hits_from_below()?);
+                    break;
+                }
                 peak = level;
             }
             excursions += 1;
             let peak = if self.tracker.has_hit() { f64::INFINITY } else { peak };
             peaks.extend((peak > threshold).then_some(peak));
         }
+        self.in_vain = if peaks.is_empty() { excursions } else { 0 };
         peaks.sort_by(|a, b| b.total_cmp(a));
         peaks.truncate((share * excursions as f64).ceil() as usize);
         let mostly_hits = peaks.get(3 * peaks.len() / 4).is_none_or(|peak| peak.is_infinite());
         Ok(peaks.last().copied().filter(|_| !mostly_hits))
+    }
+
+    /// Follows a path that has fallen. If such paths meet the goal, the guide has led astray and waiting is no use.
+    fn hits_from_below(&mut self) -> Result<bool, Halt> {
+        let course = self.tracker.course;
+        if !course.task.is_long() {
+            self.tracker.follow(&mut self.path, course.ranking.floor()..f64::INFINITY, 1.0, self.stop)?;
+        }
+        let has_hit = self.tracker.has_hit();
+        self.tracker.tally = Default::default();
+        Ok(has_hit)
     }
 
     /// Fills in a stage and the next pool, and gives the levels of all crossings of `upper`.
