@@ -256,8 +256,10 @@ impl Contest<'_> {
         // A region that expects much more than its paths bring has exits that lead them astray.
         let is_astray =
             is_solved && !matches!(aim.purpose, Purpose::LongRun(_)) && 4.0 * pilot.mean < growth.region.chance();
-        let is_doubtful =
-            is_solved && growth.can_grow() && leak <= SMALL_LEAK && growth.region.doubt() > 2.0 * SMALL_LEAK;
+        let is_doubtful = is_solved
+            && growth.can_grow()
+            && growth.region.doubt() - leak > SMALL_LEAK
+            && growth.rounds_when_full < ROUNDS_WHEN_FULL / 2;
         let share = (MINOR_ROUTE * pilot.mean / self.whole).min(1.0);
         let doubt = (ENOUGH_EFFECTIVE / pilot.effective).max(1.0);
         // While the means still rise from one pilot to the next, they are too low.
@@ -293,10 +295,10 @@ impl Contest<'_> {
 
     /// Keeps the model's own weights beyond the region if they do well.
     fn try_bridges(&mut self, growth: &mut Growth<'_>) -> Result<(), Cut> {
-        growth.region.set_plain_beyond(Some(self.job.seed.named("bridges")), &mut growth.effort)?;
-        (0..2).try_for_each(|_| growth.grow())?;
+        growth.region.set_plain_beyond(true, &mut growth.effort)?;
+        (0..3).try_for_each(|_| growth.grow())?;
         if self.try_bias(growth, Source::Region)? < ENOUGH_EFFECTIVE {
-            growth.region.set_plain_beyond(None, &mut growth.effort)?;
+            growth.region.set_plain_beyond(false, &mut growth.effort)?;
         }
         Ok(())
     }

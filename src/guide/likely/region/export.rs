@@ -10,6 +10,10 @@ use crate::numeric::{Cut, Effort, StateTable};
 /// The most exits of all removed cycles together.
 const MOST_SHORTCUTS: usize = 1 << 16;
 
+/// A path takes up to this many more exits than the guess asks for, and no more than that many for each.
+const SPARE_EXITS: f64 = 0.2;
+const MOST_BOOST: f64 = 3.0;
+
 const MOST_CELLS: f64 = 131072.0;
 
 /// A packed state of this many words needs no allocation.
@@ -112,10 +116,6 @@ impl Region<'_> {
                 links[node * count + edge.transition as usize] = edge.to.into();
             }
         }
-        for exit in &self.exits {
-            let link = &mut links[exit.node * count + self.graph.edges[exit.edge].transition as usize];
-            *link = self.bridge(exit.node, exit.edge).map_or(*link, |node| node as f64);
-        }
         let mut values = self.slices.spread(self.values.clone());
         for (position, row) in values.iter_mut().enumerate() {
             // Only without a time bound does a zero prove that success is impossible.
@@ -127,7 +127,15 @@ impl Region<'_> {
                 row[OUTSIDE_GOAL] = -1.0;
             }
         }
-        Tables { region: self, node, links: Table::new(links), values: Table::new(values.concat()) }
+        let mut values = values.concat();
+        // The target of a bridge gets a place after the nodes.
+        for exit in &self.exits {
+            if let Some(ratio) = self.bridged_ratio(exit) {
+                links[exit.node * count + self.graph.edges[exit.edge].transition as usize] = values.len() as f64;
+                values.push((ratio * values[exit.node]).max(FLOOR));
+            }
+        }
+        Tables { region: self, node, links: Table::new(links), values: Table::new(values) }
     }
 
     /// The aim's starts, each weighted by its share of the answer.
@@ -247,9 +255,11 @@ impl Tables<'_> {
         let inverse = Expr::from(1.0) / self.value(&now, self.node.clone()).max(FLOOR);
         let row = &self.node * aim.transitions.len() as f64;
         let is_past = self.region.is_past(&now);
+        // An exit that is taken too often costs little, and one that is taken too seldom hides its paths.
+        let boost = self.is_outside().choose(1.0, 1.0 + (SPARE_EXITS / self.region.leak().abs()).min(MOST_BOOST));
         let factor = |(guessed, index): (Expr, u32)| {
             let there = self.value(&next, Expr::lookup(&self.links, &row + f64::from(index)));
-            is_past.choose(1.0, there.less(0.0).choose(guessed, &there * &inverse))
+            is_past.choose(1.0, there.less(0.0).choose(guessed * &boost, &there * &inverse))
         };
         guessed.into_iter().zip(0..).map(factor).collect()
     }

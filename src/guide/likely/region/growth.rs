@@ -266,7 +266,7 @@ impl Region<'_> {
             let number = targets.insert(packed);
             sums.resize(targets.len(), (0.0, 0.0, index));
             let (flow, plain, best) = &mut sums[number];
-            *flow += exit.flow;
+            *flow += self.urgency(exit);
             *plain += self.jumps.iter().map(|jumps| jumps[exit.node]).sum::<f64>() * self.graph.edges[exit.edge].chance;
             if exit.flow > self.exits[*best].flow {
                 *best = index;

@@ -66,7 +66,7 @@ impl Region<'_> {
     }
 
     pub(super) fn fit(&self, effort: &mut Effort) -> Result<Potential, Cut> {
-        if self.plain_beyond.is_some() {
+        if self.is_plain_beyond {
             return Ok(Potential::default());
         }
         self.fit_with(&self.lessons.outside, &self.likes(false), effort)

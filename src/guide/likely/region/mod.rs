@@ -13,8 +13,6 @@ mod growth;
 mod lessons;
 mod scout;
 
-use rustc_hash::FxHashMap;
-
 use self::cycles::Cycles;
 use self::lessons::Lessons;
 use super::evidence::Kinds;
@@ -65,10 +63,8 @@ pub struct Region<'a> {
     exits: Vec<Exit>,
     /// The packed target of each exit.
     targets: Vec<u64>,
-    /// Set while the model's own weights serve beyond the region. It seeds the walks that find the bridges.
-    plain_beyond: Option<Seed>,
-    /// For the edges that leave, the node in which a plain walk came back.
-    bridges: FxHashMap<usize, usize>,
+    /// Whether the model's own weights serve beyond the region.
+    is_plain_beyond: bool,
     start_nodes: Vec<usize>,
     cycles: Cycles,
     /// For each of the slices' times, the chance of success from each node.
@@ -87,6 +83,8 @@ struct Exit {
     ratio: f64,
     /// The share of the answer that passes through it.
     flow: f64,
+    /// Where a look ahead saw paths come back, and with what chance.
+    returns: Vec<(usize, f64)>,
 }
 
 impl<'a> Region<'a> {
@@ -115,8 +113,7 @@ impl<'a> Region<'a> {
             kinds: Vec::new(),
             exits: Vec::new(),
             targets: Vec::new(),
-            plain_beyond: None,
-            bridges: FxHashMap::default(),
+            is_plain_beyond: false,
             start_nodes: Vec::new(),
             cycles: Cycles::default(),
             jumps: Vec::new(),
@@ -240,7 +237,7 @@ impl<'a> Region<'a> {
                 let edge = Edge { to: to as u32, transition: transition as u32, chance: weight / total };
                 if edge.leaves() {
                     let ratio = self.given_ratio(&state, &target);
-                    self.exits.push(Exit { node, edge: graph.edges.len(), ratio, flow: 0.0 });
+                    self.exits.push(Exit { node, edge: graph.edges.len(), ratio, flow: 0.0, returns: Vec::new() });
                     self.targets.extend(packed);
                 }
                 self.traits.measure(&target, &mut after);
@@ -310,10 +307,9 @@ impl<'a> Region<'a> {
         self.exits.iter().map(move |exit| {
             let edge = self.graph.edges[exit.edge];
             // One step cannot be worth more than all together, unless time is short.
-            let bridged = self.bridge(exit.node, exit.edge).map(|node| values[node] / values[exit.node]);
-            let ratio = bridged
-                .unwrap_or(exit.ratio * ratio(position, exit.edge))
-                .min(if self.aim.until.is_timed() { 2.0 } else { 1.0 } / edge.chance);
+            let bridged = self.bridged_ratio(exit);
+            let most = if self.aim.until.is_timed() { 2.0 } else { 1.0 } / edge.chance;
+            let ratio = bridged.unwrap_or((exit.ratio * ratio(position, exit.edge)).min(most));
             let value = at_the_end.unwrap_or((values[exit.node] * ratio).clamp(FLOOR, 1.0));
             let is_pinned = edge.to as usize == OUTSIDE_GOAL && position >= self.slices.opening;
             if is_pinned { 0.0 } else { edge.chance * value }
