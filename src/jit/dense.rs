@@ -11,6 +11,7 @@ use super::code::Design;
 use super::layout::{Layout, Moment, Seat, draw, prefixes, slot, without_idle_guards};
 use super::ops::{Arg, Opcode, Resources, Status, Target, Writer};
 use super::program::Program;
+use super::shifts::Shifts;
 use super::upkeep::Upkeep;
 use crate::model::fault::{OUT_OF_RANGE, OVERFLOW};
 use crate::model::{Binary, Bounds, Expr, Input, Kind, Rewriter, Table, Transition, Trigger, VariableId, Variate};
@@ -23,6 +24,10 @@ struct Step {
     outputs: Vec<Expr>,
     /// The cells of the clocks are yet to follow.
     next: Vec<(u32, Expr)>,
+    /// The variables to which each transition adds a constant, with those constants.
+    offsets: Vec<(u32, Vec<f64>)>,
+    /// The chosen transition's place in those lists, and among the program's.
+    position: Expr,
     chosen: Expr,
     vanishing: Expr,
 }
@@ -176,10 +181,12 @@ impl Step {
                 values.entry(*id).or_insert_with(|| vec![model.read(*id); order.len()])[position] = value.unchecked();
             }
         }
-        let mut next: Vec<(u32, Expr)> = Vec::new();
+        let (mut next, mut all_offsets): (Vec<(u32, Expr)>, _) = (Vec::new(), Vec::new());
         for (id, values) in values {
             let values: Vec<Expr> = values.iter().map(|value| flowed.apply(value)).collect();
-            let offsets = values.iter().map(|value| value.offset_from(id).filter(|_| value.bounds().whole)).collect();
+            let offsets: Option<Vec<f64>> =
+                values.iter().map(|value| value.offset_from(id).filter(|_| value.bounds().whole)).collect();
+            all_offsets.extend(offsets.clone().map(|offsets| (id.0, offsets)));
             next.push((
                 id.0,
                 selection.tabulated(offsets).map_or_else(|| selection.pick(&values), |offset| model.read(id) + offset),
@@ -223,6 +230,8 @@ impl Step {
             fault: Expr::any(faults),
             outputs: outputs.iter().map(Expr::unchecked).collect(),
             next,
+            offsets: all_offsets,
+            position: selection.position(),
             chosen,
             vanishing,
         }
@@ -272,9 +281,19 @@ fn for_batches(program: &Program<'_>, layout: &Layout, clocks: &Clocks, cache: &
     let mut step = Step::new(&program, layout, clocks, 3);
     let (age, fault) = (seat.age(), out_of_range | &step.fault);
     step.next.push((seat.age, &age + 1.0));
-    let assign = |writer: &mut Writer<'_>, next: Vec<(u32, Expr)>| {
-        writer
-            .assign(&Vec::from_iter(cache.with_all(next).into_iter().filter(|(number, _)| !clocks.is_length(*number))));
+    // The cells need the new values at once.
+    let shifts = Shifts::new(&step.offsets, 16).filter(|_| cache.cells.is_empty());
+    for (number, next) in &mut step.next {
+        if shifts.as_ref().is_some_and(|shifts| shifts.slots.contains(number)) {
+            *next = slot(*number, Bounds::ANY);
+        }
+    }
+    let assign = |writer: &mut Writer<'_>, next: Vec<(u32, Expr)>, ended: &Expr| {
+        let row = shifts.as_ref().map(|shifts| shifts.row(writer, &step.position, ended));
+        let mut next = cache.with_all(next);
+        next.retain(|(number, _)| !clocks.is_length(*number));
+        writer.assign(&next);
+        shifts.iter().zip(row).for_each(|(shifts, row)| shifts.apply(writer, row));
     };
     let mut resources = Resources::default();
     let mut routines = Vec::new();
@@ -283,7 +302,7 @@ fn for_batches(program: &Program<'_>, layout: &Layout, clocks: &Clocks, cache: &
     if step.next.iter().any(|(slot, _)| *slot == layout.now) {
         let mut plain = Writer::new(&mut resources);
         plain.leave_if(&(&step.done | &fault), Target::Redo(1));
-        assign(&mut plain, step.next.clone());
+        assign(&mut plain, step.next.clone(), &false.into());
         routines.push(plain.finish(Target::StageEnd(0)));
     }
 
@@ -299,10 +318,8 @@ fn for_batches(program: &Program<'_>, layout: &Layout, clocks: &Clocks, cache: &
     let mut record = vec![full.mask(&step.done), Arg::Slot(seat.row)];
     record.extend(step.outputs.iter().chain([&age]).map(|output| full.number(output)));
     full.push(Opcode::Record, record);
-    assign(
-        &mut full,
-        next.iter().map(|(slot, next)| (*slot, step.done.choose(&start[*slot as usize], next))).collect(),
-    );
+    let next = next.iter().map(|(slot, next)| (*slot, step.done.choose(&start[*slot as usize], next)));
+    assign(&mut full, next.collect(), &step.done);
     routines.push(full.finish(Target::StageEnd(0)));
     Design { lanes: 2, interleaved_slots: Some(layout.size as usize), routines, resources, ..Design::default() }
 }

@@ -39,7 +39,8 @@ fn nanoseconds(ops: &[Op], lanes: usize) -> f64 {
         Opcode::Unary(_) => 10.0,
         Opcode::Draw { .. } => 0.7,
         Opcode::Index | Opcode::Record => 0.5,
-        Opcode::Lookup | Opcode::Gather(_) => 0.2,
+        Opcode::Shift => 0.6,
+        Opcode::Lookup | Opcode::Gather(_) => 0.25,
         Opcode::Div => 1.5 / lanes as f64,
         _ => 0.17 / lanes as f64,
     };
@@ -81,7 +82,7 @@ impl Draft {
             handlers.iter().map(|&word| shapes[word as u32 as usize]).sum::<f64>() / handlers.len().max(1) as f64;
         let [head, tail] = [0, 2].map(|routine| nanoseconds(&design.routines[routine], design.lanes));
         let depth = upkeep.trees.iter().map(|tree| tree.depth()).max().unwrap_or(0);
-        let latency = if form.for_batches { 8.0 } else { 8.0 + 10.0 * depth as f64 };
+        let latency = 8.0 + depth as f64 * if form.for_batches { 7.0 } else { 12.0 };
         Ok(Self { design, layout, upkeep, seat, nanoseconds: latency + head + handler + tail })
     }
 }

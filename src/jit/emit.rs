@@ -335,15 +335,37 @@ impl Emitter<'_> {
         self.builder.ins().umin(low, last)
     }
 
-    /// The place of a small table among the constants, where reading it takes no register for its address.
-    fn pooled_table(&mut self, (arg, column): Operand) -> Option<i32> {
-        let (Arg::Word(address), None) = (arg, column) else { return None };
-        let values = self.design.resources.table_at(address).filter(|values| values.len() <= LARGEST_POOLED)?;
-        Some(*self.pooled_tables.entry(address).or_insert_with(|| {
+    /// The address of a table. A small one is copied to the constants, where it takes no register.
+    fn table(&mut self, operand: Operand) -> (Value, i32) {
+        let small = |address| self.design.resources.table_at(address).filter(|values| values.len() <= LARGEST_POOLED);
+        let (Arg::Word(address), None) = operand else { return (self.word(operand), 0) };
+        let Some(values) = small(address) else { return (self.word(operand), 0) };
+        let offset = self.pooled_tables.entry(address).or_insert_with(|| {
             let offset = self.pool.len() as i32 * 16;
             self.pool.extend(values.chunks(2).map(|pair| [pair[0], pair[pair.len() - 1]].map(f64::to_bits)));
             offset
-        }))
+        });
+        (self.constants, *offset)
+    }
+
+    /// Reads the word at `index * stride`, where the stride is a power of two.
+    fn element(&mut self, kind: Type, (base, offset): (Value, i32), index: Value, stride: usize) -> Value {
+        let shift = i64::from((8 * stride).ilog2());
+        let bytes = *self.scaled.entry((index, shift)).or_insert_with(|| self.builder.ins().ishl_imm_u(index, shift));
+        let address = self.builder.ins().iadd(base, bytes);
+        self.builder.ins().load(kind, flags(), address, offset)
+    }
+
+    fn shift(&mut self, operands: &[Operand]) {
+        let (index, places, amounts) = (self.index(operands[0]), self.table(operands[1]), self.table(operands[2]));
+        for (index, lane) in index.into_iter().take(self.width).zip(0..) {
+            let (frame, place) = (self.builder.use_var(self.frame), self.element(I64, places, index, 1));
+            let address = self.builder.ins().iadd(frame, place);
+            let old = self.builder.ins().load(F64, flags(), address, 8 * lane);
+            let amount = self.element(F64, amounts, index, 1);
+            let new = self.builder.ins().fadd(old, amount);
+            self.builder.ins().store(flags(), new, address, 8 * lane);
+        }
     }
 
     fn operation(&mut self, code: Opcode, operands: &[Operand]) -> Temp {
@@ -377,6 +399,7 @@ impl Emitter<'_> {
                 let value = self.builder.ins().extractlane(value, 0);
                 self.builder.ins().store(flags(), value, self.results, position as i32 * 8);
             }
+            Opcode::Shift => self.shift(operands),
             Opcode::LastRound => {
                 let fuel = self.builder.use_var(self.fuel);
                 let fuel = self.builder.ins().bor_imm_s(fuel, Control::LAST_ROUND as i64);
@@ -392,21 +415,15 @@ impl Emitter<'_> {
 
     fn value(&mut self, code: Opcode, operands: &[Operand]) -> Value {
         match code {
-            Opcode::Lookup | Opcode::Gather(_) => {
-                let index = self.index(operands[0]);
-                let ((base, offset), stride, between_lanes) = match code {
-                    Opcode::Gather(stride) => (self.address(operands[1]), usize::from(stride) * self.design.lanes, 8),
-                    _ if let Some(offset) = self.pooled_table(operands[1]) => ((self.constants, offset), 1, 0),
-                    _ => ((self.word(operands[1]), 0), 1, 0),
-                };
+            Opcode::Lookup => {
+                let (index, table) = (self.index(operands[0]), self.table(operands[1]));
+                self.by_lane(|this, lane| this.element(F64, table, index[usize::from(lane)], 1))
+            }
+            Opcode::Gather(stride) => {
+                let (index, (base, offset)) = (self.index(operands[0]), self.address(operands[1]));
+                let stride = usize::from(stride) * self.design.lanes;
                 self.by_lane(|this, lane| {
-                    let (index, shift) = (index[usize::from(lane)], i64::from((8 * stride).ilog2()));
-                    let bytes = *this
-                        .scaled
-                        .entry((index, shift))
-                        .or_insert_with(|| this.builder.ins().ishl_imm_u(index, shift));
-                    let address = this.builder.ins().iadd(base, bytes);
-                    this.builder.ins().load(F64, flags(), address, offset + between_lanes * i32::from(lane))
+                    this.element(F64, (base, offset + 8 * i32::from(lane)), index[usize::from(lane)], stride)
                 })
             }
             Opcode::Draw { buffer, .. } => {

@@ -48,6 +48,7 @@ impl Suspects {
                 frames.windows(2).map(|pair| format!("\n  {}", self.change(&pair[0], &pair[1]))).collect();
             fault = fault.note(format!("the last steps before it:{}", steps.concat()));
         }
+        fault.notes.sort_by_key(|note| note.starts_with("help:"));
         Some(fault)
     }
 

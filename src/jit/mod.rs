@@ -18,6 +18,7 @@ mod paths;
 mod program;
 mod random;
 mod shapes;
+mod shifts;
 mod sparse;
 #[cfg(test)]
 mod tests;

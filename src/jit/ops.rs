@@ -65,6 +65,8 @@ pub enum Opcode {
     },
     /// A slot and a value.
     Store,
+    /// An index, a table of slots' places in bytes, and a table of amounts. Adds each lane's amount to its slot.
+    Shift,
     /// Writes a value to this position of the results.
     Put(u32),
     /// A mask, the slot with each lane's path number, and values. Writes them to that path's row of the results. Lanes
@@ -288,7 +290,15 @@ impl<'r> Writer<'r> {
         })
     }
 
-    fn index(&mut self, expr: &Expr, count: usize) -> Arg {
+    /// The address of a table, which then lives as long as the code.
+    pub fn table(&mut self, table: &Table) -> Arg {
+        let address = table.values().as_ptr() as usize;
+        self.resources.tables.entry(address).or_insert_with(|| table.clone());
+        Arg::Word(address as u64)
+    }
+
+    /// A value as an index below `count`.
+    pub fn index(&mut self, expr: &Expr, count: usize) -> Arg {
         if let Some(&index) = self.indices.get(&(expr.clone(), count)) {
             return index;
         }
@@ -420,10 +430,8 @@ impl<'r> Writer<'r> {
                 })
             }
             Kind::Lookup(table, [index]) => {
-                let address = table.values().as_ptr() as usize;
-                self.resources.tables.entry(address).or_insert_with(|| table.clone());
-                let index = self.index(index, table.values().len());
-                number(self.push(Opcode::Lookup, [index, Arg::Word(address as u64)]))
+                let operands = [self.index(index, table.values().len()), self.table(table)];
+                number(self.push(Opcode::Lookup, operands))
             }
             Kind::Call(native, arguments) => {
                 let native = Box::new(native.clone());

@@ -24,6 +24,10 @@ use crate::halt::{Halt, Stop};
 use crate::model::{Expr, Facts, Input, Kind, Rewriter, Transition, Trigger};
 pub use tree::{Rule, Tree};
 
+/// The widest top layer of a tree, for one path and for two. Two share the work on it, but not on the layers below.
+const WIDEST_TOP: usize = 14;
+const WIDEST_TOP_OF_TWO: usize = 32;
+
 /// Transitions that compete with each other, in the order in which the groups get their turn.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Rank {
@@ -78,7 +82,7 @@ pub fn design(
 ) -> Result<(Design, Upkeep), Halt> {
     let mut cache = Cache::default();
     let clocks = Clocks::new(program.model, &program.transitions, layout, &mut cache);
-    let groups = groups(&program.transitions, layout);
+    let groups = groups(&program.transitions, if seat.is_some() { WIDEST_TOP_OF_TWO } else { WIDEST_TOP }, layout);
     let mut builder = Builder {
         program,
         layout,
@@ -110,7 +114,7 @@ pub fn design(
     Ok((Design { dispatch: handlers.finish(), resources, ..design }, Upkeep { cells: cache.cells, trees, clocks }))
 }
 
-fn groups(transitions: &[Transition], layout: &mut Layout) -> Vec<Group> {
+fn groups(transitions: &[Transition], widest_top: usize, layout: &mut Layout) -> Vec<Group> {
     let mut by_rank: BTreeMap<Rank, Vec<usize>> = BTreeMap::new();
     for (index, transition) in transitions.iter().enumerate() {
         let rank = match transition.trigger {
@@ -130,7 +134,7 @@ fn groups(transitions: &[Transition], layout: &mut Layout) -> Vec<Group> {
             Rank::Deadline => Rule::Earliest,
             _ => Rule::Weighted,
         };
-        Group { rank, tree: Tree::new(rule, members.len(), layout), members }
+        Group { rank, tree: Tree::new(rule, members.len(), widest_top, layout), members }
     };
     by_rank.into_iter().map(group).collect()
 }

@@ -10,9 +10,6 @@ use crate::model::{Binary, Bounds, Expr, Variate};
 
 const CHILDREN: usize = 8;
 
-/// The top layer has no parent in memory, so it may be a little wider.
-const WIDEST_TOP: usize = 12;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rule {
     /// The first leaf that is not zero.
@@ -31,9 +28,10 @@ pub struct Tree {
 }
 
 impl Tree {
-    pub fn new(rule: Rule, leaves: usize, layout: &mut Layout) -> Self {
+    /// The top layer has no parent in memory, so it may be wider than a node.
+    pub fn new(rule: Rule, leaves: usize, widest_top: usize, layout: &mut Layout) -> Self {
         let (mut layers, mut width) = (Vec::new(), leaves);
-        while width > WIDEST_TOP {
+        while width > widest_top {
             layers.push((layout.add(width.next_multiple_of(CHILDREN)), width));
             width = width.div_ceil(CHILDREN);
         }
