@@ -102,12 +102,6 @@ impl Kernel {
         frame.0[self.layout.now as usize]
     }
 
-    /// Only for a model without clocks, or before `Walker::place`.
-    #[inline]
-    pub fn set_now(&self, frame: &mut Frame, now: f64) {
-        frame.0[self.layout.now as usize] = now;
-    }
-
     #[inline]
     pub fn level(&self, frame: &Frame) -> f64 {
         frame.0[self.layout.level as usize]

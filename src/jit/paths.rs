@@ -44,9 +44,7 @@ pub type Judge<'a> = dyn FnMut(&[f64], u64) -> Fate + 'a;
 pub struct EarlyEnd {
     pub path: usize,
     pub fate: Fate,
-    pub state: Vec<f64>,
     pub registers: Vec<f64>,
-    pub now: f64,
 }
 
 #[derive(Default)]
@@ -247,9 +245,9 @@ impl<'k> Paths<'k> {
             let state = kernel.state(&frame);
             let fate = if kernel.suspects.in_range(state) { judge(state, age as u64) } else { Fate::GoesOn };
             if fate != Fate::GoesOn {
-                let (state, registers, now) = (state.to_vec(), kernel.registers(&frame).to_vec(), kernel.now(&frame));
+                let registers = kernel.registers(&frame).to_vec();
                 self.finished.set_row(path, std::iter::repeat(0.0), age);
-                self.finished.ended_early.push(EarlyEnd { path, fate, state, registers, now });
+                self.finished.ended_early.push(EarlyEnd { path, fate, registers });
                 self.start_next(lane);
             }
         }

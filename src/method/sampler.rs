@@ -1,7 +1,6 @@
 //! What every simulation method gives: independent samples in numbered batches, and what is known about them.
 
 use super::Seat;
-use crate::guide::Guide;
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
 use crate::source::Diagnostic;
@@ -17,11 +16,6 @@ pub trait Sampler: Send + Sync {
 
     /// Another method, to take over if this one's samples fail their health check.
     fn fallback(&self, _stop: &Stop) -> Option<Box<dyn Sampler>> {
-        None
-    }
-
-    /// The guide that it uses, for drawing typical paths to the goal.
-    fn guide(&self) -> Option<&Guide> {
         None
     }
 

@@ -76,7 +76,6 @@ pub struct Module {
     pub name: String,
     /// Shared by the instances of one template, and by a module and its renamed copies.
     pub family: Option<String>,
-    pub span: Span,
 }
 
 #[derive(Clone, Debug)]

@@ -17,5 +17,5 @@ pub use flat::{
     ActionId, Branch, Clock, ClockId, Command, CommandId, Domain, Model, Module, ModuleId, Policy, Role, Time, Update,
     Variable, VariableId,
 };
-pub use query::{FilterOp, Measure, Property, Question, Reduction, Reward, Threshold, Until};
+pub use query::{FilterOp, Measure, Property, Question, Reduction, Reward, Until};
 pub use transitions::{Expansion, Transition};

@@ -4,10 +4,13 @@
 pub struct Trail {
     /// Its likelihood ratio.
     pub weight: f64,
-    /// A shortcut begins a new leg. Each has its first state, and then each transition with the time after it. A number
-    /// beyond the model's transitions only lets time pass.
-    pub legs: Vec<(Vec<f64>, Vec<(usize, f64)>)>,
+    /// A shortcut begins a new leg.
+    pub legs: Vec<Leg>,
 }
+
+/// A first state, and then each transition with the time after it. A number beyond the model's transitions only lets time
+/// pass.
+type Leg = (Vec<f64>, Vec<(usize, f64)>);
 
 /// Weights from their logarithms, which add up to their effective number. A few heavy paths would decide everything,
 /// so they are flattened until that number is `least`, or they are all alike.

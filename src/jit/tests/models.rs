@@ -27,7 +27,7 @@ impl Maker {
         maker.model.time = if !clocks && maker.below(4) == 0 { Time::Discrete } else { Time::Continuous };
         maker.model.actions = (0..SHARED_ACTIONS + modules).map(|number| format!("a{number}")).collect();
         for module in (0..modules).map(ModuleId::new) {
-            maker.model.modules.push(Module { name: format!("M{}", module.0), family: None, span: Span::default() });
+            maker.model.modules.push(Module { name: format!("M{}", module.0), family: None });
             for _ in 0..2 {
                 let domain = [Domain::Bool, Domain::Range { low: 0, high: 3 }, Domain::Range { low: -2, high: 2 }]
                     [maker.below(3)];

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use super::entry::Entry;
 use super::judge::Judge;
 use super::pilot::Reading;
-use crate::guide::Guide;
 use crate::halt::{Halt, Stop};
 use crate::method::{Job, Profile, Sampler, UNFIT, Worker};
 use crate::source::{Code, Diagnostic, Span};
@@ -35,10 +34,6 @@ impl Sampler for Winner {
             [] => self.samplers[0].fallback(stop),
             rest => Some(Box::new(Self { profile: rest[0].profile().clone(), samplers: rest.to_vec() })),
         }
-    }
-
-    fn guide(&self) -> Option<&Guide> {
-        self.samplers[0].guide()
     }
 }
 

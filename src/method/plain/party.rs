@@ -8,7 +8,6 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::{cycles, long_run};
-use crate::guide::Guide;
 use crate::halt::{Halt, Stop};
 use crate::jit::{Fate, Kernel, Observer, Paths, Program, Register, Seed};
 use crate::method::auto::allowed_error;
@@ -276,10 +275,6 @@ impl Sampler for Seat {
 
     fn fallback(&self, stop: &Stop) -> Option<Box<dyn Sampler>> {
         self.own.fallback(stop)
-    }
-
-    fn guide(&self) -> Option<&Guide> {
-        self.own.guide()
     }
 
     fn seat(&self) -> Option<&Seat> {

@@ -10,7 +10,6 @@ use super::program::{self, COMPLETE, DURATION, REWARD};
 use super::refusal::{self, Reason};
 use super::{guides, refine};
 use crate::analysis::{markov_twin, renewing};
-use crate::guide::Guide;
 use crate::guide::likely::region::Search;
 use crate::guide::likely::{Aim, FLOOR, Purpose};
 use crate::halt::{Halt, Stop};
@@ -37,7 +36,6 @@ struct Raised {
     plain: Option<Kernel>,
     is_long_run: bool,
     no_cycles: Halt,
-    guide: Guide,
     profile: Profile,
 }
 
@@ -100,7 +98,6 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
         is_long_run: matches!(aim.purpose, Purpose::LongRun(_)),
         no_cycles: refusal::of(job, Reason::NoCycles),
         profile: complete(job, &aim, Profile { explanation, least_spread: 1.0, ..super::profile(job, guide.name) }),
-        guide,
     };
     let mut batch = Batch::default();
     raised.follower(MOST_PILOT_STEPS).fill(job.seed.named("cost"), PILOT_SAMPLES, &mut batch, job.stop)?;
@@ -209,10 +206,6 @@ impl Sampler for Raised {
 
     fn worker(&self) -> Box<dyn Worker + '_> {
         Box::new(self.follower(MOST_STEPS))
-    }
-
-    fn guide(&self) -> Option<&Guide> {
-        Some(&self.guide)
     }
 }
 

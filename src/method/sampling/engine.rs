@@ -5,7 +5,6 @@ use super::program::{
     self, BOUND_BROKEN, COMPLETE, COUNTS, DEADLOCK, DURATION, PAUSE, RATIO, REWARD, SUCCESS, WATCHING,
 };
 use super::refusal::{self, Reason};
-use crate::guide::Guide;
 use crate::guide::likely::{Aim, Purpose, Start, Trail};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Fate, Frame, Kernel, Seed, Stream, Walker};
@@ -74,7 +73,6 @@ pub struct Engine {
     known: f64,
     greatest_weight: Option<f64>,
     no_cycles: Halt,
-    guide: Option<Guide>,
     pub profile: Profile,
 }
 
@@ -132,8 +130,6 @@ impl Engine {
             None => Values::Unbounded,
         };
         let shortcuts = bias.shortcuts.iter().flat_map(|shortcuts| &shortcuts.exits);
-        let guide =
-            |chance| Guide { name: profile.guide.unwrap_or(profile.method), chance, explanation: String::new() };
         Ok(Self {
             model: aim.model.clone(),
             ends: !&aim.until.hold | &aim.until.goal | aim.until.to.is_finite(),
@@ -146,7 +142,6 @@ impl Engine {
             known: bias.known,
             greatest_weight,
             no_cycles: refusal::of(job, Reason::NoCycles),
-            guide: bias.guide.clone().map(guide),
             profile,
         })
     }
@@ -222,10 +217,6 @@ impl Sampler for Engine {
 
     fn worker(&self) -> Box<dyn Worker + '_> {
         Box::new(Follower::new(self, Seed::new(0)))
-    }
-
-    fn guide(&self) -> Option<&Guide> {
-        self.guide.as_ref()
     }
 }
 

@@ -16,7 +16,7 @@ pub mod refusal;
 mod strata;
 
 pub use bias::{Bias, Bound, Form, Pace};
-pub use engine::{Engine, Lottery, Pilot};
+pub use engine::{Engine, Pilot};
 pub use guides::{adaptive_guide, paths_guide, zones_guide, zva_guide};
 pub use refine::adaptive;
 

@@ -3,7 +3,6 @@
 //! One guide for all learns the route that it finds first, and starves the others. So the paths are divided by the
 //! alternative that they reach, and each sample is drawn for one of them.
 
-use crate::guide::Guide;
 use crate::halt::{Halt, Stop};
 use crate::jit::{Seed, Stream};
 use crate::method::{Batch, Profile, Sampler, Worker};
@@ -69,10 +68,6 @@ impl Sampler for Strata {
     fn worker(&self) -> Box<dyn Worker + '_> {
         let parts = self.parts.iter().map(|(sampler, _)| (sampler.worker(), Batch::default())).collect();
         Box::new(Workers { strata: self, parts })
-    }
-
-    fn guide(&self) -> Option<&Guide> {
-        self.parts.iter().max_by(|a, b| a.1.total_cmp(&b.1))?.0.guide()
     }
 }
 

@@ -23,7 +23,6 @@ use self::restart::Restart;
 use self::task::Shape;
 use self::track::{Course, Tally, Tracker};
 use super::{Batch, Estimator, Job, Profile, Sampler, Worker};
-use crate::guide::Guide;
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
 use crate::source::{Code, Diagnostic};
@@ -105,11 +104,6 @@ impl Sampler for Splitting {
 
     fn worker(&self) -> Box<dyn Worker + '_> {
         Box::new(self.routes.iter().map(Splitter::new).collect::<Vec<_>>())
-    }
-
-    fn guide(&self) -> Option<&Guide> {
-        let ranking = &self.routes.first()?.course.ranking;
-        Some(&ranking.guide).filter(|_| ranking.is_chance)
     }
 }
 

@@ -137,16 +137,20 @@ mod tests {
     use super::super::task::Task;
     use super::super::track::Tally;
     use super::*;
+    use crate::check::Program;
     use crate::jit::Seed;
     use crate::method::Job;
-    use crate::model::lower::testing::property;
+    use crate::model::lower::lower;
+    use crate::source::{Disk, Input};
 
     #[test]
     fn a_tree_that_explodes_is_thinned_and_stays_true() {
         let model = "ctmc module Walk x : [0..8] init 1;
                        [] x < 8 -> 1 : (x' = x + 1); [] x > 0 -> 3 : (x' = x - 1);
                      endmodule";
-        let (property, stop) = (property(model, "P=? [ x > 0 U x = 8 ]"), Stop::default());
+        let mut program = Program::load(Input::Text { name: "walk.sel".into(), text: model.into() }, None, &Disk);
+        let index = program.add_properties("P=? [ x > 0 U x = 8 ]").unwrap().start;
+        let (property, stop) = (lower(&program, &[]).unwrap().property(index).unwrap(), Stop::default());
         let job = Job::new(&property, Seed::new(1), &stop);
         let chosen = choose::best(&job, &Task::of(&job).unwrap(), None).unwrap();
         let mut levels = Levels::of(&chosen.course, &chosen.survey, None, 1.0);

@@ -102,7 +102,7 @@ impl Lowerer<'_> {
     }
 
     fn add_automaton(&mut self, rows: &[Row], counts_steps: bool, span: Span) -> Until {
-        let module = self.add_module("formula", span);
+        let module = self.add_module("formula");
         let name = format!("{}.stage", self.model.modules[module.index()].name);
         let variable =
             self.add_variable(name, module, Domain::Range { low: 0, high: rows.len() as i32 - 1 }, 0.0, span);
@@ -206,7 +206,7 @@ impl Lowerer<'_> {
 
     /// A condition that turns true at a time, after all that the model does at that time.
     fn add_instant(&mut self, at: f64, span: Span) -> Expr {
-        let module = self.add_module("deadline", span);
+        let module = self.add_module("deadline");
         let name = self.model.modules[module.index()].name.clone();
         let variable = self.add_variable(format!("{name}.passed"), module, Domain::Bool, 0.0, span);
         let passed = self.model.read(variable);

@@ -90,7 +90,7 @@ impl<'a> Lowerer<'a> {
                 .then(|| symbols[original.unwrap_or(id)].name.clone());
             let modules = &mut self.model.modules;
             let module = *self.modules.entry((id, element.indices)).or_insert_with(|| {
-                modules.push(Module { name, family, span: symbols[id].span });
+                modules.push(Module { name, family });
                 ModuleId::new(modules.len() - 1)
             });
             insides.push(Env { module: Some(module), copy: original.map(|_| id), ..element.env });
@@ -104,7 +104,7 @@ impl<'a> Lowerer<'a> {
         if let (None, Some((instance, _))) = (scope.module, &scope.origin) {
             scope.module = Some(ModuleId::new(self.model.modules.len()));
             let family = Some(instance.template.text.clone());
-            self.model.modules.push(Module { name: scope.name.clone(), family, span: instance.declared.name.span });
+            self.model.modules.push(Module { name: scope.name.clone(), family });
         }
         env.module.or(scope.module)
     }

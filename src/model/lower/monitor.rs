@@ -88,10 +88,10 @@ impl Lowerer<'_> {
             return Ok(watch.clone());
         }
         let definition = &self.symbols[monitor];
-        let (Declaration::Monitor(syntax), span) = (&definition.declaration, definition.span) else {
+        let Declaration::Monitor(syntax) = &definition.declaration else {
             return self.misfit(&Env::default(), definition.span);
         };
-        let (module, env) = (self.add_module(&definition.name, span), Env::of(ScopeId(self.scopes.len())));
+        let (module, env) = (self.add_module(&definition.name), Env::of(ScopeId(self.scopes.len())));
         self.scopes.push(Scope { name: definition.name.clone(), origin: None, module: Some(module), depth: 0 });
         let mut draft = self.declare_monitor(syntax, module, &env)?;
         let rates = self.read_flows(&mut draft, &env)?;
@@ -327,7 +327,7 @@ impl Lowerer<'_> {
     }
 
     fn add_summary(&mut self, domain: Domain, start: f64, span: Span) -> (ModuleId, VariableId) {
-        let module = self.add_module("summary", span);
+        let module = self.add_module("summary");
         (module, self.add_variable(self.text(span), module, domain, start, span))
     }
 

@@ -12,11 +12,11 @@ use crate::model::{
 use crate::source::{Diagnostic, Span, codes};
 
 impl Lowerer<'_> {
-    pub fn add_module(&mut self, name: &str, span: Span) -> ModuleId {
+    pub fn add_module(&mut self, name: &str) -> ModuleId {
         let number = self.model.modules.len() - self.base.modules.len() + 1;
         let is_taken = self.model.modules.iter().any(|module| module.name == name);
         let name = if is_taken { format!("{name}#{number}") } else { name.to_owned() };
-        self.model.modules.push(Module { name, family: None, span });
+        self.model.modules.push(Module { name, family: None });
         ModuleId::new(self.model.modules.len() - 1)
     }
 

@@ -7,6 +7,9 @@ use super::{Beyond, Region};
 use crate::model::{Bounds, Expr, Input, Native, Table};
 use crate::numeric::{Cut, Effort, StateTable};
 
+/// The states in which a path may leave a likely cycle.
+type Exits = Vec<Start>;
+
 /// The most exits of all removed cycles together.
 const MOST_SHORTCUTS: usize = 1 << 16;
 
@@ -184,7 +187,7 @@ impl Region<'_> {
     }
 
     /// The number of the state at hand among the members of likely cycles, or 0, and the exits of each.
-    pub fn shortcuts(&mut self) -> Result<Option<(Table, Vec<Vec<Start>>)>, Cut> {
+    pub fn shortcuts(&mut self) -> Result<Option<(Table, Vec<Exits>)>, Cut> {
         let mut numbers = vec![0.0; self.graph.nodes()];
         let mut all = Vec::new();
         for (node, exits) in self.cycle_exits()? {

@@ -43,7 +43,7 @@ pub enum Search {
 enum Beyond {
     /// Fitted to the solution in the region.
     Fitted(Potential),
-    Given(Expr, Function),
+    Given(Expr, Box<Function>),
 }
 
 pub struct Region<'a> {
@@ -94,7 +94,9 @@ impl<'a> Region<'a> {
         let slices = Slices::new(&aim.until, aim.model.time);
         let bytes = 48 * slices.times.len() + aim.transitions.len() * (48 + 8 * layout.words());
         let beyond = match &search {
-            Search::Guided(guess) => Beyond::Given(guess.clone(), Function::compile(std::slice::from_ref(guess))?),
+            Search::Guided(guess) => {
+                Beyond::Given(guess.clone(), Function::compile(std::slice::from_ref(guess))?.into())
+            }
             _ => Beyond::Fitted(Potential::default()),
         };
         let mut region = Self {
