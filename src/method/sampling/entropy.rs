@@ -8,6 +8,7 @@ use super::bias::{Bias, Pace};
 use super::engine::{Engine, Lottery};
 use super::program::{self, RATIO_SO_FAR, REGISTERS, SUCCESS};
 use super::refusal::{self, ADAPTIVE, Reason};
+use super::strata::Strata;
 use crate::guide::likely::{Aim, Slices, distance, tempered};
 use crate::halt::Halt;
 use crate::jit::{Exit, Kernel, Seed, Walker};
@@ -151,11 +152,35 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     } else if aim.transitions.len() > MOST_TRANSITIONS {
         return Err(refusal::of(job, Reason::Transitions(MOST_TRANSITIONS)));
     }
-    let mut profile = super::profile(job, None);
+    let (routes, mut profile) = (aim.routes(), super::profile(job, None));
+    // One set of factors serves one route, and starves the others.
+    match by_routes(job, &routes, &profile) {
+        Ok(Some(strata)) => return Ok(Estimator::Sampled(Box::new(strata))),
+        Ok(None) => {}
+        Err(Halt::Unfit(_)) if job.effort.is_infinite() => profile.warnings.push(refusal::unguided_route(job)),
+        Err(halt) => return Err(halt),
+    }
+    learn(job, &aim, profile)?.finish(job, &aim)
+}
+
+fn by_routes(job: &Job<'_>, routes: &[Aim<'_>], profile: &Profile) -> Result<Option<Strata>, Halt> {
+    let mut parts = Vec::new();
+    for (number, route) in (0..).zip(routes) {
+        let job = &Job { seed: job.seed.child(number), effort: job.effort / routes.len() as f64, ..job.clone() };
+        let mut engine = learn(job, route, Profile { explanation: Strata::heading(route), ..profile.clone() })?;
+        let pilot = engine.pilot(job, job.seed.named("share"), PATHS, job.effort / 8.0)?;
+        if let Estimator::Sampled(sampler) = engine.finish(job, route)? {
+            parts.push((sampler, pilot));
+        }
+    }
+    Ok(Strata::new(parts, routes))
+}
+
+fn learn(job: &Job<'_>, aim: &Aim<'_>, mut profile: Profile) -> Result<Engine, Halt> {
     let mut factors = vec![1.0; aim.transitions.len()];
     let (mut level, mut arrivals, mut stages, mut work) = (f64::INFINITY, 0, 0, job.effort);
     while arrivals <= LAST_STAGES && stages < MOST_STAGES {
-        let stage = Stage::run(job, &aim, &factors, job.seed.named("entropy").child(stages as u64), work)?;
+        let stage = Stage::run(job, aim, &factors, job.seed.named("entropy").child(stages as u64), work)?;
         (stages, work, profile.pilot_steps) = (stages + 1, work - stage.work, profile.pilot_steps + stage.steps);
         if stage.paths.is_empty() {
             break;
@@ -173,7 +198,7 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
         return Err(refusal::of(job, Reason::Structure(cause, ADAPTIVE)));
     }
     let listed: Vec<String> = factors.iter().map(|factor| format!("{factor:.3e}")).collect();
-    let explanation = format!("The transitions' factors, learned in {stages} stages, are {}.", listed.join(", "));
-    let profile = Profile { summary: format!("{stages} stages"), explanation, least_spread: 1.0, ..profile };
-    Engine::new(job, &aim, &bias(&aim, &factors), profile)?.finish(job, &aim)
+    profile.explanation += &format!("The transitions' factors, learned in {stages} stages, are {}.", listed.join(", "));
+    let profile = Profile { summary: format!("{stages} stages"), least_spread: 1.0, ..profile };
+    Engine::new(job, aim, &bias(aim, &factors), profile)
 }

@@ -411,7 +411,7 @@ fn by_routes(
         if growth.region.is_hopeless() {
             continue;
         }
-        let explanation = format!("those that reach {:.80}. ", job.model().text(&route.until.goal));
+        let explanation = Strata::heading(route);
         let best = best(job, growth, variant, &Profile { explanation, ..profile.clone() }, (began, whole))?;
         (states, sum) = (states.saturating_sub(best.states), sum + best.pilot.mean);
         whole = whole.max(sum);
@@ -419,7 +419,7 @@ fn by_routes(
             parts.push((sampler, best.pilot));
         }
     }
-    Ok(Strata::new(parts, routes.iter().any(|route| matches!(route.purpose, Purpose::RewardUntil(_)))))
+    Ok(Strata::new(parts, routes))
 }
 
 pub fn estimator<'a>(
@@ -443,9 +443,7 @@ pub fn estimator<'a>(
             Ok(Some(strata)) => return Ok(Estimator::Sampled(Box::new(strata))),
             Ok(None) => return Ok(engine::known(aim, &profile, 0.0, "no path leads to the goal")),
             // With more effort it may succeed, and one guide for all routes is the last resort.
-            Err(Halt::Unfit(_)) if job.effort.is_infinite() => profile
-                .warnings
-                .push(refusal::doubtful_guide(job, "no guide was found for one alternative of the goal")),
+            Err(Halt::Unfit(_)) if job.effort.is_infinite() => profile.warnings.push(refusal::unguided_route(job)),
             Err(halt) => return Err(halt),
         }
         began = Mark::now();

@@ -97,6 +97,10 @@ pub fn doubtful_guide(job: &Job, cause: &str) -> Diagnostic {
         .help("raise --max-states, or compare with --method restart")
 }
 
+pub fn unguided_route(job: &Job) -> Diagnostic {
+    doubtful_guide(job, "no guide was found for one alternative of the goal")
+}
+
 pub fn of_cut(job: &Job, cut: Cut) -> Halt {
     let cause = match cut {
         Cut::Halted(halt) => return halt,

@@ -3,6 +3,7 @@
 //! One guide for all learns the route that it finds first, and starves the others. So the paths are divided by the
 //! alternative that they reach, and each sample is drawn for one of them.
 
+use crate::guide::likely::{Aim, Purpose};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Seed, Stream};
 use crate::method::{Batch, Profile, Sampler, Worker};
@@ -26,8 +27,14 @@ struct Workers<'a> {
 }
 
 impl Strata {
+    /// How the explanation of a route's sampler begins.
+    pub fn heading(route: &Aim<'_>) -> String {
+        format!("those that reach {:.80}. ", route.model.text(&route.until.goal))
+    }
+
     /// `None` without any part.
-    pub fn new(parts: Vec<(Box<dyn Sampler>, Pilot)>, weighs_denominators: bool) -> Option<Self> {
+    pub fn new(parts: Vec<(Box<dyn Sampler>, Pilot)>, routes: &[Aim<'_>]) -> Option<Self> {
+        let weighs_denominators = routes.iter().any(|route| matches!(route.purpose, Purpose::RewardUntil(_)));
         let mut profile = Profile {
             cost: 0.0,
             pilot_steps: 0,

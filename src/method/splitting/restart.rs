@@ -11,6 +11,9 @@ use crate::halt::{Halt, Stop};
 /// A tree is thinned once it has taken this many steps, or a thousand times the usual.
 const LARGE_TREE: f64 = 2e7;
 
+/// Until it is this many times larger still, each split keeps about one retrial or more.
+const PATIENCE: f64 = 8.0;
+
 #[derive(Clone, Copy)]
 struct Trial {
     /// The zone whose threshold made it.
@@ -62,7 +65,8 @@ impl<'a> Restart<'a> {
         let factor = after * zones[birth].weight;
         let thinning = if work + factor > self.large_tree {
             let crowding = (work + factor) / self.large_tree;
-            crowding.powi(4).min(factor * crowding)
+            // Dropping paths by chance gives the weights a heavy tail, so it waits until splitting in two has failed too.
+            crowding.powi(4).min((factor / 2.0).max(1.0) * (crowding / PATIENCE).max(1.0).powi(2))
         } else {
             1.0
         };
