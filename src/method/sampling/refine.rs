@@ -28,6 +28,10 @@ const SPREAD_PER_DOUBT: f64 = 16.0;
 /// With a larger leak, the known part of the answer would hide how poorly the rest is sampled.
 const SMALL_LEAK: f64 = 0.05;
 
+/// A region with a smaller leak is likely to settle soon, and may take this much work to do so.
+const PROMISING_LEAK: f64 = 0.5;
+const SETTLING_WORK: u64 = 1 << 29;
+
 /// Splitting can live with this much doubt.
 const ROUGH_DOUBT: f64 = 0.25;
 
@@ -154,6 +158,14 @@ impl<'a> Growth<'a> {
     /// Whether its solution needs a second opinion.
     fn is_unsettled(&self) -> bool {
         self.region.can_learn() && self.region.doubt() > SMALL_LEAK
+    }
+
+    /// Whether a few more rounds may settle it. It is then a far safer guide than any potential.
+    fn is_promising(&self) -> bool {
+        self.is_unsettled()
+            && self.region.leak() < PROMISING_LEAK
+            && self.rounds_when_full < 4
+            && self.effort.spent() < SETTLING_WORK
     }
 
     /// Whether one region can be trusted with all these routes: it has settled, and none of them is long.
@@ -333,6 +345,9 @@ impl Contest<'_> {
                 let work = growth.effort.spent() + work as u64;
                 growth.grow()?;
                 growth.grow_while(NO_DOUBT, work)?;
+                while growth.is_promising() && growth.can_grow() {
+                    growth.grow()?;
+                }
                 on_growth += mark.spent();
             }
         }
@@ -376,6 +391,7 @@ fn best(
     };
     // The effort ran out before a second opinion, or no pilot was good enough to measure its own variance.
     if contest.owed_stages > 0
+        || growth.is_promising() && !growth.can_grow()
         || growth.is_unsettled()
             && best.pilot.effective < ENOUGH_EFFECTIVE / 2.0
             && MINOR_ROUTE * best.pilot.mean > whole
