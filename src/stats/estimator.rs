@@ -15,13 +15,13 @@ use super::{
 };
 
 /// A run that fails its health check is checked again each time that its samples have doubled, until it has failed this
-/// many times and has this many hits or steps. Checking after every batch would let it pass by luck.
+/// many times and has this many hits or this much work. Checking after every batch would let it pass by luck.
 const FAILED_CHECKS: u64 = 3;
 const TELLING_HITS: u64 = 20_000;
-const TELLING_STEPS: u64 = 20_000_000;
+const TELLING_WORK: f64 = 5e7;
 
-/// A method that is not healthy after this many steps should give way to another.
-const STEPS_TO_GET_WELL: u64 = 500_000_000;
+/// A method that is not healthy after this much work should give way to another.
+const WORK_TO_GET_WELL: f64 = 1e9;
 
 /// This many paths that were cut off show how often that happens.
 const TELLING_UNKNOWNS: u64 = 16;
@@ -211,7 +211,7 @@ impl Estimator {
         } else if is_answered || is_used_up || tally.infinite > 0 || self.is_hopeless() {
             Standing::Done
         } else if !self.evidence.course.has_ailed
-            && tally.steps >= STEPS_TO_GET_WELL
+            && self.work() >= WORK_TO_GET_WELL
             && (tally.hits == 0 || self.is_suspect())
         {
             self.evidence.course.has_ailed = true;
@@ -221,12 +221,17 @@ impl Estimator {
         };
     }
 
+    /// In steps of a small model.
+    fn work(&self) -> f64 {
+        (self.tally().samples() as f64 * self.nature.cost).max(self.tally().steps as f64)
+    }
+
     fn is_precise(&mut self) -> bool {
         if !self.rule.precision.asks_for_a_width() {
             return false;
         }
         let Reading { estimate, interval, is_believable, .. } = self.rule.read(self.tally());
-        let is_cheap = self.tally().samples() as f64 * self.nature.cost < CHEAP_WORK;
+        let is_cheap = self.work() < CHEAP_WORK;
         let share = if is_cheap && self.keeps_a_margin() { SHARE_WHILE_CHEAP } else { 1.0 };
         is_believable
             && estimate.is_some_and(|estimate| interval.half_width() <= share * self.rule.precision.allowed(estimate))
@@ -303,7 +308,7 @@ impl Estimator {
     }
 
     fn health_permits(&mut self) -> bool {
-        let (samples, is_suspect) = (self.tally().samples(), self.is_suspect());
+        let (samples, work, is_suspect) = (self.tally().samples(), self.work(), self.is_suspect());
         let Evidence { tally, course, .. } = &mut self.evidence;
         if samples < 2 * course.last_check {
             return false;
@@ -311,8 +316,7 @@ impl Estimator {
         if is_suspect {
             (course.failed_checks, course.last_check) = (course.failed_checks + 1, samples);
         }
-        !is_suspect
-            || course.failed_checks >= FAILED_CHECKS && (tally.hits >= TELLING_HITS || tally.steps >= TELLING_STEPS)
+        !is_suspect || course.failed_checks >= FAILED_CHECKS && (tally.hits >= TELLING_HITS || work >= TELLING_WORK)
     }
 
     /// Whether the paths that were cut off leave too much open, however many samples follow.

@@ -189,10 +189,11 @@ impl Tally {
     /// The correlation of successive samples, where it stands out from chance. Else 0.
     pub fn serial_correlation(&self) -> f64 {
         let Some(Neighbours { pairs: pairs @ 1.., spread }) = self.neighbours else { return 0.0 };
-        if self.values.spread == 0.0 {
+        let (pairs, count) = (pairs as f64, self.values.count as f64);
+        // Equal samples differ from their mean by its rounding, and all in the same way.
+        if self.values.spread <= 1e-12 * self.values.mean.abs() * count.sqrt() {
             return 0.0;
         }
-        let (pairs, count) = (pairs as f64, self.values.count as f64);
         let correlation = 1.0 - share(spread, self.values.spread).powi(2) * (count - 1.0) / (2.0 * pairs);
         if correlation * pairs.sqrt() > 3.0 { correlation } else { 0.0 }
     }

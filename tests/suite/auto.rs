@@ -39,6 +39,16 @@ fn a_rare_event_is_found_without_a_hint_and_without_the_whole_state_space() {
     run(&model("erlang_tandem.sa"), "", SIMULATE).assert_holds(1.326547564e-8);
 }
 
+/// The guide is exact here, so all samples are equal. By hand, the chance is 1e-5 + 1e-3 * 1e-2 + 1e-2 * 1e-4.
+#[test]
+fn samples_that_are_all_equal_are_not_taken_to_be_correlated() {
+    let ladder = "dtmc module Ladder g : [0..4] init 1;
+        [] g = 1 -> 0.01 : (g' = 2) + 0.001 : (g' = 3) + 0.00001 : (g' = 4) + 0.98899 : (g' = 0);
+        [] g = 2 | g = 3 -> 0.01 : (g' = g + 1) + 0.99 : (g' = 0); endmodule";
+    let result = run(ladder, "P=? [ g > 0 U g = 4 ]", "--method simulate --rel-error 0.02").assert_holds(2.1e-5);
+    assert!(result["method"] != "mc" && result["warnings"] == serde_json::json!([]), "{result}");
+}
+
 #[test]
 fn both_routes_to_a_goal_count() {
     let property = "P=? [ q > 0 U q = 30 | f = 3 ]";

@@ -24,9 +24,12 @@ const ABREAST: usize = 2;
 const SEARCH_SHARE: f64 = 0.4;
 
 /// So much more is spent on finding a second opinion, on one that disagrees, and on one that is badly needed.
-const FOR_A_WITNESS: f64 = 4e7;
+const FOR_A_WITNESS: f64 = 2.5e7;
 const FOR_A_DISPUTE: f64 = 3e8;
 const FOR_A_SUSPECT: f64 = 2e9;
+
+/// No turn is given whose work, over its promise, is more than this many times the contest's budget.
+const LONGEST_ODDS: f64 = 1.5;
 
 /// The contest ends here, or after this share of the time limit, so that a run is left to give a bound.
 const MOST_WORK: f64 = 1e10;
@@ -45,8 +48,10 @@ impl<'a> Contest<'a> {
             if let Some(answer) = contest.glance()? {
                 return Ok(answer);
             }
-            // Large models take long to compile.
-            first_effort = first_effort.max(3.0 * contest.spent());
+            // Large models take long to compile. Where no path ended, the work went into those instead.
+            if contest.entries.iter().flat_map(|entry| &entry.pilot).any(|pilot| pilot.tally.samples() > 0) {
+                first_effort = first_effort.max(3.0 * contest.spent());
+            }
         }
         if !contest.is_easy() {
             contest.entries.extend(field::rivals(job).into_iter().map(|rival| Entry::new(rival, first_effort)));
@@ -88,7 +93,7 @@ impl<'a> Contest<'a> {
     /// Whether plain simulation will soon be done, with or without hits.
     fn is_easy(&self) -> bool {
         let Some(Entry { pilot: Some(pilot), reading, .. }) = self.entries.first() else { return false };
-        let without_hits = 6.0 / allowed_error(self.job, 0.0) * pilot.work_for_a_sample();
+        let without_hits = 6.0 / allowed_error(self.job, 0.0, 0.0) * pilot.work_for_a_sample();
         pilot.tally.infinite > 0
             || reading.is_some_and(|reading| reading.is_believed && reading.needed <= EASY)
             || reading.is_none() && pilot.sampler.profile().values == Values::YesNo && without_hits <= EASY
@@ -121,25 +126,27 @@ impl<'a> Contest<'a> {
     fn next_turns(&self) -> Vec<usize> {
         let (judge, entries) = (Judge(&self.entries), &self.entries);
         let leader = judge.ranking().first().copied();
-        let left = leader.map_or(MOST_WORK, |leader| self.budget(leader)).min(MOST_WORK) - self.spent();
         let has_rivals = entries.iter().any(|entry| !entry.is_out && entry.candidate.choices.method != Method::Mc);
-        let mut open: Vec<(f64, usize)> = (0..entries.len())
-            .filter(|&index| has_rivals && !entries[index].is_out && entries[index].effort <= left)
-            .map(|index| (entries[index].effort / self.promise(index, leader), index))
-            .filter(|(claim, _)| claim.is_finite())
-            .collect();
+        let offer = |index: usize| {
+            let (asks, budget) = (entries[index].asks(), leader.map_or(MOST_WORK, |leader| self.budget(leader, index)));
+            let claim = asks / self.promise(index, leader);
+            let is_worthwhile = claim <= LONGEST_ODDS * budget || budget >= MOST_WORK && claim.is_finite();
+            (asks <= budget.min(MOST_WORK) - self.spent() && is_worthwhile).then_some((claim, index))
+        };
+        let mut open: Vec<(f64, usize)> =
+            (0..entries.len()).filter(|&index| has_rivals && !entries[index].is_out).filter_map(offer).collect();
         open.sort_by(|a, b| a.0.total_cmp(&b.0));
         // One that would keep the other waiting for long stays out.
-        let longest = open.first().map_or(0.0, |&(_, first)| 3.5 * entries[first].effort);
+        let longest = open.first().map_or(0.0, |&(_, first)| 3.5 * entries[first].asks());
         open.into_iter()
             .map(|(_, index)| index)
-            .filter(|&index| entries[index].effort <= longest)
+            .filter(|&index| entries[index].asks() <= longest)
             .take(ABREAST)
             .collect()
     }
 
-    /// The work that the whole contest may take while this entry leads.
-    fn budget(&self, leader: usize) -> f64 {
+    /// The work that the whole contest may have taken after a turn of one entry, while another leads.
+    fn budget(&self, leader: usize, index: usize) -> f64 {
         let (judge, entry) = (Judge(&self.entries), &self.entries[leader]);
         let Some(reading) = entry.reading.filter(|reading| reading.is_believed) else { return MOST_WORK };
         let for_doubt = if judge.doubter(leader).is_some() {
@@ -148,12 +155,20 @@ impl<'a> Contest<'a> {
             FOR_A_SUSPECT
         } else if !reading.is_healthy {
             2.0 * (FOR_A_WITNESS + reading.needed)
-        } else if reading.is_guaranteed || judge.witness(leader).is_some() {
-            0.0
-        } else {
+        } else if self.may_witness(index, leader) {
             FOR_A_WITNESS + 2.0 * entry.spent
+        } else {
+            0.0
         };
         SEARCH_SHARE * reading.needed + for_doubt
+    }
+
+    /// Whether the leader needs a second opinion, and this entry is unlike enough to give it.
+    fn may_witness(&self, index: usize, leader: usize) -> bool {
+        let lead = &self.entries[leader];
+        Judge(&self.entries).witness(leader).is_none()
+            && lead.reading.is_some_and(|lead| !lead.is_guaranteed)
+            && lead.candidate.kin() != self.entries[index].candidate.kin()
     }
 
     /// An entry's claim on the budget, in the light of the pilots so far.
@@ -162,27 +177,25 @@ impl<'a> Contest<'a> {
         let Some((reading, leader)) = entry.reading.zip(leader) else {
             // A quick refusal costs little, and a second one settles it. Each slow failure makes success less likely.
             let was_quick = entry.turns == 1 && entry.spent < 0.02 * entry.effort;
-            return entry.candidate.share * if was_quick { 3.0 } else { 0.6f64.powi(entry.turns as i32) };
+            return entry.candidate.share * if was_quick { 3.0 } else { 0.7f64.powi(entry.turns as i32) };
         };
         let is_plain = entry.candidate.choices.method == Method::Mc;
         let doubter = judge.doubter(leader).map(|(doubter, _)| doubter);
         if index == leader {
             // Once its pilot is sound, only a better preparation can gain anything.
             let is_settled = reading.is_healthy && (is_plain || reading.needed < entry.effort + LITTLE_WORK);
-            return match (reading.is_suspect || doubter.is_some(), is_settled) {
+            let is_weak = !reading.is_healthy && reading.needed > 30.0 * entry.effort;
+            return match (reading.is_suspect || is_weak || doubter.is_some(), is_settled) {
                 (true, _) => 0.7,
                 (false, true) => 0.0,
                 (false, false) => 2.0,
             };
         }
-        let lead = &self.entries[leader];
-        let may_witness = judge.witness(leader).is_none()
-            && lead.reading.is_some_and(|lead| !lead.is_guaranteed)
-            && lead.candidate.kin() != entry.candidate.kin();
         match judge.price(index) / judge.price(leader) {
             _ if doubter == Some(index) => 2.0,
             _ if judge.refuter(index).is_some() => entry.candidate.share / 4.0,
-            _ if may_witness => entry.candidate.share.max(0.5),
+            // The vaguer its pilot, the less likely is one more turn to give a witness.
+            _ if self.may_witness(index, leader) => entry.candidate.share.max(0.5) / (2.0 * reading.error).max(1.0),
             _ if is_plain && reading.is_believed => 0.0,
             behind => entry.candidate.share.max(0.5) / behind.max(1.0).sqrt().min(8.0),
         }

@@ -31,6 +31,8 @@ pub struct Entry {
     /// Another pilot has shown that it misses something, so a better preparation is its only hope.
     pub is_refuted: bool,
     pub spent: f64,
+    /// The share of its effort that its last turn took.
+    appetite: f64,
     /// Those of samplers that it has replaced.
     earlier_steps: u64,
 }
@@ -48,8 +50,14 @@ impl Entry {
             is_out: false,
             is_refuted: false,
             spent: 0.0,
+            appetite: 1.0,
             earlier_steps: 0,
         }
+    }
+
+    /// The work that its next turn is likely to take.
+    pub fn asks(&self) -> f64 {
+        self.effort * self.appetite.clamp(0.3, OVERRUN)
     }
 
     pub fn steps(&self) -> u64 {
@@ -81,7 +89,7 @@ impl Entry {
                 }
             }
         }
-        self.spent += began.spent();
+        (self.spent, self.appetite) = (self.spent + began.spent(), began.spent() / effort);
         Ok(None)
     }
 

@@ -92,7 +92,16 @@ fn for_a_chain(job: &Job<'_>) -> Vec<(Method, f64)> {
     let is_separated = separation(model) >= SEPARATION;
     let mut shares = vec![
         (Method::Sampling, 1.0),
-        (Method::Reduced, if job.property.reduction.is_some() { 4.0 } else { 0.6 }),
+        (
+            Method::Reduced,
+            if job.property.reduction.is_some() {
+                4.0
+            } else if is_separated {
+                0.6
+            } else {
+                1.2
+            },
+        ),
         (Method::Paths, when(is_separated, 1.0)),
         (Method::Restart, when(!is_separated, 0.8)),
         (Method::CrossEntropy, when(is_timed && model.time == Time::Continuous, 0.5)),

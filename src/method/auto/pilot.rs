@@ -18,6 +18,9 @@ const LEAST_WORK: f64 = 3e5;
 const BELIEVED_PLAIN: f64 = 10.0;
 const BELIEVED_WEIGHTED: f64 = 25.0;
 
+/// A verdict is taken to need no more than this relative precision.
+const NEAREST_THRESHOLD: f64 = 0.01;
+
 pub struct Pilot {
     pub sampler: Box<dyn Sampler>,
     pub tally: Tally,
@@ -101,7 +104,7 @@ impl Pilot {
         let effective = tally.ratio.map_or(count, |ratio| ratio.denominators.effective_count());
         let effective = if has_both_signs { effective } else { effective.min(tally.values.effective_count()) };
 
-        let allowed = allowed_error(job, estimate);
+        let allowed = allowed_error(job, estimate, deviation);
         let for_the_width = count * (QUANTILE * deviation / allowed).powi(2);
         let for_belief = (count * 64.0 / effective).max(1000f64.min(2e5 / self.work_for_a_sample()));
         let by_variance = for_the_width.max(for_belief);
@@ -132,8 +135,14 @@ impl Pilot {
     }
 }
 
-/// The half-width at which a run ends: for a verdict, roughly when the interval leaves the threshold behind.
-pub fn allowed_error(job: &Job<'_>, estimate: f64) -> f64 {
-    let for_a_verdict = job.property.threshold().map_or(0.0, |threshold| (estimate - threshold.bound).abs() / 2.0);
-    (job.precision * estimate.abs()).max(job.tolerance).max(for_a_verdict).max(f64::MIN_POSITIVE)
+/// The half-width at which a run ends, from a pilot's estimate and standard error. For a verdict, that is roughly when
+/// the interval leaves the threshold behind, which may be as near as the pilot's error allows.
+pub fn allowed_error(job: &Job<'_>, estimate: f64, deviation: f64) -> f64 {
+    let allowed = match job.property.threshold() {
+        Some(threshold) => {
+            (((estimate - threshold.bound).abs() - QUANTILE * deviation) / 2.0).max(NEAREST_THRESHOLD * estimate.abs())
+        }
+        None => job.precision * estimate.abs(),
+    };
+    allowed.max(job.tolerance).max(f64::MIN_POSITIVE)
 }

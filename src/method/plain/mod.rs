@@ -156,7 +156,9 @@ impl Plain {
                 && self.longest < LONGEST_PATH
             {
                 self.longest *= 16;
-            } else if all_cut && count < 8 || batch.steps < ENOUGH_STEPS && count < 512 {
+            } else if all_cut && count < 8 && (batch.steps as f64) < job.effort
+                || batch.steps < ENOUGH_STEPS && count < 512
+            {
                 count *= 4;
             } else {
                 break;

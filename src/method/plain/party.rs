@@ -164,7 +164,7 @@ impl Party {
         party.cost = (pilots[0].steps as f64 / pilots[0].samples() as f64 + 1.0) * party.kernel.cost();
         let needed = |(job, pilot): (&Job<'_>, &Tally)| {
             let by_variance = |gauss: Gauss| {
-                let excess = gauss.guarded(0.05).half_width() / allowed_error(job, gauss.estimate);
+                let excess = gauss.guarded(0.05).half_width() / allowed_error(job, gauss.estimate, 0.0);
                 2.0 * pilot.samples() as f64 * excess * excess
             };
             // An event that the pilot has not met is likely to get a method of its own.
