@@ -9,20 +9,18 @@ mod rare;
 mod rates;
 mod sampling;
 mod solving;
+mod splitting;
+
+type Part = (&'static str, fn() -> Result<(), String>);
 
 fn main() -> Result<(), String> {
     rates::steps()?;
-    if command::is_wanted("scaling") {
-        rates::scaling()?;
-    }
-    if command::is_wanted("rare") {
-        rare::times()?;
-    }
-    if command::is_wanted("sampling") {
-        sampling::times()?;
-    }
-    if command::is_wanted("solving") {
-        solving::times()?;
-    }
-    Ok(())
+    let parts: [Part; 5] = [
+        ("scaling", rates::scaling),
+        ("splitting", splitting::times),
+        ("sampling", sampling::times),
+        ("solving", solving::times),
+        ("rare", rare::times),
+    ];
+    parts.iter().filter(|(name, _)| command::is_wanted(name)).try_for_each(|(_, run)| run())
 }

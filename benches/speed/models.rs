@@ -65,5 +65,9 @@ pub fn database() -> PathBuf {
             );
         }
     }
-    save("database4_lognormal.sa", &text)
+    let is_down = |(group, (units, _)): (usize, (usize, f64))| {
+        format!("{} >= 4", (0..units).map(|unit| format!("min(1, u{group}_{unit})")).collect::<Vec<_>>().join(" + "))
+    };
+    let down: Vec<String> = database_groups().enumerate().map(is_down).collect();
+    save("database4_lognormal.sa", &format!("{text}label \"down\" = {};\n", down.join(" | ")))
 }

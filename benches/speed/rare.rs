@@ -1,5 +1,7 @@
 //! The time to a rare event's interval, with the method left to Seldom.
 
+use std::path::Path;
+
 use crate::command::Run;
 use crate::models::kept;
 
@@ -17,14 +19,16 @@ const QUESTIONS: [(&str, &str, &str, f64); 5] = [
 pub fn times() -> Result<(), String> {
     println!("\nSeconds for the whole process to reach 5% with `--method simulate`, the median of {SEEDS} seeds");
     for (model, constants, property, truth) in QUESTIONS {
-        time(model, &["--method", "simulate", "-c", constants], property, truth)?;
+        time(&kept(model), &format!("--method simulate -c {constants}"), property, truth)?;
     }
     Ok(())
 }
 
 /// Prints the median time, or fails if a run misses the true value.
-pub fn time(model: &str, options: &[&str], property: &str, truth: f64) -> Result<(), String> {
-    let run = |seed: u64| Run::of(&kept(model), &[options, &["-p", property, "--seed", &seed.to_string()]].concat());
+pub fn time(path: &Path, options: &str, property: &str, truth: f64) -> Result<(), String> {
+    let (model, options): (_, Vec<&str>) =
+        (path.file_name().unwrap_or_default().to_string_lossy(), options.split_whitespace().collect());
+    let run = |seed: u64| Run::of(path, &[&options[..], &["-p", property, "--seed", &seed.to_string()]].concat());
     let mut runs = (1..=SEEDS).map(run).collect::<Result<Vec<Run>, String>>()?;
     for run in &runs {
         let (estimate, (low, high)) = (run.number("estimate"), run.interval());
@@ -34,6 +38,6 @@ pub fn time(model: &str, options: &[&str], property: &str, truth: f64) -> Result
     }
     runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
     let median = &runs[runs.len() / 2];
-    println!("{model:<18}{property:<32}{truth:>9.1e}{:>7.2}  {}", median.seconds, median.method());
+    println!("{model:<24}{property:<38}{truth:>9.1e}{:>7.2}  {}", median.seconds, median.method());
     Ok(())
 }

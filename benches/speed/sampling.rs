@@ -1,5 +1,6 @@
 //! The time to 1% for each method of importance sampling.
 
+use crate::models::kept;
 use crate::rare::time;
 
 const ONE_CYCLE: &str = "P=? [ X (!\"perfect\" U \"down\") ]";
@@ -18,11 +19,11 @@ const QUESTIONS: [(&str, &str, &str, f64, &str); 8] = [
 ];
 
 pub fn times() -> Result<(), String> {
-    println!("\nSeconds for the whole process to reach 1% by importance sampling, on one thread");
+    println!("\nSeconds for the whole process to reach 1% by importance sampling");
     for (model, constants, property, truth, methods) in QUESTIONS {
         for method in methods.split(' ') {
-            let options = ["--method", method, "--rel-error", "0.01", "--threads", "1", "-c", constants];
-            time(model, &options[..options.len() - if constants.is_empty() { 2 } else { 0 }], property, truth)?;
+            let constants = if constants.is_empty() { String::new() } else { format!("-c {constants}") };
+            time(&kept(model), &format!("--method {method} --rel-error 0.01 {constants}"), property, truth)?;
         }
     }
     Ok(())

@@ -1,5 +1,6 @@
 //! The exact solver, and importance sampling from a reduced model.
 
+use crate::models::kept;
 use crate::rare::time;
 
 const OVERFLOW: &str = "P=? [ \"busy\" U \"overflow\" ]";
@@ -18,7 +19,7 @@ const QUESTIONS: [(&str, &str, &str, f64); 6] = [
 pub fn times() -> Result<(), String> {
     println!("\nSeconds for the whole process to solve a model, or to sample it with a solved reduction");
     for (model, options, property, truth) in QUESTIONS {
-        time(model, &options.split(' ').collect::<Vec<_>>(), property, truth)?;
+        time(&kept(model), options, property, truth)?;
     }
     Ok(())
 }

@@ -68,7 +68,7 @@ fn paragraph(outcome: &Outcome) -> String {
     let facts = [
         Some(method(outcome)),
         Some(outcome.summary.clone()).filter(|summary| !summary.is_empty()),
-        is_sampled.then(|| format!("{} samples", count(outcome.samples))),
+        is_sampled.then(|| format!("{} sample{}", count(outcome.samples), if outcome.samples == 1 { "" } else { "s" })),
         is_sampled.then(|| format!("{} steps", count(outcome.steps))),
         Some(format!("{} s", seconds(outcome))),
         is_sampled.then(|| format!("seed {}", outcome.seed)),
