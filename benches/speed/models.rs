@@ -9,6 +9,18 @@ pub fn kept(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/models").join(name)
 }
 
+/// The tandem queue with a monitor that has two real variables.
+pub fn monitored() -> PathBuf {
+    let monitor = "monitor watch\n  t : double;\n  area : double;\n  start running with (t' = 1) & (area' = q2);\n  \
+                   accept done;\n  running -> done when t >= 1000;\nendmonitor\n";
+    save("monitored.sel", &format!("{}{monitor}", include_str!("../../tests/models/tandem.sm")))
+}
+
+/// The tandem queue, made of the standard library's parts.
+pub fn from_the_library() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/tandem.sel")
+}
+
 /// One server walks round the stations, and serves the job that it finds at each (Ibe and Trivedi, "Stochastic Petri net
 /// models of polling systems").
 pub fn polling(stations: usize) -> PathBuf {

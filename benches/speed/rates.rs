@@ -158,11 +158,18 @@ pub fn steps() -> Result<(), String> {
 
 pub fn scaling() -> Result<(), String> {
     let tandem = tandem();
-    let (one, two) = (tandem.rate(&tandem.property(), 1)?, tandem.rate(&tandem.property(), 2)?);
+    let (plain, steps) = tandem.measure(&tandem.property(), 1)?;
+    let (one, two) = (millions_a_second(&plain, steps), tandem.rate(&tandem.property(), 2)?);
     println!("\nTwo cores run the tandem queue {:.2}x as fast as one.", two / one);
     let (short, steps) = tandem.measure("P=? [ q2 > 0 U q2 = 3 ]", 1)?;
     let short = millions_a_second(&short, steps);
     println!("Paths of {steps:.1} steps run at {short:.1} million steps a second, {:.2}x long ones.", short / one);
+    let twin = Workload { model: models::from_the_library(), condition: "second.length > 0", ..self::tandem() };
+    let (sample, _) = twin.measure(&twin.property(), 1)?;
+    let ratio = sample.seconds / sample.paths / (plain.seconds / plain.paths);
+    println!("A path of the library's tandem queue takes {ratio:.2}x one of the plain model.");
+    let watched = Workload { model: models::monitored(), ..tandem }.rate("P{watch}=? [ last(area) > 500 ]", 1)?;
+    println!("A step with a monitor of two variables takes {:.2}x one without.", one / watched);
     for modules in [1000, 10_000] {
         let ring = ring(modules);
         let seconds = ring.run("P=? [ F<=0.001 x0 > 1 ]", 1.0, 1)?.seconds;

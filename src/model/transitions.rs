@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::events::joint_weight;
 use super::{
-    ActionId, ClockId, CommandId, Event, Events, Expr, Factor, Facts, Input, Model, Outcome, Reward, Trigger,
-    VariableId, Variate,
+    ActionId, Binary, ClockId, CommandId, Event, Events, Expr, Factor, Facts, Input, Kind, Model, Outcome, Reward,
+    Trigger, VariableId, Variate,
 };
 
 #[derive(Clone, Debug)]
@@ -63,8 +63,25 @@ impl Transition {
                 .as_constant()
                 .is_some_and(|value| Facts::of(&self.guard()).bounds(&model.read(*id)).single() == Some(value))
         };
-        let harmless = !self.weight.can_fail() && self.resets.is_empty() && self.checks.is_empty();
-        self.trigger == Trigger::Rate && harmless && self.updates.iter().all(keeps)
+        self.only_updates() && self.updates.iter().all(keeps)
+    }
+
+    /// Disables it where its updates choose to change nothing, as an arrival's do at a full queue.
+    pub fn skip_idle_firings(&mut self, model: &Model) {
+        let parts = |(id, value): &(VariableId, Expr)| match value.kind() {
+            Kind::Choice([condition, new, old]) if *old == model.read(*id) => Some((condition.clone(), new.clone())),
+            _ => None,
+        };
+        let Some(parts) = self.updates.iter().map(parts).collect::<Option<Vec<_>>>() else { return };
+        let Some((condition, _)) = parts.first().filter(|_| self.only_updates()) else { return };
+        if !condition.can_fail() && !condition.has_inputs() && parts.iter().all(|(other, _)| other == condition) {
+            self.weight = condition.choose(&self.weight, 0.0);
+            self.updates.iter_mut().zip(parts).for_each(|(update, (_, new))| update.1 = new);
+        }
+    }
+
+    fn only_updates(&self) -> bool {
+        self.trigger == Trigger::Rate && !self.weight.can_fail() && self.resets.is_empty() && self.checks.is_empty()
     }
 
     /// A condition that holds wherever the weight is positive.
@@ -76,7 +93,6 @@ impl Transition {
 impl Expr {
     /// The guards at the top of a weight: a condition that holds wherever it is not zero.
     pub fn support(&self) -> Expr {
-        use super::{Binary, Kind};
         let (mut guards, mut pending) = (Vec::new(), vec![self]);
         while let Some(part) = pending.pop().filter(|_| guards.len() + pending.len() < 256) {
             match part.kind() {

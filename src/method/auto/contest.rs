@@ -188,7 +188,8 @@ impl<'a> Contest<'a> {
             return match (reading.is_suspect || is_weak || doubter.is_some(), is_settled) {
                 (true, _) => 0.7,
                 (false, true) => 0.0,
-                (false, false) => 2.0,
+                (false, false) if entry.has_stalled => 0.3,
+                (false, false) => 1.2,
             };
         }
         match judge.price(index) / judge.price(leader) {

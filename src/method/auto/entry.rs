@@ -31,6 +31,8 @@ pub struct Entry {
     /// Another pilot has shown that it misses something, so a better preparation is its only hope.
     pub is_refuted: bool,
     pub spent: f64,
+    /// Its pilot was sound before its last turn, which did not halve the work that it needs.
+    pub has_stalled: bool,
     /// The share of its effort that its last turn took.
     appetite: f64,
     /// Those of samplers that it has replaced.
@@ -50,6 +52,7 @@ impl Entry {
             is_out: false,
             is_refuted: false,
             spent: 0.0,
+            has_stalled: false,
             appetite: 1.0,
             earlier_steps: 0,
         }
@@ -70,9 +73,8 @@ impl Entry {
         let seed = job.seed.named(&self.candidate.flags()).child(self.turns.into());
         let job = &Job { choices: self.candidate.choices.clone(), seed, threads: 1, effort, ..job.clone() };
         (self.turns, self.effort) = (self.turns + 1, effort * GROWTH);
-        let is_good_enough = self
-            .reading
-            .is_some_and(|reading| reading.is_healthy && !reading.is_suspect && reading.needed < 10.0 * effort);
+        let sound = self.reading.filter(|reading| reading.is_healthy && !reading.is_suspect);
+        let is_good_enough = sound.is_some_and(|reading| reading.needed < 10.0 * effort);
         let is_plain = self.pilot.as_ref().is_some_and(|pilot| !pilot.sampler.profile().weighted);
         let fresh = match if is_good_enough && !self.is_refuted || is_plain { None } else { self.prepare(job)? } {
             Some(Prepared::Measure(Estimator::Sampled(sampler))) => Some(Pilot::new(sampler)),
@@ -89,6 +91,7 @@ impl Entry {
                 }
             }
         }
+        self.has_stalled = sound.zip(self.reading).is_some_and(|(before, now)| 2.0 * now.needed > before.needed);
         (self.spent, self.appetite) = (self.spent + began.spent(), began.spent() / effort);
         Ok(None)
     }

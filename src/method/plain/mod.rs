@@ -70,6 +70,7 @@ pub fn program<'a>(job: &Job<'a>) -> Program<'a> {
     };
     if !counts_steps {
         transitions.retain(|transition| !transition.is_idle(model));
+        transitions.iter_mut().for_each(|transition| transition.skip_idle_firings(model));
     }
     let observer = observe(job.question(), &mut transitions);
     Program { model, transitions, observer }

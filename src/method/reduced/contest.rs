@@ -13,8 +13,6 @@ use crate::method::sampling::refusal::{self, Reason};
 use crate::numeric::{Cut, Effort};
 use crate::source::Diagnostic;
 
-/// Units of numerical work in one step of a simulation.
-const WORK_PER_STEP: f64 = 10.0;
 /// A run that needs no more steps than this is not worth improving.
 pub const BRIEF: f64 = 1e7;
 const SMALLEST: f64 = 1e-300;
@@ -111,17 +109,18 @@ impl<'a> Contest<'a> {
     }
 
     pub fn steps_spent(&self) -> f64 {
-        self.effort.spent() as f64 / WORK_PER_STEP
+        self.effort.spent() as f64 / Effort::WORK_PER_STEP
     }
 
     /// Runs a pilot, keeps the candidate if it is the best so far, and gives its score.
     fn consider(&mut self, mut candidate: Candidate) -> Result<f64, Cut> {
         self.pilots += 1;
-        let work = (self.steps_spent() / 4.0).max(LEAST_PILOT).min(self.effort.left() as f64 / WORK_PER_STEP / 2.0);
+        let work =
+            (self.steps_spent() / 4.0).max(LEAST_PILOT).min(self.effort.left() as f64 / Effort::WORK_PER_STEP / 2.0);
         if possible(candidate.try_out(self.job, self.pilots, work).map_err(Cut::from))?.is_none() {
             return Ok(f64::INFINITY);
         }
-        available(self.effort.spend((candidate.pilot.work * WORK_PER_STEP) as usize))?;
+        available(self.effort.spend((candidate.pilot.work * Effort::WORK_PER_STEP) as usize))?;
         // However poor a guide, its pilot is seldom 30 times too high: that is Markov's inequality.
         let mean = candidate.pilot.mean;
         self.least_answer = self.least_answer.max(mean - 3.0 * candidate.error()).max(mean / 30.0);
@@ -155,7 +154,7 @@ impl<'a> Contest<'a> {
         }
         if target.is_timed() && style.may_uniformise && score > BRIEF / WORTH_OF_A_BOUND {
             // The vectors must cost less than the run that they could save.
-            let worth = if style.may_discount { (score * WORK_PER_STEP).min(2e9) as u64 } else { u64::MAX };
+            let worth = if style.may_discount { (score * Effort::WORK_PER_STEP).min(2e9) as u64 } else { u64::MAX };
             let uniformised = |effort: &mut Effort| Candidate::uniformised(aim, target, &reduction, style, effort);
             let candidate = possible(self.effort.within(usize::MAX, worth, uniformised))?.flatten();
             // Nothing else has checked where a given reduction rules out survival.

@@ -13,9 +13,6 @@ use crate::meter::Mark;
 use crate::method::{Estimator, Job, Profile};
 use crate::numeric::{Cut, Effort};
 
-/// Units of `Effort` in one step of a small model.
-const WORK_PER_STEP: f64 = 10.0;
-
 /// Growth that costs less than this is not weighed against anything: compiling a pilot would cost nearly as much.
 const CHEAP_WORK: u64 = 1 << 25;
 
@@ -341,7 +338,7 @@ impl Contest<'_> {
             // While potentials are being learned, the region gets the smaller part of the work.
             has_grown = !is_learning || 4.0 * on_growth < self.began.spent();
             if has_grown {
-                let (mark, work) = (Mark::now(), self.began.spent() * WORK_PER_STEP / 8.0);
+                let (mark, work) = (Mark::now(), self.began.spent() * Effort::WORK_PER_STEP / 8.0);
                 let work = growth.effort.spent() + work as u64;
                 growth.grow()?;
                 growth.grow_while(NO_DOUBT, work)?;
