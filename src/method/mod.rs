@@ -9,6 +9,7 @@ mod plain;
 mod reduced;
 mod sampler;
 mod sampling;
+mod shocks;
 mod splitting;
 mod traps;
 
@@ -17,6 +18,7 @@ pub use job::{Choices, Composition, Importance, Job, Method};
 pub use observe::observe;
 pub use plain::{Company, Rider, Seat, regeneration_state};
 pub use sampler::{Batch, Profile, Sampler, Values, Worker};
+pub use shocks::RARE_STEP;
 pub use traps::Traps;
 
 use crate::halt::Halt;

@@ -3,8 +3,8 @@
 use super::Seat;
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
-use crate::source::Diagnostic;
-use crate::stats::{Affine, Draws, Interval, Nature, Range};
+use crate::source::{Diagnostic, Span};
+use crate::stats::{Affine, Draws, Interval, Nature, Range, Shocks};
 
 /// A prepared method. Its samples are independent and alike, and their mean is the answer; for a ratio, the mean of
 /// the values over the mean of the denominators.
@@ -46,6 +46,9 @@ pub struct Profile {
     /// A standard deviation below this share of the mean is not believed: the guide may be starving some paths, whose
     /// weights a short run does not see.
     pub least_spread: f64,
+    /// Rare steps that the samples may lack, and the place of the one that matters most.
+    pub shocks: Shocks,
+    pub rare_step: Option<Span>,
     /// Each value has a denominator.
     pub ratio: bool,
     /// The answer is `offset + scale * mean`.
@@ -104,6 +107,8 @@ impl Profile {
             values,
             weighted: false,
             least_spread: 0.0,
+            shocks: Shocks::default(),
+            rare_step: None,
             ratio: false,
             offset: 0.0,
             scale: 1.0,
@@ -130,6 +135,7 @@ impl Profile {
             range,
             weighted: self.weighted,
             least_spread: self.least_spread,
+            shocks: self.shocks,
             ratio: self.ratio,
             // Splitting only adds copies to a plain path, while a change of measure may lead away from the goal.
             hits_as_often: !self.weighted || matches!(self.method, "restart" | "fixed-effort"),

@@ -35,7 +35,8 @@ pub struct Transition {
 pub enum Expansion {
     /// One transition for each combination of branches, so that guards and updates are as simple as they were written.
     Full,
-    /// Commands that exclude each other share a transition, whose updates choose between them.
+    /// Commands that exclude each other share a transition, whose updates choose between them. An event at a deadline
+    /// stays one transition, since a kernel takes the first that is due and does not choose by weight.
     Merged,
     /// Large products stay one transition, whose updates choose by `Input::Draw`. So does any event without a rate.
     Drawn,
@@ -229,7 +230,8 @@ impl Event {
             }
         }
         let merged = all(&|_| true);
-        if expansion == Expansion::Merged || has_rate && is_small(&merged) {
+        let has_deadline = matches!(self.trigger, Trigger::Clock(_) | Trigger::Timer(_));
+        if expansion == Expansion::Merged && !has_deadline || has_rate && is_small(&merged) {
             return merged;
         }
         merged

@@ -10,7 +10,7 @@ use super::codes::{
 };
 use super::{Figures, detached};
 use crate::halt::{Halt, Stop};
-use crate::method::{Profile, Sampler};
+use crate::method::{Profile, RARE_STEP, Sampler};
 use crate::source::Diagnostic;
 use crate::stats::{Doubt, Estimator, Evidence, Goal, Health, Standing};
 
@@ -176,6 +176,13 @@ impl Track {
                     100.0 * largest_share
                 ))
                 .help("compare with another `--method`, or ask for a smaller `--rel-error`")
+            }
+            Doubt::Shocks => {
+                let warning =
+                    Diagnostic::new(RARE_STEP, "the samples hold too few of a rare step that changes the answer")
+                        .note("the estimate may lack its part, so the interval was widened")
+                        .help("allow more `--time`, or try `--method sampling` or `--method exact`");
+                self.profile().rare_step.into_iter().fold(warning, |warning, span| warning.at(span, "the rare step"))
             }
             Doubt::Correlated(correlation) => {
                 Diagnostic::new(CORRELATED, format!("successive samples have a correlation of {correlation:.2}"))

@@ -48,6 +48,8 @@ pub enum Doubt {
     Unhealthy(Health),
     /// Successive samples have this correlation.
     Correlated(f64),
+    /// Rare steps that the samples may lack make up much of the interval.
+    Shocks,
 }
 
 /// The result as it stood at some time during a run.

@@ -374,6 +374,11 @@ impl Estimator {
     fn doubts(&self, reading: &Reading) -> Vec<Doubt> {
         let tally = self.tally();
         let mut doubts = Vec::from_iter((tally.unknown > 0).then_some(Doubt::CutOff(tally.unknown)));
+        let missed = self.nature.shocks.reach(tally, self.goal.alpha).half_width();
+        let telling = reading.interval.half_width().max(reading.estimate.map_or(0.0, f64::abs)) / 10.0;
+        if self.rule.is_gaussian() && missed > telling && self.evidence.course.verdict.is_none() {
+            doubts.push(Doubt::Shocks);
+        }
         if tally.hits == 0 {
             doubts.extend((tally.samples() > 0 && self.evidence.course.verdict.is_none()).then_some(Doubt::NoHits));
         } else if self.is_suspect() {

@@ -14,6 +14,7 @@ mod interval;
 mod moments;
 mod plan;
 mod rule;
+mod shocks;
 mod tally;
 mod test;
 mod test_kind;
@@ -24,6 +25,7 @@ pub use gauss::Gauss;
 pub use health::Health;
 pub use interval::{Affine, Guarantee, Interval, Precision};
 pub use rule::IntervalKind;
+pub use shocks::{Shock, Shocks};
 pub use tally::{Draws, Nature, Range, Tally};
 pub use test_kind::{Claim, TestKind, TestSettings};
 

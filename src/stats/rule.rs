@@ -252,7 +252,8 @@ impl Rule {
             Some(gauss) if is_plain => gauss.plain(alpha),
             Some(gauss) => gauss.guarded(alpha),
         };
-        interval.high += tally.unknown_reach();
+        let missed = self.nature.shocks.reach(tally, alpha);
+        interval = Interval::new(interval.low + missed.low, interval.high + missed.high + tally.unknown_reach());
         Reading {
             estimate: gauss.map(|gauss| gauss.estimate),
             interval: interval.within(self.nature.limits),

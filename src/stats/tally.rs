@@ -32,6 +32,8 @@ pub struct Nature {
     pub hits_as_often: bool,
     /// A standard deviation below this share of the mean is not believed.
     pub least_spread: f64,
+    /// Rare steps that the samples may lack.
+    pub shocks: super::Shocks,
     /// The answer is this image of the mean.
     pub map: Affine,
     /// Where the mean must lie.

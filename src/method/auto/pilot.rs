@@ -107,7 +107,9 @@ impl Pilot {
         let allowed = allowed_error(job, estimate, deviation);
         let for_the_width = count * (QUANTILE * deviation / allowed).powi(2);
         let for_belief = (count * 64.0 / effective).max(1000f64.min(2e5 / self.work_for_a_sample()));
-        let by_variance = for_the_width.max(for_belief);
+        let (shock_variance, missing) = profile.shocks.beyond(tally, allowed / 2.0);
+        let for_shocks = shock_variance * (QUANTILE / allowed_error(job, estimate + missing, deviation)).powi(2);
+        let by_variance = for_the_width.max(for_belief).max(for_shocks);
         let by_bound = match profile.values {
             _ if profile.ratio || tally.broke_bound => f64::INFINITY,
             Values::YesNo => 1.3 * by_variance,

@@ -140,7 +140,7 @@ fn advice(entries: &[Entry]) -> String {
     let furthest = guided().find_map(|pilot| pilot.sampler.profile().advice.clone());
     let tried: Vec<String> = guided().map(|pilot| format!("`{}`", pilot.sampler.profile().method)).collect();
     match furthest {
-        Some(furthest) => format!("the pilots of {} met it no more: {furthest}", tried.join(", ")),
+        Some(furthest) => format!("{} did not meet it either; {furthest}", tried.join(", ")),
         None => "check that the event can happen at all, or allow more `--time`".to_owned(),
     }
 }

@@ -2,7 +2,7 @@
 //! model checking", section 2.5). Holding times are replaced by their means, which keeps the ratio and lowers its variance.
 
 use super::long_run::Home;
-use super::{Endless, Plain};
+use super::{Ending, Endless, Plain};
 use crate::halt::Halt;
 use crate::jit::{Observer, Program, Stay};
 use crate::method::observe::earning;
@@ -34,8 +34,12 @@ pub(super) fn program<'a>(model: &'a Model, rewards: &[&Reward], home: &Home) ->
 
 pub(super) fn sampler(job: &Job<'_>, reward: &Reward, home: &Home) -> Result<Plain, Halt> {
     let (model, cycles) = (job.model(), cycles_in_a_sample(home));
-    let mut plain = Plain::new(job, &program(model, &[reward], home), Values::Unbounded)?;
+    let program = program(model, &[reward], home);
+    let mut plain = Plain::new(job, &program, Values::Unbounded)?;
     plain.ends = Some((model.is_state(&home.state), Endless::Unfit));
+    if plain.calibrate(job, &program)? == Ending::Stuck {
+        return Err(no_return());
+    }
     plain.profile.range = range(reward);
     plain.profile.summary = "regeneration cycles".to_owned();
     plain.profile.explanation +=

@@ -8,12 +8,14 @@ use crate::analysis::renewing;
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Kernel, Observer, Program, Walker};
 use crate::method::{Estimator, Job, Sampler, Solution};
-use crate::model::{Input, Question, Reward};
+use crate::model::{Expr, Input, Question, Reward};
 use crate::numeric::{Components, Cut, Effort, Scope, Space};
 
 /// The closed classes are found exactly if that takes no more states, and no more work.
 const MOST_STATES: usize = 5_000;
 const MOST_WORK: u64 = 3_000_000;
+
+pub const MAY_MISS: &str = "a path can miss the goal for ever";
 
 const PILOT_STEPS: usize = 20_000;
 
@@ -37,15 +39,11 @@ pub struct Classes<'a> {
 }
 
 impl<'a> Classes<'a> {
-    fn find(job: &Job<'a>, reward: Option<&Reward>) -> Result<Option<Self>, Halt> {
+    fn find(job: &Job<'a>, scope: &Scope<'_>) -> Result<Option<Self>, Halt> {
         let mut effort = Effort::new(job.stop);
         (effort.states, effort.work) = (MOST_STATES, MOST_WORK);
         let mut explore = || {
-            let space = Space::explore(
-                job.model(),
-                &Scope { rewards: reward.into_iter().collect(), ..Scope::default() },
-                &mut effort,
-            )?;
+            let space = Space::explore(job.model(), scope, &mut effort)?;
             let components = Components::new(&space.chain, &vec![true; space.len()], &mut effort)?;
             let (mut class, mut count) = (vec![None; space.len()], 0);
             for members in components.iter().filter(|members| components.exits(&space.chain, members).next().is_none())
@@ -69,7 +67,7 @@ impl<'a> Classes<'a> {
 }
 
 pub fn estimator(job: &Job<'_>, reward: &Reward) -> Result<Estimator, Halt> {
-    let classes = Classes::find(job, None)?;
+    let classes = Classes::find(job, &Scope::default())?;
     // With one closed class the start does not matter, so paths may as well start inside it.
     let mut property = job.property.clone();
     if let Some(classes) = classes.as_ref().filter(|classes| classes.count == 1 && classes.class[0].is_none()) {
@@ -81,20 +79,20 @@ pub fn estimator(job: &Job<'_>, reward: &Reward) -> Result<Estimator, Halt> {
             .for_each(|(variable, value)| variable.start = value);
     }
     let job = &Job { property: &property, ..job.clone() };
-    let Some(home) = find_home(job, classes.as_ref())? else {
-        return Ok(Estimator::Sampled(Box::new(replications::sampler(job, reward, classes.as_ref())?)));
+    let by_cycles = find_home(job, classes.as_ref())?.map(|home| cycles::sampler(job, reward, &home));
+    let mut plain = match by_cycles {
+        None | Some(Err(Halt::Unfit(_))) => {
+            return Ok(Estimator::Sampled(Box::new(replications::sampler(job, reward, classes.as_ref())?)));
+        }
+        Some(plain) => plain?,
     };
-    let mut plain = cycles::sampler(job, reward, &home)?;
     let (property, reward, measure, seed) = (property.clone(), reward.clone(), job.measure, job.seed);
     plain.fallback = Some(Box::new(move |stop: &Stop| {
         let replications =
             replications::sampler(&Job { measure, ..Job::new(&property, seed, stop) }, &reward, None).ok()?;
         Some(Box::new(replications) as Box<dyn Sampler>)
     }));
-    match plain.calibrate(job) {
-        Err(unfit @ Halt::Unfit(_)) => plain.fallback(job.stop).map(Estimator::Sampled).ok_or(unfit),
-        other => other.map(|()| Estimator::Sampled(Box::new(plain))),
-    }
+    Ok(Estimator::Sampled(Box::new(plain)))
 }
 
 /// A state without memory that a pilot path visits often, and that no path is known to leave for good.
@@ -103,7 +101,7 @@ pub fn regeneration_state(job: &Job<'_>) -> Result<Option<Vec<f64>>, Halt> {
 }
 
 pub(super) fn home(job: &Job<'_>) -> Result<Option<Home>, Halt> {
-    find_home(job, Classes::find(job, None)?.as_ref())
+    find_home(job, Classes::find(job, &Scope::default())?.as_ref())
 }
 
 fn find_home(job: &Job<'_>, classes: Option<&Classes<'_>>) -> Result<Option<Home>, Halt> {
@@ -149,13 +147,29 @@ fn find_home(job: &Job<'_>, classes: Option<&Classes<'_>>) -> Result<Option<Home
     Ok(home.filter(|home| !classes.is_some_and(|classes| classes.is_transient(&home.state))))
 }
 
-/// The answer to a question for the total reward, if the model is small and can go on earning for ever.
+/// The answer to a question for a reward without a time bound, if the model is small and its graph makes that infinite.
 pub fn endless_reward(job: &Job<'_>) -> Result<Option<Solution>, Halt> {
-    let Question::Cumulative { reward, to: f64::INFINITY, .. } = job.question() else { return Ok(None) };
-    let Some(Classes { space, class, .. }) = Classes::find(job, Some(reward))? else { return Ok(None) };
+    let reason = match job.question() {
+        Question::Cumulative { reward, to: f64::INFINITY, .. } if may_earn_for_ever(job, reward)? => {
+            "a path can go on earning for ever"
+        }
+        Question::RewardUntil { goal, .. } if may_miss(job, goal)? => MAY_MISS,
+        _ => return Ok(None),
+    };
+    Ok(Some(Solution::certain("mc", f64::INFINITY, reason)))
+}
+
+fn may_miss(job: &Job<'_>, goal: &Expr) -> Result<bool, Halt> {
+    let scope = Scope { open: !goal, ..Scope::default() };
+    let Some(Classes { space, class, .. }) = Classes::find(job, &scope)? else { return Ok(false) };
+    Ok(space.values(goal)?.iter().zip(class).any(|(&is_goal, class)| is_goal == 0.0 && class.is_some()))
+}
+
+fn may_earn_for_ever(job: &Job<'_>, reward: &Reward) -> Result<bool, Halt> {
+    let scope = Scope { rewards: vec![reward], ..Scope::default() };
+    let Some(Classes { space, class, .. }) = Classes::find(job, &scope)? else { return Ok(false) };
     let rates = space.values(&reward.state)?;
     let forever =
         || (0..space.len()).filter(|&state| class[state].is_some()).map(|state| rates[state] + space.earned[0][state]);
-    let infinite = forever().any(|rate| rate > 0.0) && forever().all(|rate| rate >= 0.0);
-    Ok(infinite.then(|| Solution::certain("mc", f64::INFINITY, "a path can go on earning for ever")))
+    Ok(forever().any(|rate| rate > 0.0) && forever().all(|rate| rate >= 0.0))
 }

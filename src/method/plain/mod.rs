@@ -5,8 +5,9 @@ mod long_run;
 mod party;
 mod replications;
 
+use super::shocks::{Audit, Subject};
 use super::traps::LONGEST_PATH;
-use super::{Batch, Estimator, Job, Profile, Sampler, Traps, Values, Worker, observe};
+use super::{Batch, Estimator, Job, Profile, Sampler, Solution, Traps, Values, Worker, observe};
 use crate::halt::{Halt, Stop};
 use crate::jit::{EarlyEnd, Fate, Kernel, Paths, Program, Seed};
 use crate::model::{Expr, Model, Question, Time};
@@ -16,6 +17,15 @@ use std::sync::Arc;
 
 /// A pilot gives up on a path after this many steps at first.
 const FIRST_CUT: u64 = 1 << 22;
+
+const AUDIT_WORK: f64 = 2e5;
+
+/// Whether a rare step was seen to leave a path stuck before its end.
+#[derive(PartialEq)]
+enum Ending {
+    Usual,
+    Stuck,
+}
 
 /// What a path that can never end stands for.
 #[derive(Clone, Copy, PartialEq)]
@@ -52,8 +62,11 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     if let Some(infinite) = long_run::endless_reward(job)? {
         return Ok(Estimator::Known(infinite));
     }
-    let mut plain = Plain::of_path(job)?;
-    plain.calibrate(job)?;
+    let program = program(job);
+    let mut plain = Plain::of_path(job, &program)?;
+    if plain.calibrate(job, &program)? == Ending::Stuck && matches!(job.question(), Question::RewardUntil { .. }) {
+        return Ok(Estimator::Known(Solution::certain("mc", f64::INFINITY, long_run::MAY_MISS)));
+    }
     Ok(Estimator::Sampled(Box::new(plain)))
 }
 
@@ -98,7 +111,7 @@ impl Plain {
         })
     }
 
-    fn of_path(job: &Job<'_>) -> Result<Self, Halt> {
+    fn of_path(job: &Job<'_>, program: &Program<'_>) -> Result<Self, Halt> {
         let between = |low: f64, high: f64| {
             if low.is_finite() && high.is_finite() && low < high {
                 Values::Bounded { low, high }
@@ -126,7 +139,7 @@ impl Plain {
             Question::AtEnd { end, .. } => (Values::Unbounded, Some((end.clone(), Endless::Misses))),
             _ => (Values::Unbounded, None),
         };
-        let mut plain = Self { ends, ..Self::new(job, &program(job), values)? };
+        let mut plain = Self { ends, ..Self::new(job, program, values)? };
         match job.question() {
             Question::Until(until) => plain.negated = until.negated,
             Question::RewardUntil { reward, .. } | Question::Cumulative { reward, .. }
@@ -142,8 +155,8 @@ impl Plain {
         Ok(plain)
     }
 
-    /// Measures the cost of a sample, and finds out how long a path is worth following.
-    fn calibrate(&mut self, job: &Job<'_>) -> Result<(), Halt> {
+    /// Measures the cost of a sample, and finds out how long a path is worth following and what rare steps do to it.
+    fn calibrate(&mut self, job: &Job<'_>, program: &Program<'_>) -> Result<Ending, Halt> {
         const ENOUGH_STEPS: u64 = 4_000;
         let (mut count, mut batch) = (2, Batch::default());
         self.longest = FIRST_CUT;
@@ -169,8 +182,19 @@ impl Plain {
         if batch.unknown == 0 {
             self.longest = LONGEST_PATH;
         }
-        self.profile.cost = (batch.steps as f64 / count as f64 + 1.0) * self.kernel.cost();
-        Ok(())
+        let steps = batch.steps as f64 / count as f64 + 1.0;
+        self.profile.cost = steps * self.kernel.cost();
+        // Yes or no has a guarantee that covers any rare step.
+        if self.profile.values == Values::YesNo || batch.unknown > 0 || self.profile.cost > job.effort {
+            return Ok(Ending::Usual);
+        }
+        let (ratio, start) = (self.profile.ratio, program.model.start());
+        let sample = |outputs: &[f64]| [outputs[0], if ratio { outputs[1] } else { 0.0 }];
+        let must_end = matches!(self.ends, Some((_, Endless::Infinite | Endless::Settled | Endless::Unfit)));
+        let audit = Audit::of(job, &Subject { program, start: &start, sample: &sample, steps, must_end }, AUDIT_WORK)?;
+        let ending = if audit.is_stuck { Ending::Stuck } else { Ending::Usual };
+        audit.record(&mut self.profile);
+        Ok(ending)
     }
 }
 

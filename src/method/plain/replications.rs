@@ -5,6 +5,7 @@
 
 use super::long_run::Classes;
 use super::{Plain, cycles};
+use crate::analysis::longest_memory;
 use crate::halt::Halt;
 use crate::jit::{Exit, Kernel, Observer, Program, Walker};
 use crate::method::observe::earned_between;
@@ -19,6 +20,11 @@ const FIRST_STEPS: u64 = 100;
 
 /// The window is this many times as long as the warm-up.
 const WINDOW: f64 = 12.0;
+
+/// A pilot may never see the model's slowest part move. The warm-up lasts this many times as long as that part, if that
+/// takes no more steps than this.
+const MEMORIES: f64 = 4.0;
+const MOST_WARM_UP: f64 = 3e6;
 
 const PILOT_PATHS: usize = 48;
 const PILOT_WINDOWS: usize = 8;
@@ -61,8 +67,17 @@ impl Trial {
     }
 }
 
-/// Finds a warm-up, and says whether it was seen to suffice. Also gives the steps that it took.
-fn warm_up(job: &Job<'_>, reward: &Reward, classes: Option<&Classes<'_>>) -> Result<(f64, bool, u64), Halt> {
+/// What a pilot found.
+struct WarmUp {
+    time: f64,
+    /// Whether it was seen to suffice.
+    is_settled: bool,
+    /// The steps in a unit of time.
+    pace: f64,
+    pilot_steps: u64,
+}
+
+fn warm_up(job: &Job<'_>, reward: &Reward, classes: Option<&Classes<'_>>) -> Result<WarmUp, Halt> {
     let (model, mut transitions) = (job.model(), job.model().transitions());
     let mut observer = Observer::default();
     let until = observer.register(f64::INFINITY, Expr::clone);
@@ -101,15 +116,24 @@ fn warm_up(job: &Job<'_>, reward: &Reward, classes: Option<&Classes<'_>>) -> Res
         }
         let next_work = (walker.steps() + 3 * (walker.steps() - steps_before) + 1_000_000) as f64 * kernel.cost();
         if trial.is_settled() || next_work > MOST_WORK || window > 1e280 {
-            return Ok((2.0 * window, trial.is_settled(), walker.steps()));
+            let pace = (walker.steps() - steps_before) as f64 / (window * (PILOT_PATHS * PILOT_WINDOWS) as f64);
+            return Ok(WarmUp {
+                time: 2.0 * window,
+                is_settled: trial.is_settled(),
+                pace,
+                pilot_steps: walker.steps(),
+            });
         }
         window *= 3.0;
     }
 }
 
 pub(super) fn sampler(job: &Job<'_>, reward: &Reward, classes: Option<&Classes<'_>>) -> Result<Plain, Halt> {
-    let (warm_up, settled, pilot_steps) = warm_up(job, reward, classes)?;
-    let (model, mut transitions, length) = (job.model(), job.model().transitions(), WINDOW * warm_up);
+    let WarmUp { time, is_settled, pace, pilot_steps } = warm_up(job, reward, classes)?;
+    let (model, mut transitions, memory) = (job.model(), job.model().transitions(), longest_memory(job.model()));
+    let is_too_slow = MEMORIES * memory > time && MEMORIES * memory * pace > MOST_WARM_UP;
+    let warm_up = if is_too_slow { time } else { time.max(MEMORIES * memory) };
+    let length = (WINDOW * time).max(2.0 * warm_up);
     // The window starts at a random time, so that a periodic model shows every phase alike.
     let mut observer = Observer::default();
     let drawn = (Expr::from(Input::Draw(Variate::Uniform, 0)) + 1.0) * warm_up;
@@ -123,23 +147,22 @@ pub(super) fn sampler(job: &Job<'_>, reward: &Reward, classes: Option<&Classes<'
     observer.outputs = vec![(earned / length).max(low).min(high)];
 
     // The values are bounded, but the warm-up's bias is not, so no finite-sample guarantee is claimed.
-    let mut plain = Plain::new(job, &Program { model, transitions, observer }, Values::Unbounded)?;
-    plain.calibrate(job)?;
+    let program = Program { model, transitions, observer };
+    let mut plain = Plain::new(job, &program, Values::Unbounded)?;
+    plain.calibrate(job, &program)?;
     let profile = &mut plain.profile;
     (profile.range, profile.summary) = ((low, high), "replications".to_owned());
     profile.pilot_steps += pilot_steps;
     profile.explanation +=
         &format!(" It is averaged over {length:.3e} units of time, after a warm-up of at least {warm_up:.3e}.");
-    if !settled {
-        let warning = Diagnostic::new(
-            UNSETTLED,
-            format!("the model had not settled after a warm-up of {warm_up:.3e} units of time"),
-        );
-        profile.warnings.push(
-            warning.at(job.span(), "").note(
-                "the estimate may still depend on the initial state, or the model may have no long-run behaviour",
-            ),
-        );
+    if !is_settled || is_too_slow {
+        let message = format!("the model had not settled after a warm-up of {warm_up:.3e} units of time");
+        let note = match is_too_slow {
+            true => format!("its slowest part takes about {memory:.1e}, so the estimate leaves that part as it starts"),
+            false => "the estimate may still depend on the initial state, or the model may have no long-run behaviour"
+                .to_owned(),
+        };
+        profile.warnings.push(Diagnostic::new(UNSETTLED, message).at(job.span(), "").note(note));
     }
     Ok(plain)
 }

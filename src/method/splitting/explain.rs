@@ -64,9 +64,10 @@ fn profile(method: &'static str, chosen: &Chosen, rows: &[Row], steps: f64) -> P
     let passing: Vec<f64> = rows.iter().map(|row| row.flux / std::mem::replace(&mut below, row.flux)).collect();
     let highest = survey.stages.last().map_or(1.0, |stage| stage.flux);
     let advice = format!(
-        "the pilot passed {} levels, the last with a chance of {highest:.1e}; another importance function \
+        "the pilot got as far as level {}, which a path reaches with a chance of {:.1e}; another importance function \
          (`--importance`) may lead further",
-        survey.stages.len() - 1
+        survey.stages.len() - 1,
+        highest.min(1.0)
     );
     let mut lines = vec![course.task.description(), course.ranking.guide.explanation.clone()];
     if chosen.scores.len() > 1 {

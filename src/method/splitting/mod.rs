@@ -22,7 +22,7 @@ use self::levels::Levels;
 use self::restart::Restart;
 use self::task::Shape;
 use self::track::{Course, Tally, Tracker};
-use super::{Batch, Estimator, Job, Profile, Sampler, Worker};
+use super::{Batch, Estimator, Job, Profile, Sampler, Values, Worker};
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
 use crate::source::{Code, Diagnostic};
@@ -91,7 +91,10 @@ fn estimator(job: &Job<'_>, plan: impl Fn(&Chosen) -> (Profile, Scheme)) -> Resu
     let warnings = routes::warnings(job, &chosen)?;
     let (profiles, schemes): (Vec<Profile>, Vec<Scheme>) = chosen.iter().map(plan).unzip();
     let chances = routes::chances(&chosen, &profiles.iter().map(|profile| profile.cost).collect::<Vec<_>>());
-    let profile = Profile { warnings, ..explain::together(&chosen, profiles, &chances) };
+    let mut profile = Profile { warnings, ..explain::together(&chosen, profiles, &chances) };
+    if profile.values != Values::YesNo {
+        routes::audit(job, &chosen, &chances)?.record(&mut profile);
+    }
     let routes = chosen.into_iter().zip(schemes).zip(chances);
     let routes = routes.map(|((chosen, scheme), chance)| Route { course: chosen.course, scheme, chance }).collect();
     Ok(Estimator::Sampled(Box::new(Splitting { routes, profile })))

@@ -38,7 +38,11 @@ impl Timing {
 
     /// The warm-up varies at random, so that a periodic model shows every phase alike.
     pub fn draw(self, stream: &mut Stream) -> [f64; 3] {
-        let splits = self.warm_up * (0.75 + 0.25 * (stream.uniform() + stream.uniform()));
+        self.ends(self.warm_up * (0.75 + 0.25 * (stream.uniform() + stream.uniform())))
+    }
+
+    /// The ends of the phases, given that of the first.
+    pub fn ends(self, splits: f64) -> [f64; 3] {
         [splits, splits + self.lead, splits + self.lead + self.length]
     }
 

@@ -5,11 +5,14 @@
 //! answer is cut into one term for each route, and each sample measures one term, drawn at random.
 
 use super::choose::{self, Chosen, most_states};
-use super::task::Task;
+use super::recurrent::Timing;
+use super::task::{Shape, Task};
 use crate::analysis::with_counts;
 use crate::guide::{Aim, Prospect, prospects};
 use crate::halt::Halt;
+use crate::jit::Program;
 use crate::method::Job;
+use crate::method::shocks::{Audit, Subject};
 use crate::model::{Binary, Expr, Question, Reward, Until};
 use crate::source::{Code, Diagnostic};
 
@@ -31,6 +34,8 @@ const LEAST_SHARE: f64 = 0.03;
 
 /// With less effort than this, a route that was not seen is a reason to ask for more.
 const FULL_EFFORT: f64 = 1e8;
+
+const AUDIT_WORK: f64 = 1e6;
 
 /// The likeliest comes first.
 pub fn choose(job: &Job<'_>) -> Result<Vec<Chosen>, Halt> {
@@ -73,6 +78,35 @@ pub fn warnings(job: &Job<'_>, routes: &[Chosen]) -> Result<Vec<Diagnostic>, Hal
         warnings if warnings.is_empty() || job.effort >= FULL_EFFORT => Ok(warnings),
         mut warnings => Err(Halt::unfit(Diagnostic { code: super::UNFIT_QUESTION, ..warnings.remove(0) })),
     }
+}
+
+/// Splitting makes no single step likelier, so this looks for the routes that a rare step opens.
+pub fn audit(job: &Job<'_>, routes: &[Chosen], chances: &[f64]) -> Result<Audit, Halt> {
+    let mut audit = Audit::default();
+    for (route, &chance) in routes.iter().zip(chances) {
+        let task = &route.course.task;
+        let (mut observer, mut steps) = (task.observer.clone(), 0.0);
+        if let Shape::Steady(timing) = task.shape {
+            for (register, time) in Timing::REGISTERS.into_iter().zip(timing.ends(timing.warm_up)) {
+                observer.registers[register].start = time;
+            }
+            steps = timing.steps * (timing.warm_up + timing.lead + timing.length) / timing.warm_up;
+        }
+        let sample = |outputs: &[f64]| {
+            let rare = outputs[0] * task.scale() / chance;
+            match task.shape {
+                Shape::Cycle { .. } => [rare, outputs[1]],
+                Shape::Attempt { .. } => [outputs[1], rare],
+                _ => [rare, 0.0],
+            }
+        };
+        let (program, start) =
+            (Program { model: &task.model, transitions: task.transitions.clone(), observer }, task.model.start());
+        let (start, must_end) = (task.shape.home().unwrap_or(&start), task.shape.home().is_some());
+        let subject = Subject { program: &program, start, sample: &sample, steps, must_end };
+        audit.include(Audit::of(job, &subject, (job.effort / 6.0).min(AUDIT_WORK) / routes.len() as f64)?, chance);
+    }
+    Ok(audit)
 }
 
 /// Questions whose answers add up to the job's, each with the states to steer towards. None if one route will do.

@@ -60,7 +60,8 @@ impl Source {
         let map = Affine { offset: 0.0, scale: 1.0 };
         let hits_as_often = !weighted || matches!(self, Self::Splitting);
         let cost = if weighted && range == Range::Unbounded { 100.0 } else { 1.0 };
-        Nature { range, weighted, ratio, hits_as_often, least_spread: 0.0, map, limits: Interval::UNIT, cost }
+        let shocks = Default::default();
+        Nature { range, weighted, ratio, hits_as_often, least_spread: 0.0, shocks, map, limits: Interval::UNIT, cost }
     }
 
     /// A value and a denominator.

@@ -1,0 +1,289 @@
+//! Finds single rare steps that would change the answer, such as a breakdown with a rate of 1e-8.
+//!
+//! Plain simulation and splitting take each step as often as the model does. A run can reach its precision before it has
+//! met such a step, and its variance then shows nothing amiss. So a pilot makes each kind of rare step likely, once in a
+//! path, and compares the paths that took it with those that did not. The interval allows for the difference.
+
+use std::collections::BTreeMap;
+
+use super::{Job, Profile};
+use crate::halt::{Halt, Stop};
+use crate::jit::{Exit, Frame, Kernel, Program, Walker};
+use crate::model::{Binary, Command, Domain, Expr, Kind, Model, Role, Table, Time, Update, Variable, VariableId};
+use crate::source::{Code, Diagnostic, Span};
+use crate::stats::{Shock, Shocks};
+
+pub const RARE_STEP: Code = Code::warning(92);
+
+/// A step is rare if its weight is at most this share of those that it may compete with.
+const RARE: f64 = 1e-3;
+
+/// Weights are raised by powers of this, and sorted into kinds by powers of its square.
+const BASE: f64 = 4.0;
+const MOST_POWER: i32 = 490;
+
+/// A larger model would take too long to compile a second time.
+const MOST_COMMANDS: usize = 3000;
+
+/// The paths that tell whether a step is likely enough, and the most that measure its effect.
+const FEW_PATHS: usize = 12;
+const MOST_PATHS: usize = 4096;
+
+/// A path is cut off after so many steps, or this many times those of a usual one.
+const LONGEST: (f64, f64) = (2e5, 30.0);
+const MOST_CUT: usize = 4;
+
+const ANYWHERE: std::ops::Range<f64> = f64::NEG_INFINITY..f64::INFINITY;
+
+/// One sample of a method, as a plain path.
+pub struct Subject<'a> {
+    pub program: &'a Program<'a>,
+    pub start: &'a [f64],
+    /// A path's value and its denominator, from its outputs.
+    pub sample: &'a dyn Fn(&[f64]) -> [f64; 2],
+    /// Those of a usual path.
+    pub steps: f64,
+    /// Whether the answer is wrong or infinite if a path never ends.
+    pub must_end: bool,
+}
+
+#[derive(Default)]
+pub struct Audit {
+    /// Each with the place of a step of its kind.
+    pub shocks: Vec<(Shock, Span)>,
+    /// A step after which paths that must end did not.
+    pub escape: Option<Span>,
+    /// One of them came to rest for ever.
+    pub is_stuck: bool,
+    pub steps: u64,
+}
+
+impl Audit {
+    /// Takes about `work`, or next to nothing if the model has no rare step.
+    pub fn of(job: &Job<'_>, subject: &Subject<'_>, work: f64) -> Result<Self, Halt> {
+        let (model, kinds) = with_levers(subject.program.model);
+        let mut audit = Self::default();
+        if kinds.is_empty() {
+            return Ok(audit);
+        }
+        let kernel = Kernel::for_walks(&program(&model, &kinds, subject), job.stop)?;
+        let walker = Walker::new(&kernel, job.seed.named("rare steps"));
+        let mut trial = Trial { subject, kernel: &kernel, walker, frame: Frame::default(), kinds: &kinds };
+        for kind in 0..kinds.len() {
+            match trial.examine(kind, work / kernel.cost() / kinds.len() as f64, &mut audit, job.stop) {
+                // A raised weight may overflow. A real fault is the run's to report, with the user's own variables.
+                Err(Halt::Failed(_)) => {}
+                other => other?,
+            }
+        }
+        Ok(Self { steps: trial.walker.steps(), ..audit })
+    }
+
+    /// Adds one for a part of the answer that a sample measures with this chance.
+    pub fn include(&mut self, part: Self, chance: f64) {
+        let scaled = |shock: Shock| Shock { chance: shock.chance * chance, ..shock };
+        self.shocks.extend(part.shocks.into_iter().map(|(shock, span)| (scaled(shock), span)));
+        (self.escape, self.steps) = (self.escape.or(part.escape), self.steps + part.steps);
+    }
+
+    pub fn record(mut self, profile: &mut Profile) {
+        let part = |(shock, _): &(Shock, Span)| shock.chance * shock.value.abs();
+        self.shocks.sort_by(|a, b| part(b).total_cmp(&part(a)));
+        profile.shocks = Shocks::of(self.shocks.iter().map(|(shock, _)| *shock));
+        profile.rare_step = self.shocks.first().map(|&(_, span)| span);
+        profile.pilot_steps += self.steps;
+        profile.warnings.extend(self.escape.map(|span| {
+            Diagnostic::new(RARE_STEP, "a rare step may change the answer for longer than a pilot could follow")
+                .at(span, "after this step, paths did not end or come back")
+                .help("use `--method exact`, or ask about a stated time")
+        }));
+    }
+}
+
+/// Rare steps of about the same weight, and the variable that holds the power by which they are raised.
+struct Lever {
+    variable: VariableId,
+    /// The power that makes them about as likely as any step.
+    highest: i32,
+    span: Span,
+}
+
+/// A weight's size without its guards, and with 1 for each count in it.
+fn coefficient(weight: &Expr) -> f64 {
+    match weight.kind() {
+        Kind::Constant(value) => value.abs(),
+        _ if weight.size() > 200 => 1.0,
+        Kind::Require(_, [_, value]) => coefficient(value),
+        Kind::Choice([_, a, b]) | Kind::Binary(Binary::Add | Binary::Max, [a, b]) => coefficient(a).max(coefficient(b)),
+        Kind::Binary(Binary::Mul, [a, b]) => coefficient(a) * coefficient(b),
+        Kind::Binary(Binary::Div, [a, b]) => coefficient(a) / coefficient(b),
+        _ => weight.bounds().high.min(1.0),
+    }
+}
+
+fn has_rates(model: &Model, command: &Command) -> bool {
+    model.time == Time::Continuous && matches!(command.role, Role::Shared | Role::Rate)
+}
+
+/// For each kind of rare step, the rarest first, its commands. Each has a branch, or none if it is rare as a whole.
+fn rare_steps(model: &Model) -> BTreeMap<i32, Vec<(usize, Option<usize>)>> {
+    let own_weight = |command: &Command| match &command.role {
+        Role::Immediate { weight, .. } => coefficient(weight),
+        _ => 0.0,
+    };
+    let branches = model.commands.iter().filter(|command| has_rates(model, command)).flat_map(|it| &it.branches);
+    let paces = model.clocks.iter().map(|clock| clock.distribution.mean().recip());
+    let rates = branches.map(|branch| coefficient(&branch.weight)).chain(paces);
+    let fastest = rates.filter(|rate| rate.is_finite()).fold(0.0, f64::max);
+    let heaviest = model.commands.iter().map(own_weight).fold(0.0, f64::max);
+    let mut kinds: BTreeMap<i32, Vec<_>> = BTreeMap::new();
+    for (index, command) in model.commands.iter().enumerate() {
+        let whole = if has_rates(model, command) { fastest } else { 1.0 };
+        let shares = command.branches.iter().map(|branch| coefficient(&branch.weight) / whole);
+        let shares = (0..).map(Some).zip(shares).chain([(None, own_weight(command) / heaviest)]);
+        for (branch, share) in shares.filter(|&(_, share)| share > 0.0 && share <= RARE) {
+            kinds.entry((libm::log(share) / libm::log(BASE * BASE)).ceil() as i32).or_default().push((index, branch));
+        }
+    }
+    kinds
+}
+
+/// The model with a lever for each kind of rare step. A step that fires puts its lever back.
+fn with_levers(model: &Model) -> (Model, Vec<Lever>) {
+    let kinds = if model.commands.len() <= MOST_COMMANDS { rare_steps(model) } else { BTreeMap::new() };
+    if kinds.is_empty() {
+        return (Model::default(), Vec::new());
+    }
+    let (mut raised, mut levers) = (model.clone(), Vec::new());
+    let powers = Table::new((0..=MOST_POWER).map(|power| BASE.powi(power)).collect());
+    // Of too many kinds, the likeliest have the largest part in the answer.
+    for (order, members) in kinds.into_iter().rev().take(Shocks::MOST) {
+        let (variable, first) = (VariableId::new(raised.variables.len()), &model.commands[members[0].0]);
+        let span = members[0].1.map_or(first.span, |branch| first.branches[branch].span);
+        let domain = Domain::Range { low: 0, high: MOST_POWER };
+        raised.variables.push(Variable {
+            name: "lever".to_owned(),
+            module: None,
+            domain,
+            start: 0.0,
+            flow: None,
+            span,
+        });
+        let factor = Expr::lookup(&powers, raised.read(variable));
+        for (index, branch) in members {
+            let command = &mut raised.commands[index];
+            match (branch, &mut command.role) {
+                (Some(branch), _) => command.branches[branch].weight = &command.branches[branch].weight * &factor,
+                (None, Role::Immediate { weight, .. }) => *weight = &*weight * &factor,
+                (None, _) => {}
+            }
+            for (_, fired) in (0..).zip(&mut command.branches).filter(|(at, _)| branch.is_none_or(|it| it == *at)) {
+                if fired.updates.iter().all(|update| update.variable != variable) {
+                    fired.updates.push(Update { variable, value: 0.0.into(), span });
+                }
+            }
+        }
+        levers.push(Lever { variable, highest: (-2 * order).min(MOST_POWER), span });
+    }
+    for (command, written) in raised.commands.iter_mut().zip(&model.commands) {
+        let is_raised = command.branches.iter().zip(&written.branches).any(|(a, b)| a.weight != b.weight);
+        if is_raised && !has_rates(model, command) {
+            let total = Expr::sum(command.branches.iter().map(|branch| branch.weight.clone()));
+            command.branches.iter_mut().for_each(|branch| branch.weight = &branch.weight / &total);
+        }
+    }
+    (raised, levers)
+}
+
+/// The subject's program on the model with levers. Its level is their sum, and its last output says if it was cut off.
+fn program<'a>(model: &'a Model, levers: &[Lever], subject: &Subject<'_>) -> Program<'a> {
+    let payloads: BTreeMap<_, _> = subject.program.transitions.iter().map(|it| (it.event, &it.payloads)).collect();
+    let (mut transitions, mut observer) = (model.transitions(), subject.program.observer.clone());
+    for transition in &mut transitions {
+        transition.payloads = payloads.get(&transition.event).map_or_else(Vec::new, |payloads| payloads.to_vec());
+    }
+    let is_cut = observer.register(0.0, |steps| steps + 1.0).greater(LONGEST.0.max(LONGEST.1 * subject.steps));
+    observer.done = &observer.done | &is_cut;
+    observer.outputs.push(is_cut);
+    observer.level = Some(Expr::sum(levers.iter().map(|lever| model.read(lever.variable))));
+    Program { model, transitions, observer }
+}
+
+struct Trial<'a> {
+    subject: &'a Subject<'a>,
+    kernel: &'a Kernel,
+    walker: Walker<'a>,
+    frame: Frame,
+    kinds: &'a [Lever],
+}
+
+/// The sums over some paths.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    paths: usize,
+    cut: usize,
+    finite: f64,
+    sample: [f64; 2],
+}
+
+impl Trial<'_> {
+    /// Runs a path with one lever at a power, until it ends or leaves the band. Says whether the step has fired.
+    fn path(&mut self, kind: usize, power: i32, band: std::ops::Range<f64>, stop: &Stop) -> Result<bool, Halt> {
+        let (mut state, lever) = (self.subject.start.to_vec(), self.kinds[kind].variable.index());
+        state.resize(state.len() + self.kinds.len(), 0.0);
+        state[lever] = power.into();
+        self.walker.restart(&mut self.frame);
+        self.walker.place(&mut self.frame, &state);
+        while stop.check().and_then(|()| self.walker.advance(&mut self.frame, band.clone(), 1 << 14))? == Exit::Paused {
+        }
+        Ok(self.kernel.state(&self.frame)[lever] == 0.0)
+    }
+
+    /// A power at which not all paths take the step. `None` if none does, or if it is common as it is.
+    fn power(&mut self, kind: usize, stop: &Stop) -> Result<Option<i32>, Halt> {
+        let mut power = self.kinds[kind].highest;
+        while power > 1 {
+            let mut fired = 0;
+            for _ in 0..FEW_PATHS {
+                fired += usize::from(self.path(kind, power, 0.5..f64::INFINITY, stop)?);
+            }
+            if 3 * fired <= 2 * FEW_PATHS {
+                return Ok(Some(power));
+            }
+            power -= 1;
+        }
+        Ok(None)
+    }
+
+    fn examine(&mut self, kind: usize, steps: f64, audit: &mut Audit, stop: &Stop) -> Result<(), Halt> {
+        let Some(power) = self.power(kind, stop)? else { return Ok(()) };
+        let (mut sums, began, span) = ([Sums::default(); 2], self.walker.steps(), self.kinds[kind].span);
+        for path in 0..MOST_PATHS {
+            let is_spent = (self.walker.steps() - began + 8 * path as u64) as f64 > steps && path >= 2 * FEW_PATHS;
+            if is_spent || sums[0].cut + sums[1].cut >= MOST_CUT {
+                break;
+            }
+            let sums = &mut sums[usize::from(self.path(kind, power, ANYWHERE, stop)?)];
+            let outputs = self.kernel.outputs(&self.frame);
+            let (sample, is_cut) = ((self.subject.sample)(outputs), outputs.last() == Some(&1.0));
+            (sums.paths, sums.cut) = (sums.paths + 1, sums.cut + usize::from(is_cut));
+            if sample.iter().all(|part| part.is_finite()) {
+                (sums.finite, sums.sample) = (sums.finite + 1.0, [0, 1].map(|at| sums.sample[at] + sample[at]));
+            } else if !is_cut && self.subject.must_end {
+                (audit.is_stuck, audit.escape) = (true, Some(span));
+            }
+        }
+        let [without, with] = sums;
+        if self.subject.must_end && with.cut >= MOST_CUT {
+            audit.escape = Some(span);
+        }
+        if with.finite > 0.0 {
+            let [value, denominator] =
+                [0, 1].map(|at| with.sample[at] / with.finite - without.sample[at] / without.finite.max(1.0));
+            let expected = -libm::log1p(-(with.paths as f64) / (with.paths + without.paths + 1) as f64);
+            let shock = Shock { chance: expected / BASE.powi(power), value, denominator };
+            audit.shocks.extend((value != 0.0 || denominator != 0.0).then_some((shock, span)));
+        }
+        Ok(())
+    }
+}
