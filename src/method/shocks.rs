@@ -1,22 +1,30 @@
 //! Finds single rare steps that would change the answer, such as a breakdown with a rate of 1e-8.
 //!
-//! Plain simulation and splitting take each step as often as the model does. A run can reach its precision before it has
+//! Plain simulation and splitting take each step as often as the model does, and importance sampling favours only
+//! those that lead to the goal. A run can reach its precision before it has
 //! met such a step, and its variance then shows nothing amiss. So a pilot makes each kind of rare step likely, once in a
 //! path, and compares the paths that took it with those that did not. The interval allows for the difference.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::{Job, Profile};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Frame, Kernel, Program, Walker};
-use crate::model::{Binary, Command, Domain, Expr, Kind, Model, Role, Table, Time, Update, Variable, VariableId};
+use crate::model::{
+    Binary, Command, Domain, Expr, Kind, Model, Role, Table, Time, Transition, Trigger, Update, Variable, VariableId,
+};
 use crate::source::{Code, Diagnostic, Span};
 use crate::stats::{Shock, Shocks};
 
 pub const RARE_STEP: Code = Code::warning(92);
 
+/// Enough work for a step that changes most of the paths that take it.
+pub const BRIEF_AUDIT: f64 = 2e5;
+
 /// A step is rare if its weight is at most this share of those that it may compete with.
 const RARE: f64 = 1e-3;
+const USUAL: f64 = 0.01;
 
 /// Weights are raised by powers of this, and sorted into kinds by powers of its square.
 const BASE: f64 = 4.0;
@@ -33,7 +41,7 @@ const MOST_PATHS: usize = 4096;
 const LONGEST: (f64, f64) = (2e5, 30.0);
 const MOST_CUT: usize = 4;
 
-const ANYWHERE: std::ops::Range<f64> = f64::NEG_INFINITY..f64::INFINITY;
+const ANYWHERE: Range<f64> = f64::NEG_INFINITY..f64::INFINITY;
 
 /// One sample of a method, as a plain path.
 pub struct Subject<'a> {
@@ -61,16 +69,19 @@ pub struct Audit {
 impl Audit {
     /// Takes about `work`, or next to nothing if the model has no rare step.
     pub fn of(job: &Job<'_>, subject: &Subject<'_>, work: f64) -> Result<Self, Halt> {
-        let (model, kinds) = with_levers(subject.program.model);
         let mut audit = Self::default();
-        if kinds.is_empty() {
+        let Some((model, mut levers)) = with_levers(subject.program.model) else { return Ok(audit) };
+        let (program, mut start) = (program(&model, &levers, subject), subject.start.to_vec());
+        start.resize(model.variables.len(), 0.0);
+        levers.retain(|lever| !subject.must_end || !lever.is_a_usual_first_step(&program, &start));
+        if levers.is_empty() {
             return Ok(audit);
         }
-        let kernel = Kernel::for_walks(&program(&model, &kinds, subject), job.stop)?;
+        let kernel = Kernel::for_walks(&program, job.stop)?;
         let walker = Walker::new(&kernel, job.seed.named("rare steps"));
-        let mut trial = Trial { subject, kernel: &kernel, walker, frame: Frame::default(), kinds: &kinds };
-        for kind in 0..kinds.len() {
-            match trial.examine(kind, work / kernel.cost() / kinds.len() as f64, &mut audit, job.stop) {
+        let mut trial = Trial { subject, kernel: &kernel, walker, frame: Frame::default(), start, stop: job.stop };
+        for lever in &levers {
+            match trial.examine(lever, work / kernel.cost() / levers.len() as f64, &mut audit) {
                 // A raised weight may overflow. A real fault is the run's to report, with the user's own variables.
                 Err(Halt::Failed(_)) => {}
                 other => other?,
@@ -84,6 +95,15 @@ impl Audit {
         let scaled = |shock: Shock| Shock { chance: shock.chance * chance, ..shock };
         self.shocks.extend(part.shocks.into_iter().map(|(shock, span)| (scaled(shock), span)));
         (self.escape, self.steps) = (self.escape.or(part.escape), self.steps + part.steps);
+    }
+
+    /// For samples whose values come from paths that are drawn more often than plain ones, and have this weight.
+    pub fn with_values_weighing(self, weight: f64) -> Self {
+        let sides = |(Shock { chance, value, denominator }, span): (Shock, Span)| {
+            let of_value = Shock { chance: chance / weight, value: value * weight, denominator: 0.0 };
+            [(of_value, span), (Shock { chance, value: 0.0, denominator }, span)]
+        };
+        Self { shocks: self.shocks.into_iter().flat_map(sides).collect(), ..self }
     }
 
     pub fn record(mut self, profile: &mut Profile) {
@@ -106,6 +126,23 @@ struct Lever {
     /// The power that makes them about as likely as any step.
     highest: i32,
     span: Span,
+}
+
+impl Lever {
+    /// Whether its steps are the first of so many paths that a run is sure to hold them. That spares most repairable
+    /// systems the pilot.
+    fn is_a_usual_first_step(&self, program: &Program<'_>, start: &[f64]) -> bool {
+        let rate = |transition: &Transition| match (&transition.trigger, transition.weight.evaluate(start)) {
+            (Trigger::Rate, Ok(weight)) => weight,
+            (_, Ok(0.0)) => 0.0,
+            _ => f64::INFINITY,
+        };
+        let is_own = |transition: &&Transition| {
+            transition.updates.iter().any(|(variable, value)| *variable == self.variable && value.is_false())
+        };
+        let all = || program.transitions.iter();
+        all().filter(is_own).map(rate).sum::<f64>() > USUAL * all().map(rate).sum::<f64>()
+    }
 }
 
 /// A weight's size without its guards, and with 1 for each count in it.
@@ -149,15 +186,12 @@ fn rare_steps(model: &Model) -> BTreeMap<i32, Vec<(usize, Option<usize>)>> {
 }
 
 /// The model with a lever for each kind of rare step. A step that fires puts its lever back.
-fn with_levers(model: &Model) -> (Model, Vec<Lever>) {
-    let kinds = if model.commands.len() <= MOST_COMMANDS { rare_steps(model) } else { BTreeMap::new() };
-    if kinds.is_empty() {
-        return (Model::default(), Vec::new());
-    }
+fn with_levers(model: &Model) -> Option<(Model, Vec<Lever>)> {
+    let kinds = (model.commands.len() <= MOST_COMMANDS).then(|| rare_steps(model)).filter(|kinds| !kinds.is_empty())?;
     let (mut raised, mut levers) = (model.clone(), Vec::new());
     let powers = Table::new((0..=MOST_POWER).map(|power| BASE.powi(power)).collect());
     // Of too many kinds, the likeliest have the largest part in the answer.
-    for (order, members) in kinds.into_iter().rev().take(Shocks::MOST) {
+    for (order, members) in kinds.into_iter().rev().take(Shocks::MOST / 2) {
         let (variable, first) = (VariableId::new(raised.variables.len()), &model.commands[members[0].0]);
         let span = members[0].1.map_or(first.span, |branch| first.branches[branch].span);
         let domain = Domain::Range { low: 0, high: MOST_POWER };
@@ -192,7 +226,7 @@ fn with_levers(model: &Model) -> (Model, Vec<Lever>) {
             command.branches.iter_mut().for_each(|branch| branch.weight = &branch.weight / &total);
         }
     }
-    (raised, levers)
+    Some((raised, levers))
 }
 
 /// The subject's program on the model with levers. Its level is their sum, and its last output says if it was cut off.
@@ -214,7 +248,9 @@ struct Trial<'a> {
     kernel: &'a Kernel,
     walker: Walker<'a>,
     frame: Frame,
-    kinds: &'a [Lever],
+    /// With every lever at rest.
+    start: Vec<f64>,
+    stop: &'a Stop,
 }
 
 /// The sums over some paths.
@@ -228,26 +264,27 @@ struct Sums {
 
 impl Trial<'_> {
     /// Runs a path with one lever at a power, until it ends or leaves the band. Says whether the step has fired.
-    fn path(&mut self, kind: usize, power: i32, band: std::ops::Range<f64>, stop: &Stop) -> Result<bool, Halt> {
-        let (mut state, lever) = (self.subject.start.to_vec(), self.kinds[kind].variable.index());
-        state.resize(state.len() + self.kinds.len(), 0.0);
-        state[lever] = power.into();
+    fn path(&mut self, lever: &Lever, power: i32, band: Range<f64>) -> Result<bool, Halt> {
+        let (mut state, place) = (self.start.clone(), lever.variable.index());
+        state[place] = power.into();
         self.walker.restart(&mut self.frame);
         self.walker.place(&mut self.frame, &state);
-        while stop.check().and_then(|()| self.walker.advance(&mut self.frame, band.clone(), 1 << 14))? == Exit::Paused {
+        while self.walker.advance(&mut self.frame, band.clone(), 1 << 14)? == Exit::Paused {
+            self.stop.check()?;
         }
-        Ok(self.kernel.state(&self.frame)[lever] == 0.0)
+        self.stop.check()?;
+        Ok(self.kernel.state(&self.frame)[place] == 0.0)
     }
 
-    /// A power at which not all paths take the step. `None` if none does, or if it is common as it is.
-    fn power(&mut self, kind: usize, stop: &Stop) -> Result<Option<i32>, Halt> {
-        let mut power = self.kinds[kind].highest;
+    /// A power at which at most half of the paths take the step. `None` if it is common as it is.
+    fn power(&mut self, lever: &Lever) -> Result<Option<i32>, Halt> {
+        let mut power = lever.highest;
         while power > 1 {
             let mut fired = 0;
             for _ in 0..FEW_PATHS {
-                fired += usize::from(self.path(kind, power, 0.5..f64::INFINITY, stop)?);
+                fired += usize::from(self.path(lever, power, 0.5..f64::INFINITY)?);
             }
-            if 3 * fired <= 2 * FEW_PATHS {
+            if 2 * fired <= FEW_PATHS {
                 return Ok(Some(power));
             }
             power -= 1;
@@ -255,15 +292,15 @@ impl Trial<'_> {
         Ok(None)
     }
 
-    fn examine(&mut self, kind: usize, steps: f64, audit: &mut Audit, stop: &Stop) -> Result<(), Halt> {
-        let Some(power) = self.power(kind, stop)? else { return Ok(()) };
-        let (mut sums, began, span) = ([Sums::default(); 2], self.walker.steps(), self.kinds[kind].span);
+    fn examine(&mut self, lever: &Lever, steps: f64, audit: &mut Audit) -> Result<(), Halt> {
+        let Some(power) = self.power(lever)? else { return Ok(()) };
+        let (mut sums, began, span) = ([Sums::default(); 2], self.walker.steps(), lever.span);
         for path in 0..MOST_PATHS {
             let is_spent = (self.walker.steps() - began + 8 * path as u64) as f64 > steps && path >= 2 * FEW_PATHS;
             if is_spent || sums[0].cut + sums[1].cut >= MOST_CUT {
                 break;
             }
-            let sums = &mut sums[usize::from(self.path(kind, power, ANYWHERE, stop)?)];
+            let sums = &mut sums[usize::from(self.path(lever, power, ANYWHERE)?)];
             let outputs = self.kernel.outputs(&self.frame);
             let (sample, is_cut) = ((self.subject.sample)(outputs), outputs.last() == Some(&1.0));
             (sums.paths, sums.cut) = (sums.paths + 1, sums.cut + usize::from(is_cut));

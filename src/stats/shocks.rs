@@ -19,7 +19,7 @@ pub struct Shock {
 pub struct Shocks([Shock; Self::MOST]);
 
 impl Shocks {
-    pub const MOST: usize = 8;
+    pub const MOST: usize = 16;
 
     /// Keeps the first that fit.
     pub fn of(shocks: impl IntoIterator<Item = Shock>) -> Self {

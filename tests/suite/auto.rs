@@ -110,3 +110,13 @@ fn explain_gives_the_pilots_and_flags_that_repeat_the_choice() {
         chosen["method"]
     );
 }
+
+/// The solver gives 1.139e-9 for the overflow in a busy period, so one in 100 units of time is far likelier than 1e-12.
+#[test]
+fn a_threshold_near_one_is_decided_by_its_rare_side() {
+    for (bound, verdict) in [("0.999999999999", false), ("0.9999", true)] {
+        let property = format!("P>{bound} [ G<=100 q2 < cap ]");
+        let result = run(&model("tandem.sm"), &property, "-c cap=14 --method simulate").result();
+        assert_eq!(result["verdict"], verdict, "{result}");
+    }
+}

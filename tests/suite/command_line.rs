@@ -156,3 +156,8 @@ fn check_watches_the_model_and_what_it_imports() {
     signal(&child, "INT");
     assert_eq!(Ran::from(child.wait_with_output().unwrap()).code, Some(130));
 }
+
+#[test]
+fn prisms_flag_for_constants_is_understood() {
+    run(&model("coin.pm"), "P=? [ X x = 1 ]", "-const p=0.31").assert_holds(0.31);
+}

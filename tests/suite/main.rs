@@ -38,6 +38,7 @@ mod plain;
 
 mod ranks;
 
+mod rare_steps;
 mod reduction;
 
 mod report;

@@ -285,3 +285,17 @@ fn a_question_outside_a_method_gets_the_reason_and_another_method() {
         assert!(ran.assert_fails_with(code).stderr.contains(help), "{}", ran.stderr);
     }
 }
+
+#[test]
+fn each_branch_of_a_clock_keeps_its_chance() {
+    let with_a_clock = "module M f : [0..3];
+        [] f < 3 -> 0.01 : (f' = f + 1);
+        [] f > 0 & f < 3 after erlang(2, 2) -> 0.5 : (f' = f - 1) + 0.5 : true; endmodule";
+    let in_phases = "ctmc module M f : [0..3]; late : bool;
+        [] f < 3 -> 0.01 : (f' = f + 1);
+        [] f > 0 & f < 3 & !late -> 2 : (late' = true);
+        [] f < 3 & late -> 1 : (f' = f - 1) & (late' = false) + 1 : (late' = false); endmodule";
+    let property = "P=? [ F<=100 f = 3 ]";
+    let truth = number(&run(in_phases, property, "--method exact").result()["estimate"]);
+    run(with_a_clock, property, "--method sampling").assert_holds(truth);
+}

@@ -142,7 +142,10 @@ impl Pilot {
 pub fn allowed_error(job: &Job<'_>, estimate: f64, deviation: f64) -> f64 {
     let allowed = match job.property.threshold() {
         Some(threshold) => {
-            (((estimate - threshold.bound).abs() - QUANTILE * deviation) / 2.0).max(NEAREST_THRESHOLD * estimate.abs())
+            // For a chance near 1, the rare side sets the scale.
+            let is_near_one = matches!(job.question(), Question::Until(_)) && (0.5..1.0).contains(&threshold.bound);
+            let scale = if is_near_one { 1.0 - threshold.bound } else { estimate.abs() };
+            (((estimate - threshold.bound).abs() - QUANTILE * deviation) / 2.0).max(NEAREST_THRESHOLD * scale)
         }
         None => job.precision * estimate.abs(),
     };

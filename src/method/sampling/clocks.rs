@@ -5,7 +5,7 @@
 //! as long as nothing happens, and weights grow like a power of the wait.
 
 use super::aim::MOST_TRANSITIONS;
-use super::engine::{MOST_STEPS, complete};
+use super::engine::{MOST_STEPS, audit_cycles, complete};
 use super::program::{self, COMPLETE, DURATION, REWARD};
 use super::refusal::{self, Reason};
 use super::{guides, refine};
@@ -29,6 +29,7 @@ const MOST_PILOT_STEPS: u64 = 1 << 16;
 /// The outputs of a biased path.
 const VALUE: usize = 0;
 const ENDED: usize = 1;
+const WEIGHT: usize = 2;
 
 struct Raised {
     biased: Kernel,
@@ -44,6 +45,8 @@ struct Follower<'a> {
     biased: Paths<'a>,
     plain: Option<Paths<'a>>,
     most_steps: u64,
+    /// Those of the biased paths with a value, if they are wanted.
+    weights: Option<Vec<f64>>,
 }
 
 /// Without the name of a guide, the one from component types is used if there is one.
@@ -86,7 +89,8 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
         },
     };
 
-    let plain = program::cycle(&Aim { model, ..aim.clone() }).map(|cycle| Kernel::for_batches(&cycle, job.stop));
+    let with_clocks = Aim { model, ..aim.clone() };
+    let plain = program::cycle(&with_clocks).map(|cycle| Kernel::for_batches(&cycle, job.stop));
     let explanation = format!(
         "The rates are scaled by the guide in their targets, and the other delays stay as they are. The guide is made \
          on the Markov chain with the same means. {}",
@@ -100,12 +104,15 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
         profile: complete(job, &aim, Profile { explanation, least_spread: 1.0, ..super::profile(job, guide.name) }),
     };
     let mut batch = Batch::default();
-    raised.follower(MOST_PILOT_STEPS).fill(job.seed.named("cost"), PILOT_SAMPLES, &mut batch, job.stop)?;
+    let mut follower = Follower { weights: raised.is_long_run.then(Vec::new), ..raised.follower(MOST_PILOT_STEPS) };
+    follower.fill(job.seed.named("cost"), PILOT_SAMPLES, &mut batch, job.stop)?;
+    let weights = follower.weights.unwrap_or_default();
     if batch.unknown > 0 {
         return Err(refusal::of(job, Reason::LongPaths));
     }
     raised.profile.pilot_steps = batch.steps;
     raised.profile.cost = (batch.steps as f64 / PILOT_SAMPLES as f64 + 1.0) * raised.biased.cost();
+    audit_cycles(job, &with_clocks, &weights, &mut raised.profile)?;
     Ok(Estimator::Sampled(Box::new(raised)))
 }
 
@@ -183,7 +190,7 @@ fn biased<'a>(model: &'a Model, mut transitions: Vec<Transition>, aim: &Aim<'_>,
         }
         _ => (at_goal.clone(), at_goal | left | (Expr::input(Input::Now) + Input::Stay).greater(until.to)),
     };
-    observer.outputs = vec![value.differs(0.0).choose(&value * ratio.exp(), 0.0), ended.clone()];
+    observer.outputs = vec![value.differs(0.0).choose(&value * ratio.exp(), 0.0), ended.clone(), ratio.exp()];
     observer.done = ended;
     Program { model, transitions, observer }
 }
@@ -195,6 +202,7 @@ impl Raised {
             biased: Paths::new(&self.biased),
             plain: self.plain.as_ref().map(Paths::new),
             most_steps,
+            weights: None,
         }
     }
 }
@@ -216,6 +224,9 @@ impl Worker for Follower<'_> {
         let biased = self.biased.run(seed, count, stop, &mut judge)?;
         (batch.steps, batch.unknown) = (biased.steps, biased.ended_early.len() as u64);
         batch.values.extend(biased.rows().map(|row| row[VALUE]));
+        if let Some(weights) = &mut self.weights {
+            weights.extend(biased.rows().filter(|row| row[VALUE] != 0.0).map(|row| row[WEIGHT]));
+        }
         if let Some(plain) = &mut self.plain {
             let plain = plain.run(seed.named("plain"), count, stop, &mut judge)?;
             batch.steps += plain.steps;

@@ -9,6 +9,7 @@ use crate::guide::likely::{Aim, Purpose, Start, Trail};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Fate, Frame, Kernel, Seed, Stream, Walker};
 use crate::method::reduced::BOUND_FAILS;
+use crate::method::shocks::{Audit, BRIEF_AUDIT, Subject};
 use crate::method::{Batch, Estimator, Job, Profile, Sampler, Solution, Traps, Values, Worker};
 use crate::model::{Expr, Model, Question};
 use crate::source::Diagnostic;
@@ -115,6 +116,18 @@ pub fn complete(job: &Job, aim: &Aim, profile: Profile) -> Profile {
     Profile { weighted: true, ratio, offset: aim.offset, scale: aim.scale, range, ..profile }
 }
 
+/// A guide leads to the goal, and not to the rare steps that make a cycle long or costly. `weights` are those of some
+/// biased paths that reached the goal, if they give the samples' values.
+pub fn audit_cycles(job: &Job, aim: &Aim, weights: &[f64], profile: &mut Profile) -> Result<(), Halt> {
+    let Some(program) = program::cycle(aim) else { return Ok(()) };
+    let is_long_run = matches!(aim.purpose, Purpose::LongRun(_));
+    let sample = |outputs: &[f64]| [outputs[REWARD], if is_long_run { outputs[DURATION] } else { 0.0 }];
+    let subject = Subject { program: &program, start: &aim.origin, sample: &sample, steps: 0.0, must_end: true };
+    let weight = Some(weights.iter().sum::<f64>() / weights.len() as f64).filter(|weight| weight.is_normal());
+    Audit::of(job, &subject, BRIEF_AUDIT)?.with_values_weighing(weight.unwrap_or(1.0)).record(profile);
+    Ok(())
+}
+
 impl Engine {
     /// `profile` names and explains the method; the rest of it is filled in.
     pub fn new(job: &Job, aim: &Aim, bias: &Bias, profile: Profile) -> Result<Self, Halt> {
@@ -191,7 +204,9 @@ impl Engine {
         if self.lotteries[0].states.is_empty() && self.known == 0.0 {
             return Ok(known(aim, &self.profile, 0.0, "no path leads to the goal"));
         }
-        self.profile.cost = self.pilot(job, job.seed.named("cost"), 32, 2e5)?.cost;
+        let (pilot, trails) = self.try_out(job, job.seed.named("cost"), 32, 2e5, self.is_long_run.then(Vec::new))?;
+        self.profile.cost = pilot.cost;
+        audit_cycles(job, aim, &trails.iter().map(|trail| trail.weight).collect::<Vec<_>>(), &mut self.profile)?;
         Ok(Estimator::Sampled(Box::new(self)))
     }
 }

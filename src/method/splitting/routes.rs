@@ -87,10 +87,12 @@ pub fn audit(job: &Job<'_>, routes: &[Chosen], chances: &[f64]) -> Result<Audit,
         let task = &route.course.task;
         let (mut observer, mut steps) = (task.observer.clone(), 0.0);
         if let Shape::Steady(timing) = task.shape {
-            for (register, time) in Timing::REGISTERS.into_iter().zip(timing.ends(timing.warm_up)) {
+            // A long warm-up would use up the one rare step of most paths.
+            let ends = timing.ends(timing.warm_up.min(timing.length / 4.0));
+            for (register, time) in Timing::REGISTERS.into_iter().zip(ends) {
                 observer.registers[register].start = time;
             }
-            steps = timing.steps * (timing.warm_up + timing.lead + timing.length) / timing.warm_up;
+            steps = timing.steps * ends[2] / timing.warm_up;
         }
         let sample = |outputs: &[f64]| {
             let rare = outputs[0] * task.scale() / chance;

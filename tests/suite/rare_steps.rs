@@ -1,0 +1,97 @@
+//! Single steps that are too rare for a short run to meet, and too weighty to leave out.
+
+use serde_json::Value;
+
+use crate::support::{number, run};
+
+/// One outage in 100,000 lasts 100,000 times as long, so half of the 2e-6 is theirs.
+const LONG_OUTAGE: &str = "module M s : [0..2];
+    [] s = 0 after exponential(1e-3) -> 1 - 1e-5 : (s' = 1) + 1e-5 : (s' = 2);
+    [] s = 1 after uniform(0, 0.002) -> (s' = 0);
+    [] s = 2 after uniform(90, 110) -> (s' = 0);
+endmodule";
+
+fn warnings(result: &Value) -> String {
+    result["warnings"].to_string()
+}
+
+#[test]
+fn a_run_goes_on_until_it_has_met_the_long_outages() {
+    for method in ["auto", "mc", "sampling", "restart"] {
+        run(LONG_OUTAGE, "S=? [ s > 0 ]", &format!("--method {method} --rel-error 0.2")).assert_holds(2e-6);
+    }
+    assert_eq!(run(LONG_OUTAGE, "S<1.3e-6 [ s > 0 ]", "").result()["verdict"], false);
+}
+
+#[test]
+fn the_same_holds_for_rates_and_for_a_branch_of_a_clock_or_of_a_shared_action() {
+    let ends = "[] s = 1 -> 1000 : (s' = 0); [] s = 2 -> 0.01 : (s' = 0); endmodule";
+    let rates = format!("ctmc module M s : [0..2]; [] s = 0 -> 1e-3 : (s' = 1) + 1e-8 : (s' = 2); {ends}");
+    let clock =
+        format!("module M s : [0..2]; [] s = 0 after dirac(1000) -> 1 - 1e-5 : (s' = 1) + 1e-5 : (s' = 2); {ends}");
+    let shared = format!(
+        "ctmc module M s : [0..2]; [] s = 0 -> 1e-3 : (s' = 1); [go] s = 0 -> 1e-4 : (s' = 2); {ends}
+         module N [go] true -> 1e-4 : true; endmodule"
+    );
+    for model in [rates, clock, shared] {
+        for method in ["mc", "simulate"] {
+            run(&model, "S=? [ s > 0 ]", &format!("--method {method} --rel-error 0.2")).assert_holds(2e-6);
+        }
+    }
+}
+
+#[test]
+fn a_run_that_ends_before_that_has_a_wide_interval_and_names_the_step() {
+    let result = run(LONG_OUTAGE, "S=? [ s > 0 ]", "--method mc --samples 20000").result();
+    assert!(number(&result["interval"][0]) < 2e-6 && 2e-6 < number(&result["interval"][1]), "{result}");
+    assert!(warnings(&result).contains("too few of a rare step"), "{result}");
+}
+
+#[test]
+fn a_rare_step_with_no_part_in_the_answer_costs_no_samples() {
+    let model = LONG_OUTAGE.replace("1e-5", "1e-12");
+    let result = run(&model, "S=? [ s > 0 ]", "--method mc").assert_holds(1e-6);
+    assert!(number(&result["samples"]) < 1e5 && warnings(&result) == "[]", "{result}");
+}
+
+/// The exact solver gives 2.13e-6 for the same queue in phases. Without the breakdown it is 1.5e-6.
+#[test]
+fn splitting_allows_for_a_route_through_one_rare_step() {
+    let model = "import queues;
+        instance source = Source(gap = exponential(1), emit = a);
+        instance q = BreakingStation(capacity = 20, service = erlang(2, 4), uptime = exponential(1e-8),
+            repair = erlang(2, 0.05), enter = a, leave = d);";
+    let result = run(model, "P=? [ F<=100 q.length = 20 ]", "--method restart --samples 3000").result();
+    assert!(number(&result["interval"][0]) < 2.13e-6 && 2.13e-6 < number(&result["interval"][1]), "{result}");
+}
+
+/// The second part is down for 1,000 of each 1,000 + 1e5 * Γ(1.25) units of time, and the first for 0.01 of 10.01.
+#[test]
+fn the_warm_up_outlasts_a_part_that_wears_out() {
+    let model = "import reliability;
+        instance a = Component(life = exponential(0.1), repair = uniform(0, 0.02));
+        instance b = Component(life = weibull(4, 1e5), repair = dirac(1000));";
+    run(model, "S=? [ a.down | b.down ]", "").assert_holds(0.0119004);
+}
+
+#[test]
+fn a_failure_for_good_that_no_path_lives_to_see_is_a_warning() {
+    let model = "import faults;
+        instance a = BasicEvent(life = exponential(0.1), repair = uniform(0, 0.2));
+        instance b = PermanentEvent(life = exponential(1e-12));";
+    for method in ["mc", "sampling"] {
+        let result = run(model, "S=? [ a.failed | b.failed ]", &format!("--method {method} --samples 1000")).result();
+        assert!(warnings(&result).contains("for longer than a pilot could follow"), "{result}");
+    }
+}
+
+#[test]
+fn a_goal_that_is_seldom_missed_takes_infinitely_long() {
+    let with_a_clock = "module M s : [0..2];
+        [] s = 0 after uniform(1, 2) -> 1 - 1e-9 : (s' = 1) + 1e-9 : (s' = 2); endmodule";
+    let by_retries = "dtmc module M s : [0..1]; k : [0..6];
+        [] s = 0 & k < 6 -> 0.01 : (k' = k + 1) + 0.99 : (s' = 1); endmodule";
+    for model in [with_a_clock, by_retries] {
+        assert_eq!(number(&run(model, "T=? [ F s = 1 ]", "--method simulate").result()["estimate"]), f64::INFINITY);
+    }
+}
