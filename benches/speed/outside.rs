@@ -29,7 +29,7 @@ fn for_prism(workload: &Workload, paths: usize) -> Vec<String> {
 }
 
 fn for_ymer(workload: &Workload, paths: usize) -> Vec<String> {
-    let options = format!("--engine=sampling --estimation-algorithm=fixed --fixed-sample-size={paths}");
+    let options = format!("--engine=sampling --fixed-sample-size={paths}");
     let mut arguments: Vec<String> = options.split(' ').map(str::to_owned).collect();
     arguments.extend(workload.constants.map(|constants| format!("--const={constants}")));
     arguments.extend([&workload.model, &save("ymer.csl", &workload.property())].map(|path| path.display().to_string()));

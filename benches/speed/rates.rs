@@ -99,7 +99,8 @@ impl Workload {
         let (ours, steps) = self.measure(&self.property(), 1)?;
         let mut rivals: Vec<(&str, Sample)> =
             self.rival.iter().map(|&(name, rival)| (name, self.in_process(rival))).collect();
-        if self.model.extension().is_some_and(|extension| extension == "sm") {
+        // The rings only compare Seldom with itself, and would keep the others busy for hours.
+        if self.model.extension().is_some_and(|extension| extension == "sm") && !self.name.starts_with("ring") {
             for program in PROGRAMS.iter().filter(|program| program.path().is_some()) {
                 let sample = program.sample(self, (2e6 / steps).ceil() as usize);
                 rivals.push((program.name, sample.map_err(|error| format!("{}: {error}", program.name))?));
