@@ -1,6 +1,7 @@
 //! The ways to answer a property, and the choice between them.
 
 mod auto;
+mod dead_ends;
 mod exact;
 mod guides;
 mod job;
@@ -88,11 +89,16 @@ pub fn prepare(job: &Job<'_>) -> Result<Plan, Halt> {
         let refusal = Diagnostic::new(UNFIT, format!("simulation cannot serve this property: {cause}"));
         return Err(Halt::unfit(refusal.at(job.property.span, "").help("use `--method exact`")));
     }
-    if matches!(job.choices.method, Method::Auto | Method::Simulate) {
-        return auto::prepare(job);
-    }
-    let estimators = (0..job.property.measures.len()).map(|measure| estimator(&Job { measure, ..job.clone() }));
-    Ok(Plan::Estimated(estimators.collect::<Result<_, _>>()?))
+    let jobs = || (0..job.property.measures.len()).map(|measure| Job { measure, ..job.clone() });
+    let estimators = match job.choices.method {
+        Method::Auto | Method::Simulate => match auto::prepare(job)? {
+            Plan::Estimated(estimators) => estimators,
+            solved => return Ok(solved),
+        },
+        _ => jobs().map(|job| estimator(&job)).collect::<Result<_, _>>()?,
+    };
+    let checked = jobs().zip(estimators).map(|(job, estimator)| dead_ends::check(&job, estimator));
+    Ok(Plan::Estimated(checked.collect::<Result<_, _>>()?))
 }
 
 fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {

@@ -111,6 +111,22 @@ impl Distribution {
         }
     }
 
+    /// The standard deviation as a share of the mean, or 1 if it is less.
+    pub fn unevenness(self) -> f64 {
+        let square_over_mean = match self {
+            Self::Gamma { shape, .. } => 1.0 + 1.0 / shape,
+            Self::Weibull { shape, .. } => {
+                libm::exp(gamma::ln_gamma(1.0 + 2.0 / shape) - 2.0 * gamma::ln_gamma(1.0 + 1.0 / shape))
+            }
+            Self::LogNormal { deviation, .. } => libm::exp(deviation * deviation),
+            Self::HyperExponential { chance, rates } => {
+                2.0 * (chance / rates[0].powi(2) + (1.0 - chance) / rates[1].powi(2)) / self.mean().powi(2)
+            }
+            _ => 2.0,
+        };
+        (square_over_mean - 1.0).max(1.0).sqrt()
+    }
+
     /// A delay, in terms of fresh draws. `fresh` gives an index that no other draw of that kind has in the step.
     pub fn delay(self, mut fresh: impl FnMut(Variate) -> u32) -> Expr {
         let mut draw = |variate: Variate| Expr::input(Input::Draw(variate, fresh(variate)));

@@ -95,3 +95,42 @@ fn a_goal_that_is_seldom_missed_takes_infinitely_long() {
         assert_eq!(number(&run(model, "T=? [ F s = 1 ]", "--method simulate").result()["estimate"]), f64::INFINITY);
     }
 }
+
+/// It jams for good when it is full, after a time that no sample lives to see.
+const JAMMING: &str = "module Q n : [0..12]; done : bool;
+    [] n < 12 after exponential(0.3) -> (n' = n + 1);
+    [] n > 0 & n < 12 after uniform(0, 1) -> (n' = n - 1);
+    [] !done & n < 12 after uniform(5, 10) -> (done' = true); endmodule";
+
+#[test]
+fn a_dead_end_behind_many_likely_steps_is_a_warning() {
+    for method in ["auto", "restart"] {
+        let result = run(JAMMING, "S=? [ n = 0 ]", &format!("--method {method} --samples 100")).result();
+        assert!(warnings(&result).contains("`n` may become 12 and never come back"), "{result}");
+    }
+    assert!(warnings(&run(JAMMING, "T=? [ F done ]", "").result()).contains("may miss the goal for ever"));
+}
+
+/// By Pollaczek and Khinchine, the server is idle for 1 - 0.3 * 0.5 of the time.
+#[test]
+fn a_change_for_good_is_no_warning_if_it_comes_early_or_bears_on_nothing() {
+    let model = "module Q n : [0..30];
+        [] n < 30 & open after exponential(0.3) -> (n' = n + 1);
+        [] n > 0 after uniform(0, 1) -> (n' = n - 1); endmodule
+        module Door open : bool; [] !open after dirac(1) -> (open' = true); endmodule
+        module Log was_full : bool; [] n = 30 after dirac(0.1) -> (was_full' = true); endmodule";
+    assert_eq!(warnings(&run(model, "S=? [ n = 0 ]", "").assert_holds(0.85)), "[]");
+}
+
+#[test]
+fn sampling_allows_for_the_few_long_repairs_that_it_has_not_drawn() {
+    let with_a_clock = "module M d : [0..2];
+        [] d < 2 after exponential(1e-3) -> (d' = d + 1);
+        [] d = 1 after hyperexponential2(0.9999, 10, 0.001) -> (d' = 0); endmodule";
+    let in_phases = "ctmc module M d : [0..2]; slow : bool;
+        [] d = 0 -> 0.9999e-3 : (d' = 1) & (slow' = false) + 1e-7 : (d' = 1) & (slow' = true);
+        [] d = 1 -> 1e-3 : (d' = 2) + (slow ? 0.001 : 10) : (d' = 0); endmodule";
+    let property = "P=? [ F<=10000 d = 2 ]";
+    let truth = number(&run(in_phases, property, "--method exact").result()["estimate"]);
+    run(with_a_clock, property, "--method sampling --samples 5000").assert_holds(truth);
+}

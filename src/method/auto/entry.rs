@@ -113,15 +113,14 @@ impl Entry {
         Ok(None)
     }
 
-    /// Keeps the newer pilot, unless the older is clearly better and does not contradict it.
+    /// Keeps the newer pilot, unless the older shows it to be wrong, or is clearly better and not shown to be wrong.
     pub fn keep(&mut self, pilot: Pilot, job: &Job<'_>) {
         let reading = pilot.reading(job);
         let older_is_better = self.pilot.is_some()
-            && !self.is_refuted
             && self.reading.is_some_and(|old| {
-                old.is_healthy
-                    && !old.is_suspect
-                    && reading.is_none_or(|new| 2.0 * old.needed < new.needed && !old.is_refuted_by(&new))
+                let is_sound = !self.is_refuted && old.is_healthy && !old.is_suspect;
+                reading.is_some_and(|new| new.is_refuted_by(&old))
+                    || is_sound && reading.is_none_or(|new| 2.0 * old.needed < new.needed && !old.is_refuted_by(&new))
             });
         let dropped = if older_is_better {
             self.earlier.extend(reading);

@@ -105,7 +105,8 @@ impl Pilot {
         let effective = if has_both_signs { effective } else { effective.min(tally.values.effective_count()) };
 
         let allowed = allowed_error(job, estimate, deviation);
-        let for_the_width = count * (QUANTILE * deviation / allowed).powi(2);
+        let least_deviation = profile.least_spread * (profile.scale * gauss.estimate).abs() / count.sqrt();
+        let for_the_width = count * (QUANTILE * deviation.max(least_deviation) / allowed).powi(2);
         let for_belief = (count * 64.0 / effective).max(1000f64.min(2e5 / self.work_for_a_sample()));
         let (shock_variance, missing) = profile.shocks.beyond(tally, allowed / 2.0);
         let for_shocks = shock_variance * (QUANTILE / allowed_error(job, estimate + missing, deviation)).powi(2);

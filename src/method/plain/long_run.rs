@@ -159,7 +159,13 @@ pub fn endless_reward(job: &Job<'_>) -> Result<Option<Solution>, Halt> {
     Ok(Some(Solution::certain("mc", f64::INFINITY, reason)))
 }
 
-fn may_miss(job: &Job<'_>, goal: &Expr) -> Result<bool, Halt> {
+/// Whether the model is a chain small enough for its closed classes to be found.
+pub fn knows_the_classes(job: &Job<'_>) -> Result<bool, Halt> {
+    Ok(Classes::find(job, &Scope::default())?.is_some())
+}
+
+/// Whether the model is such a chain, and has a closed class that a path can reach before the goal.
+pub fn may_miss(job: &Job<'_>, goal: &Expr) -> Result<bool, Halt> {
     let scope = Scope { open: !goal, ..Scope::default() };
     let Some(Classes { space, class, .. }) = Classes::find(job, &scope)? else { return Ok(false) };
     Ok(space.values(goal)?.iter().zip(class).any(|(&is_goal, class)| is_goal == 0.0 && class.is_some()))

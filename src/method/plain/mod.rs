@@ -11,7 +11,7 @@ use super::{Batch, Estimator, Job, Profile, Sampler, Solution, Traps, Values, Wo
 use crate::halt::{Halt, Stop};
 use crate::jit::{EarlyEnd, Fate, Kernel, Paths, Program, Seed};
 use crate::model::{Expr, Model, Question, Time};
-pub use long_run::regeneration_state;
+pub use long_run::{MAY_MISS, knows_the_classes, may_miss, regeneration_state};
 pub use party::{Company, Rider, Seat};
 use std::sync::Arc;
 
@@ -63,7 +63,7 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     let program = program(job);
     let mut plain = Plain::of_path(job, &program)?;
     if plain.calibrate(job, &program)? == Ending::Stuck && matches!(job.question(), Question::RewardUntil { .. }) {
-        return Ok(Estimator::Known(Solution::certain("mc", f64::INFINITY, long_run::MAY_MISS)));
+        return Ok(Estimator::Known(Solution::certain("mc", f64::INFINITY, MAY_MISS)));
     }
     Ok(Estimator::Sampled(Box::new(plain)))
 }

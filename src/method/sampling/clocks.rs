@@ -96,12 +96,14 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
          on the Markov chain with the same means. {}",
         guide.explanation
     );
+    // A failure is likeliest during the few long delays, which are drawn no more often than they come.
+    let least_spread = model.clocks.iter().map(|clock| clock.distribution.unevenness()).fold(1.0, f64::max);
     let mut raised = Raised {
         biased: Kernel::for_batches(&biased(model, transitions, &aim, &guide.chance), job.stop)?,
         plain: plain.transpose()?,
         is_long_run: matches!(aim.purpose, Purpose::LongRun(_)),
         no_cycles: refusal::of(job, Reason::NoCycles),
-        profile: complete(job, &aim, Profile { explanation, least_spread: 1.0, ..super::profile(job, guide.name) }),
+        profile: complete(job, &aim, Profile { explanation, least_spread, ..super::profile(job, guide.name) }),
     };
     let mut batch = Batch::default();
     let mut follower = Follower { weights: raised.is_long_run.then(Vec::new), ..raised.follower(MOST_PILOT_STEPS) };

@@ -1,0 +1,109 @@
+//! Warns of a dead end that paths reach too seldom for a run to see. However rare, it decides a long-run value, and makes
+//! the mean time to a goal infinite. So this reads the model's graph, where samples cannot tell.
+
+use std::sync::Arc;
+
+use super::{Estimator, Job, Method, Profile, Sampler, Solution, Worker, plain};
+use crate::analysis::{OneWay, markov_twin};
+use crate::halt::{Halt, Stop};
+use crate::jit::{Exit, Kernel, Observer, Program, Walker};
+use crate::model::{Expr, Property, Question, Reward};
+use crate::source::{Code, Diagnostic};
+
+const DEAD_END: Code = Code::warning(93);
+
+/// A path is taken to have settled after so many steps, or after the work of a sample.
+const SETTLING_STEPS: f64 = 2e4;
+const LEG: u64 = 1 << 14;
+
+struct Warned {
+    sampler: Box<dyn Sampler>,
+    warning: Diagnostic,
+    profile: Profile,
+}
+
+fn warned(sampler: Box<dyn Sampler>, warning: Diagnostic) -> Box<dyn Sampler> {
+    let mut profile = sampler.profile().clone();
+    profile.warnings.push(warning.clone());
+    Box::new(Warned { sampler, warning, profile })
+}
+
+impl Sampler for Warned {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    fn worker(&self) -> Box<dyn Worker + '_> {
+        self.sampler.worker()
+    }
+
+    fn fallback(&self, stop: &Stop) -> Option<Box<dyn Sampler>> {
+        Some(warned(self.sampler.fallback(stop)?, self.warning.clone()))
+    }
+}
+
+pub fn check(job: &Job<'_>, estimator: Estimator) -> Result<Estimator, Halt> {
+    let Estimator::Sampled(sampler) = estimator else { return Ok(estimator) };
+    let (profile, is_markov) = (sampler.profile(), job.model().is_markov());
+    // Plain simulation has already made use of a small chain's graph.
+    let is_plain = profile.method == Method::Mc.name();
+    let warning = match job.question() {
+        Question::RewardUntil { goal, .. } if is_markov => match !is_plain && plain::may_miss(job, goal)? {
+            true => return Ok(Estimator::Known(Solution::certain(profile.method, f64::INFINITY, plain::MAY_MISS))),
+            false => None,
+        },
+        Question::RewardUntil { goal, .. } => before_the_goal(job, goal)?,
+        Question::LongRun(reward) => match in_the_long_run(job, reward, profile.cost)? {
+            Some(_) if is_plain && plain::knows_the_classes(job)? => None,
+            warning => warning,
+        },
+        _ => None,
+    };
+    Ok(Estimator::Sampled(warning.into_iter().fold(sampler, warned)))
+}
+
+/// The chain with the same means has every path of the model, and perhaps more.
+fn before_the_goal(job: &Job<'_>, goal: &Expr) -> Result<Option<Diagnostic>, Halt> {
+    if job.model().variables.iter().any(|variable| variable.flow.is_some()) {
+        return Ok(None);
+    }
+    let twin = Property { model: Arc::new(markov_twin(job.model())), ..job.property.clone() };
+    match plain::may_miss(&Job { property: &twin, ..job.clone() }, goal) {
+        Ok(true) => Ok(Some(
+            Diagnostic::new(DEAD_END, "a path may miss the goal for ever, which would make the answer infinite")
+                .at(job.span(), "")
+                .note("the commands allow that, unless the lengths of the delays rule it out")
+                .help("add the dead end to the goal, or ask for the chance of reaching the goal"),
+        )),
+        // A fault on a path that the model does not have is none.
+        Ok(false) | Err(Halt::Failed(_)) => Ok(None),
+        Err(halt) => Err(halt),
+    }
+}
+
+fn in_the_long_run(job: &Job<'_>, reward: &Reward, work: f64) -> Result<Option<Diagnostic>, Halt> {
+    let (model, one_ways) = (job.model(), OneWay::all(job.model(), reward.expressions()));
+    if one_ways.is_empty() {
+        return Ok(None);
+    }
+    let kernel = Kernel::for_walks(&Program::new(model, Observer::default()), job.stop)?;
+    let mut walker = Walker::new(&kernel, job.seed.named("dead ends"));
+    let mut frame = walker.start();
+    while (walker.steps() as f64) < SETTLING_STEPS.max(work / kernel.cost()) {
+        job.stop.check()?;
+        if walker.advance(&mut frame, f64::NEG_INFINITY..f64::INFINITY, LEG)? == Exit::Done {
+            return Ok(None);
+        }
+    }
+    let open = |one: &OneWay| Some((one.variable, one.dead_end(kernel.state(&frame)[one.variable.index()])?));
+    Ok(one_ways.iter().find_map(open).map(|(id, value)| {
+        let variable = model.variable(id);
+        Diagnostic::new(
+            DEAD_END,
+            format!("`{}` may become {} and never come back", variable.name, variable.show(value)),
+        )
+        .at(variable.span, "")
+        .note("the samples end before that, so if it can happen, they show the time before it and not the long run")
+        .help("ask about a stated time, or try `--method exact`")
+    }))
+}
