@@ -1,9 +1,10 @@
-//! Warns of a dead end that paths reach too seldom for a run to see. However rare, it decides a long-run value, and makes
-//! the mean time to a goal infinite. So this reads the model's graph, where samples cannot tell.
+//! Warns of what happens later than any sample lasts. However rare, a dead end decides a long-run value, and makes the
+//! mean time to a goal infinite. So this reads the model's graph, where samples cannot tell.
 
 use std::sync::Arc;
 
-use super::{Estimator, Job, Method, Profile, Sampler, Solution, Worker, plain};
+use super::wells::has_a_well;
+use super::{Estimator, Job, Method, Profile, Sampler, Solution, Values, Worker, plain};
 use crate::analysis::{OneWay, markov_twin};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Kernel, Observer, Program, Walker};
@@ -11,6 +12,7 @@ use crate::model::{Expr, Property, Question, Reward};
 use crate::source::{Code, Diagnostic};
 
 const DEAD_END: Code = Code::warning(93);
+const LINGERING: Code = Code::warning(94);
 
 /// A path is taken to have settled after so many steps, or after the work of a sample.
 const SETTLING_STEPS: f64 = 2e4;
@@ -57,9 +59,20 @@ pub fn check(job: &Job<'_>, estimator: Estimator) -> Result<Estimator, Halt> {
             Some(_) if is_plain && plain::knows_the_classes(job)? => None,
             warning => warning,
         },
+        Question::Until(until) if until.to == f64::INFINITY && may_hurry(profile) && has_a_well(job, until)? => Some(
+            Diagnostic::new(LINGERING, "paths can linger within reach of the goal, so the estimate may be far too low")
+                .at(job.span(), "")
+                .note("with no time bound, their many small chances add up, and the samples hold only the first few")
+                .help("give the property a time bound or a condition that ends a path, or try `--method exact`"),
+        ),
         _ => None,
     };
     Ok(Estimator::Sampled(warning.into_iter().fold(sampler, warned)))
+}
+
+/// Whether it is a change of measure whose error nothing bounds.
+fn may_hurry(profile: &Profile) -> bool {
+    !profile.nature().hits_as_often && profile.values == Values::Unbounded && !profile.knows_every_state
 }
 
 /// The chain with the same means has every path of the model, and perhaps more.

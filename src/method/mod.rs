@@ -13,6 +13,7 @@ mod sampling;
 mod shocks;
 mod splitting;
 mod traps;
+mod wells;
 
 pub use guides::guide_by_name;
 pub use job::{Choices, Composition, Importance, Job, Method};

@@ -46,6 +46,8 @@ pub struct Profile {
     /// A standard deviation below this share of the mean is not believed: the guide may be starving some paths, whose
     /// weights a short run does not see.
     pub least_spread: f64,
+    /// Its guide was solved on all the states that a path can reach.
+    pub knows_every_state: bool,
     /// Rare steps that the samples may lack, and the place of the one that matters most.
     pub shocks: Shocks,
     pub rare_step: Option<Span>,
@@ -109,6 +111,7 @@ impl Profile {
             least_spread: 0.0,
             shocks: Shocks::default(),
             rare_step: None,
+            knows_every_state: false,
             ratio: false,
             offset: 0.0,
             scale: 1.0,

@@ -12,7 +12,8 @@ use super::{Job, Profile};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Frame, Kernel, Program, Walker};
 use crate::model::{
-    Binary, Command, Domain, Expr, Kind, Model, Role, Table, Time, Transition, Trigger, Update, Variable, VariableId,
+    Binary, Command, Domain, Expr, Input, Kind, Model, Role, Table, Time, Transition, Trigger, Update, Variable,
+    VariableId,
 };
 use crate::source::{Code, Diagnostic, Span};
 use crate::stats::{Shock, Shocks};
@@ -43,9 +44,16 @@ const MOST_CUT: usize = 4;
 
 const ANYWHERE: Range<f64> = f64::NEG_INFINITY..f64::INFINITY;
 
-/// One sample of a method, as a plain path.
+pub enum Course<'a> {
+    Plain(&'a Program<'a>),
+    /// The program for a model under a change of measure. That looks after the rates, and leaves all else as it is.
+    Biased(&'a dyn Fn(&Model) -> Program<'_>),
+}
+
+/// One sample of a method, as a single path.
 pub struct Subject<'a> {
-    pub program: &'a Program<'a>,
+    pub model: &'a Model,
+    pub course: Course<'a>,
     pub start: &'a [f64],
     /// A path's value and its denominator, from its outputs.
     pub sample: &'a dyn Fn(&[f64]) -> [f64; 2],
@@ -70,7 +78,9 @@ impl Audit {
     /// Takes about `work`, or next to nothing if the model has no rare step.
     pub fn of(job: &Job<'_>, subject: &Subject<'_>, work: f64) -> Result<Self, Halt> {
         let mut audit = Self::default();
-        let Some((model, mut levers)) = with_levers(subject.program.model) else { return Ok(audit) };
+        let Some((model, mut levers)) = with_levers(subject.model, matches!(subject.course, Course::Plain(_))) else {
+            return Ok(audit);
+        };
         let (program, mut start) = (program(&model, &levers, subject), subject.start.to_vec());
         start.resize(model.variables.len(), 0.0);
         levers.retain(|lever| !subject.must_end || !lever.is_a_usual_first_step(&program, &start));
@@ -163,7 +173,7 @@ fn has_rates(model: &Model, command: &Command) -> bool {
 }
 
 /// For each kind of rare step, the rarest first, its commands. Each has a branch, or none if it is rare as a whole.
-fn rare_steps(model: &Model) -> BTreeMap<i32, Vec<(usize, Option<usize>)>> {
+fn rare_steps(model: &Model, with_rates: bool) -> BTreeMap<i32, Vec<(usize, Option<usize>)>> {
     let own_weight = |command: &Command| match &command.role {
         Role::Immediate { weight, .. } => coefficient(weight),
         _ => 0.0,
@@ -174,7 +184,8 @@ fn rare_steps(model: &Model) -> BTreeMap<i32, Vec<(usize, Option<usize>)>> {
     let fastest = rates.filter(|rate| rate.is_finite()).fold(0.0, f64::max);
     let heaviest = model.commands.iter().map(own_weight).fold(0.0, f64::max);
     let mut kinds: BTreeMap<i32, Vec<_>> = BTreeMap::new();
-    for (index, command) in model.commands.iter().enumerate() {
+    let is_wanted = |(_, command): &(usize, &Command)| with_rates || !has_rates(model, command);
+    for (index, command) in model.commands.iter().enumerate().filter(is_wanted) {
         let whole = if has_rates(model, command) { fastest } else { 1.0 };
         let shares = command.branches.iter().map(|branch| coefficient(&branch.weight) / whole);
         let shares = (0..).map(Some).zip(shares).chain([(None, own_weight(command) / heaviest)]);
@@ -186,8 +197,10 @@ fn rare_steps(model: &Model) -> BTreeMap<i32, Vec<(usize, Option<usize>)>> {
 }
 
 /// The model with a lever for each kind of rare step. A step that fires puts its lever back.
-fn with_levers(model: &Model) -> Option<(Model, Vec<Lever>)> {
-    let kinds = (model.commands.len() <= MOST_COMMANDS).then(|| rare_steps(model)).filter(|kinds| !kinds.is_empty())?;
+fn with_levers(model: &Model, with_rates: bool) -> Option<(Model, Vec<Lever>)> {
+    let kinds = (model.commands.len() <= MOST_COMMANDS)
+        .then(|| rare_steps(model, with_rates))
+        .filter(|kinds| !kinds.is_empty())?;
     let (mut raised, mut levers) = (model.clone(), Vec::new());
     let powers = Table::new((0..=MOST_POWER).map(|power| BASE.powi(power)).collect());
     // Of too many kinds, the likeliest have the largest part in the answer.
@@ -229,16 +242,24 @@ fn with_levers(model: &Model) -> Option<(Model, Vec<Lever>)> {
     Some((raised, levers))
 }
 
-/// The subject's program on the model with levers. Its level is their sum, and its last output says if it was cut off.
+/// The subject's program on the model with levers. Its level is their sum, and its last two outputs say whether a path
+/// was stuck before its end, and whether it was cut off.
 fn program<'a>(model: &'a Model, levers: &[Lever], subject: &Subject<'_>) -> Program<'a> {
-    let payloads: BTreeMap<_, _> = subject.program.transitions.iter().map(|it| (it.event, &it.payloads)).collect();
-    let (mut transitions, mut observer) = (model.transitions(), subject.program.observer.clone());
-    for transition in &mut transitions {
-        transition.payloads = payloads.get(&transition.event).map_or_else(Vec::new, |payloads| payloads.to_vec());
-    }
+    let Program { transitions, mut observer, .. } = match subject.course {
+        Course::Biased(program) => program(model),
+        Course::Plain(plain) => {
+            let payloads: BTreeMap<_, _> = plain.transitions.iter().map(|it| (it.event, &it.payloads)).collect();
+            let mut program = Program::new(model, plain.observer.clone());
+            for transition in &mut program.transitions {
+                transition.payloads = payloads.get(&transition.event).map_or_else(Vec::new, |it| it.to_vec());
+            }
+            program
+        }
+    };
+    let is_stuck = Expr::from(Input::Stuck) & !&observer.done;
     let is_cut = observer.register(0.0, |steps| steps + 1.0).greater(LONGEST.0.max(LONGEST.1 * subject.steps));
     observer.done = &observer.done | &is_cut;
-    observer.outputs.push(is_cut);
+    observer.outputs.extend([is_stuck, is_cut]);
     observer.level = Some(Expr::sum(levers.iter().map(|lever| model.read(lever.variable))));
     Program { model, transitions, observer }
 }
@@ -302,12 +323,13 @@ impl Trial<'_> {
             }
             let sums = &mut sums[usize::from(self.path(lever, power, ANYWHERE)?)];
             let outputs = self.kernel.outputs(&self.frame);
-            let (sample, is_cut) = ((self.subject.sample)(outputs), outputs.last() == Some(&1.0));
+            let (sample, [is_stuck, is_cut]) =
+                ((self.subject.sample)(outputs), [2, 1].map(|back| outputs[outputs.len() - back] != 0.0));
             (sums.paths, sums.cut) = (sums.paths + 1, sums.cut + usize::from(is_cut));
-            if sample.iter().all(|part| part.is_finite()) {
-                (sums.finite, sums.sample) = (sums.finite + 1.0, [0, 1].map(|at| sums.sample[at] + sample[at]));
-            } else if !is_cut && self.subject.must_end {
+            if is_stuck && self.subject.must_end {
                 (audit.is_stuck, audit.escape) = (true, Some(span));
+            } else if sample.iter().all(|part| part.is_finite()) {
+                (sums.finite, sums.sample) = (sums.finite + 1.0, [0, 1].map(|at| sums.sample[at] + sample[at]));
             }
         }
         let [without, with] = sums;

@@ -16,7 +16,7 @@ pub struct Poisson {
 impl Poisson {
     /// Every count below this has a chance under 1e-340.
     pub fn least(mean: f64) -> f64 {
-        (mean - 40.0 * mean.sqrt()).max(0.0).floor()
+        (mean.sqrt() * (mean.sqrt() - 40.0)).max(0.0).floor()
     }
 
     /// Takes time and memory in proportion to the square root of the mean.

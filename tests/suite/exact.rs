@@ -150,3 +150,16 @@ fn a_fault_is_shown_with_its_state_and_the_way_there() {
     let shown = &ran.assert_fails_with("E0200").stderr;
     assert!(shown.contains("in the state x=3") && shown.contains("x=2"), "{shown}");
 }
+
+#[test]
+fn a_missed_goal_costs_infinitely_much_even_where_rewards_are_negative() {
+    let model =
+        "ctmc module M s : [0..2]; [] s = 0 -> 1 : (s' = 1) + 1 : (s' = 2); endmodule rewards true : -1; endrewards";
+    assert_eq!(number(&run(model, "R=? [ F s = 1 ]", "--method exact").result()["estimate"]), f64::INFINITY);
+}
+
+#[test]
+fn a_rate_times_a_time_may_overflow() {
+    let model = "ctmc module M s : [0..3]; [] s < 3 -> 1e307 : (s' = s + 1); [] s > 0 -> 1 : (s' = s - 1); endmodule";
+    run(model, "P=? [ F<=840 s = 3 ]", "--method exact").assert_holds(1.0);
+}

@@ -265,3 +265,9 @@ fn two_enabled_edges_and_a_loop_without_time_are_faults() {
     with("s -> l when a; l -> s when a;").assert_fails_with("E0205");
     with("s -> s when t >= 1;").assert_fails_with("E0205");
 }
+
+#[test]
+fn a_monitor_in_a_guard_is_a_type_error() {
+    let model = include_str!("../../examples/response_time.sel").replacen("ahead < room", "late < room", 1);
+    assert_eq!(crate::support::check(&model).codes(), ["E0020"]);
+}

@@ -134,3 +134,26 @@ fn sampling_allows_for_the_few_long_repairs_that_it_has_not_drawn() {
     let truth = number(&run(in_phases, property, "--method exact").result()["estimate"]);
     run(with_a_clock, property, "--method sampling --samples 5000").assert_holds(truth);
 }
+
+/// Each way has a chance of 1e-6.
+#[test]
+fn sampling_allows_for_a_rare_branch_beside_a_rare_rate() {
+    let model = "module M s : [0..2];
+        [] s = 0 after dirac(1) -> 1e-6 : (s' = 2) + 1 - 1e-6 : (s' = 1);
+        [] s = 0 after exponential(1e-6) -> (s' = 2); endmodule";
+    let result = run(model, "P=? [ F s = 2 ]", "--method sampling --samples 5000").assert_holds(2e-6);
+    assert!(warnings(&result).contains("too few of a rare step"), "{result}");
+}
+
+#[test]
+fn paths_that_linger_are_a_warning_and_those_that_drift_away_are_not() {
+    let walk = |floor: &str| {
+        format!(
+            "ctmc module M n : int init 7; [] true -> 0.01 : (n' = n + 1); [] {floor} -> 1 : (n' = n - 1); endmodule
+            module Count c : int; [] true -> 0.01 : (c' = c + 1); endmodule"
+        )
+    };
+    assert!(warnings(&run(&walk("n > 0"), "P=? [ F n = 8 ]", "--method zva").result()).contains("linger"));
+    let drifting = run(&walk("true"), "P=? [ n > -100000 U n = 8 ]", "--method zva --samples 100");
+    assert!(!drifting.stderr.contains("linger"), "{}", drifting.stderr);
+}

@@ -299,3 +299,14 @@ fn each_branch_of_a_clock_keeps_its_chance() {
     let truth = number(&run(in_phases, property, "--method exact").result()["estimate"]);
     run(with_a_clock, property, "--method sampling").assert_holds(truth);
 }
+
+/// A path goes back to its start a few times, and then ends in either of two states alike.
+#[test]
+fn a_regeneration_state_is_not_taken_from_one_of_several_closed_classes() {
+    let model = "ctmc module M s : [0..3];
+        [] s = 0 -> 1 : (s' = 1) + 1 : (s' = 2) + 20 : (s' = 3);
+        [] s = 3 -> 1 : (s' = 0);
+        [] s = 1 | s = 2 -> 1 : true; endmodule";
+    run(model, "S=? [ s = 1 ]", "--method sampling").assert_fails_with("E0341");
+    run(model, "S=? [ s = 1 ]", "--method simulate --rel-error 0.01").assert_holds(0.5);
+}

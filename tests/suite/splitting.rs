@@ -393,3 +393,15 @@ fn what_splitting_cannot_do_is_refused_with_a_way_out() {
         assert!(ran.assert_fails_with(code).stderr.contains(cure), "{}", ran.stderr);
     }
 }
+
+/// The compositional guide overrates the states from which one of the two formulas is all but certain.
+#[test]
+fn fixed_effort_does_not_starve_the_states_that_its_guide_underrates() {
+    let model = "ctmc module M x : [0..5]; y : [0..1];
+        [] x < 4 -> 0.045 : (x' = x + 1) + 0.005 : (x' = x + 2);
+        [] x = 4 -> 0.05 : (x' = 5);
+        [] y = 0 -> 0.3 : (y' = 1); endmodule";
+    let property = "P=? [ (F<=1 x + y >= 5) & (F<=1 y > 0) ]";
+    let truth = number(&run(model, property, "--method exact").result()["estimate"]);
+    run(model, property, "--method fixed-effort --guide compositional --rel-error 0.1").assert_holds(truth);
+}

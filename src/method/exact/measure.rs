@@ -54,7 +54,12 @@ impl<'a> Solver<'a> {
                 let mut endless = f64::INFINITY;
                 let solution = signed(&earned, |earned| {
                     let worth = Worth { open: &open, ending: zeros(), earned: Some(earned) };
-                    numeric::expected(chain, worth, std::mem::take(&mut endless), Accuracy::FULL, effort)
+                    let is_gain = endless > 0.0;
+                    let mut part =
+                        numeric::expected(chain, worth, std::mem::take(&mut endless), Accuracy::FULL, effort)?;
+                    // Where the goal may be missed, the answer is infinite whatever is lost on the way.
+                    part.values.iter_mut().filter(|value| !is_gain && value.is_infinite()).for_each(|loss| *loss = 0.0);
+                    Ok(part)
                 })?;
                 Field { early_reward: Some(self.rewards_used - 1), ..solution.into() }
             }

@@ -5,7 +5,7 @@ mod long_run;
 mod party;
 mod replications;
 
-use super::shocks::{Audit, BRIEF_AUDIT, Subject};
+use super::shocks::{Audit, BRIEF_AUDIT, Course, Subject};
 use super::traps::LONGEST_PATH;
 use super::{Batch, Estimator, Job, Profile, Sampler, Solution, Traps, Values, Worker, observe};
 use crate::halt::{Halt, Stop};
@@ -188,8 +188,19 @@ impl Plain {
         }
         let (ratio, start) = (self.profile.ratio, program.model.start());
         let sample = |outputs: &[f64]| [outputs[0], if ratio { outputs[1] } else { 0.0 }];
-        let must_end = matches!(self.ends, Some((_, Endless::Infinite | Endless::Settled | Endless::Unfit)));
-        let audit = Audit::of(job, &Subject { program, start: &start, sample: &sample, steps, must_end }, BRIEF_AUDIT)?;
+        let must_end = matches!(self.ends, Some((_, Endless::Infinite | Endless::Unfit)));
+        let audit = Audit::of(
+            job,
+            &Subject {
+                model: program.model,
+                course: Course::Plain(program),
+                start: &start,
+                sample: &sample,
+                steps,
+                must_end,
+            },
+            BRIEF_AUDIT,
+        )?;
         let ending = if audit.is_stuck { Ending::Stuck } else { Ending::Usual };
         audit.record(&mut self.profile);
         Ok(ending)

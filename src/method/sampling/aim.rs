@@ -201,27 +201,31 @@ impl<'a> Aim<'a> {
         }
     }
 
-    /// The state that a plain walk visits most. The walk must also come back to the start, which shows that the start
-    /// leads to no other closed class.
+    /// The state that a plain walk visits most. The walk must go on from there to the start, which shows that the two are
+    /// in one class.
     fn regeneration_state(&self, job: &Job) -> Result<Vec<f64>, Halt> {
         let mut stepper = Stepper::new(self)?;
         let mut state = self.first_state(job, &mut stepper)?;
         let first = key(&state);
         let mut stream = Stream::new(job.seed.named("regeneration"));
-        let mut visits: ByState<u32> = ByState::new();
+        // For each state, its visits and the step of the first.
+        let (mut visits, mut last_at_start) = (ByState::<(u32, usize)>::new(), 0);
         let mut effort = job.allowance();
         for step in 1..=LONGEST_WALK {
             effort.spend(stepper.work() + 200).map_err(|cut| refusal::of_cut(job, cut))?;
             stepper.expand(&state)?;
             let Some(transition) = stepper.pick(stream.uniform()) else { break };
             if !stepper.is_vanishing() {
-                *visits.entry(key(&state)).or_default() += 1;
+                let here = key(&state);
+                last_at_start = if here == first { step } else { last_at_start };
+                visits.entry(here).or_insert((0, step)).0 += 1;
             }
             stepper.apply(transition, &mut state);
             if step >= FIRST_WALK && step.is_power_of_two() {
-                let (busiest, &most) = visits.iter().max_by_key(|entry| entry.1).expect("the first state was counted");
-                if most >= ENOUGH_VISITS && visits[&first] > 1 {
-                    return Ok(state_of(if 4 * visits[&first] >= most { &first } else { busiest }));
+                let (busiest, &(most, since)) =
+                    visits.iter().max_by_key(|entry| entry.1.0).expect("the first state was counted");
+                if most >= ENOUGH_VISITS && last_at_start > since {
+                    return Ok(state_of(if 4 * visits[&first].0 >= most { &first } else { busiest }));
                 }
             }
         }

@@ -14,6 +14,7 @@ use crate::guide::likely::region::Search;
 use crate::guide::likely::{Aim, FLOOR, Purpose};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Fate, Kernel, Observer, Paths, Program, Seed};
+use crate::method::shocks::{Audit, BRIEF_AUDIT, Course, Subject};
 use crate::method::{Batch, Estimator, Job, Profile, Sampler, Worker, guide_by_name};
 use crate::model::{CommandId, Expansion, Expr, Input, Model, Question, Transition, Trigger};
 
@@ -114,8 +115,28 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
     }
     raised.profile.pilot_steps = batch.steps;
     raised.profile.cost = (batch.steps as f64 / PILOT_SAMPLES as f64 + 1.0) * raised.biased.cost();
-    audit_cycles(job, &with_clocks, &weights, &mut raised.profile)?;
+    let mut audit = audit_cycles(job, &with_clocks, &weights)?;
+    audit.include(audit_branches(job, &aim, &guide.chance, batch.steps as f64 / PILOT_SAMPLES as f64)?, 1.0);
+    audit.record(&mut raised.profile);
     Ok(Estimator::Sampled(Box::new(raised)))
+}
+
+/// Only rates are raised, so a route through a rare branch of a clock or of an instant step may go unseen.
+fn audit_branches(job: &Job<'_>, aim: &Aim<'_>, guide: &Expr, steps: f64) -> Result<Audit, Halt> {
+    fn on_any_model<F: Fn(&Model) -> Program<'_>>(program: F) -> F {
+        program
+    }
+    let program = on_any_model(|model| {
+        biased(model, model.events().transitions(model, Expansion::Merged, usize::MAX).unwrap_or_default(), aim, guide)
+    });
+    let divides = matches!(aim.purpose, Purpose::RewardUntil(_));
+    let sample = |outputs: &[f64]| if divides { [0.0, outputs[VALUE]] } else { [outputs[VALUE], 0.0] };
+    let (model, course) = (job.model(), Course::Biased(&program));
+    Audit::of(
+        job,
+        &Subject { model, course, start: &model.start(), sample: &sample, steps, must_end: false },
+        BRIEF_AUDIT,
+    )
 }
 
 /// For each transition with a rate, its factor before any fading. The rates may rise by no more than the clocks' own.

@@ -9,7 +9,7 @@ use crate::guide::likely::{Aim, Purpose, Start, Trail};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Fate, Frame, Kernel, Seed, Stream, Walker};
 use crate::method::reduced::BOUND_FAILS;
-use crate::method::shocks::{Audit, BRIEF_AUDIT, Subject};
+use crate::method::shocks::{Audit, BRIEF_AUDIT, Course, Subject};
 use crate::method::{Batch, Estimator, Job, Profile, Sampler, Solution, Traps, Values, Worker};
 use crate::model::{Expr, Model, Question};
 use crate::source::Diagnostic;
@@ -118,14 +118,20 @@ pub fn complete(job: &Job, aim: &Aim, profile: Profile) -> Profile {
 
 /// A guide leads to the goal, and not to the rare steps that make a cycle long or costly. `weights` are those of some
 /// biased paths that reached the goal, if they give the samples' values.
-pub fn audit_cycles(job: &Job, aim: &Aim, weights: &[f64], profile: &mut Profile) -> Result<(), Halt> {
-    let Some(program) = program::cycle(aim) else { return Ok(()) };
+pub fn audit_cycles(job: &Job, aim: &Aim, weights: &[f64]) -> Result<Audit, Halt> {
+    let Some(program) = program::cycle(aim) else { return Ok(Audit::default()) };
     let is_long_run = matches!(aim.purpose, Purpose::LongRun(_));
     let sample = |outputs: &[f64]| [outputs[REWARD], if is_long_run { outputs[DURATION] } else { 0.0 }];
-    let subject = Subject { program: &program, start: &aim.origin, sample: &sample, steps: 0.0, must_end: true };
+    let subject = Subject {
+        model: aim.model,
+        course: Course::Plain(&program),
+        start: &aim.origin,
+        sample: &sample,
+        steps: 0.0,
+        must_end: true,
+    };
     let weight = Some(weights.iter().sum::<f64>() / weights.len() as f64).filter(|weight| weight.is_normal());
-    Audit::of(job, &subject, BRIEF_AUDIT)?.with_values_weighing(weight.unwrap_or(1.0)).record(profile);
-    Ok(())
+    Ok(Audit::of(job, &subject, BRIEF_AUDIT)?.with_values_weighing(weight.unwrap_or(1.0)))
 }
 
 impl Engine {
@@ -206,7 +212,7 @@ impl Engine {
         }
         let (pilot, trails) = self.try_out(job, job.seed.named("cost"), 32, 2e5, self.is_long_run.then(Vec::new))?;
         self.profile.cost = pilot.cost;
-        audit_cycles(job, aim, &trails.iter().map(|trail| trail.weight).collect::<Vec<_>>(), &mut self.profile)?;
+        audit_cycles(job, aim, &trails.iter().map(|trail| trail.weight).collect::<Vec<_>>())?.record(&mut self.profile);
         Ok(Estimator::Sampled(Box::new(self)))
     }
 }

@@ -237,7 +237,7 @@ impl Contest<'_> {
             Source::TiedPotential => "a symmetric potential".to_owned(),
         };
         let least_spread = if is_solved { (SPREAD_PER_DOUBT * growth.region.doubt()).min(1.0) } else { 1.0 };
-        profile.least_spread = least_spread;
+        (profile.least_spread, profile.knows_every_state) = (least_spread, is_solved && growth.region.is_closed());
         let summary = profile.summary.clone();
         let mut engine = Engine::new(job, aim, &bias, profile)?;
         let (seed, work) = (job.seed.named("trial").child(self.lines.len() as u64), self.began.spent() / 8.0);

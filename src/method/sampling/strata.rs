@@ -58,6 +58,7 @@ impl Strata {
             profile
                 .warnings
                 .extend(own.warnings.iter().filter(|_| profile.warnings.is_empty()).cloned().collect::<Vec<_>>());
+            profile.knows_every_state &= own.knows_every_state;
             profile.pilot_steps += own.pilot_steps;
             profile.least_spread += share * own.least_spread;
             profile.explanation += &format!("\n{:.0}% of the samples: {}", 100.0 * chance, own.explanation);

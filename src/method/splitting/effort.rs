@@ -12,6 +12,9 @@ use crate::halt::{Halt, Stop};
 /// A path plays roulette once its chance has fallen by this factor.
 const TOLERATED_FALL: f64 = 3.0;
 
+/// So much effort goes by the starts' weights alone, lest a guide that overrates some of them starve the others.
+const UNGUIDED_SHARE: f64 = 0.1;
+
 /// The thresholds for fixed effort.
 pub struct Stairs {
     /// The first is for paths from the start.
@@ -89,20 +92,23 @@ impl<'a> FixedEffort<'a> {
         stop: &Stop,
     ) -> Result<Vec<Arrival>, Halt> {
         let effort = self.stairs.effort;
-        let spacing = starts.iter().map(|start| start.mass).sum::<f64>() / effort as f64;
+        let sum = |part: fn(&Arrival) -> f64| starts.iter().map(part).sum::<f64>();
+        let least_per_weight = UNGUIDED_SHARE * sum(|start| start.mass) / sum(|start| start.weight);
+        let mass = |start: &Arrival| start.mass + least_per_weight * start.weight;
+        let spacing = starts.iter().map(mass).sum::<f64>() / effort as f64;
         // Systematic resampling: evenly spaced points on the starts' masses, laid end to end.
         let (mut parent, mut point) = (0, spacing * tracker.walker.stream().uniform());
         let mut arrivals = Vec::new();
         for _ in 0..effort {
-            while parent + 1 < starts.len() && point >= starts[parent].mass {
-                point -= starts[parent].mass;
+            while parent + 1 < starts.len() && point >= mass(&starts[parent]) {
+                point -= mass(&starts[parent]);
                 parent += 1;
             }
             point += spacing;
             let (level, weight) = match starts.get(parent) {
                 Some(start) => {
                     tracker.branch(&mut self.path, &start.path);
-                    (start.level, spacing * (start.weight / start.mass))
+                    (start.level, spacing * (start.weight / mass(start)))
                 }
                 None => (tracker.start(&mut self.path), 1.0 / effort as f64),
             };

@@ -12,7 +12,7 @@ use crate::guide::{Aim, Prospect, prospects};
 use crate::halt::Halt;
 use crate::jit::Program;
 use crate::method::Job;
-use crate::method::shocks::{Audit, Subject};
+use crate::method::shocks::{Audit, Course, Subject};
 use crate::model::{Binary, Expr, Question, Reward, Until};
 use crate::source::{Code, Diagnostic};
 
@@ -105,7 +105,8 @@ pub fn audit(job: &Job<'_>, routes: &[Chosen], chances: &[f64]) -> Result<Audit,
         let (program, start) =
             (Program { model: &task.model, transitions: task.transitions.clone(), observer }, task.model.start());
         let (start, must_end) = (task.shape.home().unwrap_or(&start), task.shape.home().is_some());
-        let subject = Subject { program: &program, start, sample: &sample, steps, must_end };
+        let subject =
+            Subject { model: &task.model, course: Course::Plain(&program), start, sample: &sample, steps, must_end };
         audit.include(Audit::of(job, &subject, (job.effort / 6.0).min(AUDIT_WORK) / routes.len() as f64)?, chance);
     }
     Ok(audit)

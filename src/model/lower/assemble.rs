@@ -36,7 +36,7 @@ impl<'a> Lowerer<'a> {
             self.finish_clocks();
         }
         self.warn_of_unused(|declaration| matches!(declaration, Declaration::Variable { .. }));
-        self.base = Arc::new(self.model.clone());
+        (self.base, self.is_assembled) = (Arc::new(self.model.clone()), true);
         self.base.clone()
     }
 

@@ -77,6 +77,8 @@ pub struct Lowerer<'a> {
     pub model: Model,
     /// The finished model, without what a property adds to it.
     pub base: Arc<Model>,
+    /// Until then no monitor can join it.
+    pub is_assembled: bool,
     pub scopes: Vec<Scope>,
     /// `None` while the value is being worked out.
     pub values: FxHashMap<Key, Option<Lower<Value>>>,
@@ -109,6 +111,7 @@ impl<'a> Lowerer<'a> {
             settings: settings.iter().map(|setting| (setting.constant, setting.clone())).collect(),
             model: Model::default(),
             base: Arc::default(),
+            is_assembled: false,
             scopes: vec![Scope { name: String::new(), origin: None, module: None, depth: 0 }],
             values: FxHashMap::default(),
             sites: FxHashMap::default(),

@@ -88,7 +88,7 @@ impl Lowerer<'_> {
             return Ok(watch.clone());
         }
         let definition = &self.symbols[monitor];
-        let Declaration::Monitor(syntax) = &definition.declaration else {
+        let (Declaration::Monitor(syntax), true) = (&definition.declaration, self.is_assembled) else {
             return self.misfit(&Env::default(), definition.span);
         };
         let (module, env) = (self.add_module(&definition.name), Env::of(ScopeId(self.scopes.len())));
