@@ -49,22 +49,33 @@ pub fn check(job: &Job<'_>, estimator: Estimator) -> Result<Estimator, Halt> {
     let (profile, is_markov) = (sampler.profile(), job.model().is_markov());
     // Plain simulation has already made use of a small chain's graph.
     let is_plain = profile.method == Method::Mc.name();
+    let certain = |value, reason| Ok(Estimator::Known(Solution::certain(profile.method, value, reason)));
     let warning = match job.question() {
-        Question::RewardUntil { goal, .. } if is_markov => match !is_plain && plain::may_miss(job, goal)? {
-            true => return Ok(Estimator::Known(Solution::certain(profile.method, f64::INFINITY, plain::MAY_MISS))),
-            false => None,
-        },
+        Question::RewardUntil { goal, .. } if is_markov => {
+            if !is_plain && plain::may_miss(job, &true.into(), goal)? == Some(true) {
+                return certain(f64::INFINITY, plain::MAY_MISS);
+            }
+            None
+        }
         Question::RewardUntil { goal, .. } => before_the_goal(job, goal)?,
         Question::LongRun(reward) => match in_the_long_run(job, reward, profile.cost)? {
             Some(_) if is_plain && plain::knows_the_classes(job)? => None,
             warning => warning,
         },
-        Question::Until(until) if until.to == f64::INFINITY && may_hurry(profile) && has_a_well(job, until)? => Some(
-            Diagnostic::new(LINGERING, "paths can linger within reach of the goal, so the estimate may be far too low")
+        Question::Until(until) if until.to == f64::INFINITY && may_hurry(profile) && has_a_well(job, until)? => {
+            if until.skip == 0 && until.from == 0.0 && plain::may_miss(job, &until.hold, &until.goal)? == Some(false) {
+                return certain(f64::from(!until.negated), "every path reaches the goal in the end");
+            }
+            Some(
+                Diagnostic::new(
+                    LINGERING,
+                    "paths can linger within reach of the goal, so the estimate may be far too low",
+                )
                 .at(job.span(), "")
                 .note("with no time bound, their many small chances add up, and the samples hold only the first few")
                 .help("give the property a time bound or a condition that ends a path, or try `--method exact`"),
-        ),
+            )
+        }
         _ => None,
     };
     Ok(Estimator::Sampled(warning.into_iter().fold(sampler, warned)))
@@ -81,15 +92,15 @@ fn before_the_goal(job: &Job<'_>, goal: &Expr) -> Result<Option<Diagnostic>, Hal
         return Ok(None);
     }
     let twin = Property { model: Arc::new(markov_twin(job.model())), ..job.property.clone() };
-    match plain::may_miss(&Job { property: &twin, ..job.clone() }, goal) {
-        Ok(true) => Ok(Some(
+    match plain::may_miss(&Job { property: &twin, ..job.clone() }, &true.into(), goal) {
+        Ok(Some(true)) => Ok(Some(
             Diagnostic::new(DEAD_END, "a path may miss the goal for ever, which would make the answer infinite")
                 .at(job.span(), "")
                 .note("the commands allow that, unless the lengths of the delays rule it out")
                 .help("add the dead end to the goal, or ask for the chance of reaching the goal"),
         )),
         // A fault on a path that the model does not have is none.
-        Ok(false) | Err(Halt::Failed(_)) => Ok(None),
+        Ok(_) | Err(Halt::Failed(_)) => Ok(None),
         Err(halt) => Err(halt),
     }
 }

@@ -385,7 +385,8 @@ impl Estimator {
             let unhealthy = Health::of(tally).filter(|health| !health.passed);
             doubts.push(unhealthy.map_or(Doubt::Correlated(tally.serial_correlation()), Doubt::Unhealthy));
         } else if reading.guarantee() == Guarantee::Asymptotic && !has_enough_effective(tally) {
-            doubts.push(Doubt::FewSamples(tally.values.effective_count()));
+            let of_denominators = tally.ratio.map_or(f64::INFINITY, |ratio| ratio.denominators.effective_count());
+            doubts.push(Doubt::FewSamples(tally.values.effective_count().min(of_denominators)));
         }
         doubts
     }

@@ -157,3 +157,21 @@ fn paths_that_linger_are_a_warning_and_those_that_drift_away_are_not() {
     let drifting = run(&walk("true"), "P=? [ n > -100000 U n = 8 ]", "--method zva --samples 100");
     assert!(!drifting.stderr.contains("linger"), "{}", drifting.stderr);
 }
+
+#[test]
+fn a_small_chain_that_cannot_miss_its_goal_reaches_it_for_certain() {
+    let model =
+        "ctmc module M n : [0..8] init 7; [] n < 8 -> 0.01 : (n' = n + 1); [] n > 0 -> 1 : (n' = n - 1); endmodule";
+    run(model, "P=? [ F n = 8 ]", "--method simulate").assert_holds(1.0);
+}
+
+/// The queue is full for half a unit of time after about 10,000, and `seen` holds from then on.
+#[test]
+fn the_warm_up_outlasts_a_change_for_good_that_comes_late() {
+    let model = "module Q n : [0..4];
+        [] n < 4 after exponential(0.3) -> (n' = n + 1);
+        [] n > 0 after erlang(2, 4) -> (n' = n - 1); endmodule
+        module Watch seen : bool; [] !seen & n = 4 after dirac(0.5) -> (seen' = true); endmodule";
+    let result = run(model, "S=? [ seen ]", "--method mc").result();
+    assert!(number(&result["estimate"]) > 0.999, "{result}");
+}

@@ -153,7 +153,7 @@ pub fn endless_reward(job: &Job<'_>) -> Result<Option<Solution>, Halt> {
         Question::Cumulative { reward, to: f64::INFINITY, .. } if may_earn_for_ever(job, reward)? => {
             "a path can go on earning for ever"
         }
-        Question::RewardUntil { goal, .. } if may_miss(job, goal)? => MAY_MISS,
+        Question::RewardUntil { goal, .. } if may_miss(job, &true.into(), goal)? == Some(true) => MAY_MISS,
         _ => return Ok(None),
     };
     Ok(Some(Solution::certain("mc", f64::INFINITY, reason)))
@@ -164,11 +164,11 @@ pub fn knows_the_classes(job: &Job<'_>) -> Result<bool, Halt> {
     Ok(Classes::find(job, &Scope::default())?.is_some())
 }
 
-/// Whether the model is such a chain, and has a closed class that a path can reach before the goal.
-pub fn may_miss(job: &Job<'_>, goal: &Expr) -> Result<bool, Halt> {
-    let scope = Scope { open: !goal, ..Scope::default() };
-    let Some(Classes { space, class, .. }) = Classes::find(job, &scope)? else { return Ok(false) };
-    Ok(space.values(goal)?.iter().zip(class).any(|(&is_goal, class)| is_goal == 0.0 && class.is_some()))
+/// Whether a path can leave `hold`, or stay for ever, before the goal. `None` unless the model is such a chain.
+pub fn may_miss(job: &Job<'_>, hold: &Expr, goal: &Expr) -> Result<Option<bool>, Halt> {
+    let scope = Scope { open: hold & !goal, ..Scope::default() };
+    let Some(Classes { space, class, .. }) = Classes::find(job, &scope)? else { return Ok(None) };
+    Ok(Some(space.values(goal)?.iter().zip(class).any(|(&is_goal, class)| is_goal == 0.0 && class.is_some())))
 }
 
 fn may_earn_for_ever(job: &Job<'_>, reward: &Reward) -> Result<bool, Halt> {

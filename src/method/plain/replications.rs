@@ -5,7 +5,7 @@
 
 use super::long_run::Classes;
 use super::{Plain, cycles};
-use crate::analysis::longest_memory;
+use crate::analysis::{OneWay, longest_memory};
 use crate::halt::Halt;
 use crate::jit::{Exit, Kernel, Observer, Program, Walker};
 use crate::method::observe::earned_between;
@@ -88,6 +88,12 @@ fn warm_up(job: &Job<'_>, reward: &Reward, classes: Option<&Classes<'_>>) -> Res
     let mut walker = Walker::new(&kernel, job.seed.named("warm-up"));
     let (mut frame, anywhere) = (walker.start(), f64::NEG_INFINITY..f64::INFINITY);
 
+    let one_ways = if classes.is_none() { OneWay::all(model, reward.expressions()) } else { Vec::new() };
+    let is_transient = |state: &[f64]| {
+        classes.is_some_and(|classes| classes.is_transient(state))
+            || one_ways.iter().any(|one| one.dead_end(state[one.variable.index()]).is_some())
+    };
+
     let mut window = 0.0;
     for _ in 0..8 {
         walker.restart(&mut frame);
@@ -108,8 +114,7 @@ fn warm_up(job: &Job<'_>, reward: &Reward, classes: Option<&Classes<'_>>) -> Res
                 }
                 *earned = (kernel.output(&frame, 0) - total) / window;
                 total = kernel.output(&frame, 0);
-                trial.transient |=
-                    number == 0 && classes.is_some_and(|classes| classes.is_transient(kernel.state(&frame)));
+                trial.transient |= number == 0 && is_transient(kernel.state(&frame));
             }
             trial.earned.push(path);
             job.stop.check()?;
