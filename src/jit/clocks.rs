@@ -141,6 +141,18 @@ impl Clocks {
         }
     }
 
+    /// The time until a clock expires, if it is running.
+    pub fn delay(&self, frame: &[f64], id: ClockId) -> Option<f64> {
+        let deadline = frame[self.places[id.index()].as_ref()?.deadline as usize];
+        (deadline != NEVER).then(|| deadline - frame[self.now as usize])
+    }
+
+    /// Starts a running clock anew. The trees above it must then be rebuilt.
+    pub fn set_delay(&self, frame: &mut [f64], id: ClockId, delay: f64) {
+        let deadline = frame[self.now as usize] + delay;
+        self.places[id.index()].iter().for_each(|place| place.set(frame, delay, deadline));
+    }
+
     /// Draws clocks again: from now if `afresh`, and otherwise given their age. Where leaves tell, only the clocks that
     /// a command waits for are drawn given their age.
     pub fn draw(&self, frame: &mut [f64], afresh: bool, stream: &mut Stream) {
@@ -168,14 +180,18 @@ impl Place {
         }
         let age = if afresh { 0.0 } else { (frame[self.length as usize] - (deadline - now)).max(0.0) };
         let Some(length) = stream.delay_beyond(self.distribution, age) else { return 0 };
-        let deadline = now + (length - age).max(0.0);
+        self.set(frame, length, now + (length - age).max(0.0));
+        1
+    }
+
+    #[inline]
+    fn set(&self, frame: &mut [f64], length: f64, deadline: f64) {
         (frame[self.length as usize], frame[self.deadline as usize]) = (length, deadline);
         for &leaf in &self.leaves {
             if frame[leaf as usize] != NEVER {
                 frame[leaf as usize] = deadline;
             }
         }
-        1
     }
 
     fn is_fixed(&self) -> bool {

@@ -8,6 +8,7 @@ use super::layout::{Layout, Seat};
 use super::program::Program;
 use super::upkeep::Upkeep;
 use crate::halt::{Halt, Stop};
+use crate::model::ClockId;
 
 /// The whole inner loop for one model and one observer. It never allocates and never traps.
 pub struct Kernel {
@@ -121,6 +122,17 @@ impl Kernel {
     #[inline]
     pub fn set_register(&self, frame: &mut Frame, register: usize, value: f64) {
         frame.0[self.layout.registers as usize..self.layout.outputs as usize][register] = value;
+    }
+
+    /// The time until a clock expires, if it is running.
+    pub fn delay(&self, frame: &Frame, clock: ClockId) -> Option<f64> {
+        self.upkeep.clocks.delay(&frame.0, clock)
+    }
+
+    /// Starts a running clock anew, with this delay.
+    pub fn set_delay(&self, frame: &mut Frame, clock: ClockId, delay: f64) {
+        self.upkeep.clocks.set_delay(&mut frame.0, clock, delay);
+        self.upkeep.order_deadlines(&mut frame.0);
     }
 
     /// Valid once the path is done.

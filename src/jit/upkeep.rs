@@ -36,7 +36,12 @@ impl Upkeep {
     pub fn draw_clocks(&self, frame: &mut [f64], afresh: bool, stream: &mut Stream) {
         if self.clocks.exist() {
             self.clocks.draw(frame, afresh, stream);
-            self.trees.iter().filter(|tree| tree.rule == Rule::Earliest).for_each(|tree| tree.rebuild(frame));
+            self.order_deadlines(frame);
         }
+    }
+
+    #[inline]
+    pub fn order_deadlines(&self, frame: &mut [f64]) {
+        self.trees.iter().filter(|tree| tree.rule == Rule::Earliest).for_each(|tree| tree.rebuild(frame));
     }
 }

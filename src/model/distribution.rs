@@ -111,6 +111,32 @@ impl Distribution {
         }
     }
 
+    /// The chance of a delay no longer than `time`, accurate also where it is tiny. `None` for a fixed delay.
+    pub fn chance_within(self, time: f64) -> Option<f64> {
+        let normal = |z: f64| erf::erfc(-z / std::f64::consts::SQRT_2) / 2.0;
+        let by_hazard = |hazard: f64| -libm::expm1(-hazard);
+        let of_gamma = |shape: f64, x: f64| gamma::checked_gamma_lr(shape, x).unwrap_or(f64::from(x > 0.0));
+        let time = time.max(0.0);
+        Some(match self {
+            Self::Dirac { .. } | Self::Normal { deviation: 0.0, .. } | Self::LogNormal { deviation: 0.0, .. } => {
+                return None;
+            }
+            Self::Exponential { rate } => by_hazard(rate * time),
+            Self::Erlang { phases, rate } => of_gamma(phases, rate * time),
+            Self::Gamma { shape, scale } => of_gamma(shape, time / scale),
+            Self::Weibull { shape, scale } => by_hazard(libm::pow(time / scale, shape)),
+            Self::Rayleigh { scale } => by_hazard((time / scale).powi(2) / 2.0),
+            Self::LogNormal { mean, deviation } => normal((libm::log(time) - mean) / deviation),
+            Self::Normal { mean, deviation } => {
+                (normal((time - mean) / deviation) - normal(-mean / deviation)) / normal(mean / deviation)
+            }
+            Self::Uniform { low, high } => ((time - low) / (high - low)).clamp(0.0, 1.0),
+            Self::HyperExponential { chance, rates } => {
+                chance * by_hazard(rates[0] * time) + (1.0 - chance) * by_hazard(rates[1] * time)
+            }
+        })
+    }
+
     /// The standard deviation as a share of the mean, or 1 if it is less.
     pub fn unevenness(self) -> f64 {
         let square_over_mean = match self {

@@ -310,3 +310,37 @@ fn a_regeneration_state_is_not_taken_from_one_of_several_closed_classes() {
     run(model, "S=? [ s = 1 ]", "--method sampling").assert_fails_with("E0341");
     run(model, "S=? [ s = 1 ]", "--method simulate --rel-error 0.01").assert_holds(0.5);
 }
+
+/// Two of three parts, each of which ends by the time 10 with a chance that its distribution function gives.
+#[test]
+fn cross_entropy_makes_long_lives_end_within_the_mission() {
+    let chances = [
+        ("weibull(2, 1e4)", 9.999995e-7),
+        ("rayleigh(1e3)", 4.999875e-5),
+        ("erlang(2, 1e-4)", 4.996668e-7),
+        ("gamma(2, 1e4)", 4.996668e-7),
+        ("uniform(9, 100009)", 1e-5),
+        // Four deviations below the mean; for the normal, less the part below 0, which is five.
+        ("lognormal(6.302585093, 1)", 3.167124e-5),
+        ("normal(50, 10)", 3.138460e-5),
+        ("hyperexponential2(0.5, 1e-7, 3e-7)", 1.9999975e-6),
+    ];
+    for (life, chance) in chances {
+        let model = format!(
+            "import faults; instance part[i in 1..3] = PermanentEvent(life = {life});
+            label \"down\" = part[1].failed & part[2].failed | part[3].failed & (part[1].failed | part[2].failed);"
+        );
+        for method in ["cross-entropy", "auto"] {
+            run(&model, "P=? [ F<=10 \"down\" ]", &format!("--method {method}")).assert_holds(3.0 * chance * chance);
+        }
+    }
+}
+
+/// The second life has the density 2e-6 t, and the first has ended before it with the chance 1e-3 t.
+#[test]
+fn a_shortened_life_keeps_its_distribution_within_a_mission_that_a_timer_ends() {
+    let model = "module A a : bool; [] !a after uniform(0, 1000) -> (a' = true); endmodule
+        module B b : [0..2]; [] b = 0 after weibull(2, 1000) -> (b' = a ? 1 : 2); endmodule
+        module Timer over : bool; [] !over after dirac(1) -> (over' = true); endmodule";
+    run(model, "P=? [ !over U b = 1 ]", "--method cross-entropy --rel-error 0.02").assert_holds(2e-9 / 3.0);
+}

@@ -1,4 +1,4 @@
-//! Delays drawn given that they exceed an age, for clocks that are drawn again where a path splits.
+//! Delays drawn given that they exceed an age, as where a path splits, or given that they end early.
 
 use rand_distr::{Distribution as _, Exp1, Gamma, StandardNormal};
 
@@ -8,6 +8,8 @@ use crate::model::Distribution;
 /// Rejection gives up after this many tries. Its chance depends on the age alone, so keeping the old delay then leaves
 /// the distribution as it is.
 const MOST_TRIES: usize = 64;
+
+const BISECTIONS: u32 = 44;
 
 impl Stream {
     /// A whole delay that is at least `age`, or `None` if the old one should be kept. Never `None` at age 0.
@@ -34,6 +36,18 @@ impl Stream {
             }
             Distribution::Dirac { at } => at,
         })
+    }
+
+    /// A delay given that it is at most `limit`, by bisection on its distribution function.
+    pub fn delay_within(&mut self, distribution: Distribution, limit: f64) -> f64 {
+        let chance = |time: f64| distribution.chance_within(time).unwrap_or(1.0);
+        let (wanted, mut low, mut high) = (self.uniform() * chance(limit), 0.0, limit);
+        for _ in 0..BISECTIONS {
+            let middle = f64::midpoint(low, high);
+            (low, high) = if chance(middle) < wanted { (middle, high) } else { (low, middle) };
+        }
+        crate::meter::charge(5.0 * f64::from(BISECTIONS));
+        f64::midpoint(low, high)
     }
 
     /// With rate 1.

@@ -1,5 +1,6 @@
 //! Lists the methods that could serve a question, with a guess at how promising each is.
 
+use crate::method::sampling::has_long_lives;
 use crate::method::{Choices, Job, Method};
 use crate::model::{Model, Question, Time};
 
@@ -73,7 +74,9 @@ pub fn rivals(job: &Job<'_>) -> Vec<Candidate> {
     } else if model.is_markov() {
         for_a_chain(job)
     } else {
-        vec![(Method::Restart, 1.0), (Method::Sampling, 0.5), (Method::FixedEffort, 0.1)]
+        let mut shares = vec![(Method::Restart, 1.0), (Method::Sampling, 0.5), (Method::FixedEffort, 0.1)];
+        shares.extend(has_long_lives(model, job.question()).then_some((Method::CrossEntropy, 0.8)));
+        shares
     };
     if may_solve(job) {
         shares.push((Method::Exact, 0.25));

@@ -7,6 +7,7 @@ mod aim;
 mod balanced;
 mod bias;
 mod clocks;
+mod early;
 mod engine;
 mod entropy;
 mod guides;
@@ -16,6 +17,7 @@ pub mod refusal;
 mod strata;
 
 pub use bias::{Bias, Bound, Form, Pace};
+pub use early::has_long_lives;
 pub use engine::{Engine, Pilot};
 pub use guides::{adaptive_guide, paths_guide, zones_guide, zva_guide};
 pub use refine::adaptive;
@@ -54,6 +56,7 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
         }
         (_, Some(name)) => Err(refusal::of(job, Reason::Guide(name.to_owned()))),
         (Method::SlowPaths, None) => slow_paths(job),
+        (Method::CrossEntropy, None) if !job.model().is_markov() => early::estimator(job),
         (Method::CrossEntropy, None) => entropy::estimator(job),
         _ => balanced::estimator(job),
     }
