@@ -154,7 +154,9 @@ impl<'a> Contest<'a> {
         } else if reading.is_suspect && judge.witness(leader).is_none() {
             FOR_A_SUSPECT
         } else if !reading.is_healthy {
-            2.0 * (FOR_A_WITNESS + reading.needed)
+            // What its rivals have used up does not keep it from mending its own weights.
+            let of_rivals = if index == leader { self.spent() - entry.spent } else { 0.0 };
+            2.0 * (FOR_A_WITNESS + reading.needed) + of_rivals
         } else if self.may_witness(index, leader) {
             FOR_A_WITNESS + 2.0 * entry.spent
         } else {

@@ -29,6 +29,9 @@ const SMALL_LEAK: f64 = 0.05;
 const PROMISING_LEAK: f64 = 0.5;
 const SETTLING_WORK: u64 = 1 << 29;
 
+/// It may also take this many times its effort, since the chooser's next turn would start all over.
+const OVERDRAFT: u64 = 2;
+
 /// Splitting can live with this much doubt.
 const ROUGH_DOUBT: f64 = 0.25;
 
@@ -140,6 +143,7 @@ impl<'a> Growth<'a> {
     }
 
     fn within(mut effort: Effort<'a>, aim: &'a Aim<'a>, search: Search, cheap: u64) -> Result<Self, Cut> {
+        effort.work = effort.work.saturating_mul(OVERDRAFT);
         let mut growth = Self { aim, region: Region::new(aim, search, &mut effort)?, effort, rounds_when_full: 0 };
         growth.grow_while(NO_DOUBT, cheap)?;
         Ok(growth)
@@ -147,9 +151,9 @@ impl<'a> Growth<'a> {
 
     fn can_grow(&self) -> bool {
         // A round takes about as much as all before it.
-        !self.region.is_closed()
-            && self.rounds_when_full < ROUNDS_WHEN_FULL
-            && self.effort.spent() < self.effort.work / 3
+        let is_nearly_there = self.region.leak() < PROMISING_LEAK && self.is_unsettled();
+        let work = if is_nearly_there { self.effort.work / 2 } else { self.effort.work / OVERDRAFT / 3 };
+        !self.region.is_closed() && self.rounds_when_full < ROUNDS_WHEN_FULL && self.effort.spent() < work
     }
 
     /// Whether its solution needs a second opinion.
