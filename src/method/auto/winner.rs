@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use super::entry::Entry;
+use super::field::Kin;
 use super::judge::Judge;
 use super::pilot::Reading;
+use super::{Prepared, prepare_named};
 use crate::halt::{Halt, Stop};
-use crate::method::{Job, Profile, Sampler, UNFIT, Worker};
+use crate::method::{Estimator, Job, Profile, Sampler, UNFIT, Worker};
 use crate::source::{Code, Diagnostic, Span};
 
 const DISAGREEMENT: Code = Code::warning(91);
@@ -14,11 +16,17 @@ const DISAGREEMENT: Code = Code::warning(91);
 /// A runner-up that needs this many times the winner's work is no fallback.
 const SLOWEST_FALLBACK: f64 = 300.0;
 
+const RETRY_EFFORT: f64 = 1e9;
+
 struct Winner {
     /// The one in use, and those that take over in turn.
     samplers: Vec<Arc<dyn Sampler>>,
     profile: Profile,
+    /// Prepares the one in use again with far more effort, if that may mend it.
+    retry: Option<Box<Retry>>,
 }
+
+type Retry = dyn Fn(&Stop) -> Option<Box<dyn Sampler>> + Send + Sync;
 
 impl Sampler for Winner {
     fn profile(&self) -> &Profile {
@@ -30,11 +38,29 @@ impl Sampler for Winner {
     }
 
     fn fallback(&self, stop: &Stop) -> Option<Box<dyn Sampler>> {
-        match &self.samplers[1..] {
-            [] => self.samplers[0].fallback(stop),
-            rest => Some(Box::new(Self { profile: rest[0].profile().clone(), samplers: rest.to_vec() })),
+        let retried = self.retry.as_ref().and_then(|retry| retry(stop)).map(Arc::from);
+        let samplers: Vec<Arc<dyn Sampler>> = retried.into_iter().chain(self.samplers[1..].iter().cloned()).collect();
+        match samplers.first() {
+            None => self.samplers[0].fallback(stop),
+            Some(next) => Some(Box::new(Self { profile: next.profile().clone(), samplers, retry: None })),
         }
     }
+}
+
+/// A guide that improves itself may have won with a short preparation and a lucky pilot.
+fn retry(job: &Job<'_>, entry: &Entry) -> Option<Box<Retry>> {
+    if entry.candidate.kin() != Kin::LikelyPaths || !job.model().is_markov() || entry.effort > RETRY_EFFORT {
+        return None;
+    }
+    let (property, choices, seed) = (job.property.clone(), entry.candidate.choices.clone(), job.seed.named("retry"));
+    let Job { measure, memory, precision, tolerance, .. } = *job;
+    Some(Box::new(move |stop: &Stop| {
+        let (choices, usual) = (choices.clone(), Job::new(&property, seed, stop));
+        match prepare_named(&Job { measure, choices, memory, precision, tolerance, effort: RETRY_EFFORT, ..usual }) {
+            Ok(Prepared::Measure(Estimator::Sampled(sampler))) => Some(sampler),
+            _ => None,
+        }
+    }))
 }
 
 pub fn declare(job: &Job<'_>, mut entries: Vec<Entry>) -> Result<Box<dyn Sampler>, Halt> {
@@ -58,6 +84,7 @@ pub fn declare(job: &Job<'_>, mut entries: Vec<Entry>) -> Result<Box<dyn Sampler
 
     let (explanation, warning, advice) =
         (reasons(&entries, chosen), disagreement(job.span(), &entries, chosen), advice(&entries));
+    let retry = first.and_then(|first| retry(job, &entries[first]));
     let pilot_steps = entries.iter().map(Entry::steps).sum();
     let pilots = order.iter().filter_map(|&index| entries[index].pilot.take());
     let samplers: Vec<Arc<dyn Sampler>> = pilots.map(|pilot| pilot.sampler.into()).collect();
@@ -67,7 +94,7 @@ pub fn declare(job: &Job<'_>, mut entries: Vec<Entry>) -> Result<Box<dyn Sampler
     if first.is_none() {
         profile.advice = Some(advice);
     }
-    Ok(Box::new(Winner { samplers, profile }))
+    Ok(Box::new(Winner { samplers, profile, retry }))
 }
 
 fn name(entry: &Entry) -> &'static str {
