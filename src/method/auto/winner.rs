@@ -13,7 +13,8 @@ use crate::source::{Code, Diagnostic, Span};
 
 const DISAGREEMENT: Code = Code::warning(91);
 
-/// A runner-up that needs this many times the winner's work is no fallback.
+/// A runner-up that needs this many times the winner's work is no fallback. Nor is one with a few lucky hits, which
+/// make it look quicker than it is.
 const SLOWEST_FALLBACK: f64 = 300.0;
 
 const RETRY_EFFORT: f64 = 1e9;
@@ -70,6 +71,7 @@ pub fn declare(job: &Job<'_>, mut entries: Vec<Entry>) -> Result<Box<dyn Sampler
     order.retain(|&index| {
         Some(index) == first
             || judge.refuter(index).is_none()
+                && entries[index].reading.is_some_and(|reading| reading.is_believed)
                 && first.is_some_and(|first| judge.price(index) <= SLOWEST_FALLBACK * judge.price(first))
     });
     // Without any hit, the first entry gives the best bound: it is plain simulation, unless the user ruled that out.

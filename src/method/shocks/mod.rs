@@ -5,16 +5,16 @@
 //! met such a step, and its variance then shows nothing amiss. So a pilot makes each kind of rare step likely, once in a
 //! path, and compares the paths that took it with those that did not. The interval allows for the difference.
 
+mod levers;
+
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use self::levers::{BASE, Lever, with_levers};
 use super::{Job, Profile};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Frame, Kernel, Program, Walker};
-use crate::model::{
-    Binary, Command, Domain, Expr, Input, Kind, Model, Role, Table, Time, Transition, Trigger, Update, Variable,
-    VariableId,
-};
+use crate::model::{Expr, Input, Model};
 use crate::source::{Code, Diagnostic, Span};
 use crate::stats::{Shock, Shocks};
 
@@ -22,17 +22,6 @@ pub const RARE_STEP: Code = Code::warning(92);
 
 /// Enough work for a step that changes most of the paths that take it.
 pub const BRIEF_AUDIT: f64 = 2e5;
-
-/// A step is rare if its weight is at most this share of those that it may compete with.
-const RARE: f64 = 1e-3;
-const USUAL: f64 = 0.01;
-
-/// Weights are raised by powers of this, and sorted into kinds by powers of its square.
-const BASE: f64 = 4.0;
-const MOST_POWER: i32 = 490;
-
-/// A larger model would take too long to compile a second time.
-const MOST_COMMANDS: usize = 3000;
 
 /// The paths that tell whether a step is likely enough, and the most that measure its effect.
 const FEW_PATHS: usize = 12;
@@ -128,118 +117,6 @@ impl Audit {
                 .help("use `--method exact`, or ask about a stated time")
         }));
     }
-}
-
-/// Rare steps of about the same weight, and the variable that holds the power by which they are raised.
-struct Lever {
-    variable: VariableId,
-    /// The power that makes them about as likely as any step.
-    highest: i32,
-    span: Span,
-}
-
-impl Lever {
-    /// Whether its steps are the first of so many paths that a run is sure to hold them. That spares most repairable
-    /// systems the pilot.
-    fn is_a_usual_first_step(&self, program: &Program<'_>, start: &[f64]) -> bool {
-        let rate = |transition: &Transition| match (&transition.trigger, transition.weight.evaluate(start)) {
-            (Trigger::Rate, Ok(weight)) => weight,
-            (_, Ok(0.0)) => 0.0,
-            _ => f64::INFINITY,
-        };
-        let is_own = |transition: &&Transition| {
-            transition.updates.iter().any(|(variable, value)| *variable == self.variable && value.is_false())
-        };
-        let all = || program.transitions.iter();
-        all().filter(is_own).map(rate).sum::<f64>() > USUAL * all().map(rate).sum::<f64>()
-    }
-}
-
-/// A weight's size without its guards, and with 1 for each count in it.
-fn coefficient(weight: &Expr) -> f64 {
-    match weight.kind() {
-        Kind::Constant(value) => value.abs(),
-        _ if weight.size() > 200 => 1.0,
-        Kind::Require(_, [_, value]) => coefficient(value),
-        Kind::Choice([_, a, b]) | Kind::Binary(Binary::Add | Binary::Max, [a, b]) => coefficient(a).max(coefficient(b)),
-        Kind::Binary(Binary::Mul, [a, b]) => coefficient(a) * coefficient(b),
-        Kind::Binary(Binary::Div, [a, b]) => coefficient(a) / coefficient(b),
-        _ => weight.bounds().high.min(1.0),
-    }
-}
-
-fn has_rates(model: &Model, command: &Command) -> bool {
-    model.time == Time::Continuous && matches!(command.role, Role::Shared | Role::Rate)
-}
-
-/// For each kind of rare step, the rarest first, its commands. Each has a branch, or none if it is rare as a whole.
-fn rare_steps(model: &Model, with_rates: bool) -> BTreeMap<i32, Vec<(usize, Option<usize>)>> {
-    let own_weight = |command: &Command| match &command.role {
-        Role::Immediate { weight, .. } => coefficient(weight),
-        _ => 0.0,
-    };
-    let branches = model.commands.iter().filter(|command| has_rates(model, command)).flat_map(|it| &it.branches);
-    let paces = model.clocks.iter().map(|clock| clock.distribution.mean().recip());
-    let rates = branches.map(|branch| coefficient(&branch.weight)).chain(paces);
-    let fastest = rates.filter(|rate| rate.is_finite()).fold(0.0, f64::max);
-    let heaviest = model.commands.iter().map(own_weight).fold(0.0, f64::max);
-    let mut kinds: BTreeMap<i32, Vec<_>> = BTreeMap::new();
-    let is_wanted = |(_, command): &(usize, &Command)| with_rates || !has_rates(model, command);
-    for (index, command) in model.commands.iter().enumerate().filter(is_wanted) {
-        let whole = if has_rates(model, command) { fastest } else { 1.0 };
-        let shares = command.branches.iter().map(|branch| coefficient(&branch.weight) / whole);
-        let shares = (0..).map(Some).zip(shares).chain([(None, own_weight(command) / heaviest)]);
-        for (branch, share) in shares.filter(|&(_, share)| share > 0.0 && share <= RARE) {
-            kinds.entry((libm::log(share) / libm::log(BASE * BASE)).ceil() as i32).or_default().push((index, branch));
-        }
-    }
-    kinds
-}
-
-/// The model with a lever for each kind of rare step. A step that fires puts its lever back.
-fn with_levers(model: &Model, with_rates: bool) -> Option<(Model, Vec<Lever>)> {
-    let kinds = (model.commands.len() <= MOST_COMMANDS)
-        .then(|| rare_steps(model, with_rates))
-        .filter(|kinds| !kinds.is_empty())?;
-    let (mut raised, mut levers) = (model.clone(), Vec::new());
-    let powers = Table::new((0..=MOST_POWER).map(|power| BASE.powi(power)).collect());
-    // Of too many kinds, the likeliest have the largest part in the answer.
-    for (order, members) in kinds.into_iter().rev().take(Shocks::MOST / 2) {
-        let (variable, first) = (VariableId::new(raised.variables.len()), &model.commands[members[0].0]);
-        let span = members[0].1.map_or(first.span, |branch| first.branches[branch].span);
-        let domain = Domain::Range { low: 0, high: MOST_POWER };
-        raised.variables.push(Variable {
-            name: "lever".to_owned(),
-            module: None,
-            domain,
-            start: 0.0,
-            flow: None,
-            span,
-        });
-        let factor = Expr::lookup(&powers, raised.read(variable));
-        for (index, branch) in members {
-            let command = &mut raised.commands[index];
-            match (branch, &mut command.role) {
-                (Some(branch), _) => command.branches[branch].weight = &command.branches[branch].weight * &factor,
-                (None, Role::Immediate { weight, .. }) => *weight = &*weight * &factor,
-                (None, _) => {}
-            }
-            for (_, fired) in (0..).zip(&mut command.branches).filter(|(at, _)| branch.is_none_or(|it| it == *at)) {
-                if fired.updates.iter().all(|update| update.variable != variable) {
-                    fired.updates.push(Update { variable, value: 0.0.into(), span });
-                }
-            }
-        }
-        levers.push(Lever { variable, highest: (-2 * order).min(MOST_POWER), span });
-    }
-    for (command, written) in raised.commands.iter_mut().zip(&model.commands) {
-        let is_raised = command.branches.iter().zip(&written.branches).any(|(a, b)| a.weight != b.weight);
-        if is_raised && !has_rates(model, command) {
-            let total = Expr::sum(command.branches.iter().map(|branch| branch.weight.clone()));
-            command.branches.iter_mut().for_each(|branch| branch.weight = &branch.weight / &total);
-        }
-    }
-    Some((raised, levers))
 }
 
 /// The subject's program on the model with levers. Its level is their sum, and its last two outputs say whether a path
