@@ -315,7 +315,7 @@ impl<'s, 'a> Answer<'s, 'a> {
             verdict: conclusion.verdict,
             test: conclusion.test.map(|(kind, guarantee)| TestReport { kind, guarantee }),
             health: conclusion.health,
-            samples: self.tracks().map(Track::samples).sum(),
+            samples: self.tracks().map(|track| track.samples() + track.inherited_samples()).sum(),
             steps: self.tracks().map(Track::steps).sum(),
             ..self.unprepared()
         };

@@ -7,7 +7,7 @@ use crate::halt::{Halt, Stop};
 use crate::jit::{ABREAST, Seed};
 use crate::method::{Batch, Profile, Rider, Sampler, Values, Worker};
 use crate::source::Diagnostic;
-use crate::stats::{Nature, Tally};
+use crate::stats::{Affine, Nature, Tally};
 
 /// Batches grow until they take this many steps, a few milliseconds, or hold as many samples as fit a core's cache.
 const STEPS_IN_A_BATCH: f64 = 250_000.0;
@@ -176,6 +176,13 @@ pub fn scheme(profile: &Profile) -> String {
     }
     let guide = guide.map_or_else(String::new, |guide| format!(" by {guide}"));
     format!("{method}{guide} ({summary}; {offset:e} + {scale:e} x; {cost:e} steps a sample; {pilot_steps} in pilots)")
+}
+
+/// What takes the mean of a scheme's samples to the answer. Every release must be able to read it from here.
+pub fn map_of_scheme(scheme: &str) -> Option<Affine> {
+    let (offset, scale) = scheme.rsplit_once(" x; ")?.0.rsplit([';', '(']).next()?.split_once(" + ")?;
+    let (offset, scale): (f64, f64) = (offset.trim().parse().ok()?, scale.parse().ok()?);
+    (offset.is_finite() && scale.is_normal()).then_some(Affine { offset, scale })
 }
 
 #[cfg(test)]

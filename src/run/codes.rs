@@ -22,3 +22,4 @@ pub const CORRELATED: Code = Code::warning(84);
 pub const CHANGED_METHOD: Code = Code::warning(85);
 pub const UNSAVED: Code = Code::warning(86);
 pub const IDLE_RANK: Code = Code::warning(87);
+pub const INHERITED: Code = Code::warning(88);

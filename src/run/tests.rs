@@ -131,7 +131,7 @@ fn a_method_that_never_hits_gives_way() {
 }
 
 #[test]
-fn a_checkpoint_goes_on_with_the_method_that_took_over_and_with_no_other() {
+fn a_checkpoint_goes_on_with_the_method_that_took_over() {
     let folder = tempfile::tempdir().unwrap();
     let saving =
         |rel_error| Options { checkpoint: Some(folder.path().join("saved")), ..options(Method::Auto, rel_error) };
@@ -140,7 +140,33 @@ fn a_checkpoint_goes_on_with_the_method_that_took_over_and_with_no_other() {
     let (resumed, unbroken) =
         (answer(blind(), &saving(0.01)).unwrap(), answer(blind(), &options(Method::Auto, 0.01)).unwrap());
     assert_eq!((resumed.estimate, resumed.steps), (unbroken.estimate, unbroken.steps));
-    assert_eq!(answer(MadeUp::heavy_tailed(None), &saving(0.001)), Err("E0405".to_owned()));
+}
+
+/// The outcomes of two samplers that go on from one checkpoint, one after the other.
+fn in_two_releases(first: (MadeUp, f64), second: (MadeUp, f64)) -> [Outcome; 2] {
+    let folder = tempfile::tempdir().unwrap();
+    let saving =
+        |rel_error| Options { checkpoint: Some(folder.path().join("saved")), ..options(Method::Auto, rel_error) };
+    [first, second].map(|(sampler, rel_error)| answer(sampler, &saving(rel_error)).unwrap())
+}
+
+#[test]
+fn the_samples_of_another_scheme_still_count() {
+    let mut halved = MadeUp::new("halved", |uniform| uniform, None);
+    halved.profile.scale = 2.0;
+    let [before, after] = in_two_releases((halved, 0.001), (MadeUp::sound(), 0.0009));
+    // Both have the relative variance 1/3, so the width takes 1.96² / 3 / 0.0009² samples in all.
+    assert!((1.55e6..1.75e6).contains(&(after.samples as f64)) && before.samples > 1_200_000, "{}", after.samples);
+    assert!(warnings(&after).is_empty());
+    assert!((after.estimate.unwrap() - 1.0).abs() < 2.0 * after.interval.half_width());
+}
+
+#[test]
+fn the_samples_of_another_scheme_are_left_out_if_the_new_ones_contradict_them() {
+    let too_low = MadeUp::new("too low", |uniform| uniform, None);
+    let [_, after] = in_two_releases((too_low, 0.002), (MadeUp::sound(), 0.01));
+    assert_eq!(warnings(&after), ["W0088"]);
+    assert!((after.estimate.unwrap() - 1.0).abs() < 2.0 * after.interval.half_width());
 }
 
 #[test]

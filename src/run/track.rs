@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::batches::{Drawn, scheme};
+use super::batches::{Drawn, map_of_scheme, scheme};
 use super::codes::{
-    CHANGED_METHOD, CORRELATED, CUT_OFF, FEW_SAMPLES, FOREIGN_CHECKPOINT, NO_HITS, UNFIT_STATISTICS, UNHEALTHY,
+    CHANGED_METHOD, CORRELATED, CUT_OFF, FEW_SAMPLES, FOREIGN_CHECKPOINT, INHERITED, NO_HITS, UNFIT_STATISTICS,
+    UNHEALTHY,
 };
 use super::{Figures, detached};
 use crate::halt::{Halt, Stop};
 use crate::method::{Profile, RARE_STEP, Sampler};
 use crate::source::Diagnostic;
-use crate::stats::{Doubt, Estimator, Evidence, Goal, Health, Standing};
+use crate::stats::{Doubt, Estimator, Evidence, Goal, Health, Standing, Tally};
 
 pub struct Track {
     pub measure: usize,
@@ -51,29 +52,24 @@ impl Track {
         saved: Option<SavedTrack>,
         stop: &Stop,
     ) -> Result<Self, Halt> {
-        let Some(SavedTrack { scheme: saved_scheme, was_hurried, given_up, next_batch, evidence, .. }) = saved else {
-            let estimator = estimator(sampler.profile(), goal, Evidence::default())?;
-            return Ok(Self {
-                measure,
-                sampler,
-                estimator,
-                next_batch: 0,
-                given_up: Vec::new(),
-                broken_bound: None,
-                goal,
-            });
-        };
-        let (first, sampler) = (sampler.clone(), after_fallbacks(sampler, given_up.len() as u32, stop)?);
-        let scheme = scheme(sampler.profile());
-        if scheme != saved_scheme && was_hurried {
-            return Self::new(measure, first, goal, None, stop);
-        }
-        if scheme != saved_scheme {
-            return Err(Diagnostic::new(FOREIGN_CHECKPOINT, "the checkpoint holds samples of another sampling scheme")
-                .note(format!("it has: {saved_scheme}"))
-                .note(format!("this run has: {scheme}"))
-                .help("go on with the version of Seldom that wrote it, or name another file to start anew")
-                .into());
+        let (mut sampler, mut given_up, mut next_batch, mut evidence) = (sampler, Vec::new(), 0, Evidence::default());
+        if let Some(saved) = saved {
+            let in_use = after_fallbacks(sampler.clone(), saved.given_up.len() as u32, stop)?;
+            // A new scheme's random streams follow on from the old one's, so that their samples are independent.
+            next_batch = saved.next_batch;
+            if scheme(in_use.profile()) == saved.scheme {
+                (sampler, given_up, evidence) = (in_use, saved.given_up, saved.evidence);
+            } else if saved.was_hurried {
+                evidence = saved.evidence.only_inherited();
+                next_batch *= u64::from(evidence.inherited().next().is_some());
+            } else {
+                let map = map_of_scheme(&saved.scheme).ok_or_else(|| {
+                    Diagnostic::new(FOREIGN_CHECKPOINT, "the checkpoint holds samples of an unknown sampling scheme")
+                        .note(format!("it has: {}", saved.scheme))
+                        .help("go on with the version of Seldom that wrote it, or name another file to start anew")
+                })?;
+                evidence = saved.evidence.bequeath(map);
+            }
         }
         let estimator = estimator(sampler.profile(), goal, evidence)?;
         Ok(Self { measure, sampler, estimator, next_batch, given_up, broken_bound: None, goal })
@@ -102,10 +98,17 @@ impl Track {
         self.estimator.tally().samples()
     }
 
+    /// Those that another scheme drew, if they enter the result.
+    pub fn inherited_samples(&self) -> u64 {
+        let inherited = self.estimator.evidence().inherited().map(Tally::samples);
+        inherited.sum::<u64>() * u64::from(self.estimator.uses_inherited())
+    }
+
     /// All steps, also those of pilots and of methods that were given up.
     pub fn steps(&self) -> u64 {
         self.estimator.tally().steps
             + self.profile().pilot_steps
+            + self.estimator.evidence().inherited().map(|tally| tally.steps).sum::<u64>()
             + self.given_up.iter().map(|earlier| earlier.steps).sum::<u64>()
     }
 
@@ -122,9 +125,11 @@ impl Track {
     /// Drops the samples and starts again with the method's fallback. Says whether there was one that serves the goal.
     pub fn fall_back(&mut self, stop: &Stop) -> Result<bool, Halt> {
         let Some(sampler) = fallback(&self.sampler, stop)? else { return Ok(false) };
-        let Ok(estimator) = estimator(sampler.profile(), self.goal, Evidence::default()) else { return Ok(false) };
+        let inherited = self.estimator.evidence().only_inherited();
+        let next_batch = if inherited.inherited().next().is_some() { self.next_batch } else { 0 };
+        let Ok(estimator) = estimator(sampler.profile(), self.goal, inherited) else { return Ok(false) };
         self.given_up.push(GivenUp { method: self.profile().method.to_owned(), steps: self.estimator.tally().steps });
-        (self.sampler, self.estimator, self.next_batch, self.broken_bound) = (sampler, estimator, 0, None);
+        (self.sampler, self.estimator, self.next_batch, self.broken_bound) = (sampler, estimator, next_batch, None);
         Ok(true)
     }
 
@@ -135,7 +140,17 @@ impl Track {
             Diagnostic::new(CHANGED_METHOD, message).note(format!("the result comes from `{}` alone", profile.method))
         });
         let doubts = self.estimator.conclusion().doubts.into_iter().map(|doubt| self.explain(doubt));
-        profile.warnings.iter().cloned().chain(changes).chain(self.broken_bound.clone()).chain(doubts).collect()
+        let of_the_run = changes.chain(self.unused_inheritance()).chain(self.broken_bound.clone());
+        profile.warnings.iter().cloned().chain(of_the_run).chain(doubts).collect()
+    }
+
+    fn unused_inheritance(&self) -> Option<Diagnostic> {
+        let samples: u64 = self.estimator.evidence().inherited().map(Tally::samples).sum();
+        (samples > 0 && !self.estimator.uses_inherited()).then(|| {
+            Diagnostic::new(INHERITED, format!("{samples} samples from another release do not enter the result"))
+                .note("they are too few or too uneven, contradict the new ones, or do not fit the named `--interval`")
+                .note("the checkpoint still holds them")
+        })
     }
 
     fn explain(&self, doubt: Doubt) -> Diagnostic {

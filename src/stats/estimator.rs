@@ -7,11 +7,12 @@ use serde::{Deserialize, Serialize};
 
 use super::bounded::Sums;
 use super::gauss::has_enough_effective;
+use super::inherited::{Inherited, Prior};
 use super::rule::{Reading, Rule};
 use super::test::{Decision, Test};
 use super::{
-    Claim, Conclusion, Doubt, Guarantee, Health, Interval, IntervalKind, Nature, Precision, Refusal, Snapshot, Tally,
-    TestKind, TestSettings,
+    Affine, Claim, Conclusion, Doubt, Guarantee, Health, Interval, IntervalKind, Nature, Precision, Refusal, Snapshot,
+    Tally, TestKind, TestSettings,
 };
 
 /// A run that fails its health check is checked again each time that its samples have doubled, until it has failed this
@@ -78,6 +79,25 @@ pub struct Evidence {
     /// The totals each time that the samples had grown by a quarter. A pilot ends at one of these marks.
     marks: Vec<Sums>,
     course: Course,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    inherited: Vec<Inherited>,
+}
+
+impl Evidence {
+    /// What goes on to another method when this one's own samples are dropped.
+    pub fn only_inherited(&self) -> Self {
+        Self { inherited: self.inherited.clone(), ..Self::default() }
+    }
+
+    /// What another scheme takes over from these samples, whose mean `map` takes to the answer.
+    pub fn bequeath(mut self, map: Affine) -> Self {
+        self.inherited.extend((self.tally.samples() > 0).then_some(Inherited { tally: self.tally, map }));
+        Self { inherited: self.inherited, ..Self::default() }
+    }
+
+    pub fn inherited(&self) -> impl Iterator<Item = &Tally> {
+        self.inherited.iter().map(|inherited| &inherited.tally)
+    }
 }
 
 /// The decisions so far. Unlike the samples, they belong to one goal.
@@ -118,8 +138,10 @@ impl Estimator {
                 (Precision { samples, ..Precision::default() }, Some(test))
             }
         };
-        let rule =
+        let mut rule =
             Rule::new(nature, goal.interval, goal.alpha, precision, test.as_ref().map(|test| test.claim.threshold))?;
+        let prior = Prior::of(&evidence.inherited, &nature);
+        prior.into_iter().for_each(|prior| rule.inherit(prior));
         let is_new_goal = evidence.course.goal != Some(goal);
         if is_new_goal {
             evidence.course = Course { goal: Some(goal), ..Course::default() };
@@ -148,6 +170,11 @@ impl Estimator {
 
     pub fn standing(&self) -> Standing {
         self.evidence.course.standing
+    }
+
+    /// Whether the inherited samples enter the result.
+    pub fn uses_inherited(&self) -> bool {
+        self.rule.uses_the_prior(self.tally())
     }
 
     /// The run takes no more samples than this.

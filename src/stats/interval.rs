@@ -51,7 +51,7 @@ impl Interval {
 }
 
 /// `offset + scale * x`, with a scale other than 0.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Affine {
     pub offset: f64,
     pub scale: f64,

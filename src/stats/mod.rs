@@ -10,6 +10,7 @@ mod conclusion;
 mod estimator;
 mod gauss;
 mod health;
+mod inherited;
 mod interval;
 mod moments;
 mod plan;

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::bounded::{Sums, hoeffding_count};
 use super::gauss::{Gauss, is_believable, without_hits};
+use super::inherited::Prior;
 use super::plan::{Bet, Fixed, PLANNED_SHARE};
 use super::{Affine, Guarantee, Interval, Nature, Precision, Refusal, Tally};
 
@@ -66,8 +67,10 @@ enum Plan {
         pilot: Sums,
         bet: Bet,
     },
-    /// The bound is too loose to use.
-    Gaussian,
+    /// The bound has so far looked too loose to use.
+    Loose,
+    /// It is false, or does not cover all the samples.
+    Unbounded,
 }
 
 #[derive(Clone, Debug)]
@@ -79,6 +82,7 @@ pub struct Rule {
     /// The threshold of a test, which then sets the width that matters.
     threshold: Option<f64>,
     plan: Plan,
+    prior: Option<Prior>,
 }
 
 impl Rule {
@@ -111,7 +115,7 @@ impl Rule {
             }
             _ => {}
         }
-        Ok(Self { nature, named, alpha, precision, threshold, plan: Plan::Pending })
+        Ok(Self { nature, named, alpha, precision, threshold, plan: Plan::Pending, prior: None })
     }
 
     fn fixed_formula(&self) -> Option<Fixed> {
@@ -130,12 +134,28 @@ impl Rule {
 
     /// Gives up the bound, since a sample broke it.
     pub fn forget_bound(&mut self) {
-        self.plan = Plan::Gaussian;
+        self.plan = Plan::Unbounded;
+    }
+
+    /// Lets the samples of another scheme count too, unless the user named an interval that cannot hold them.
+    pub fn inherit(&mut self, prior: Prior) {
+        if self.named.is_none() || self.is_gaussian() {
+            (self.prior, self.plan) = (Some(prior), Plan::Unbounded);
+        }
+    }
+
+    /// Whether the samples of another scheme enter the interval.
+    pub fn uses_the_prior(&self, tally: &Tally) -> bool {
+        self.with_prior(tally, self.own_gaussian(tally, self.alpha), self.alpha).is_some()
     }
 
     /// Considers ending the pilot with these samples.
     pub fn offer_pilot(&mut self, pilot: Sums) {
-        let (Plan::Pending, Some(bounds)) = (self.plan, self.nature.bounds()) else { return };
+        // A short pilot lacks the largest samples, so it makes a Gaussian interval look cheaper than it is. A run that
+        // aims at a width alone can still change its mind.
+        let may_reconsider = self.threshold.is_none() && self.precision.samples.is_none();
+        let is_open = matches!(self.plan, Plan::Pending) || may_reconsider && matches!(self.plan, Plan::Loose);
+        let Some(bounds) = self.nature.bounds().filter(|_| is_open) else { return };
         let alpha = self.alpha * PLANNED_SHARE;
         if let Some(formula) = self.fixed_formula() {
             if let Some(more) = formula.plan(pilot, &self.scaled_precision(), alpha) {
@@ -150,7 +170,7 @@ impl Rule {
             if let Some(bet) = Bet::plan(pilot, reach / unscale.scale, self.precision.samples, alpha) {
                 let cost = if self.precision.samples.is_some() { f64::INFINITY } else { self.nature.cost };
                 let is_used = self.named.is_some() || bet.is_worthwhile(cost);
-                self.plan = if is_used { Plan::Bet { pilot, bet } } else { Plan::Gaussian };
+                self.plan = if is_used { Plan::Bet { pilot, bet } } else { Plan::Loose };
             }
         }
     }
@@ -168,7 +188,7 @@ impl Rule {
 
     /// Whether the central limit theorem stands in for a bound that is missing or too loose.
     pub fn lacks_a_useful_bound(&self) -> bool {
-        self.nature.bounds().is_none() || matches!(self.plan, Plan::Gaussian)
+        self.nature.bounds().is_none() || matches!(self.plan, Plan::Loose | Plan::Unbounded)
     }
 
     pub fn is_gaussian(&self) -> bool {
@@ -244,21 +264,35 @@ impl Rule {
 
     /// The interval from the central limit theorem that misses with a chance of about `alpha`.
     pub fn read_gaussian(&self, tally: &Tally, alpha: f64) -> Reading {
-        let is_plain = self.named == Some(IntervalKind::Gauss);
+        let own = self.own_gaussian(tally, alpha);
+        let (estimate, interval) = self.with_prior(tally, own, alpha).map_or(own, |both| (Some(both.0), both.1));
+        let missed = self.nature.shocks.reach(tally, alpha);
+        let interval = Interval::new(interval.low + missed.low, interval.high + missed.high + tally.unknown_reach());
+        Reading {
+            estimate,
+            interval: interval.within(self.nature.limits),
+            kind: self.named.filter(|&kind| kind == IntervalKind::Gauss).unwrap_or(IntervalKind::ChowRobbins),
+            is_believable: is_believable(tally, &self.nature),
+        }
+    }
+
+    fn own_gaussian(&self, tally: &Tally, alpha: f64) -> (Option<f64>, Interval) {
         let gauss = Gauss::of(tally).map(|gauss| gauss.spread_at_least(self.nature.least_spread));
-        let mut interval = match gauss {
+        let interval = match gauss {
             None => Interval::EVERYTHING,
             Some(_) if tally.hits == 0 => without_hits(tally, &self.nature, alpha),
-            Some(gauss) if is_plain => gauss.plain(alpha),
+            Some(gauss) if self.named == Some(IntervalKind::Gauss) => gauss.plain(alpha),
             Some(gauss) => gauss.guarded(alpha),
         };
-        let missed = self.nature.shocks.reach(tally, alpha);
-        interval = Interval::new(interval.low + missed.low, interval.high + missed.high + tally.unknown_reach());
-        Reading {
-            estimate: gauss.map(|gauss| gauss.estimate),
-            interval: interval.within(self.nature.limits),
-            kind: if is_plain { IntervalKind::Gauss } else { IntervalKind::ChowRobbins },
-            is_believable: is_believable(tally, &self.nature),
+        (gauss.map(|gauss| gauss.estimate), interval)
+    }
+
+    fn with_prior(&self, tally: &Tally, own: (Option<f64>, Interval), alpha: f64) -> Option<(f64, Interval)> {
+        match own {
+            (Some(estimate), interval) if tally.hits > 0 && is_believable(tally, &self.nature) => {
+                self.prior?.with(estimate, interval, alpha)
+            }
+            _ => Some(self.prior?.alone(alpha)),
         }
     }
 }

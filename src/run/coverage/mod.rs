@@ -25,6 +25,8 @@ enum Source {
     Coin(f64),
     /// Weights that are uniform up to `TINY`, which this many times over is the bound that is claimed.
     Bounded(f64),
+    /// Costly weights that are alike, but for one in 200 that is at the bound, which is 25 times as high.
+    Spiked,
     /// One sample in ten has an exponential weight, as from splitting.
     Splitting,
     /// Weights whose logarithm has this standard deviation.
@@ -42,6 +44,7 @@ impl Source {
         match self {
             Self::Coin(chance) => chance,
             Self::Bounded(_) => TINY / 2.0,
+            Self::Spiked => TINY * (0.995 + 0.005 * 25.0),
             Self::Splitting => TINY / 10.0,
             Self::LogNormal(deviation) => TINY * (deviation * deviation / 2.0).exp(),
             Self::Pareto(shape) => TINY / (1.0 - shape),
@@ -54,12 +57,17 @@ impl Source {
         let range = match self {
             Self::Coin(_) => Range::YesNo,
             Self::Bounded(slack) => Range::Bounded(Interval::new(0.0, slack * TINY)),
+            Self::Spiked => Range::Bounded(Interval::new(0.0, 25.0 * TINY)),
             _ => Range::Unbounded,
         };
         let (weighted, ratio) = (!matches!(self, Self::Coin(_) | Self::Cycles), matches!(self, Self::Cycles));
         let map = Affine { offset: 0.0, scale: 1.0 };
         let hits_as_often = !weighted || matches!(self, Self::Splitting);
-        let cost = if weighted && range == Range::Unbounded { 100.0 } else { 1.0 };
+        let cost = match self {
+            Self::Spiked => 5000.0,
+            _ if weighted && range == Range::Unbounded => 100.0,
+            _ => 1.0,
+        };
         let shocks = Default::default();
         Nature { range, weighted, ratio, hits_as_often, least_spread: 0.0, shocks, map, limits: Interval::UNIT, cost }
     }
@@ -70,6 +78,7 @@ impl Source {
         match self {
             Self::Coin(chance) => (f64::from(uniform < chance), 1.0),
             Self::Bounded(_) => (TINY * uniform, 1.0),
+            Self::Spiked => (if uniform < 0.005 { 25.0 * TINY } else { TINY }, 1.0),
             Self::Splitting => (if uniform < 0.1 { TINY * exponential } else { 0.0 }, 1.0),
             Self::LogNormal(deviation) => (TINY * (deviation * random.sample::<f64, _>(StandardNormal)).exp(), 1.0),
             Self::Pareto(shape) => (TINY * (shape * exponential).exp(), 1.0),

@@ -30,6 +30,13 @@ fn default_intervals_cover_under_every_stopping_rule() {
 }
 
 #[test]
+fn a_pilot_that_lacks_the_largest_weights_does_not_cost_the_guarantee() {
+    let trials = Trials::of(Source::Spiked, estimate(relative(0.05), None), SEEDS);
+    assert!(trials.coverage() >= 1.0 - FIVE_PERCENT);
+    assert!(trials.share(|conclusion| conclusion.guarantee == Guarantee::FiniteSample) > 0.98);
+}
+
+#[test]
 fn a_change_of_measure_keeps_its_surplus_precision_as_a_margin() {
     let with = |precision, kind| Trials::of(Source::Hiding, estimate(precision, kind), 100);
     assert!(with(relative(0.05), None).coverage() >= 1.0 - FIVE_PERCENT);
