@@ -23,6 +23,8 @@ pub struct Workload {
     condition: &'static str,
     end: f64,
     rival: Option<(&'static str, Loop)>,
+    /// Whether other programs run it too.
+    is_for_others: bool,
 }
 
 /// What some paths gave, and what they took.
@@ -42,7 +44,8 @@ impl Sample {
 
 impl Workload {
     fn new(name: &str, model: PathBuf, constants: Option<&'static str>, condition: &'static str, end: f64) -> Self {
-        Self { name: name.to_owned(), model, constants, condition, end, rival: None }
+        let is_for_others = model.extension().is_some_and(|extension| extension == "sm");
+        Self { name: name.to_owned(), model, constants, condition, end, rival: None, is_for_others }
     }
 
     fn against(self, name: &'static str, rival: Loop) -> Self {
@@ -99,8 +102,7 @@ impl Workload {
         let (ours, steps) = self.measure(&self.property(), 1)?;
         let mut rivals: Vec<(&str, Sample)> =
             self.rival.iter().map(|&(name, rival)| (name, self.in_process(rival))).collect();
-        // The rings only compare Seldom with itself, and would keep the others busy for hours.
-        if self.model.extension().is_some_and(|extension| extension == "sm") && !self.name.starts_with("ring") {
+        if self.is_for_others {
             for program in PROGRAMS.iter().filter(|program| program.path().is_some()) {
                 let sample = program.sample(self, (2e6 / steps).ceil() as usize);
                 rivals.push((program.name, sample.map_err(|error| format!("{}: {error}", program.name))?));
@@ -129,8 +131,10 @@ fn tandem() -> Workload {
         .against("by hand", by_hand::tandem)
 }
 
+/// The rings only compare Seldom with itself, and would keep the others busy for hours.
 fn ring(modules: usize) -> Workload {
-    Workload::new(&format!("ring of {modules}"), models::ring(modules), None, "x0 > 1", 10_000.0 / modules as f64)
+    let (name, end) = (format!("ring of {modules}"), 10_000.0 / modules as f64);
+    Workload { is_for_others: false, ..Workload::new(&name, models::ring(modules), None, "x0 > 1", end) }
 }
 
 pub fn steps() -> Result<(), String> {

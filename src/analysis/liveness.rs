@@ -71,7 +71,7 @@ pub fn find_breach(model: &Model, graph: &LocalGraph, clock: ClockId, surely: bo
         }
         expired.extend(graph.edges[state].iter().filter(|edge| waits(edge.command) && keeps(edge)).map(|edge| edge.to));
     }
-    let expired = graph.spread(expired, keeps);
+    let expired = graph.spread(expired, |_, edge| keeps(edge));
     let mut suspects = (0..graph.states.len()).filter(|&state| expired[state] && graph.resting[state]);
     suspects.find_map(|state| waiting(state).find(|&&(_, sure)| sure || !surely).map(|&(id, _)| (state, id)))
 }

@@ -284,15 +284,15 @@ pub fn may_and_must(condition: &Expr, known: &FxHashSet<VariableId>) -> (Expr, E
 impl LocalGraph {
     /// Which states the start leads to along the edges that pass a test.
     pub fn reached(&self, follows: impl Fn(&Edge) -> bool) -> Vec<bool> {
-        self.spread(vec![0], follows)
+        self.spread(vec![0], |_, edge| follows(edge))
     }
 
-    /// Which states these lead to along the edges that pass a test.
-    pub fn spread(&self, mut pending: Vec<usize>, follows: impl Fn(&Edge) -> bool) -> Vec<bool> {
+    /// Which states these lead to along the edges that pass a test, which sees an edge's source too.
+    pub fn spread(&self, mut pending: Vec<usize>, follows: impl Fn(usize, &Edge) -> bool) -> Vec<bool> {
         let mut seen = vec![false; self.states.len()];
         while let Some(state) = pending.pop() {
             if !std::mem::replace(&mut seen[state], true) {
-                pending.extend(self.edges[state].iter().filter(|edge| follows(edge)).map(|edge| edge.to));
+                pending.extend(self.edges[state].iter().filter(|edge| follows(state, edge)).map(|edge| edge.to));
             }
         }
         seen

@@ -33,7 +33,7 @@ impl OneWay {
         for (from, edges) in self.graph.edges.iter().enumerate() {
             edges.iter().for_each(|edge| sources[edge.to].push(from));
         }
-        let (mut is_lost, mut pending) = (self.graph.spread(vec![state], |_| true), vec![state]);
+        let (mut is_lost, mut pending) = (self.graph.spread(vec![state], |_, _| true), vec![state]);
         while let Some(returning) = pending.pop() {
             if std::mem::take(&mut is_lost[returning]) {
                 pending.extend(&sources[returning]);

@@ -25,13 +25,8 @@ fn longest_stay_away(explorer: &mut Explorer<'_>, variable: VariableId) -> Optio
     let rate = |edge: &Edge| Some(explorer.pace(explorer.model.command(edge.command))? * edge.weight);
     let leaving = |state: usize| graph.edges[state].iter().filter(move |edge| edge.to != state);
     let total = |state: usize| leaving(state).map(rate).sum::<Option<f64>>().filter(|&total| total > 0.0);
-    let (mut is_likely, mut pending) = (vec![false; graph.states.len()], vec![0]);
-    while let Some(state) = pending.pop() {
-        if !std::mem::replace(&mut is_likely[state], true) {
-            let follows = |edge: &&Edge| rate(edge).zip(total(state)).is_none_or(|(own, all)| own >= UNLIKELY * all);
-            pending.extend(leaving(state).filter(follows).map(|edge| edge.to));
-        }
-    }
+    let follows = |from: usize, edge: &Edge| rate(edge).zip(total(from)).is_none_or(|(own, all)| own >= UNLIKELY * all);
+    let is_likely = graph.spread(vec![0], follows);
     let stays = || (0..graph.states.len()).filter_map(|state| Some((state, total(state)?.recip())));
     let has_an_end = (0..graph.states.len()).any(|state| leaving(state).next().is_none());
     let usual = stays().filter(|&(state, _)| is_likely[state] && !has_an_end).max_by(|a, b| a.1.total_cmp(&b.1));

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::wells::has_a_well;
-use super::{Estimator, Job, Method, Profile, Sampler, Solution, Values, Worker, plain};
+use super::{Estimator, Job, Method, Profile, Recast, Sampler, Solution, Values, plain};
 use crate::analysis::{OneWay, markov_twin};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Kernel, Observer, Program, Walker};
@@ -18,30 +18,13 @@ const LINGERING: Code = Code::warning(94);
 const SETTLING_STEPS: f64 = 2e4;
 const LEG: u64 = 1 << 14;
 
-struct Warned {
-    sampler: Box<dyn Sampler>,
-    warning: Diagnostic,
-    profile: Profile,
-}
-
+/// Whatever takes over from it has the warning too.
 fn warned(sampler: Box<dyn Sampler>, warning: Diagnostic) -> Box<dyn Sampler> {
-    let mut profile = sampler.profile().clone();
+    let (mut profile, sampler): (_, Arc<dyn Sampler>) = (sampler.profile().clone(), sampler.into());
     profile.warnings.push(warning.clone());
-    Box::new(Warned { sampler, warning, profile })
-}
-
-impl Sampler for Warned {
-    fn profile(&self) -> &Profile {
-        &self.profile
-    }
-
-    fn worker(&self) -> Box<dyn Worker + '_> {
-        self.sampler.worker()
-    }
-
-    fn fallback(&self, stop: &Stop) -> Option<Box<dyn Sampler>> {
-        Some(warned(self.sampler.fallback(stop)?, self.warning.clone()))
-    }
+    let first = sampler.clone();
+    let fallback = move |stop: &Stop| Some(warned(first.fallback(stop)?, warning.clone()));
+    Box::new(Recast { sampler, profile, fallback: Box::new(fallback) })
 }
 
 pub fn check(job: &Job<'_>, estimator: Estimator) -> Result<Estimator, Halt> {

@@ -20,6 +20,7 @@ pub use job::{Choices, Composition, Importance, Job, Method};
 pub use observe::observe;
 pub use plain::{Company, Rider, Seat, regeneration_state};
 pub use sampler::{Batch, Profile, Sampler, Values, Worker};
+use sampler::{Fallback, Recast};
 pub use shocks::RARE_STEP;
 pub use traps::Traps;
 

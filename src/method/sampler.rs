@@ -1,5 +1,7 @@
 //! What every simulation method gives: independent samples in numbered batches, and what is known about them.
 
+use std::sync::Arc;
+
 use super::Seat;
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
@@ -22,6 +24,30 @@ pub trait Sampler: Send + Sync {
     /// Set if its first samples come from paths that other properties use too.
     fn seat(&self) -> Option<&Seat> {
         None
+    }
+}
+
+/// A sampler's own samples under another profile, and with another method to take over.
+pub struct Recast {
+    pub sampler: Arc<dyn Sampler>,
+    pub profile: Profile,
+    pub fallback: Fallback,
+}
+
+/// Prepares the method that takes over.
+pub type Fallback = Box<dyn Fn(&Stop) -> Option<Box<dyn Sampler>> + Send + Sync>;
+
+impl Sampler for Recast {
+    fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    fn worker(&self) -> Box<dyn Worker + '_> {
+        self.sampler.worker()
+    }
+
+    fn fallback(&self, stop: &Stop) -> Option<Box<dyn Sampler>> {
+        (self.fallback)(stop)
     }
 }
 

@@ -8,7 +8,7 @@ use super::judge::Judge;
 use super::pilot::Reading;
 use super::{Prepared, prepare_named};
 use crate::halt::{Halt, Stop};
-use crate::method::{Estimator, Job, Profile, Sampler, UNFIT, Worker};
+use crate::method::{Estimator, Fallback, Job, Profile, Recast, Sampler, UNFIT};
 use crate::source::{Code, Diagnostic, Span};
 
 const DISAGREEMENT: Code = Code::warning(91);
@@ -19,37 +19,22 @@ const SLOWEST_FALLBACK: f64 = 300.0;
 
 const RETRY_EFFORT: f64 = 1e9;
 
-struct Winner {
-    /// The one in use, and those that take over in turn.
-    samplers: Vec<Arc<dyn Sampler>>,
-    profile: Profile,
-    /// Prepares the one in use again with far more effort, if that may mend it.
-    retry: Option<Box<Retry>>,
-}
-
-type Retry = dyn Fn(&Stop) -> Option<Box<dyn Sampler>> + Send + Sync;
-
-impl Sampler for Winner {
-    fn profile(&self) -> &Profile {
-        &self.profile
-    }
-
-    fn worker(&self) -> Box<dyn Worker + '_> {
-        self.samplers[0].worker()
-    }
-
-    fn fallback(&self, stop: &Stop) -> Option<Box<dyn Sampler>> {
-        let retried = self.retry.as_ref().and_then(|retry| retry(stop)).map(Arc::from);
-        let samplers: Vec<Arc<dyn Sampler>> = retried.into_iter().chain(self.samplers[1..].iter().cloned()).collect();
-        match samplers.first() {
-            None => self.samplers[0].fallback(stop),
-            Some(next) => Some(Box::new(Self { profile: next.profile().clone(), samplers, retry: None })),
+/// The first of `samplers`, with the others to take over in turn. What `retry` gives goes before them.
+fn in_turn(samplers: Vec<Arc<dyn Sampler>>, profile: Profile, retry: Option<Fallback>) -> Box<dyn Sampler> {
+    let sampler = samplers[0].clone();
+    let fallback = move |stop: &Stop| {
+        let retried = retry.as_ref().and_then(|retry| retry(stop)).map(Arc::from);
+        let rest: Vec<Arc<dyn Sampler>> = retried.into_iter().chain(samplers[1..].iter().cloned()).collect();
+        match rest.first().map(|next| next.profile().clone()) {
+            None => samplers[0].fallback(stop),
+            Some(profile) => Some(in_turn(rest, profile, None)),
         }
-    }
+    };
+    Box::new(Recast { sampler, profile, fallback: Box::new(fallback) })
 }
 
-/// A guide that improves itself may have won with a short preparation and a lucky pilot.
-fn retry(job: &Job<'_>, entry: &Entry) -> Option<Box<Retry>> {
+/// A guide that improves itself may have won with a short preparation and a lucky pilot. Far more effort may mend it.
+fn retry(job: &Job<'_>, entry: &Entry) -> Option<Fallback> {
     if entry.candidate.kin() != Kin::LikelyPaths || !job.model().is_markov() || entry.effort > RETRY_EFFORT {
         return None;
     }
@@ -96,7 +81,7 @@ pub fn declare(job: &Job<'_>, mut entries: Vec<Entry>) -> Result<Box<dyn Sampler
     if first.is_none() {
         profile.advice = Some(advice);
     }
-    Ok(Box::new(Winner { samplers, profile, retry }))
+    Ok(in_turn(samplers, profile, retry))
 }
 
 fn name(entry: &Entry) -> &'static str {

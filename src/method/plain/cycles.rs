@@ -2,7 +2,7 @@
 //! model checking", section 2.5). Holding times are replaced by their means, which keeps the ratio and lowers its variance.
 
 use super::long_run::Home;
-use super::{Ending, Endless, Plain};
+use super::{Endless, Plain};
 use crate::halt::Halt;
 use crate::jit::{Observer, Program, Stay};
 use crate::method::observe::earning;
@@ -37,7 +37,7 @@ pub(super) fn sampler(job: &Job<'_>, reward: &Reward, home: &Home) -> Result<Pla
     let program = program(model, &[reward], home);
     let mut plain = Plain::new(job, &program, Values::Unbounded)?;
     plain.ends = Some((model.is_state(&home.state), Endless::Unfit));
-    if plain.calibrate(job, &program)? == Ending::Stuck {
+    if plain.pilot(job, &program)?.is_stuck {
         return Err(no_return());
     }
     plain.profile.range = range(reward);

@@ -1,13 +1,15 @@
 //! Chooses how to simulate a long-run question: by regeneration cycles where the model keeps returning to one state,
 //! and otherwise by independent replications.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
 use super::{cycles, replications};
 use crate::analysis::renewing;
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Kernel, Observer, Program, Walker};
-use crate::method::{Estimator, Job, Sampler, Solution};
+use crate::method::{Estimator, Job, Recast, Sampler, Solution};
 use crate::model::{Expr, Input, Question, Reward};
 use crate::numeric::{Components, Cut, Effort, Scope, Space};
 
@@ -72,7 +74,7 @@ pub fn estimator(job: &Job<'_>, reward: &Reward) -> Result<Estimator, Halt> {
     let mut property = job.property.clone();
     if let Some(classes) = classes.as_ref().filter(|classes| classes.count == 1 && classes.class[0].is_none()) {
         let inside = classes.space.state(classes.class.iter().position(Option::is_some).unwrap_or(0));
-        std::sync::Arc::make_mut(&mut property.model)
+        Arc::make_mut(&mut property.model)
             .variables
             .iter_mut()
             .zip(inside)
@@ -80,19 +82,19 @@ pub fn estimator(job: &Job<'_>, reward: &Reward) -> Result<Estimator, Halt> {
     }
     let job = &Job { property: &property, ..job.clone() };
     let by_cycles = find_home(job, classes.as_ref())?.map(|home| cycles::sampler(job, reward, &home));
-    let mut plain = match by_cycles {
+    let plain = match by_cycles {
         None | Some(Err(Halt::Unfit(_))) => {
             return Ok(Estimator::Sampled(Box::new(replications::sampler(job, reward, classes.as_ref())?)));
         }
         Some(plain) => plain?,
     };
     let (property, reward, measure, seed) = (property.clone(), reward.clone(), job.measure, job.seed);
-    plain.fallback = Some(Box::new(move |stop: &Stop| {
+    let fallback = Box::new(move |stop: &Stop| {
         let replications =
             replications::sampler(&Job { measure, ..Job::new(&property, seed, stop) }, &reward, None).ok()?;
         Some(Box::new(replications) as Box<dyn Sampler>)
-    }));
-    Ok(Estimator::Sampled(Box::new(plain)))
+    });
+    Ok(Estimator::Sampled(Box::new(Recast { profile: plain.profile.clone(), sampler: Arc::new(plain), fallback })))
 }
 
 /// A state without memory that a pilot path visits often, and that no path is known to leave for good.

@@ -18,13 +18,6 @@ use std::sync::Arc;
 /// A pilot gives up on a path after this many steps at first.
 const FIRST_CUT: u64 = 1 << 22;
 
-/// Whether a rare step was seen to leave a path stuck before its end.
-#[derive(PartialEq)]
-enum Ending {
-    Usual,
-    Stuck,
-}
-
 /// What a path that can never end stands for.
 #[derive(Clone, Copy, PartialEq)]
 enum Endless {
@@ -48,10 +41,7 @@ struct Plain {
     longest: u64,
     /// The sample is one minus the output.
     negated: bool,
-    fallback: Option<Box<Fallback>>,
 }
-
-type Fallback = dyn Fn(&Stop) -> Option<Box<dyn Sampler>> + Send + Sync;
 
 pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     if let Question::LongRun(reward) = job.question() {
@@ -62,7 +52,7 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     }
     let program = program(job);
     let mut plain = Plain::of_path(job, &program)?;
-    if plain.calibrate(job, &program)? == Ending::Stuck && matches!(job.question(), Question::RewardUntil { .. }) {
+    if plain.pilot(job, &program)?.is_stuck && matches!(job.question(), Question::RewardUntil { .. }) {
         return Ok(Estimator::Known(Solution::certain("mc", f64::INFINITY, MAY_MISS)));
     }
     Ok(Estimator::Sampled(Box::new(plain)))
@@ -105,7 +95,6 @@ impl Plain {
             ends: None,
             longest: LONGEST_PATH,
             negated: false,
-            fallback: None,
         })
     }
 
@@ -153,8 +142,24 @@ impl Plain {
         Ok(plain)
     }
 
-    /// Measures the cost of a sample, and finds out how long a path is worth following and what rare steps do to it.
-    fn calibrate(&mut self, job: &Job<'_>, program: &Program<'_>) -> Result<Ending, Halt> {
+    /// Completes the profile from some paths that do not count, and says what rare steps do to them.
+    fn pilot(&mut self, job: &Job<'_>, program: &Program<'_>) -> Result<Audit, Halt> {
+        // Yes or no has a guarantee that covers any rare step.
+        let steps = self.calibrate(job)?.filter(|_| self.profile.values != Values::YesNo);
+        let Some(steps) = steps.filter(|_| self.profile.cost <= job.effort) else { return Ok(Audit::default()) };
+        let (model, ratio) = (program.model, self.profile.ratio);
+        let sample = |outputs: &[f64]| [outputs[0], if ratio { outputs[1] } else { 0.0 }];
+        let must_end = matches!(self.ends, Some((_, Endless::Infinite | Endless::Unfit)));
+        let subject =
+            Subject { model, course: Course::Plain(program), start: &model.start(), sample: &sample, steps, must_end };
+        let audit = Audit::of(job, &subject, BRIEF_AUDIT)?;
+        audit.record(&mut self.profile);
+        Ok(audit)
+    }
+
+    /// Measures the cost of a sample, and finds out how long a path is worth following. Gives the steps of a path, if
+    /// all of them ended.
+    fn calibrate(&mut self, job: &Job<'_>) -> Result<Option<f64>, Halt> {
         const ENOUGH_STEPS: u64 = 4_000;
         let (mut count, mut batch) = (2, Batch::default());
         self.longest = FIRST_CUT;
@@ -182,28 +187,7 @@ impl Plain {
         }
         let steps = batch.steps as f64 / count as f64 + 1.0;
         self.profile.cost = steps * self.kernel.cost();
-        // Yes or no has a guarantee that covers any rare step.
-        if self.profile.values == Values::YesNo || batch.unknown > 0 || self.profile.cost > job.effort {
-            return Ok(Ending::Usual);
-        }
-        let (ratio, start) = (self.profile.ratio, program.model.start());
-        let sample = |outputs: &[f64]| [outputs[0], if ratio { outputs[1] } else { 0.0 }];
-        let must_end = matches!(self.ends, Some((_, Endless::Infinite | Endless::Unfit)));
-        let audit = Audit::of(
-            job,
-            &Subject {
-                model: program.model,
-                course: Course::Plain(program),
-                start: &start,
-                sample: &sample,
-                steps,
-                must_end,
-            },
-            BRIEF_AUDIT,
-        )?;
-        let ending = if audit.is_stuck { Ending::Stuck } else { Ending::Usual };
-        audit.record(&mut self.profile);
-        Ok(ending)
+        Ok((batch.unknown == 0).then_some(steps))
     }
 }
 
@@ -216,10 +200,6 @@ impl Sampler for Plain {
         let mut traps = self.ends.as_ref().map(|(ends, _)| Traps::new(&self.model, ends));
         traps.iter_mut().for_each(|traps| traps.longest = self.longest);
         Box::new(PlainWorker { plain: self, paths: Paths::new(&self.kernel), traps })
-    }
-
-    fn fallback(&self, stop: &Stop) -> Option<Box<dyn Sampler>> {
-        self.fallback.as_ref()?(stop)
     }
 }
 

@@ -154,7 +154,7 @@ pub(super) fn sampler(job: &Job<'_>, reward: &Reward, classes: Option<&Classes<'
     // The values are bounded, but the warm-up's bias is not, so no finite-sample guarantee is claimed.
     let program = Program { model, transitions, observer };
     let mut plain = Plain::new(job, &program, Values::Unbounded)?;
-    plain.calibrate(job, &program)?;
+    plain.pilot(job, &program)?;
     let profile = &mut plain.profile;
     (profile.range, profile.summary) = ((low, high), "replications".to_owned());
     profile.pilot_steps += pilot_steps;

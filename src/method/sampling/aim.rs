@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::engine::Lottery;
+use super::lottery::Lottery;
 use super::refusal::{self, Reason};
 use crate::guide::likely::{Aim, Purpose, Start, Stepper};
 use crate::halt::Halt;

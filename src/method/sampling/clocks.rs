@@ -5,9 +5,10 @@
 //! as long as nothing happens, and weights grow like a power of the wait.
 
 use super::aim::MOST_TRANSITIONS;
-use super::engine::{MOST_STEPS, audit_cycles, complete};
+use super::engine::{audit_cycles, complete};
 use super::program::{self, COMPLETE, DURATION, REWARD};
 use super::refusal::{self, Reason};
+use super::walk::MOST_STEPS;
 use super::{guides, refine};
 use crate::analysis::{markov_twin, renewing};
 use crate::guide::likely::region::Search;

@@ -4,14 +4,16 @@
 //! each such delay is drawn, with some chance, given that it ends within the mission. Those chances are learned from the
 //! paths that reach the goal (the cross-entropy method, as in Barbot's thesis, section 3.4.6).
 
-use super::engine::MOST_STEPS;
+use std::sync::Arc;
+
 use super::refusal::{self, Reason};
+use super::walk::{self, MOST_PILOT_STEPS, MOST_STEPS};
 use crate::halt::{Halt, Stop};
-use crate::jit::{Exit, Frame, Kernel, Program, Seed, Walker};
+use crate::jit::{Fate, Frame, Kernel, Program, Seed, Walker};
 use crate::meter::Mark;
 use crate::method::shocks::{Audit, BRIEF_AUDIT, Course, Subject};
-use crate::method::{Batch, Estimator, Job, Profile, Sampler, Values, Worker, observe};
-use crate::model::{Clock, ClockId, Distribution, Model, Question};
+use crate::method::{Batch, Estimator, Job, Profile, Sampler, Traps, Values, Worker, observe};
+use crate::model::{Clock, ClockId, Distribution, Expr, Model, Question};
 
 /// A delay is long if it ends within the mission with less than this chance.
 const LONG: f64 = 0.25;
@@ -23,8 +25,6 @@ const STAGES: u64 = 4;
 const STAGE_PATHS: usize = 2000;
 const STAGE_WORK: f64 = 2e6;
 const FEWEST_PATHS: usize = 16;
-const MOST_PILOT_STEPS: u64 = 1 << 20;
-const LEG: u64 = 1 << 12;
 
 /// The share of a stage's finding in the next stage's chances.
 const SMOOTHING: f64 = 0.7;
@@ -39,6 +39,9 @@ struct Life {
 }
 
 struct Early {
+    model: Arc<Model>,
+    /// Where a path may end.
+    ends: Expr,
     kernel: Kernel,
     mission: f64,
     lives: Vec<Life>,
@@ -51,7 +54,7 @@ struct Follower<'a> {
     frame: Frame,
     /// For each life, whether it ended within the mission on the last path.
     were_early: Vec<bool>,
-    most_steps: u64,
+    traps: Traps<'a>,
 }
 
 fn is_long(early: f64) -> bool {
@@ -77,8 +80,14 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     let profile =
         Profile { weighted: true, least_spread: 1.0, offset, scale, range: (0.0, 1.0), ..super::profile(job, None) };
     let program = Program { model, transitions, observer };
-    let mut early =
-        Early { kernel: Kernel::for_walks(&program, job.stop)?, mission: until.to, lives: Vec::new(), profile };
+    let mut early = Early {
+        model: job.property.model.clone(),
+        ends: !&until.hold | &until.goal | until.to.is_finite(),
+        kernel: Kernel::for_walks(&program, job.stop)?,
+        mission: until.to,
+        lives: Vec::new(),
+        profile,
+    };
     early.find_lives(job)?;
     if early.lives.is_empty() {
         return Err(outside("a delay that runs from the start must seldom end before a path does"));
@@ -103,8 +112,9 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
 
 impl Early {
     fn follower(&self, seed: Seed, most_steps: u64) -> Follower<'_> {
-        let mut walker = Walker::new(&self.kernel, seed);
-        Follower { early: self, frame: walker.start(), walker, were_early: Vec::new(), most_steps }
+        let (mut walker, mut traps) = (Walker::new(&self.kernel, seed), Traps::new(&self.model, &self.ends));
+        traps.longest = most_steps;
+        Follower { early: self, frame: walker.start(), walker, were_early: Vec::new(), traps }
     }
 
     /// Without a time bound, the mission lasts as long as the longest of a few plain paths.
@@ -176,7 +186,8 @@ impl Early {
 impl Follower<'_> {
     /// A path's weight, and whether it reached the goal. `None` if it was cut off.
     fn path(&mut self, stop: &Stop) -> Result<(f64, Option<bool>), Halt> {
-        let Self { early: Early { kernel, mission, lives, .. }, walker, frame, were_early, most_steps } = self;
+        let Self { early: Early { kernel, mission, lives, .. }, walker, frame, were_early, traps } = self;
+        stop.check()?;
         walker.restart(frame);
         were_early.clear();
         let mut weight = 1.0;
@@ -188,13 +199,11 @@ impl Follower<'_> {
             weight /= 1.0 - life.forced + if is_early { life.forced / life.early } else { 0.0 };
             were_early.push(is_early);
         }
-        for _ in 0..*most_steps / LEG {
-            stop.check()?;
-            if walker.advance(frame, f64::NEG_INFINITY..f64::INFINITY, LEG)? == Exit::Done {
-                return Ok((weight, Some(kernel.output(frame, 0) != 0.0)));
-            }
-        }
-        Ok((weight, None))
+        let reached = match walk::run((walker, frame, kernel), traps, stop, None)? {
+            None => Some(kernel.output(frame, 0) != 0.0),
+            Some(fate) => (fate == Fate::Trapped).then_some(false),
+        };
+        Ok((weight, reached))
     }
 }
 
@@ -211,6 +220,7 @@ impl Sampler for Early {
 impl Worker for Follower<'_> {
     fn fill(&mut self, seed: Seed, count: usize, batch: &mut Batch, stop: &Stop) -> Result<(), Halt> {
         self.walker.reseed(seed);
+        self.traps.forget();
         for _ in 0..count {
             let (weight, reached) = self.path(stop)?;
             batch.values.push(if reached == Some(true) { weight } else { 0.0 });

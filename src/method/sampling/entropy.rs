@@ -5,7 +5,8 @@
 //! those paths, weighted by their likelihood ratios, are likeliest.
 
 use super::bias::{Bias, Pace};
-use super::engine::{Engine, Lottery};
+use super::engine::Engine;
+use super::lottery::Lottery;
 use super::program::{self, RATIO_SO_FAR, REGISTERS, SUCCESS};
 use super::refusal::{self, ADAPTIVE, Reason};
 use super::strata::Strata;

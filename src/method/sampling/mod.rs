@@ -11,10 +11,12 @@ mod early;
 mod engine;
 mod entropy;
 mod guides;
+mod lottery;
 mod program;
 mod refine;
 pub mod refusal;
 mod strata;
+mod walk;
 
 pub use bias::{Bias, Bound, Form, Pace};
 pub use early::has_long_lives;

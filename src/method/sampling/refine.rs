@@ -398,11 +398,11 @@ fn best(
             && MINOR_ROUTE * best.pilot.mean > whole
     {
         best.engine
-            .profile_mut()
+            .profile
             .warnings
             .push(refusal::doubtful_guide(job, "the guide had not settled when its preparation ended"));
     }
-    let explanation = &mut best.engine.profile_mut().explanation;
+    let explanation = &mut best.engine.profile.explanation;
     *explanation += &format!("{}\nThe pilots:\n{}", growth.region.explanation(), contest.lines.join("\n"));
     if best.bias.known > 0.0 {
         *explanation += &format!("\nThe paths that stay among the states have the chance {:.6e}.", best.bias.known);
@@ -473,8 +473,8 @@ pub fn estimator<'a>(
 pub fn adaptive<'a>(job: &Job<'a>, aim: &'a Aim<'a>) -> Result<(Bias, String), Halt> {
     let (search, began) = (Search::Scouting(job.seed.named("scout")), Mark::now());
     let growth = Growth::new(job, aim, search).map_err(|cut| refusal::of_cut(job, cut))?;
-    let mut best = best(job, growth, None, &super::profile(job, "adaptive"), (began, 0.0))?;
-    Ok((best.bias, best.engine.profile_mut().explanation.clone()))
+    let best = best(job, growth, None, &super::profile(job, "adaptive"), (began, 0.0))?;
+    Ok((best.bias, best.engine.profile.explanation.clone()))
 }
 
 /// Splitting needs the guide only roughly, so no pilot judges it.

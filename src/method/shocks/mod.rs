@@ -1,9 +1,9 @@
 //! Finds single rare steps that would change the answer, such as a breakdown with a rate of 1e-8.
 //!
-//! Plain simulation and splitting take each step as often as the model does, and importance sampling favours only
-//! those that lead to the goal. A run can reach its precision before it has
-//! met such a step, and its variance then shows nothing amiss. So a pilot makes each kind of rare step likely, once in a
-//! path, and compares the paths that took it with those that did not. The interval allows for the difference.
+//! Plain simulation and splitting take each step as often as the model does, and importance sampling favours only those
+//! that lead to the goal. A run can reach its precision before it has met such a step, and its variance then shows
+//! nothing amiss. So a pilot makes each kind of rare step likely, once in a path, and compares the paths that took it
+//! with those that did not. The interval allows for the difference.
 
 mod levers;
 
@@ -105,11 +105,11 @@ impl Audit {
         Self { shocks: self.shocks.into_iter().flat_map(sides).collect(), ..self }
     }
 
-    pub fn record(mut self, profile: &mut Profile) {
-        let part = |(shock, _): &(Shock, Span)| shock.chance * shock.value.abs();
-        self.shocks.sort_by(|a, b| part(b).total_cmp(&part(a)));
-        profile.shocks = Shocks::of(self.shocks.iter().map(|(shock, _)| *shock));
-        profile.rare_step = self.shocks.first().map(|&(_, span)| span);
+    pub fn record(&self, profile: &mut Profile) {
+        let (mut shocks, part) = (self.shocks.clone(), |(shock, _): &(Shock, Span)| shock.chance * shock.value.abs());
+        shocks.sort_by(|a, b| part(b).total_cmp(&part(a)));
+        profile.shocks = Shocks::of(shocks.iter().map(|(shock, _)| *shock));
+        profile.rare_step = shocks.first().map(|&(_, span)| span);
         profile.pilot_steps += self.steps;
         profile.warnings.extend(self.escape.map(|span| {
             Diagnostic::new(RARE_STEP, "a rare step may change the answer for longer than a pilot could follow")
