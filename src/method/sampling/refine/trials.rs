@@ -1,39 +1,17 @@
-//! Sampling with a solved region as its guide. The region grows for as long as that costs less than the samples that
-//! it saves.
+//! Tries the biases of a growing region in pilots, and keeps the best.
 
-use super::bias::{Bias, Pace, Shortcuts};
-use super::engine::{self, Engine, Pilot};
-use super::refusal::{self, Reason};
-use super::strata::Strata;
-use crate::guide::Guide;
-use crate::guide::likely::region::{Region, Search};
-use crate::guide::likely::{Aim, Purpose};
+use super::growth::{Estimate, Growth, NO_DOUBT, ROUNDS_WHEN_FULL, SMALL_LEAK};
+use crate::guide::likely::Purpose;
 use crate::halt::Halt;
 use crate::meter::Mark;
-use crate::method::{Estimator, Job, Profile};
+use crate::method::sampling::bias::Bias;
+use crate::method::sampling::engine::{Engine, Pilot};
+use crate::method::sampling::refusal::{self, Reason};
+use crate::method::{Job, Profile};
 use crate::numeric::{Cut, Effort};
-
-/// Growth that costs less than this is not weighed against anything: compiling a pilot would cost nearly as much.
-const CHEAP_WORK: u64 = 1 << 25;
-
-/// A region with less doubt than this is as good as an interval of a thousand samples can show.
-const NO_DOUBT: f64 = 0.001;
 
 /// With this, the interval of a thousand samples is about as wide as the doubt.
 const SPREAD_PER_DOUBT: f64 = 16.0;
-
-/// With a larger leak, the known part of the answer would hide how poorly the rest is sampled.
-const SMALL_LEAK: f64 = 0.05;
-
-/// A region with a smaller leak is likely to settle soon, and may take this much work to do so.
-const PROMISING_LEAK: f64 = 0.5;
-const SETTLING_WORK: u64 = 1 << 29;
-
-/// It may also take this many times its effort, since the chooser's next turn would start all over.
-const OVERDRAFT: u64 = 2;
-
-/// Splitting can live with this much doubt.
-const ROUGH_DOUBT: f64 = 0.25;
 
 /// While a region is unsettled, a potential alone is tried too, for this many stages in each round.
 const STAGES: usize = 3;
@@ -41,9 +19,6 @@ const STAGES: usize = 3;
 /// So many stages come first in which variables that look alike are treated alike.
 const TIED_STAGES: usize = 6;
 const MOST_ROUNDS: usize = 24;
-
-/// A full region gets this many more rounds to exchange its states.
-const ROUNDS_WHEN_FULL: usize = 10;
 
 const PILOT_SAMPLES: usize = 2048;
 const LEAST_PILOT_WORK: f64 = 2e6;
@@ -61,54 +36,13 @@ const RISE: f64 = 1.15;
 /// By Markov's inequality, any pilot's mean is seldom too high by this factor.
 const LUCKIEST: f64 = 32.0;
 
-/// The share of the answer that the sum over dominant paths may leave to sampling.
-const DOMINANT_ACCURACY: f64 = 1e-4;
-
-/// The estimators of Reijsbergen's chapter 6. The dominant paths are those that stay in the region.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Estimate {
-    Plain,
-    /// The dominant paths count with their known chance, and as zero when they are drawn.
-    Plus,
-    /// They are never drawn.
-    PlusPlus,
-}
-
-impl Estimate {
-    pub const NAMES: &[&str] = &["plain", "plus", "plus-plus"];
-
-    fn has_sum(aim: &Aim<'_>) -> bool {
-        !aim.until.is_timed() && matches!(aim.purpose, Purpose::Chance)
-    }
-
-    fn named(job: &Job<'_>, aim: &Aim<'_>, name: &str) -> Result<Self, Halt> {
-        match name {
-            "plus-plus" if Self::has_sum(aim) => Ok(Self::PlusPlus),
-            "plus" if Self::has_sum(aim) => Ok(Self::Plus),
-            "plain" => Ok(Self::Plain),
-            _ => {
-                let cause = format!("the variant `{name}` is for the chance of a path without a time bound");
-                Err(refusal::of(job, Reason::Structure(cause, "--variant plain")))
-            }
-        }
-    }
-}
-
-/// A region, and what its growth has cost.
-struct Growth<'a> {
-    aim: &'a Aim<'a>,
-    region: Region<'a>,
-    effort: Effort<'a>,
-    rounds_when_full: usize,
-}
-
 /// A bias, with what a pilot thought of it.
-struct Trial {
-    bias: Bias,
-    engine: Engine,
-    pilot: Pilot,
+pub struct Trial {
+    pub bias: Bias,
+    pub engine: Engine,
+    pub pilot: Pilot,
     /// How many it holds.
-    states: usize,
+    pub states: usize,
     /// The work that the run would take, in steps. Infinite if the pilot is not to be believed.
     work: f64,
 }
@@ -135,94 +69,6 @@ struct Contest<'a> {
     /// How many more potentials are to be tried before any trial is accepted.
     owed_stages: usize,
     lines: Vec<String>,
-}
-
-impl<'a> Growth<'a> {
-    fn new(job: &Job<'a>, aim: &'a Aim<'a>, search: Search) -> Result<Self, Cut> {
-        Self::within(job.allowance(), aim, search, CHEAP_WORK)
-    }
-
-    fn within(mut effort: Effort<'a>, aim: &'a Aim<'a>, search: Search, cheap: u64) -> Result<Self, Cut> {
-        effort.work = effort.work.saturating_mul(OVERDRAFT);
-        let mut growth = Self { aim, region: Region::new(aim, search, &mut effort)?, effort, rounds_when_full: 0 };
-        growth.grow_while(NO_DOUBT, cheap)?;
-        Ok(growth)
-    }
-
-    fn can_grow(&self) -> bool {
-        // A round takes about as much as all before it.
-        let is_nearly_there = self.region.leak() < PROMISING_LEAK && self.is_unsettled();
-        let work = if is_nearly_there { self.effort.work / 2 } else { self.effort.work / OVERDRAFT / 3 };
-        !self.region.is_closed() && self.rounds_when_full < ROUNDS_WHEN_FULL && self.effort.spent() < work
-    }
-
-    /// Whether its solution needs a second opinion.
-    fn is_unsettled(&self) -> bool {
-        self.region.can_learn() && self.region.doubt() > SMALL_LEAK
-    }
-
-    /// Whether a few more rounds may settle it. It is then a far safer guide than any potential.
-    fn is_promising(&self) -> bool {
-        self.is_unsettled()
-            && self.region.leak() < PROMISING_LEAK
-            && self.rounds_when_full < 4
-            && self.effort.spent() < SETTLING_WORK
-    }
-
-    /// Whether one region can be trusted with all these routes: it has settled, and none of them is long.
-    fn serves(&mut self, routes: &[Aim<'_>]) -> Result<bool, Cut> {
-        let mut serves = self.region.doubt() <= 5.0 * NO_DOUBT;
-        for route in routes {
-            serves = serves && self.region.is_near(route, &mut self.effort)?;
-        }
-        Ok(serves || routes.is_empty() || self.region.is_closed())
-    }
-
-    /// Leaves the rounds of a full region for when there are paths to learn from.
-    fn grow_while(&mut self, doubt: f64, work: u64) -> Result<(), Cut> {
-        while self.can_grow() && self.rounds_when_full < 2 && self.region.doubt() > doubt && self.effort.spent() < work
-        {
-            self.grow()?;
-        }
-        Ok(())
-    }
-
-    fn grow(&mut self) -> Result<(), Cut> {
-        self.rounds_when_full += usize::from(self.region.is_full());
-        self.region.improve(&mut self.effort)
-    }
-
-    fn bias(&mut self, estimate: Estimate) -> Result<Bias, Cut> {
-        let shortcuts = self.region.shortcuts()?;
-        let tables = self.region.tables();
-        let pace = Pace::Scaled(self.region.slices().clone());
-        let mut bias = Bias {
-            starts: self.region.starts(),
-            guide: Some(tables.chance()),
-            shortcuts: shortcuts.map(|(numbers, exits)| Shortcuts { number: tables.of_node(&numbers), exits }),
-            ..Bias::of_factors(self.aim, tables.factors(&Bias::slice()), pace)
-        };
-        match estimate {
-            Estimate::Plain => {}
-            Estimate::Plus => {
-                // What the sum leaves out is not sampled either, so it has to be negligible.
-                let dominant = self.region.dominant(f64::EPSILON, &mut self.effort)?;
-                if dominant.rest <= 1e-12 {
-                    (bias.known, bias.counts_after) = (dominant.chance, Some(tables.is_outside()));
-                }
-            }
-            Estimate::PlusPlus => {
-                let dominant = self.region.dominant(DOMINANT_ACCURACY, &mut self.effort)?;
-                (bias.known, bias.starts) = (dominant.chance, dominant.others);
-            }
-        }
-        Ok(bias)
-    }
-
-    fn potential_bias(&mut self, tied: bool) -> Result<Bias, Cut> {
-        let (factors, starts) = self.region.potential_alone(&Bias::slice(), tied, &mut self.effort)?;
-        Ok(Bias { starts, ..Bias::of_factors(self.aim, factors, Pace::Scaled(self.region.slices().clone())) })
-    }
 }
 
 impl Contest<'_> {
@@ -362,7 +208,7 @@ fn margin(pilot: &Pilot) -> f64 {
 }
 
 /// Grows the region and tries it, until the run would cost no more than that has.
-fn best(
+pub fn best(
     job: &Job<'_>,
     mut growth: Growth<'_>,
     variant: Option<Estimate>,
@@ -408,81 +254,4 @@ fn best(
         *explanation += &format!("\nThe paths that stay among the states have the chance {:.6e}.", best.bias.known);
     }
     Ok(best)
-}
-
-/// A sampler for each route that can be taken. They share the states and the work. `None` if no route can be taken.
-fn by_routes(
-    job: &Job<'_>,
-    routes: &[Aim<'_>],
-    variant: Option<Estimate>,
-    profile: &Profile,
-    mut whole: f64,
-) -> Result<Option<Strata>, Halt> {
-    let (mut parts, mut states, mut sum) = (Vec::new(), job.allowance().states, 0.0);
-    for (number, route) in routes.iter().enumerate() {
-        let job = &Job { seed: job.seed.child(number as u64), effort: job.effort / routes.len() as f64, ..job.clone() };
-        let (mut effort, began) = (job.allowance(), Mark::now());
-        (effort.states, effort.memory) = (states / (routes.len() - number), effort.memory / routes.len());
-        let growth = Growth::within(effort, route, Search::Scouting(job.seed.named("scout")), CHEAP_WORK / 2);
-        let growth = growth.map_err(|cut| refusal::of_cut(job, cut))?;
-        if growth.region.is_hopeless() {
-            continue;
-        }
-        let explanation = Strata::heading(route);
-        let best = best(job, growth, variant, &Profile { explanation, ..profile.clone() }, (began, whole))?;
-        (states, sum) = (states.saturating_sub(best.states), sum + best.pilot.mean);
-        whole = whole.max(sum);
-        if let Estimator::Sampled(sampler) = best.engine.finish(job, route)? {
-            parts.push((sampler, best.pilot));
-        }
-    }
-    Ok(Strata::new(parts, routes))
-}
-
-pub fn estimator<'a>(
-    job: &Job<'a>,
-    aim: &'a Aim<'a>,
-    search: Search,
-    variant: Option<&str>,
-    mut profile: Profile,
-) -> Result<Estimator, Halt> {
-    let (variant, mut began) = (variant.map(|name| Estimate::named(job, aim, name)).transpose()?, Mark::now());
-    let grown = || Growth::new(job, aim, search.clone()).map_err(|cut| refusal::of_cut(job, cut));
-    let (mut growth, routes) = (grown()?, aim.routes());
-    if growth.region.is_hopeless() {
-        return Ok(engine::known(aim, &profile, 0.0, "no path leads to the goal"));
-    }
-    if !growth.serves(&routes).map_err(|cut| refusal::of_cut(job, cut))? {
-        let is_known = growth.region.leak() <= SMALL_LEAK && !matches!(aim.purpose, Purpose::LongRun(_));
-        let whole = if is_known { growth.region.chance() } else { 0.0 };
-        drop(growth);
-        match by_routes(job, &routes, variant, &profile, whole) {
-            Ok(Some(strata)) => return Ok(Estimator::Sampled(Box::new(strata))),
-            Ok(None) => return Ok(engine::known(aim, &profile, 0.0, "no path leads to the goal")),
-            // With more effort it may succeed, and one guide for all routes is the last resort.
-            Err(Halt::Unfit(_)) if job.effort.is_infinite() => profile.warnings.push(refusal::unguided_route(job)),
-            Err(halt) => return Err(halt),
-        }
-        began = Mark::now();
-        growth = grown()?;
-    }
-    best(job, growth, variant, &profile, (began, 0.0))?.engine.finish(job, aim)
-}
-
-/// The bias of the guide that improves itself, and what there is to say about it.
-pub fn adaptive<'a>(job: &Job<'a>, aim: &'a Aim<'a>) -> Result<(Bias, String), Halt> {
-    let (search, began) = (Search::Scouting(job.seed.named("scout")), Mark::now());
-    let growth = Growth::new(job, aim, search).map_err(|cut| refusal::of_cut(job, cut))?;
-    let best = best(job, growth, None, &super::profile(job, "adaptive"), (began, 0.0))?;
-    Ok((best.bias, best.engine.profile.explanation.clone()))
-}
-
-/// Splitting needs the guide only roughly, so no pilot judges it.
-pub fn guide<'a>(job: &Job<'a>, aim: &'a Aim<'a>, search: Search, name: &'static str) -> Result<Guide, Halt> {
-    let grown = Growth::new(job, aim, search).and_then(|mut growth| {
-        growth.grow_while(ROUGH_DOUBT, 8 * CHEAP_WORK)?;
-        Ok(growth.region)
-    });
-    let region = grown.map_err(|cut| refusal::of_cut(job, cut))?;
-    Ok(Guide { name, chance: region.tables().chance(), explanation: region.explanation() })
 }

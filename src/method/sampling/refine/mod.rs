@@ -1,0 +1,98 @@
+//! Sampling with a solved region as its guide. The region grows for as long as that costs less than the samples that
+//! it saves.
+
+mod growth;
+mod trials;
+
+pub use self::growth::Estimate;
+use self::growth::{CHEAP_WORK, Growth, SMALL_LEAK};
+use self::trials::best;
+use super::bias::Bias;
+use super::strata::Strata;
+use super::{engine, refusal};
+use crate::guide::Guide;
+use crate::guide::likely::region::Search;
+use crate::guide::likely::{Aim, Purpose};
+use crate::halt::Halt;
+use crate::meter::Mark;
+use crate::method::{Estimator, Job, Profile};
+
+/// Splitting can live with this much doubt.
+const ROUGH_DOUBT: f64 = 0.25;
+
+/// A sampler for each route that can be taken. They share the states and the work. `None` if no route can be taken.
+fn by_routes(
+    job: &Job<'_>,
+    routes: &[Aim<'_>],
+    variant: Option<Estimate>,
+    profile: &Profile,
+    mut whole: f64,
+) -> Result<Option<Strata>, Halt> {
+    let (mut parts, mut states, mut sum) = (Vec::new(), job.allowance().states, 0.0);
+    for (number, route) in routes.iter().enumerate() {
+        let job = &Job { seed: job.seed.child(number as u64), effort: job.effort / routes.len() as f64, ..job.clone() };
+        let (mut effort, began) = (job.allowance(), Mark::now());
+        (effort.states, effort.memory) = (states / (routes.len() - number), effort.memory / routes.len());
+        let growth = Growth::within(effort, route, Search::Scouting(job.seed.named("scout")), CHEAP_WORK / 2);
+        let growth = growth.map_err(|cut| refusal::of_cut(job, cut))?;
+        if growth.region.is_hopeless() {
+            continue;
+        }
+        let explanation = Strata::heading(route);
+        let best = best(job, growth, variant, &Profile { explanation, ..profile.clone() }, (began, whole))?;
+        (states, sum) = (states.saturating_sub(best.states), sum + best.pilot.mean);
+        whole = whole.max(sum);
+        if let Estimator::Sampled(sampler) = best.engine.finish(job, route)? {
+            parts.push((sampler, best.pilot));
+        }
+    }
+    Ok(Strata::new(parts, routes))
+}
+
+pub fn estimator<'a>(
+    job: &Job<'a>,
+    aim: &'a Aim<'a>,
+    search: Search,
+    variant: Option<&str>,
+    mut profile: Profile,
+) -> Result<Estimator, Halt> {
+    let (variant, mut began) = (variant.map(|name| Estimate::named(job, aim, name)).transpose()?, Mark::now());
+    let grown = || Growth::new(job, aim, search.clone()).map_err(|cut| refusal::of_cut(job, cut));
+    let (mut growth, routes) = (grown()?, aim.routes());
+    if growth.region.is_hopeless() {
+        return Ok(engine::known(aim, &profile, 0.0, "no path leads to the goal"));
+    }
+    if !growth.serves(&routes).map_err(|cut| refusal::of_cut(job, cut))? {
+        let is_known = growth.region.leak() <= SMALL_LEAK && !matches!(aim.purpose, Purpose::LongRun(_));
+        let whole = if is_known { growth.region.chance() } else { 0.0 };
+        drop(growth);
+        match by_routes(job, &routes, variant, &profile, whole) {
+            Ok(Some(strata)) => return Ok(Estimator::Sampled(Box::new(strata))),
+            Ok(None) => return Ok(engine::known(aim, &profile, 0.0, "no path leads to the goal")),
+            // With more effort it may succeed, and one guide for all routes is the last resort.
+            Err(Halt::Unfit(_)) if job.effort.is_infinite() => profile.warnings.push(refusal::unguided_route(job)),
+            Err(halt) => return Err(halt),
+        }
+        began = Mark::now();
+        growth = grown()?;
+    }
+    best(job, growth, variant, &profile, (began, 0.0))?.engine.finish(job, aim)
+}
+
+/// The bias of the guide that improves itself, and what there is to say about it.
+pub fn adaptive<'a>(job: &Job<'a>, aim: &'a Aim<'a>) -> Result<(Bias, String), Halt> {
+    let (search, began) = (Search::Scouting(job.seed.named("scout")), Mark::now());
+    let growth = Growth::new(job, aim, search).map_err(|cut| refusal::of_cut(job, cut))?;
+    let best = best(job, growth, None, &super::profile(job, "adaptive"), (began, 0.0))?;
+    Ok((best.bias, best.engine.profile.explanation.clone()))
+}
+
+/// Splitting needs the guide only roughly, so no pilot judges it.
+pub fn guide<'a>(job: &Job<'a>, aim: &'a Aim<'a>, search: Search, name: &'static str) -> Result<Guide, Halt> {
+    let grown = Growth::new(job, aim, search).and_then(|mut growth| {
+        growth.grow_while(ROUGH_DOUBT, 8 * CHEAP_WORK)?;
+        Ok(growth.region)
+    });
+    let region = grown.map_err(|cut| refusal::of_cut(job, cut))?;
+    Ok(Guide { name, chance: region.tables().chance(), explanation: region.explanation() })
+}
