@@ -152,3 +152,15 @@ fn a_file_of_format_1_is_still_taken_up() {
 }
 
 const KEPT_HITS: f64 = 30006.0;
+
+/// The kept file has 13,816 samples of `restart`, from a release whose pilots ran otherwise. It must never be written
+/// anew. A run from the start would be content with a few hundred.
+#[test]
+fn weighted_samples_of_an_earlier_release_still_count() {
+    let folder = Folder::with_model(&model("tandem.sm"));
+    let kept = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/checkpoints/format-1-weighted");
+    fs::copy(kept, folder.path("saved")).unwrap();
+    let options = "-c cap=25 --method simulate --max-states 200 --seed 4 --checkpoint saved";
+    let ran = folder.run("P=? [ q1 < cap U q2 = cap ]", &format!("{options} --rel-error 0.5 --confidence 0.99"));
+    assert!(number(&ran.assert_holds(1.5416e-11)["samples"]) > 13_816.0);
+}

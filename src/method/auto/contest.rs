@@ -18,7 +18,10 @@ const GLANCES: [f64; 2] = [1e5, 5e5];
 const EASY: f64 = 1.2e7;
 
 /// This many entries take their turns side by side. The number is fixed, since the choice may not depend on the cores.
-const ABREAST: usize = 2;
+const LANES: usize = 2;
+
+/// A turn is soon due if its claim is within this factor of the first.
+const SOON: f64 = 4.0;
 
 /// The search may take this share of the work that the leader needs.
 const SEARCH_SHARE: f64 = 0.4;
@@ -27,6 +30,9 @@ const SEARCH_SHARE: f64 = 0.4;
 const FOR_A_WITNESS: f64 = 2.5e7;
 const FOR_A_DISPUTE: f64 = 3e8;
 const FOR_A_SUSPECT: f64 = 2e9;
+
+/// Each turn that leaves an entry far from a sound pilot keeps this share of its promise.
+const FADING: f64 = 0.7;
 
 /// No turn is given whose work, over its promise, is more than this many times the contest's budget.
 const LONGEST_ODDS: f64 = 1.5;
@@ -105,16 +111,16 @@ impl<'a> Contest<'a> {
 
     fn search(&mut self, job: &Job<'_>) -> Result<Option<Prepared>, Halt> {
         loop {
-            let due = self.next_turns();
-            if due.is_empty() {
+            let lanes = self.next_turns();
+            if lanes[0].is_empty() {
                 return Ok(None);
             }
-            for &index in &due {
+            for &index in lanes.iter().flatten() {
                 self.entries[index].is_refuted = Judge(&self.entries).refuter(index).is_some();
             }
-            let mut turns: Vec<&mut Entry> =
-                self.entries.iter_mut().enumerate().filter(|(index, _)| due.contains(index)).map(|(_, e)| e).collect();
-            for result in side_by_side(job, &mut turns) {
+            let mut idle: Vec<Option<&mut Entry>> = self.entries.iter_mut().map(Some).collect();
+            let lanes = lanes.map(|lane| lane.into_iter().filter_map(|index| idle[index].take()).collect());
+            for result in side_by_side(job, lanes) {
                 if let Some(answer) = result? {
                     return Ok(Some(answer));
                 }
@@ -122,8 +128,8 @@ impl<'a> Contest<'a> {
         }
     }
 
-    /// The entries whose turn it is: those that ask least for what they promise. None when the contest is over.
-    fn next_turns(&self) -> Vec<usize> {
+    /// The entries whose turn it is, by lane: those that ask least for what they promise. None when the contest is over.
+    fn next_turns(&self) -> [Vec<usize>; LANES] {
         let (judge, entries) = (Judge(&self.entries), &self.entries);
         let leader = judge.ranking().first().copied();
         let has_rivals = entries.iter().any(|entry| !entry.is_out && entry.candidate.choices.method != Method::Mc);
@@ -136,13 +142,21 @@ impl<'a> Contest<'a> {
         let mut open: Vec<(f64, usize)> =
             (0..entries.len()).filter(|&index| has_rivals && !entries[index].is_out).filter_map(offer).collect();
         open.sort_by(|a, b| a.0.total_cmp(&b.0));
-        // One that would keep the other waiting for long stays out.
-        let longest = open.first().map_or(0.0, |&(_, first)| 3.5 * entries[first].asks());
-        open.into_iter()
-            .map(|(_, index)| index)
-            .filter(|&index| entries[index].asks() <= longest)
-            .take(ABREAST)
-            .collect()
+        let (mut lanes, mut loads) = ([Vec::new(), Vec::new()], [0.0; LANES]);
+        for &(claim, index) in &open {
+            let (asks, lighter) = (entries[index].asks(), usize::from(loads[1] < loads[0]));
+            // None may keep the other lane waiting for long. One that is soon due anyway fills the rest of a lane.
+            let fits = if lanes[lighter].is_empty() {
+                lighter == 0 || asks <= 3.5 * loads[0]
+            } else {
+                claim <= SOON * open[0].0 && loads[lighter] + asks <= loads[1 - lighter]
+            };
+            if fits {
+                lanes[lighter].push(index);
+                loads[lighter] += asks;
+            }
+        }
+        lanes
     }
 
     /// The work that the whole contest may have taken after a turn of one entry, while another leads.
@@ -179,15 +193,21 @@ impl<'a> Contest<'a> {
         let Some((reading, leader)) = entry.reading.zip(leader) else {
             // A quick refusal costs little, and a second one settles it. Each slow failure makes success less likely.
             let was_quick = entry.turns == 1 && entry.spent < 0.02 * entry.effort;
-            return entry.candidate.share * if was_quick { 3.0 } else { 0.7f64.powi(entry.turns as i32) };
+            // But a favourite that uses up every effort may only need more.
+            let is_hungry = entry.candidate.share >= 1.0 && entry.spent > 0.2 * entry.effort;
+            let failures = if is_hungry { 1 } else { entry.turns };
+            return entry.candidate.share * if was_quick { 3.0 } else { FADING.powi(failures as i32) };
         };
+        let faded = FADING.powi(entry.turns.saturating_sub(1) as i32);
         let is_plain = entry.candidate.choices.method == Method::Mc;
         let doubter = judge.doubter(leader).map(|(doubter, _)| doubter);
-        if index == leader {
+        if index == leader && !reading.is_healthy && reading.needed > 3.0 * entry.effort {
+            // It leads only for want of a rival, and should not keep one from getting ready.
+            return entry.candidate.share.max(0.5) * faded;
+        } else if index == leader {
             // Once its pilot is sound, only a better preparation can gain anything.
             let is_settled = reading.is_healthy && (is_plain || reading.needed < entry.effort + LITTLE_WORK);
-            let is_weak = !reading.is_healthy && reading.needed > 30.0 * entry.effort;
-            return match (reading.is_suspect || is_weak || doubter.is_some(), is_settled) {
+            return match (reading.is_suspect || doubter.is_some(), is_settled) {
                 (true, _) => 0.7,
                 (false, true) => 0.0,
                 (false, false) if entry.has_stalled => 0.3,
@@ -196,7 +216,7 @@ impl<'a> Contest<'a> {
         }
         match judge.price(index) / judge.price(leader) {
             _ if doubter == Some(index) => 2.0,
-            _ if judge.refuter(index).is_some() => entry.candidate.share / 4.0,
+            _ if judge.refuter(index).is_some() => entry.candidate.share / 4.0 * faded,
             // The vaguer its pilot, the less likely is one more turn to give a witness.
             _ if self.may_witness(index, leader) => entry.candidate.share.max(0.5) / (2.0 * reading.error).max(1.0),
             _ if is_plain && reading.is_believed => 0.0,
@@ -206,18 +226,18 @@ impl<'a> Contest<'a> {
 }
 
 /// Gives each entry a turn, and their results in order.
-fn side_by_side(job: &Job<'_>, entries: &mut [&mut Entry]) -> Vec<Result<Option<Prepared>, Halt>> {
-    let job = &Job { memory: job.memory / ABREAST, ..job.clone() };
-    let Some((first, others)) = entries.split_first_mut().filter(|_| job.threads > 1) else {
-        return entries.iter_mut().map(|entry| entry.take_turn(job)).collect();
-    };
-    let (mut results, mut theirs) = (Vec::new(), None);
-    thread::scope(|scope| {
-        let take_turns = || theirs = Some(others.iter_mut().map(|entry| entry.take_turn(job)).collect::<Vec<_>>());
-        // Without a thread, they take their turns below.
-        let _ = thread::Builder::new().stack_size(LARGE_STACK).spawn_scoped(scope, take_turns);
-        results.push(first.take_turn(job));
+fn side_by_side(job: &Job<'_>, lanes: [Vec<&mut Entry>; LANES]) -> Vec<Result<Option<Prepared>, Halt>> {
+    let job = &Job { memory: job.memory / LANES, ..job.clone() };
+    let take_turns = |lane: &mut [&mut Entry]| lane.iter_mut().map(|entry| entry.take_turn(job)).collect::<Vec<_>>();
+    let ([mut first, mut second], mut theirs) = (lanes, None);
+    let mut results = thread::scope(|scope| {
+        if job.threads > 1 && !second.is_empty() {
+            // Without a thread, they take their turns below.
+            let thread = thread::Builder::new().stack_size(LARGE_STACK);
+            let _ = thread.spawn_scoped(scope, || theirs = Some(take_turns(&mut second)));
+        }
+        take_turns(&mut first)
     });
-    results.extend(theirs.unwrap_or_else(|| others.iter_mut().map(|entry| entry.take_turn(job)).collect()));
+    results.extend(theirs.unwrap_or_else(|| take_turns(&mut second)));
     results
 }

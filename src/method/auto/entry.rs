@@ -105,7 +105,7 @@ impl Entry {
             }
             Err(Halt::Stopped) => job.stop.check()?,
             Err(Halt::Unfit(reason)) => {
-                let is_for_good = began.spent() < 0.05 * job.effort && self.refusal.as_ref() == Some(&*reason);
+                let is_for_good = began.spent() < 0.2 * job.effort && self.refusal.as_ref() == Some(&*reason);
                 (self.is_out, self.refusal) = (is_for_good && self.pilot.is_none(), Some(*reason));
             }
             Err(fault) => return Err(fault),

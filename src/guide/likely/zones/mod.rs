@@ -135,11 +135,14 @@ fn moves(aim: &Aim, net: &mut Net, orders: &Orders) -> Result<Vec<Move>, Failure
 
 pub fn guide(aim: &Aim, orders: &Orders, effort: &mut Effort) -> Result<Guide, Failure> {
     let mut net = Net::new(aim)?;
-    let moves = moves(aim, &mut net, orders)?;
-    let goals = net.meet(vec![Polyhedron::default()], &aim.until.goal, true)?;
+    let parts = moves(aim, &mut net, orders)
+        .and_then(|moves| Ok((moves, net.meet(vec![Polyhedron::default()], &aim.until.goal, true)?)));
+    // A refusal has its price too, or the chooser would ask again.
+    let (mut next, mut paid) = (0, net.space.work);
+    effort.spend(paid).map_err(Failure::Cut)?;
+    let (moves, goals) = parts?;
     let (space, zero) = (&mut net.space, Affine::constant(aim.origin.len(), 0.0));
     let mut zones: Vec<Option<Zone>> = goals.into_iter().map(|area| Zone::new(space, area, zero.clone())).collect();
-    let (mut next, mut paid) = (0, 0);
     while next < zones.len() && zones.iter().flatten().count() < MOST_ZONES && space.work < MOST_WORK {
         for one in &moves {
             let Some(zone) = &zones[next] else { break };
