@@ -57,3 +57,4 @@ pub const IDLE_RENAMING: Code = Code::warning(4);
 pub const ALWAYS_OUT_OF_RANGE: Code = Code::warning(5);
 pub const REDUCTION_UNUSED: Code = Code::warning(6);
 pub const TIME_ASSUMED: Code = Code::warning(7);
+pub const ONLY_THE_START: Code = Code::warning(8);

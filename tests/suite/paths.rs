@@ -76,7 +76,7 @@ fn random_formulas_have_the_chance_that_reading_every_path_gives() {
     let properties: String =
         formulas.iter().enumerate().map(|(k, it)| format!("\"{k}\": P=? [ {} ];\n", it.text())).collect();
     let ran = run(&format!("{walk} properties {properties} endproperties"), "", "--method exact");
-    assert!(ran.codes().iter().all(|code| code == "E0041"), "{}", ran.stderr);
+    assert!(ran.codes().iter().all(|code| code == "E0041" || code == "W0008"), "{}", ran.stderr);
     let results = ran.results();
     assert!(results.len() > 250, "only {} were answered", results.len());
     for result in results {

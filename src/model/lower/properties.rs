@@ -2,7 +2,7 @@
 
 use super::lowerer::{Env, Key, Lower, Lowerer};
 use super::monitor::Watch;
-use super::path::Window;
+use super::path::{Path, Window};
 use super::value::{Sort, Value};
 use crate::check::PropertyEntry;
 use crate::model::fault::BAD_REWARD;
@@ -91,6 +91,12 @@ impl Lowerer<'_> {
             }
             ('P', None) => {
                 let path = self.path_formula(&operator.body, env)?;
+                if matches!(&*path, Path::State(condition) if condition.as_constant().is_none()) {
+                    let warning = Diagnostic::new(codes::ONLY_THE_START, "this asks only about the start of a path")
+                        .at(operator.body.span, "no temporal operator")
+                        .help("put `F<=t` before it for \"within the time t\", or use `S=?` for its share of the long run");
+                    self.report(warning);
+                }
                 let until = self.until(&path, operator.body.span)?;
                 self.measure(Question::Until(until), span)
             }
