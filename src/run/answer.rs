@@ -78,7 +78,7 @@ impl<'s, 'a> Answer<'s, 'a> {
         };
         match ended {
             Ok(()) => Ok(self.finish(Status::Done, self.conclusion()?)),
-            Err(Halt::Stopped) if self.parts.is_empty() => Ok(self.unprepared()),
+            Err(Halt::Stopped) if self.parts.is_empty() => Ok(self.as_saved().unwrap_or_else(|| self.unprepared())),
             Err(Halt::Stopped) => Ok(self.finish(Status::Stopped, self.conclusion()?)),
             Err(Halt::Failed(error) | Halt::Unfit(error)) => Err(error),
         }
@@ -273,12 +273,12 @@ impl<'s, 'a> Answer<'s, 'a> {
         self.earlier_seconds + self.started.elapsed().as_secs_f64()
     }
 
-    fn record(&mut self, finished: Option<&Outcome>) {
+    fn record(&mut self, outcome: Option<&Outcome>) {
         if self.session.checkpoint.is_some() {
             let was_hurried = self.sampling_since.0 - self.started > self.session.options.time / 2;
             let (tracks, seconds) = (self.tracks().map(|track| track.saved(was_hurried)).collect(), self.seconds());
             if let Some(checkpoint) = &mut self.session.checkpoint {
-                checkpoint.record(self.place, tracks, seconds, finished);
+                checkpoint.record(self.place, tracks, seconds, outcome);
             }
             self.session.save(false);
         }
@@ -292,7 +292,13 @@ impl<'s, 'a> Answer<'s, 'a> {
         self.formula.conclude(&self.parts.iter().map(conclude).collect::<Vec<_>>())
     }
 
-    /// What is known when preparation was cut short.
+    /// What an earlier run knew, for one whose preparation was cut short.
+    fn as_saved(&self) -> Option<Outcome> {
+        let saved = self.session.checkpoint.as_ref()?.last_outcome(self.place)?;
+        Some(Outcome { status: Status::Stopped, seconds: self.seconds(), ..saved })
+    }
+
+    /// What is known without any sample.
     fn unprepared(&self) -> Outcome {
         let property = &self.case.property;
         let is_chance = self.formula.is_direct() && matches!(property.measures[0].question, Question::Until(_));
@@ -325,7 +331,7 @@ impl<'s, 'a> Answer<'s, 'a> {
             outcome.test = Some(TestReport { kind: TestKind::Anytime, guarantee });
         }
         self.describe(&mut outcome);
-        self.record(Some(&outcome).filter(|_| status == Status::Done));
+        self.record(Some(&outcome));
         outcome
     }
 
@@ -353,6 +359,11 @@ impl<'s, 'a> Answer<'s, 'a> {
         }
         if self.parts.len() > 1 {
             outcome.summary = format!("{} measures", self.parts.len());
+        }
+        let inherited: u64 = self.tracks().map(Track::inherited_samples).sum();
+        if inherited > 0 {
+            let comma = if outcome.summary.is_empty() { "" } else { ", " };
+            outcome.summary += &format!("{comma}after {inherited} saved samples of another scheme");
         }
     }
 }

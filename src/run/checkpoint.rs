@@ -14,7 +14,7 @@ use serde_json::Value;
 use super::codes::{DAMAGED_CHECKPOINT, FOREIGN_CHECKPOINT, UNSAVED};
 use super::session::Place;
 use super::track::SavedTrack;
-use super::{Options, Outcome, Setup, Study};
+use super::{Options, Outcome, Setup, Status, Study};
 use crate::source::{Diagnostic, Origin, replace};
 use crate::stats::{IntervalKind, Precision, TestSettings};
 
@@ -57,6 +57,7 @@ struct Entry {
     place: Place,
     seconds: f64,
     tracks: Vec<SavedTrack>,
+    /// How the last run ended that came to print a result. It is `Stopped` once the tracks have moved on.
     finished: Option<(Demand, Outcome)>,
 }
 
@@ -148,7 +149,13 @@ impl Checkpoint {
     /// The outcome of a case that was finished, if no more is asked of it now.
     pub fn finished(&self, place: Place) -> Option<Outcome> {
         let (demand, outcome) = self.entry(place)?.finished.as_ref()?;
-        (*demand == self.demand).then(|| outcome.clone())
+        (*demand == self.demand && outcome.status == Status::Done).then(|| outcome.clone())
+    }
+
+    /// The last result at this confidence, however far it got.
+    pub fn last_outcome(&self, place: Place) -> Option<Outcome> {
+        let (demand, outcome) = self.entry(place)?.finished.as_ref()?;
+        (demand.confidence == self.demand.confidence).then(|| outcome.clone())
     }
 
     pub fn track(&self, place: Place, measure: usize) -> Option<SavedTrack> {
@@ -159,11 +166,14 @@ impl Checkpoint {
         self.entry(place).map_or(0.0, |entry| entry.seconds)
     }
 
-    pub fn record(&mut self, place: Place, mut tracks: Vec<SavedTrack>, seconds: f64, finished: Option<&Outcome>) {
+    pub fn record(&mut self, place: Place, mut tracks: Vec<SavedTrack>, seconds: f64, outcome: Option<&Outcome>) {
         // JSON has no infinity. What holds one is left out, and is worked out again on resuming.
         tracks.retain(survives_json);
-        let finished =
-            finished.filter(|outcome| survives_json(*outcome)).map(|outcome| (self.demand.clone(), outcome.clone()));
+        let finished = match outcome.filter(|outcome| survives_json(*outcome)) {
+            Some(outcome) => Some((self.demand.clone(), outcome.clone())),
+            None => (self.entry(place).and_then(|entry| entry.finished.clone()))
+                .map(|(demand, outcome)| (demand, Outcome { status: Status::Stopped, ..outcome })),
+        };
         let entry = Entry { place, seconds, tracks, finished };
         match self.position(place) {
             Ok(index) => self.contents.entries[index] = entry,
@@ -188,7 +198,7 @@ impl Checkpoint {
         let error = written.err().filter(|_| !std::mem::replace(&mut self.has_warned, true))?;
         Some(
             Diagnostic::new(UNSAVED, format!("cannot save the checkpoint `{}`: {error}", self.path.display()))
-                .note("the run goes on, and what was saved before is kept"),
+                .note("the run goes on and tries again later; any earlier checkpoint stays whole"),
         )
     }
 }

@@ -1,7 +1,7 @@
 //! The runner on samplers that misbehave on purpose.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use rand::RngExt;
 
@@ -97,11 +97,15 @@ pub fn options(method: Method, rel_error: f64) -> Options {
 }
 
 fn answer(sampler: MadeUp, options: &Options) -> Result<Outcome, String> {
+    answer_since(sampler, options, Instant::now())
+}
+
+fn answer_since(sampler: MadeUp, options: &Options, started: Instant) -> Result<Outcome, String> {
     let (study, mut heard) = (study("R=? [ C<=1 ]"), Heard::default());
     let case = study.point(0, options).cases.remove(0).unwrap();
     let mut session = Session::new(study, options, Stop::default(), &mut heard);
     session.begin().map_err(|refusal| refusal.code)?;
-    let answer = Answer::new(&mut session, &case, Place { point: 0, property: 0 }, Stop::default(), Instant::now());
+    let answer = Answer::new(&mut session, &case, Place { point: 0, property: 0 }, Stop::default(), started);
     let outcome = answer.follow(Ok(Plan::Estimated(vec![Estimator::Sampled(Box::new(sampler))])));
     session.save(true);
     outcome.map(|outcome| Outcome { seconds: 0.0, ..outcome }).map_err(|error| error.code.to_string())
@@ -158,7 +162,32 @@ fn the_samples_of_another_scheme_still_count() {
     // Both have the relative variance 1/3, so the width takes 1.96² / 3 / 0.0009² samples in all.
     assert!((1.55e6..1.75e6).contains(&(after.samples as f64)) && before.samples > 1_200_000, "{}", after.samples);
     assert!(warnings(&after).is_empty());
+    assert_eq!(after.summary, format!("after {} saved samples of another scheme", before.samples));
     assert!((after.estimate.unwrap() - 1.0).abs() < 2.0 * after.interval.half_width());
+}
+
+#[test]
+fn new_samples_that_do_not_count_yet_raise_no_doubt() {
+    let folder = tempfile::tempdir().unwrap();
+    let saving = Options { checkpoint: Some(folder.path().join("saved")), ..options(Method::Auto, 0.01) };
+    let before = answer(MadeUp::sound(), &saving).unwrap();
+    let after = answer(MadeUp::new("blind", |_| 0.0, None), &Options { samples: Some(10), ..saving }).unwrap();
+    assert_eq!((after.estimate, warnings(&after).len()), (before.estimate, 0));
+}
+
+#[test]
+fn the_samples_of_a_hurried_choice_are_dropped_only_if_the_pilots_outweigh_them() {
+    for (pilot_steps, are_kept) in [(1_000, true), (1_000_000_000_000, false)] {
+        let folder = tempfile::tempdir().unwrap();
+        let saving = Options { checkpoint: Some(folder.path().join("saved")), ..options(Method::Auto, 0.01) };
+        let long_ago = Instant::now() - Duration::from_secs(2);
+        let hurried = Options { time: Duration::from_secs(1), ..saving.clone() };
+        let before = answer_since(MadeUp::sound(), &hurried, long_ago).unwrap();
+        let mut other = MadeUp::sound();
+        other.profile.pilot_steps = pilot_steps;
+        let after = answer(other, &Options { rel_error: Some(0.5), ..saving }).unwrap();
+        assert_eq!(after.summary.contains(&before.samples.to_string()), are_kept, "{}", after.summary);
+    }
 }
 
 #[test]

@@ -57,9 +57,12 @@ impl Track {
             let in_use = after_fallbacks(sampler.clone(), saved.given_up.len() as u32, stop)?;
             // A new scheme's random streams follow on from the old one's, so that their samples are independent.
             next_batch = saved.next_batch;
+            // Dropping these costs less than a preparation, and makes the run end as an unbroken one would.
+            let Tally { hits, steps, .. } = saved.evidence.tally;
+            let is_a_false_start = saved.was_hurried && (hits == 0 || steps <= in_use.profile().pilot_steps);
             if scheme(in_use.profile()) == saved.scheme {
                 (sampler, given_up, evidence) = (in_use, saved.given_up, saved.evidence);
-            } else if saved.was_hurried {
+            } else if is_a_false_start {
                 evidence = saved.evidence.only_inherited();
                 next_batch *= u64::from(evidence.inherited().next().is_some());
             } else {
@@ -147,7 +150,7 @@ impl Track {
     fn unused_inheritance(&self) -> Option<Diagnostic> {
         let samples: u64 = self.estimator.evidence().inherited().map(Tally::samples).sum();
         (samples > 0 && !self.estimator.uses_inherited()).then(|| {
-            Diagnostic::new(INHERITED, format!("{samples} samples from another release do not enter the result"))
+            Diagnostic::new(INHERITED, format!("{samples} samples of another scheme do not enter the result"))
                 .note("they are too few or too uneven, contradict the new ones, or do not fit the named `--interval`")
                 .note("the checkpoint still holds them")
         })

@@ -406,7 +406,9 @@ impl Estimator {
         if self.rule.is_gaussian() && missed > telling && self.evidence.course.verdict.is_none() {
             doubts.push(Doubt::Shocks);
         }
-        if tally.hits == 0 {
+        if self.rule.rests_on_the_prior(tally) {
+            return doubts;
+        } else if tally.hits == 0 {
             doubts.extend((tally.samples() > 0 && self.evidence.course.verdict.is_none()).then_some(Doubt::NoHits));
         } else if self.is_suspect() {
             let unhealthy = Health::of(tally).filter(|health| !health.passed);

@@ -149,6 +149,11 @@ impl Rule {
         self.with_prior(tally, self.own_gaussian(tally, self.alpha), self.alpha).is_some()
     }
 
+    /// Whether they make it alone, since the present ones are still too few.
+    pub fn rests_on_the_prior(&self, tally: &Tally) -> bool {
+        self.prior.is_some() && !(tally.hits > 0 && is_believable(tally, &self.nature))
+    }
+
     /// Considers ending the pilot with these samples.
     pub fn offer_pilot(&mut self, pilot: Sums) {
         // A short pilot lacks the largest samples, so it makes a Gaussian interval look cheaper than it is. A run that
@@ -289,7 +294,7 @@ impl Rule {
 
     fn with_prior(&self, tally: &Tally, own: (Option<f64>, Interval), alpha: f64) -> Option<(f64, Interval)> {
         match own {
-            (Some(estimate), interval) if tally.hits > 0 && is_believable(tally, &self.nature) => {
+            (Some(estimate), interval) if !self.rests_on_the_prior(tally) => {
                 self.prior?.with(estimate, interval, alpha)
             }
             _ => Some(self.prior?.alone(alpha)),

@@ -80,6 +80,15 @@ fn a_signal_prints_and_saves_what_is_known() {
 }
 
 #[test]
+fn a_run_that_is_stopped_while_it_prepares_again_prints_what_was_saved() {
+    let folder = Folder::with_model(&model("tandem.sm"));
+    let options = "-c cap=8 --method restart --checkpoint saved";
+    let saved = folder.run(OVERFLOW, options).assert_holds(5.602e-6);
+    let stopped = folder.run(OVERFLOW, &format!("{options} --rel-error 0.001 --time 0.001ms"));
+    assert_eq!((stopped.code, &stopped.results()[0]["interval"]), (Some(3), &saved["interval"]));
+}
+
+#[test]
 fn asking_for_more_goes_on_from_the_samples_that_there_are() {
     let folder = Folder::with_model(&model("tandem.sm"));
     let with = |options: &str| {
