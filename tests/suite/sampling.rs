@@ -116,6 +116,26 @@ fn cross_entropy_learns_a_reaction_network() {
 }
 
 #[test]
+fn fixed_factors_find_a_rare_short_cut() {
+    // In each, a short cut carries half of the chance that an attempt succeeds. Attempts come at the rate 1e-3.
+    let by_a_weight = "ctmc module M s : [0..4];
+        [] s = 0 -> 1e-3 : (s' = 1);
+        [] s = 1 after immediate(weight = 1) -> (s' = 2);
+        [] s = 1 after immediate(weight = 1e-6) -> (s' = 4);
+        [] s = 2 -> 1000 : (s' = 0) + 1e-3 : (s' = 4); endmodule";
+    let by_a_rate = "ctmc module M s : [0..4];
+        [] s = 0 -> 1e-3 : (s' = 1);
+        [] s = 1 -> 1000 : (s' = 0) + 1 : (s' = 2) + 1e-6 : (s' = 4);
+        [] s = 2 | s = 3 -> 1000 : (s' = 0) + 1 : (s' = s + 1); endmodule";
+    for (model, chance) in [(by_a_weight, 2e-6), (by_a_rate, (1e-6 + 1001f64.powi(-2)) / 1001.0)] {
+        for options in ["--method bfb", "--method cross-entropy", "--method cross-entropy --seed 2"] {
+            run(model, "T=? [ F s = 4 ]", options).assert_holds(1000.0 / chance);
+            run(model, "P=? [ F<=1000 s = 4 ]", options).assert_holds(chance);
+        }
+    }
+}
+
+#[test]
 fn the_adaptive_guide_needs_few_of_the_states() {
     let options = "--method sampling --max-states";
     run(&model("open_tandem.sm"), "P=? [ q2 > 0 U q2 = 40 ]", &format!("{options} 2000")).assert_holds(1.646332058e-22);

@@ -8,9 +8,12 @@ use super::refusal::{self, ADAPTIVE, Reason};
 use crate::guide::likely::{Aim, Orders};
 use crate::halt::Halt;
 use crate::method::{Estimator, Job, Profile};
-use crate::model::{Expr, Time};
+use crate::model::{Expr, Time, Trigger};
 
 const FAILURES_SHARE: f64 = 0.5;
+
+/// A rare immediate choice is a failure too, so each gets at least an equal part of this share.
+const IMMEDIATE_SHARE: f64 = 0.1;
 
 pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     super::variant(job, &[])?;
@@ -29,6 +32,10 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     let weights: Vec<Expr> = true_weights(&aim, false).iter().map(Expr::unchecked).collect();
     let of_kind =
         |kind: bool| weights.iter().zip(&failures).filter(move |(_, fails)| **fails == kind).map(|pair| pair.0);
+    let is_immediate = |index: usize| aim.transitions[index].trigger != Trigger::Rate;
+    let immediate = || (0..weights.len()).filter(|&index| is_immediate(index)).map(|index| &weights[index]);
+    let choices = Expr::sum(immediate().map(|weight| weight.greater(0.0)));
+    let least_immediate = Expr::sum(immediate().cloned()) * IMMEDIATE_SHARE / choices.max(1.0);
     let enabled = Expr::sum(of_kind(true).map(|weight| weight.greater(0.0)));
     let (failing, repairing) = (Expr::sum(of_kind(true).cloned()), Expr::sum(of_kind(false).cloned()));
     // Each busy period that ends well multiplies the weight, so the share falls with the number that fit in the time.
@@ -42,10 +49,12 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     let least_share = FAILURES_SHARE.min(1.5 / (1.0 + periods));
     // Repairs keep their weights, and failures get these between them, which is never less than they had.
     let each = (&repairing * (least_share / (1.0 - least_share))).max(failing) / enabled.max(1.0);
-    let factor = |(weight, &fails): (&Expr, &bool)| {
-        if fails { weight.greater(0.0).choose(&each / weight, 1.0) } else { 1.0.into() }
+    let factor = |(index, weight): (usize, &Expr)| match (failures[index], is_immediate(index)) {
+        (true, _) => weight.greater(0.0).choose(&each / weight, 1.0),
+        (_, true) => weight.greater(0.0).choose((&least_immediate / weight).max(1.0), 1.0),
+        _ => 1.0.into(),
     };
-    let bias = Bias::of_factors(&aim, weights.iter().zip(&failures).map(factor).collect(), Pace::Forced);
+    let bias = Bias::of_factors(&aim, weights.iter().enumerate().map(factor).collect(), Pace::Forced);
 
     let mut explanation = format!(
         "{count} of the {} transitions are failures. Together they get at least {:.2} of each step, in equal parts.",

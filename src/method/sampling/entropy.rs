@@ -28,6 +28,12 @@ const PATHS: usize = 1024;
 const ELITE: usize = 64;
 const LEAST_ELITE: usize = 12;
 
+/// A transition is overlooked if it fires too seldom for a fit, and no path gives it this chance.
+const OVERLOOKED: f64 = 0.1;
+
+/// The overlooked ones are raised to share this chance on a path.
+const HEARING: f64 = 1.0;
+
 const STEPS_IN_A_LEG: u64 = 1 << 12;
 const MOST_LEGS: usize = 1 << 10;
 
@@ -46,6 +52,8 @@ struct Stage {
     paths: Vec<Vec<Mark>>,
     /// For each transition, how often it was expected to fire on all paths.
     expected: Vec<f64>,
+    /// The same on the path where that was most.
+    likeliest: Vec<f64>,
     steps: u64,
     work: f64,
 }
@@ -78,7 +86,8 @@ impl Stage {
         let (kernel, starts) = (kernel(job, aim, &bias)?, Lottery::new(&bias.starts));
         let mut walker = Walker::new(&kernel, seed);
         let mut frame = walker.start();
-        let mut stage = Self { paths: Vec::new(), expected: vec![0.0; factors.len()], steps: 0, work: 0.0 };
+        let zeros = || vec![0.0; factors.len()];
+        let mut stage = Self { paths: Vec::new(), expected: zeros(), likeliest: zeros(), steps: 0, work: 0.0 };
         while let Some(start) = starts.draw(walker.stream()).filter(|_| stage.paths.len() < PATHS) {
             walker.restart(&mut frame);
             walker.place(&mut frame, starts.state(start).0);
@@ -105,8 +114,10 @@ impl Stage {
                     break;
                 }
             }
-            let expected = kernel.registers(&frame)[REGISTERS..].chunks(2).map(|pair| pair[1]);
-            stage.expected.iter_mut().zip(expected).for_each(|(sum, expected)| *sum += expected);
+            for (transition, counts) in kernel.registers(&frame)[REGISTERS..].chunks(2).enumerate() {
+                stage.expected[transition] += counts[1];
+                stage.likeliest[transition] = stage.likeliest[transition].max(counts[1]);
+            }
             stage.paths.push(marks);
         }
         Ok(stage)
@@ -137,10 +148,27 @@ impl Stage {
         }
     }
 
-    /// When no path gets anywhere, the transitions that seldom fire are helped.
+    /// A fit cannot tell that a transition matters which never fired, such as a rare short cut. So each of those is
+    /// raised once, for a fit at the goal to judge. Says whether any was.
+    fn give_a_hearing(&self, factors: &mut [f64], was_heard: &mut [bool]) -> bool {
+        let is_overlooked = |&index: &usize| {
+            !was_heard[index]
+                && self.expected[index] < LEAST_ELITE as f64
+                && (f64::MIN_POSITIVE..OVERLOOKED).contains(&self.likeliest[index])
+        };
+        let overlooked: Vec<usize> = (0..factors.len()).filter(is_overlooked).collect();
+        for &index in &overlooked {
+            factors[index] *= (HEARING / overlooked.len() as f64 / self.likeliest[index]).max(1.0);
+            was_heard[index] = true;
+        }
+        !overlooked.is_empty()
+    }
+
+    /// When no path gets anywhere, the transitions that seldom fire are helped. One that is likely wherever it is
+    /// enabled needs no help, and would only cut the stays there short.
     fn stir(&self, factors: &mut [f64]) {
-        for (factor, &expected) in factors.iter_mut().zip(&self.expected).filter(|(_, expected)| **expected > 0.0) {
-            *factor *= (ELITE as f64 / expected).max(1.0);
+        for (index, factor) in factors.iter_mut().enumerate().filter(|&(index, _)| self.expected[index] > 0.0) {
+            *factor *= (ELITE as f64 / self.expected[index]).min(HEARING / self.likeliest[index]).max(1.0);
         }
     }
 }
@@ -178,7 +206,7 @@ fn by_routes(job: &Job<'_>, routes: &[Aim<'_>], profile: &Profile) -> Result<Opt
 }
 
 fn learn(job: &Job<'_>, aim: &Aim<'_>, mut profile: Profile) -> Result<Engine, Halt> {
-    let mut factors = vec![1.0; aim.transitions.len()];
+    let (mut factors, mut was_heard) = (vec![1.0; aim.transitions.len()], vec![false; aim.transitions.len()]);
     let (mut level, mut arrivals, mut stages, mut work) = (f64::INFINITY, 0, 0, job.effort);
     while arrivals <= LAST_STAGES && stages < MOST_STAGES {
         let stage = Stage::run(job, aim, &factors, job.seed.named("entropy").child(stages as u64), work)?;
@@ -187,6 +215,11 @@ fn learn(job: &Job<'_>, aim: &Aim<'_>, mut profile: Profile) -> Result<Engine, H
             break;
         }
         let reached = stage.level(level);
+        // A route of several rare steps shows only when all of them have been raised, so no fit may come between.
+        if reached == Some(0.0) && stage.give_a_hearing(&mut factors, &mut was_heard) {
+            (level, arrivals) = (0.0, 1);
+            continue;
+        }
         reached.inspect(|&reached| stage.refit(reached, &mut factors));
         if reached.is_none_or(|reached| reached >= level && reached > 0.0) {
             stage.stir(&mut factors);
