@@ -35,7 +35,7 @@ pub struct Clocks {
     /// The leaves of all transitions that they trigger, in a kernel that has leaves.
     leaves: Vec<(u32, ClockId)>,
     now: u32,
-    /// The rank of the clock that fired last, if fixed delays can tie.
+    /// If fixed delays can tie: the highest rank of a clock that fired at one instant, and in the next slot that instant.
     turn: Option<u32>,
 }
 
@@ -62,7 +62,7 @@ impl Clocks {
                     place.left = resume.then(|| layout.add(1));
                     place.follow_guard(&cache.keep(&guard.unchecked(), layout), id, layout, cache);
                 }
-                Policy::Reset if place.is_fixed() => _ = clocks.turn.get_or_insert_with(|| layout.add(1)),
+                Policy::Reset if place.is_fixed() => _ = clocks.turn.get_or_insert_with(|| layout.add(2)),
                 Policy::Reset => {}
             }
             clocks.lengths.push(length);
@@ -105,6 +105,7 @@ impl Clocks {
             slots.push((place.deadline, place.is_reset.then(delay).unwrap_or(NEVER.into())));
             slots.extend(place.left.map(|left| (left, NEVER.into())));
         }
+        slots.extend(self.turn.map(|turn| (turn + 1, NEVER.into())));
         slots
     }
 
@@ -119,7 +120,11 @@ impl Clocks {
         let mut effects = Vec::new();
         if let Some(id) = fired {
             effects.extend(self.places[id.index()].iter().map(|place| (place.deadline, NEVER.into())));
-            effects.extend(self.turn.map(|turn| (turn, f64::from(rank).into())));
+            if let Some(turn) = self.turn {
+                // A clock that resumes with nothing left fires out of turn, which must not revive those that lapsed.
+                let so_far = time(turn + 1).equals(layout.now()).choose(time(turn), 0.0);
+                effects.extend([(turn, so_far.max(f64::from(rank))), (turn + 1, layout.now())]);
+            }
         }
         let mut draws = RESET_DRAWS..;
         for (id, condition) in &transition.resets {
@@ -139,6 +144,7 @@ impl Clocks {
             frame[place.length as usize] = 1.0;
             place.left.iter().for_each(|&left| frame[left as usize] = NEVER);
         }
+        self.turn.iter().for_each(|&turn| frame[turn as usize + 1] = NEVER);
     }
 
     /// The time until a clock expires, if it is running.

@@ -77,6 +77,52 @@ fn state_of(model: &Model, halt: Halt) -> Option<Vec<f64>> {
     (!text.ends_with("...")).then_some(state)
 }
 
+fn replay_clocks(seed: u64, is_dense: bool) -> Result<(), TestCaseError> {
+    let mut model = Maker::model(seed, true);
+    // With rates, times are no longer exact, and then neither are ties. So such a model keeps one clock only.
+    let exact = seed % 2 == 0 || model.modules.len() > 2;
+    model.commands.retain(|command| match command.role {
+        Role::Shared | Role::Rate => !exact,
+        Role::Clock(clock) => exact || u64::from(clock.0) == seed / 2 % 2,
+        _ => true,
+    });
+    let kernel =
+        Kernel::new(&Program::new(&model, Observer::default()), shape(false, is_dense), &Stop::default()).unwrap();
+    let mut walker = Walker::new(&kernel, Seed::new(seed));
+    let (mut frame, mut candidates) = (walker.start(), vec![Timed::start(&model)]);
+    for _ in 0..60 {
+        let exit = walker.advance(&mut frame, ANYWHERE, 1);
+        let now = if exact || !matches!(exit, Ok(Exit::Paused)) { f64::INFINITY } else { kernel.now(&frame) };
+        let Ok(next) = candidates.iter().map(|candidate| candidate.next(&model, now)).collect::<Result<Vec<_>, _>>()
+        else {
+            break;
+        };
+        if !exact && exit.is_err() || candidates.len() > 200 {
+            break;
+        }
+        if exit.unwrap() == Exit::Done {
+            prop_assert!(next.iter().any(Vec::is_empty));
+            break;
+        }
+        candidates.clear();
+        for candidate in next.concat() {
+            if candidate.state == kernel.state(&frame)
+                && (candidate.now - kernel.now(&frame)).abs() < 1e-9
+                && !candidates.contains(&candidate)
+            {
+                candidates.push(candidate);
+            }
+        }
+        prop_assert!(
+            !candidates.is_empty(),
+            "{:?} at {} is none of {next:?}",
+            kernel.state(&frame),
+            kernel.now(&frame)
+        );
+    }
+    Ok(())
+}
+
 proptest! {
     #![proptest_config(super::config(60))]
 
@@ -127,36 +173,7 @@ proptest! {
 
     #[test]
     fn clocks_fire_when_and_in_the_order_that_the_interpreter_says(seed: u64, is_dense: bool) {
-        let mut model = Maker::model(seed, true);
-        // With rates, times are no longer exact, and then neither are ties. So such a model keeps one clock only.
-        let exact = seed % 2 == 0 || model.modules.len() > 2;
-        model.commands.retain(|command| match command.role {
-            Role::Shared | Role::Rate => !exact,
-            Role::Clock(clock) => exact || u64::from(clock.0) == seed / 2 % 2,
-            _ => true,
-        });
-        let kernel = Kernel::new(&Program::new(&model, Observer::default()), shape(false, is_dense), &Stop::default()).unwrap();
-        let mut walker = Walker::new(&kernel, Seed::new(seed));
-        let (mut frame, mut candidates) = (walker.start(), vec![Timed::start(&model)]);
-        for _ in 0..60 {
-            let exit = walker.advance(&mut frame, ANYWHERE, 1);
-            let now = if exact || !matches!(exit, Ok(Exit::Paused)) { f64::INFINITY } else { kernel.now(&frame) };
-            let Ok(next) = candidates.iter().map(|candidate| candidate.next(&model, now)).collect::<Result<Vec<_>, _>>() else { break };
-            if !exact && exit.is_err() || candidates.len() > 200 {
-                break;
-            }
-            if exit.unwrap() == Exit::Done {
-                prop_assert!(next.iter().any(Vec::is_empty));
-                break;
-            }
-            candidates.clear();
-            for candidate in next.concat() {
-                if candidate.state == kernel.state(&frame) && (candidate.now - kernel.now(&frame)).abs() < 1e-9 && !candidates.contains(&candidate) {
-                    candidates.push(candidate);
-                }
-            }
-            prop_assert!(!candidates.is_empty(), "{:?} at {} is none of {next:?}", kernel.state(&frame), kernel.now(&frame));
-        }
+        replay_clocks(seed, is_dense)?;
     }
 
     #[test]
@@ -212,5 +229,12 @@ fn the_examples_compile_for_aarch64() {
             let draft = Draft::new(&program, form, &Stop::default()).unwrap();
             assert!(draft.design.listing_for(&isa, Listing::Asm).unwrap().contains("ret"), "{path:?}");
         }
+    }
+}
+
+#[test]
+fn a_clock_that_resumes_with_nothing_left_revives_none_that_lapsed() {
+    for is_dense in [false, true] {
+        replay_clocks(4_117_671_385_362_215_821, is_dense).unwrap();
     }
 }
