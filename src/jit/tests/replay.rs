@@ -80,7 +80,7 @@ fn state_of(model: &Model, halt: Halt) -> Option<Vec<f64>> {
 fn replay_clocks(seed: u64, is_dense: bool) -> Result<(), TestCaseError> {
     let mut model = Maker::model(seed, true);
     // With rates, times are no longer exact, and then neither are ties. So such a model keeps one clock only.
-    let exact = seed % 2 == 0 || model.modules.len() > 2;
+    let exact = seed.is_multiple_of(2) || model.modules.len() > 2;
     model.commands.retain(|command| match command.role {
         Role::Shared | Role::Rate => !exact,
         Role::Clock(clock) => exact || u64::from(clock.0) == seed / 2 % 2,
