@@ -15,7 +15,7 @@ use crate::halt::{Halt, Stop};
 use crate::method::{Estimator, Plan, Solution};
 use crate::model::Question;
 use crate::source::Diagnostic;
-use crate::stats::{Aim, Conclusion, Goal, Guarantee, Interval, Standing, TestKind};
+use crate::stats::{Aim, Conclusion, Goal, Guarantee, Interval, Standing, TestKind, with_largest_margin};
 
 const PROGRESS_PERIOD: Duration = Duration::from_millis(100);
 
@@ -172,8 +172,9 @@ impl<'s, 'a> Answer<'s, 'a> {
         if let Some(track) = open().find(|track| self.formula.is_direct() || !track.estimator.is_at_mark()) {
             return Ok(Some(track.measure));
         }
-        let whole = self.conclusion()?;
-        let is_precise = whole.estimate.is_some_and(|estimate| options.precision().is_met(estimate, whole.interval));
+        let whole = self.conclusion_keeping(0.0)?;
+        let share = self.tracks().map(|track| track.estimator.share_of_the_width()).fold(1.0, f64::min);
+        let is_precise = whole.is_within(options.precision(), share);
         if if self.case.property.is_verdict { whole.verdict.is_some() } else { whole.is_believable && is_precise } {
             return Ok(None);
         }
@@ -285,9 +286,16 @@ impl<'s, 'a> Answer<'s, 'a> {
     }
 
     fn conclusion(&self) -> Result<Conclusion, Diagnostic> {
+        if self.formula.is_direct() || self.case.property.is_verdict {
+            return self.conclusion_keeping(0.0);
+        }
+        with_largest_margin(self.session.options.precision(), |margin| self.conclusion_keeping(margin))
+    }
+
+    fn conclusion_keeping(&self, margin: f64) -> Result<Conclusion, Diagnostic> {
         let conclude = |part: &Part| match part {
             Part::Known(solution) => certain(solution),
-            Part::Sampled(track) => track.estimator.conclusion(),
+            Part::Sampled(track) => track.estimator.conclusion_keeping(margin),
         };
         self.formula.conclude(&self.parts.iter().map(conclude).collect::<Vec<_>>())
     }

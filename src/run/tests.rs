@@ -97,11 +97,11 @@ pub fn options(method: Method, rel_error: f64) -> Options {
 }
 
 fn answer(sampler: MadeUp, options: &Options) -> Result<Outcome, String> {
-    answer_since(sampler, options, Instant::now())
+    answer_since(sampler, "R=? [ C<=1 ]", options, Instant::now())
 }
 
-fn answer_since(sampler: MadeUp, options: &Options, started: Instant) -> Result<Outcome, String> {
-    let (study, mut heard) = (study("R=? [ C<=1 ]"), Heard::default());
+fn answer_since(sampler: MadeUp, property: &str, options: &Options, started: Instant) -> Result<Outcome, String> {
+    let (study, mut heard) = (study(property), Heard::default());
     let case = study.point(0, options).cases.remove(0).unwrap();
     let mut session = Session::new(study, options, Stop::default(), &mut heard);
     session.begin().map_err(|refusal| refusal.code)?;
@@ -132,6 +132,17 @@ fn without_a_fallback_it_ends_with_a_warning() {
 fn a_method_that_never_hits_gives_way() {
     let outcome = answer(MadeUp::new("blind", |_| 0.0, Some(MadeUp::sound())), &options(Method::Auto, 0.2)).unwrap();
     assert_eq!((outcome.method.as_str(), warnings(&outcome)), ("sound", vec!["W0085"]));
+}
+
+#[test]
+fn arithmetic_on_a_change_of_measure_keeps_the_margin_that_its_width_has_room_for() {
+    // One weight in a billion holds a fiftieth of the mean, which is 1.
+    let hiding = MadeUp::new("hiding", |uniform| if uniform < 1e-9 { 2e7 } else { 0.975 + 0.01 * uniform }, None);
+    for (property, truth) in [("3 * R=? [ C<=1 ]", 3.0), ("pow(R=? [ C<=1 ], 2)", 1.0), ("1 / R=? [ C<=1 ]", 1.0)] {
+        let outcome = answer_since(hiding.clone(), property, &options(Method::Auto, 0.05), Instant::now()).unwrap();
+        assert!(outcome.interval.contains(truth), "{property}: {:?}", outcome.interval);
+        assert!(outcome.interval.half_width() <= 0.05 * outcome.estimate.unwrap(), "{property}");
+    }
 }
 
 #[test]
@@ -182,7 +193,7 @@ fn the_samples_of_a_hurried_choice_are_dropped_only_if_the_pilots_outweigh_them(
         let saving = Options { checkpoint: Some(folder.path().join("saved")), ..options(Method::Auto, 0.01) };
         let long_ago = Instant::now() - Duration::from_secs(2);
         let hurried = Options { time: Duration::from_secs(1), ..saving.clone() };
-        let before = answer_since(MadeUp::sound(), &hurried, long_ago).unwrap();
+        let before = answer_since(MadeUp::sound(), "R=? [ C<=1 ]", &hurried, long_ago).unwrap();
         let mut other = MadeUp::sound();
         other.profile.pilot_steps = pilot_steps;
         let after = answer(other, &Options { rel_error: Some(0.5), ..saving }).unwrap();

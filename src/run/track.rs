@@ -63,8 +63,7 @@ impl Track {
             if scheme(in_use.profile()) == saved.scheme {
                 (sampler, given_up, evidence) = (in_use, saved.given_up, saved.evidence);
             } else if is_a_false_start {
-                evidence = saved.evidence.only_inherited();
-                next_batch *= u64::from(evidence.inherited().next().is_some());
+                (evidence, next_batch) = anew(&saved.evidence, next_batch);
             } else {
                 let map = map_of_scheme(&saved.scheme).ok_or_else(|| {
                     Diagnostic::new(FOREIGN_CHECKPOINT, "the checkpoint holds samples of an unknown sampling scheme")
@@ -103,15 +102,14 @@ impl Track {
 
     /// Those that another scheme drew, if they enter the result.
     pub fn inherited_samples(&self) -> u64 {
-        let inherited = self.estimator.evidence().inherited().map(Tally::samples);
-        inherited.sum::<u64>() * u64::from(self.estimator.uses_inherited())
+        if self.estimator.uses_inherited() { self.estimator.evidence().inherited_samples() } else { 0 }
     }
 
     /// All steps, also those of pilots and of methods that were given up.
     pub fn steps(&self) -> u64 {
         self.estimator.tally().steps
             + self.profile().pilot_steps
-            + self.estimator.evidence().inherited().map(|tally| tally.steps).sum::<u64>()
+            + self.estimator.evidence().inherited_steps()
             + self.given_up.iter().map(|earlier| earlier.steps).sum::<u64>()
     }
 
@@ -128,8 +126,7 @@ impl Track {
     /// Drops the samples and starts again with the method's fallback. Says whether there was one that serves the goal.
     pub fn fall_back(&mut self, stop: &Stop) -> Result<bool, Halt> {
         let Some(sampler) = fallback(&self.sampler, stop)? else { return Ok(false) };
-        let inherited = self.estimator.evidence().only_inherited();
-        let next_batch = if inherited.inherited().next().is_some() { self.next_batch } else { 0 };
+        let (inherited, next_batch) = anew(self.estimator.evidence(), self.next_batch);
         let Ok(estimator) = estimator(sampler.profile(), self.goal, inherited) else { return Ok(false) };
         self.given_up.push(GivenUp { method: self.profile().method.to_owned(), steps: self.estimator.tally().steps });
         (self.sampler, self.estimator, self.next_batch, self.broken_bound) = (sampler, estimator, next_batch, None);
@@ -148,7 +145,7 @@ impl Track {
     }
 
     fn unused_inheritance(&self) -> Option<Diagnostic> {
-        let samples: u64 = self.estimator.evidence().inherited().map(Tally::samples).sum();
+        let samples = self.estimator.evidence().inherited_samples();
         (samples > 0 && !self.estimator.uses_inherited()).then(|| {
             Diagnostic::new(INHERITED, format!("{samples} samples of another scheme do not enter the result"))
                 .note("they are too few or too uneven, contradict the new ones, or do not fit the named `--interval`")
@@ -216,6 +213,11 @@ impl Track {
         let weights = tally.histogram.iter().map(|(&exponent, &count)| (weight(exponent), count)).collect();
         Figures { history: history.clone(), weights, levels: self.profile().levels.clone() }
     }
+}
+
+/// What is left when a scheme's own samples are dropped, and the next batch, whose stream no inherited sample has used.
+fn anew(evidence: &Evidence, next_batch: u64) -> (Evidence, u64) {
+    (evidence.only_inherited(), if evidence.inherited_samples() > 0 { next_batch } else { 0 })
 }
 
 fn estimator(profile: &Profile, goal: Goal, evidence: Evidence) -> Result<Estimator, Halt> {

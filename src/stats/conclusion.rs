@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Guarantee, Health, Interval, IntervalKind, TestKind};
+use super::{Guarantee, Health, Interval, IntervalKind, Precision, TestKind};
 
 #[derive(Clone, Debug)]
 pub struct Conclusion {
@@ -34,6 +34,12 @@ impl Conclusion {
             health: None,
             doubts: Vec::new(),
         }
+    }
+
+    /// Whether the interval has at most this share of the width that is allowed.
+    pub fn is_within(&self, precision: Precision, share: f64) -> bool {
+        let is_narrow = |estimate| self.interval.half_width() <= share * precision.allowed(estimate);
+        precision.asks_for_a_width() && self.estimate.is_some_and(is_narrow)
     }
 }
 

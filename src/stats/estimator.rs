@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::bounded::Sums;
 use super::gauss::has_enough_effective;
 use super::inherited::{Inherited, Prior};
+use super::margin;
 use super::rule::{Reading, Rule};
 use super::test::{Decision, Test};
 use super::{
@@ -29,18 +30,6 @@ const TELLING_UNKNOWNS: u64 = 16;
 
 /// Up to this correlation of successive samples, widening the interval is remedy enough.
 const MILD_CORRELATION: f64 = 0.5;
-
-/// A change of measure can hide a few percent of the answer in weights too rare to have shown, however small its
-/// variance looks. So while a run has taken less work than this, it aims at this share of the width that was asked for,
-/// and what it has to spare is kept as a margin.
-const CHEAP_WORK: f64 = 8e6;
-const SHARE_WHILE_CHEAP: f64 = 1.0 / 3.0;
-
-/// The margin fills this much of the width, so that rounding cannot exceed it.
-const MARGIN_FILL: f64 = 0.99;
-
-/// A generous absolute width does not make the margin more than this share of the mean.
-const WIDEST_MARGIN: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Goal {
@@ -95,8 +84,12 @@ impl Evidence {
         Self { inherited: self.inherited, ..Self::default() }
     }
 
-    pub fn inherited(&self) -> impl Iterator<Item = &Tally> {
-        self.inherited.iter().map(|inherited| &inherited.tally)
+    pub fn inherited_samples(&self) -> u64 {
+        self.inherited.iter().map(|inherited| inherited.tally.samples()).sum()
+    }
+
+    pub fn inherited_steps(&self) -> u64 {
+        self.inherited.iter().map(|inherited| inherited.tally.steps).sum()
     }
 }
 
@@ -140,8 +133,9 @@ impl Estimator {
         };
         let mut rule =
             Rule::new(nature, goal.interval, goal.alpha, precision, test.as_ref().map(|test| test.claim.threshold))?;
-        let prior = Prior::of(&evidence.inherited, &nature);
-        prior.into_iter().for_each(|prior| rule.inherit(prior));
+        if let Some(prior) = Prior::of(&evidence.inherited, &nature) {
+            rule.inherit(prior);
+        }
         let is_new_goal = evidence.course.goal != Some(goal);
         if is_new_goal {
             evidence.course = Course { goal: Some(goal), ..Course::default() };
@@ -258,8 +252,7 @@ impl Estimator {
             return false;
         }
         let Reading { estimate, interval, is_believable, .. } = self.rule.read(self.tally());
-        let is_cheap = self.work() < CHEAP_WORK;
-        let share = if is_cheap && self.keeps_a_margin() { SHARE_WHILE_CHEAP } else { 1.0 };
+        let share = self.share_of_the_width();
         is_believable
             && estimate.is_some_and(|estimate| interval.half_width() <= share * self.rule.precision.allowed(estimate))
             && self.health_permits()
@@ -267,19 +260,28 @@ impl Estimator {
 
     fn keeps_a_margin(&self) -> bool {
         let is_a_change_of_measure = self.nature.weighted && !self.nature.hits_as_often;
-        is_a_change_of_measure
-            && self.goal.interval.is_none()
-            && self.rule.precision.asks_for_a_width()
-            && self.rule.is_gaussian()
+        is_a_change_of_measure && self.goal.interval.is_none() && self.rule.is_gaussian()
     }
 
-    /// Widens an interval that is narrower than was asked for.
-    fn with_margin(&self, reading: Reading) -> Reading {
+    fn is_cheap_and_keeps_a_margin(&self) -> bool {
+        self.keeps_a_margin() && self.work() < margin::CHEAP_WORK
+    }
+
+    /// How much of the width that was asked for the run should now aim at.
+    pub fn share_of_the_width(&self) -> f64 {
+        if self.is_cheap_and_keeps_a_margin() { margin::SHARE_WHILE_CHEAP } else { 1.0 }
+    }
+
+    fn with_margin(&self, reading: Reading, margin: impl FnOnce(f64) -> f64) -> Reading {
         let Some(mean) = reading.estimate.filter(|_| self.keeps_a_margin()) else { return reading };
-        let (precision, Interval { low, high }) = (self.rule.precision, reading.interval);
-        let widest = precision.relative.unwrap_or(0.0).max(WIDEST_MARGIN) * mean.abs();
-        let margin = (MARGIN_FILL * precision.allowed(mean).min(widest) - reading.interval.half_width()).max(0.0);
-        Reading { interval: Interval::new(low - margin, high + margin).within(self.nature.limits), ..reading }
+        let interval = margin::widened(reading.interval, mean, margin(mean)).within(self.nature.limits);
+        Reading { interval, ..reading }
+    }
+
+    /// One of many looks for a verdict.
+    fn read_for_a_verdict(&self, alpha: f64) -> Reading {
+        let is_kept = self.is_cheap_and_keeps_a_margin() && self.most_samples().is_none();
+        self.with_margin(self.rule.read_gaussian(self.tally(), alpha), |_| f64::from(is_kept) * margin::FOR_A_VERDICT)
     }
 
     fn is_decided(&mut self, sums: Option<Sums>) -> bool {
@@ -298,10 +300,11 @@ impl Estimator {
                 }
                 (self.evidence.course.looks, self.evidence.course.last_look) =
                     (self.evidence.course.looks + 1, samples);
-                let evidence =
-                    estimate.filter(|_| test.kind == TestKind::ChowRobbins1).map_or(interval, Interval::point);
-                let otherwise =
-                    if test.kind == TestKind::ChowRobbins3 { Decision::Pending } else { Decision::Undecided };
+                let (evidence, otherwise) = match test.kind {
+                    TestKind::ChowRobbins1 => (estimate.map_or(interval, Interval::point), Decision::Undecided),
+                    TestKind::ChowRobbins3 => (self.read_for_a_verdict(stage.alpha).interval, Decision::Pending),
+                    _ => (interval, Decision::Undecided),
+                };
                 test.claim.judge(evidence).map_or(otherwise, Decision::Verdict)
             }
             (_, None, sums) => sums.map_or(Decision::Pending, |sums| test.decide(sums)),
@@ -369,6 +372,11 @@ impl Estimator {
     }
 
     pub fn conclusion(&self) -> Conclusion {
+        self.conclusion_keeping(0.0)
+    }
+
+    /// For a caller who says when to stop, and so knows what margin there is room for.
+    pub fn conclusion_keeping(&self, least_margin: f64) -> Conclusion {
         let (tally, map) = (self.tally(), self.nature.map);
         let verdict = self.evidence.course.verdict;
         if tally.infinite > 0 {
@@ -381,9 +389,9 @@ impl Estimator {
         let reading = if self.goal.aim == (Aim::Open { for_a_verdict: true }) && self.rule.is_gaussian() {
             // These parts of α add up to 1 over all marks.
             let mark = 10.0 + self.evidence.marks.len() as f64;
-            self.rule.read_gaussian(tally, self.goal.alpha * 10.0 / (mark * (mark + 1.0)))
+            self.read_for_a_verdict(self.goal.alpha * 10.0 / (mark * (mark + 1.0)))
         } else {
-            self.with_margin(self.rule.read(tally))
+            self.with_margin(self.rule.read(tally), |mean| least_margin.max(margin::filling(self.rule.precision, mean)))
         };
         Conclusion {
             estimate: reading.estimate.map(|mean| map.apply(mean)),
@@ -408,7 +416,8 @@ impl Estimator {
         }
         if self.rule.rests_on_the_prior(tally) {
             return doubts;
-        } else if tally.hits == 0 {
+        }
+        if tally.hits == 0 {
             doubts.extend((tally.samples() > 0 && self.evidence.course.verdict.is_none()).then_some(Doubt::NoHits));
         } else if self.is_suspect() {
             let unhealthy = Health::of(tally).filter(|health| !health.passed);

@@ -120,8 +120,4 @@ impl Precision {
     pub fn allowed(&self, estimate: f64) -> f64 {
         (self.relative.unwrap_or(0.0) * (estimate - self.origin).abs()).max(self.absolute.unwrap_or(0.0))
     }
-
-    pub fn is_met(&self, estimate: f64, interval: Interval) -> bool {
-        self.asks_for_a_width() && interval.half_width() <= self.allowed(estimate)
-    }
 }

@@ -204,7 +204,8 @@ impl<'a> Contest<'a> {
         if index == leader && !reading.is_healthy && reading.needed > 3.0 * entry.effort {
             // It leads only for want of a rival, and should not keep one from getting ready.
             return entry.candidate.share.max(0.5) * faded;
-        } else if index == leader {
+        }
+        if index == leader {
             // Once its pilot is sound, only a better preparation can gain anything.
             let is_settled = reading.is_healthy && (is_plain || reading.needed < entry.effort + LITTLE_WORK);
             return match (reading.is_suspect || doubter.is_some(), is_settled) {

@@ -24,7 +24,7 @@ fn default_intervals_cover_under_every_stopping_rule() {
         let trials = Trials::of(source, estimate(precision, None), SEEDS);
         assert!(trials.coverage() >= 1.0 - FIVE_PERCENT, "{source:?}: {}", trials.coverage());
         assert_eq!(trials.share(|conclusion| conclusion.guarantee == guarantee), 1.0, "{source:?}");
-        let is_precise = |conclusion: &Conclusion| precision.is_met(conclusion.estimate.unwrap(), conclusion.interval);
+        let is_precise = |conclusion: &Conclusion| conclusion.is_within(precision, 1.0);
         assert!(precision.samples.is_some() || trials.share(is_precise) == 1.0, "{source:?}");
     }
 }
@@ -42,6 +42,16 @@ fn a_change_of_measure_keeps_its_surplus_precision_as_a_margin() {
     assert!(with(relative(0.05), None).coverage() >= 1.0 - FIVE_PERCENT);
     assert!(with(relative(0.05), Some(IntervalKind::ChowRobbins)).coverage() < 0.1);
     assert!(with(absolute(0.01), None).share(|conclusion| conclusion.interval.high < 1.2 * TINY) > 0.9);
+}
+
+#[test]
+fn a_verdict_on_a_change_of_measure_waits_for_the_weights_that_it_may_hide() {
+    let is_late = |run: &Estimator| run.tally().samples() > 50_000;
+    let with = |share: f64| {
+        Trials::interrupted(Source::Hiding, is_above(share * Source::Hiding.mean(), None, None), 100, is_late)
+    };
+    assert!(with(0.98).verdicts(Some(false)) <= FIVE_PERCENT);
+    assert!(with(0.8).verdicts(Some(true)) > 0.9);
 }
 
 #[test]
