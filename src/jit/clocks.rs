@@ -153,6 +153,11 @@ impl Clocks {
         (deadline != NEVER).then(|| deadline - frame[self.now as usize])
     }
 
+    /// The whole delay that was last drawn for a clock, if it is running.
+    pub fn length(&self, frame: &[f64], id: ClockId) -> Option<f64> {
+        self.delay(frame, id).and(self.places[id.index()].as_ref()).map(|place| frame[place.length as usize])
+    }
+
     /// Starts a running clock anew. The trees above it must then be rebuilt.
     pub fn set_delay(&self, frame: &mut [f64], id: ClockId, delay: f64) {
         let deadline = frame[self.now as usize] + delay;

@@ -129,6 +129,11 @@ impl Kernel {
         self.upkeep.clocks.delay(&frame.0, clock)
     }
 
+    /// The whole delay that was last drawn for a clock, if it is running.
+    pub fn length(&self, frame: &Frame, clock: ClockId) -> Option<f64> {
+        self.upkeep.clocks.length(&frame.0, clock)
+    }
+
     /// Starts a running clock anew, with this delay.
     pub fn set_delay(&self, frame: &mut Frame, clock: ClockId, delay: f64) {
         self.upkeep.clocks.set_delay(&mut frame.0, clock, delay);

@@ -153,6 +153,16 @@ impl Distribution {
         (square_over_mean - 1.0).max(1.0).sqrt()
     }
 
+    /// The chance and the mean of the draws that are unlike the rest: the rarer phase, or the tail that holds the
+    /// variance.
+    pub fn odd_part(self) -> (f64, f64) {
+        match self {
+            Self::HyperExponential { chance, rates } if chance < 0.5 => (chance, 1.0 / rates[0]),
+            Self::HyperExponential { chance, rates } => (1.0 - chance, 1.0 / rates[1]),
+            _ => (self.unevenness().powi(-2), self.mean() * self.unevenness().powi(2)),
+        }
+    }
+
     /// A delay, in terms of fresh draws. `fresh` gives an index that no other draw of that kind has in the step.
     pub fn delay(self, mut fresh: impl FnMut(Variate) -> u32) -> Expr {
         let mut draw = |variate: Variate| Expr::input(Input::Draw(variate, fresh(variate)));

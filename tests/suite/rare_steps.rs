@@ -41,6 +41,36 @@ fn the_same_holds_for_rates_and_for_a_branch_of_a_clock_or_of_a_shared_action() 
 }
 
 #[test]
+fn the_same_holds_for_a_rare_phase_of_a_delay() {
+    let after = "module M down : bool;
+        [] !down after exponential(1e-3) -> (down' = true);
+        [] down after hyperexponential2(1e-5, 0.01, 1000) -> (down' = false);
+    endmodule";
+    let clock = "module M down : bool; mend : clock;
+        [] !down after exponential(1e-3) -> (down' = true) & (mend' = hyperexponential2(1 - 1e-5, 1000, 0.01));
+        [] down @ mend -> (down' = false);
+    endmodule";
+    for model in [after, clock] {
+        for method in ["auto", "mc", "sampling", "restart"] {
+            run(model, "S=? [ down ]", &format!("--method {method} --rel-error 0.2")).assert_holds(2e-6);
+        }
+        let cut_short = run(model, "S=? [ down ]", "--method mc --samples 20000").assert_holds(2e-6);
+        assert!(warnings(&cut_short).contains("too few of a rare step"), "{cut_short}");
+    }
+}
+
+/// The mean outage is exp(-15 + 4² / 2), and a sixth of that lies in three outages of ten million.
+#[test]
+fn a_short_run_allows_for_the_far_tail_of_a_delay() {
+    let model = "module M down : bool;
+        [] !down after exponential(1e-3) -> (down' = true);
+        [] down after lognormal(-15, 4) -> (down' = false);
+    endmodule";
+    let result = run(model, "S=? [ down ]", "--method mc --samples 2000").assert_holds(1e-3 * (-7f64).exp());
+    assert!(warnings(&result).contains("too few of a rare step"), "{result}");
+}
+
+#[test]
 fn a_run_that_ends_before_that_has_a_wide_interval_and_names_the_step() {
     let result = run(LONG_OUTAGE, "S=? [ s > 0 ]", "--method mc --samples 20000").result();
     assert!(number(&result["interval"][0]) < 2e-6 && 2e-6 < number(&result["interval"][1]), "{result}");

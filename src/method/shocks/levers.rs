@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use crate::jit::Program;
 use crate::model::{
-    Binary, Command, Domain, Expr, Kind, Model, Role, Table, Time, Transition, Trigger, Update, Variable, VariableId,
+    Binary, ClockId, Command, Domain, Expr, Kind, Model, Role, Table, Time, Transition, Trigger, Update, Variable,
+    VariableId,
 };
 use crate::source::Span;
 use crate::stats::Shocks;
@@ -28,9 +29,25 @@ pub struct Lever {
     /// The power that makes them about as likely as any step.
     pub highest: i32,
     pub span: Span,
+    /// If there are any, its steps are draws of these clocks, which no command can raise.
+    pub delays: Vec<OddDelay>,
+}
+
+/// A clock whose draws have, by a small chance, quite another mean.
+pub struct OddDelay {
+    pub clock: ClockId,
+    pub chance: f64,
+    pub mean: f64,
 }
 
 impl Lever {
+    /// Adds its variable to the model.
+    fn new(model: &mut Model, order: i32, span: Span, delays: Vec<OddDelay>) -> Self {
+        let (variable, domain) = (VariableId::new(model.variables.len()), Domain::Range { low: 0, high: MOST_POWER });
+        model.variables.push(Variable { name: "lever".to_owned(), module: None, domain, start: 0.0, flow: None, span });
+        Self { variable, highest: (-2 * order).min(MOST_POWER), span, delays }
+    }
+
     /// Whether its steps are the first of so many paths that a run is sure to hold them. That spares most repairable
     /// systems the pilot.
     pub fn is_a_usual_first_step(&self, program: &Program<'_>, start: &[f64]) -> bool {
@@ -81,33 +98,49 @@ fn rare_steps(model: &Model, with_rates: bool) -> BTreeMap<i32, Vec<(usize, Opti
         let whole = if has_rates(model, command) { fastest } else { 1.0 };
         let shares = command.branches.iter().map(|branch| coefficient(&branch.weight) / whole);
         let shares = (0..).map(Some).zip(shares).chain([(None, own_weight(command) / heaviest)]);
-        for (branch, share) in shares.filter(|&(_, share)| share > 0.0 && share <= RARE) {
-            kinds.entry((libm::log(share) / libm::log(BASE * BASE)).ceil() as i32).or_default().push((index, branch));
+        for (branch, share) in shares.filter(|&(_, share)| is_rare(share)) {
+            kinds.entry(order_of(share)).or_default().push((index, branch));
         }
     }
     kinds
 }
 
+/// The same for the odd draws of clocks.
+fn odd_delays(model: &Model) -> BTreeMap<i32, Vec<OddDelay>> {
+    let mut kinds: BTreeMap<i32, Vec<_>> = BTreeMap::new();
+    for (clock, written) in (0..).map(ClockId).zip(&model.clocks) {
+        let (chance, mean) = written.distribution.odd_part();
+        if is_rare(chance) && mean.is_normal() {
+            kinds.entry(order_of(chance)).or_default().push(OddDelay { clock, chance, mean });
+        }
+    }
+    kinds
+}
+
+fn is_rare(share: f64) -> bool {
+    share > 0.0 && share <= RARE
+}
+
+fn order_of(share: f64) -> i32 {
+    (libm::log(share) / libm::log(BASE * BASE)).ceil() as i32
+}
+
 /// The model with a lever for each kind of rare step. A step that fires puts its lever back.
 pub fn with_levers(model: &Model, with_rates: bool) -> Option<(Model, Vec<Lever>)> {
-    let kinds = (model.commands.len() <= MOST_COMMANDS)
-        .then(|| rare_steps(model, with_rates))
-        .filter(|kinds| !kinds.is_empty())?;
+    let (kinds, delays) = (model.commands.len() <= MOST_COMMANDS)
+        .then(|| (rare_steps(model, with_rates), odd_delays(model)))
+        .filter(|(kinds, delays)| kinds.len() + delays.len() > 0)?;
     let (mut raised, mut levers) = (model.clone(), Vec::new());
     let powers = Table::new((0..=MOST_POWER).map(|power| BASE.powi(power)).collect());
     // Of too many kinds, the likeliest have the largest part in the answer.
-    for (order, members) in kinds.into_iter().rev().take(Shocks::MOST / 2) {
-        let (variable, first) = (VariableId::new(raised.variables.len()), &model.commands[members[0].0]);
+    for (order, delays) in delays.into_iter().rev().take(Shocks::MOST / 4) {
+        let span = model.clocks[delays[0].clock.index()].span;
+        levers.push(Lever::new(&mut raised, order, span, delays));
+    }
+    for (order, members) in kinds.into_iter().rev().take(Shocks::MOST / 2 - levers.len()) {
+        let first = &model.commands[members[0].0];
         let span = members[0].1.map_or(first.span, |branch| first.branches[branch].span);
-        let domain = Domain::Range { low: 0, high: MOST_POWER };
-        raised.variables.push(Variable {
-            name: "lever".to_owned(),
-            module: None,
-            domain,
-            start: 0.0,
-            flow: None,
-            span,
-        });
+        let lever @ Lever { variable, .. } = Lever::new(&mut raised, order, span, Vec::new());
         let factor = Expr::lookup(&powers, raised.read(variable));
         for (index, branch) in members {
             let command = &mut raised.commands[index];
@@ -122,7 +155,7 @@ pub fn with_levers(model: &Model, with_rates: bool) -> Option<(Model, Vec<Lever>
                 }
             }
         }
-        levers.push(Lever { variable, highest: (-2 * order).min(MOST_POWER), span });
+        levers.push(lever);
     }
     for (command, written) in raised.commands.iter_mut().zip(&model.commands) {
         let is_raised = command.branches.iter().zip(&written.branches).any(|(a, b)| a.weight != b.weight);

@@ -10,7 +10,7 @@ mod levers;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use self::levers::{BASE, Lever, with_levers};
+use self::levers::{BASE, Lever, OddDelay, with_levers};
 use super::{Job, Profile};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Exit, Frame, Kernel, Program, Walker};
@@ -161,17 +161,48 @@ struct Sums {
 }
 
 impl Trial<'_> {
-    /// Runs a path with one lever at a power, until it ends or leaves the band. Says whether the step has fired.
-    fn path(&mut self, lever: &Lever, power: i32, band: Range<f64>) -> Result<bool, Halt> {
+    /// Runs a path with one lever at a power, and says whether the step has fired. Only a whole path goes on after it.
+    fn path(&mut self, lever: &Lever, power: i32, is_whole: bool) -> Result<bool, Halt> {
         let (mut state, place) = (self.start.clone(), lever.variable.index());
         state[place] = power.into();
         self.walker.restart(&mut self.frame);
         self.walker.place(&mut self.frame, &state);
+        if lever.delays.is_empty() {
+            self.walk(if is_whole { ANYWHERE } else { 0.5..f64::INFINITY })?;
+            return Ok(self.kernel.state(&self.frame)[place] == 0.0);
+        }
+        let has_fired = self.walk_to_an_odd_delay(&lever.delays, BASE.powi(power))?;
+        if has_fired && is_whole {
+            self.walk(ANYWHERE)?;
+        }
+        Ok(has_fired)
+    }
+
+    /// Goes on until the path ends, or the sum of the levers leaves the band.
+    fn walk(&mut self, band: Range<f64>) -> Result<(), Halt> {
         while self.walker.advance(&mut self.frame, band.clone(), 1 << 14)? == Exit::Paused {
             self.stop.check()?;
         }
-        self.stop.check()?;
-        Ok(self.kernel.state(&self.frame)[place] == 0.0)
+        self.stop.check()
+    }
+
+    /// Goes step by step, and makes each fresh draw an odd one with its raised chance. False if the path ends first.
+    fn walk_to_an_odd_delay(&mut self, delays: &[OddDelay], factor: f64) -> Result<bool, Halt> {
+        let mut lengths = vec![f64::NAN; delays.len()];
+        loop {
+            self.stop.check()?;
+            for (odd, last) in delays.iter().zip(&mut lengths) {
+                let Some(length) = self.kernel.length(&self.frame, odd.clock) else { continue };
+                let stream = self.walker.stream();
+                if std::mem::replace(last, length) != length && stream.uniform() < factor * odd.chance {
+                    self.kernel.set_delay(&mut self.frame, odd.clock, -odd.mean * libm::log(stream.uniform()));
+                    return Ok(true);
+                }
+            }
+            if self.walker.advance(&mut self.frame, ANYWHERE, 1)? == Exit::Done {
+                return Ok(false);
+            }
+        }
     }
 
     /// A power at which at most half of the paths take the step. `None` if it is common as it is.
@@ -180,7 +211,7 @@ impl Trial<'_> {
         while power > 1 {
             let mut fired = 0;
             for _ in 0..FEW_PATHS {
-                fired += usize::from(self.path(lever, power, 0.5..f64::INFINITY)?);
+                fired += usize::from(self.path(lever, power, false)?);
             }
             if 2 * fired <= FEW_PATHS {
                 return Ok(Some(power));
@@ -198,7 +229,7 @@ impl Trial<'_> {
             if is_spent || sums[0].cut + sums[1].cut >= MOST_CUT {
                 break;
             }
-            let sums = &mut sums[usize::from(self.path(lever, power, ANYWHERE)?)];
+            let sums = &mut sums[usize::from(self.path(lever, power, true)?)];
             let outputs = self.kernel.outputs(&self.frame);
             let (sample, [is_stuck, is_cut]) =
                 ((self.subject.sample)(outputs), [2, 1].map(|back| outputs[outputs.len() - back] != 0.0));
