@@ -38,6 +38,13 @@ const LONGEST_PILOT: f64 = 4e8;
 /// A chance that needs no splitting.
 const COMMON: f64 = 0.05;
 
+/// A solved chance moves a little with every variable. A pilot that climbed by such crumbs would spend its paths on a side
+/// road, and never see the one unlikely step that the answer comes from.
+const SOLVED_RISE: f64 = 1.5;
+
+/// For a second pilot, if the first took a side road all the same.
+const STEEP_RISE: f64 = 30.0;
+
 const LESSONS: u64 = 4;
 
 pub struct Chosen {
@@ -183,9 +190,10 @@ fn monolithic(job: &Job<'_>, task: &Task) -> Result<Ranking, Halt> {
 /// `None` if it does not fit in so many states, or so much work in steps of a small model.
 fn solved(job: &Job<'_>, task: &Task, states: usize, work: f64) -> Result<Option<Ranking>, Halt> {
     let solve = |effort: &mut _| guide::solved(&task.model, &task.aim, task.success(), task.lead_in, effort);
+    let ranking = |guide, zero_is_final| Some(Ranking { zero_is_final, least_rise: SOLVED_RISE, ..Ranking::of(guide) });
     match job.allowance().within(states, (work * Effort::WORK_PER_STEP) as u64, solve) {
-        Ok(guide) if task.is_plain_reachability() => Ok(Some(Ranking { zero_is_final: true, ..Ranking::of(guide) })),
-        Ok(guide) => Ok(Some(Ranking::of(Guide { chance: guide.chance.max(f64::MIN_POSITIVE), ..guide }))),
+        Ok(guide) if task.is_plain_reachability() => Ok(ranking(guide, true)),
+        Ok(guide) => Ok(ranking(Guide { chance: guide.chance.max(f64::MIN_POSITIVE), ..guide }, false)),
         Err(Cut::Halted(Halt::Stopped)) => Err(Halt::Stopped),
         // The twin may meet a fault that the model's own timing rules out. If not, the run will meet it too.
         Err(_) => Ok(None),
@@ -250,21 +258,29 @@ impl<'a> Search<'a> {
         let began = Mark::now();
         let mut course = Course::new(self.task, ranking, self.job.stop)?;
         let compiling = began.spent();
-        let budget = self.left().max(0.25 * self.job.effort.min(LONGEST_PILOT)) / step_cost(&course);
-        let mut survey = Survey::of(
-            &course,
-            self.job.seed.named("survey").child(self.steps),
-            budget,
-            self.known.unwrap_or(0.0),
-            self.job.stop,
-        )?;
-        self.steps += survey.steps;
+        let mut survey = self.survey(&course)?;
+        let is_true_chance = course.ranking.least_rise == SOLVED_RISE && self.task.model.is_markov();
+        if is_true_chance && survey.falls_short(&course, self.known.unwrap_or(0.0)) {
+            course.ranking.least_rise = STEEP_RISE;
+            let steep = self.survey(&course)?;
+            if steep.hits > 4.0 * survey.hits {
+                survey = steep;
+            }
+        }
         if let Shape::Steady(timing) = course.task.shape {
             let fitted = timing.fitted(survey.climb, Levels::of(&course, &survey, None, PROLONGING).steps);
             survey.stages.iter_mut().for_each(|stage| stage.flux *= (fitted.lead + fitted.length) / timing.length);
             course.task.shape = Shape::Steady(fitted);
         }
         Ok(Candidate { course, survey, work: f64::INFINITY, compiling })
+    }
+
+    fn survey(&mut self, course: &Course) -> Result<Survey, Halt> {
+        let budget = self.left().max(0.25 * self.job.effort.min(LONGEST_PILOT)) / step_cost(course);
+        let seed = self.job.seed.named("survey").child(self.steps);
+        let survey = Survey::of(course, seed, budget, self.known.unwrap_or(0.0), self.job.stop)?;
+        self.steps += survey.steps;
+        Ok(survey)
     }
 
     /// Runs RESTART until its own error is known roughly, or it has cost a good deal more than the survey.

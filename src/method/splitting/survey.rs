@@ -116,6 +116,13 @@ impl Survey {
         Ok(survey)
     }
 
+    /// Whether it met the goal far less often than a guide that is the true chance foresaw at the first threshold. Paths
+    /// that cross that again and again explain some of the gap. Beside the `known` hits of other routes, it may not matter.
+    pub fn falls_short(&self, course: &Course, known: f64) -> bool {
+        let foreseen = self.stages.get(1).map_or(0.0, |first| first.flux * course.ranking.level(first.landing));
+        self.hits.max(self.unseen).max(1e-4 * known) < foreseen / 50.0
+    }
+
     /// A rough value for the mean of a sample.
     pub fn estimate(&self) -> f64 {
         self.stages.iter().map(Stage::earned).sum()
@@ -236,6 +243,7 @@ impl Pilot<'_> {
     fn next_threshold(&mut self, threshold: f64, share: f64) -> Result<Option<f64>, Halt> {
         const RISES: usize = 10;
         let (since, mut excursions, mut peaks, mut detours) = (self.spent(0), 0, Vec::new(), 0);
+        let least = threshold * self.tracker.course.ranking.least_rise;
         while !self.is_over(since, excursions, peaks.len().min((share * excursions as f64) as usize), RISES)
             && detours < RISES
         {
@@ -252,7 +260,7 @@ impl Pilot<'_> {
             }
             excursions += 1;
             let peak = if self.tracker.has_hit() { f64::INFINITY } else { peak };
-            peaks.extend((peak > threshold).then_some(peak));
+            peaks.extend((peak > least).then_some(peak));
         }
         self.in_vain = if peaks.is_empty() { excursions } else { 0 };
         peaks.sort_by(|a, b| b.total_cmp(a));

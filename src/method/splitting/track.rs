@@ -32,6 +32,8 @@ pub struct Ranking {
     pub is_chance: bool,
     /// A path that comes to zero can be dropped.
     pub zero_is_final: bool,
+    /// A threshold is at least this many times the one below.
+    pub least_rise: f64,
 }
 
 /// A task compiled with an importance function.
@@ -76,7 +78,7 @@ pub struct Tracker<'a> {
 
 impl Ranking {
     pub fn of(guide: Guide) -> Self {
-        Self { guide, is_chance: true, zero_is_final: false }
+        Self { guide, is_chance: true, zero_is_final: false, least_rise: 1.0 }
     }
 
     /// The level on the scale on which the logarithm of the true chance is about linear.
