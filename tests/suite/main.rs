@@ -55,4 +55,5 @@ mod sweeps;
 
 mod trace;
 
+mod routes;
 mod sampling;

@@ -156,11 +156,11 @@ impl Candidate {
 
     /// Guided by the model's own chain on the states that matter most.
     pub fn learned(job: &Job, aim: &Aim, form: Form) -> Result<Self, Halt> {
-        let (mut bias, explanation) = crate::method::sampling::adaptive(job, aim)?;
+        let (mut bias, explanation, doubt) = crate::method::sampling::adaptive(job, aim)?;
         bias.form = form;
         let profile = profile("the likeliest states solved".to_owned(), explanation);
         let chance = bias.guide.clone().unwrap_or(1.0.into());
-        Ok(Self::new(Runner::Engine(Box::new(Engine::new(job, aim, &bias, profile)?)), chance))
+        Ok(Self::new(Runner::Engine(Box::new(Engine::new(job, aim, &bias, profile)?)), chance).doubted(doubt))
     }
 
     pub fn doubted(self, doubt: Option<&'static str>) -> Self {

@@ -25,6 +25,7 @@ use self::contest::Contest;
 use self::given::Given;
 use self::target::Target;
 use super::sampling::refusal::{self, Reason};
+use super::sampling::self_guided;
 use super::{Estimator, Job};
 use crate::analysis::markov_twin;
 use crate::guide::Guide;
@@ -45,7 +46,15 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
         return Err(refusal::of(job, Reason::Guide(name)));
     }
     let aim = Aim::rarer(job)?;
-    best(job, &aim, Style::named(job)?)?.finish(job, &aim)
+    let best = best(job, &aim, Style::named(job)?)?;
+    let is_free = job.choices.variant.is_none() && job.property.reduction.is_none();
+    if is_free && best.warnings.iter().any(|warning| warning.code == POOR_GUIDE) && !aim.routes().is_empty() {
+        match self_guided(job, &aim) {
+            Err(Halt::Unfit(_)) => {}
+            by_routes => return by_routes,
+        }
+    }
+    best.finish(job, &aim)
 }
 
 /// `--guide reduced`. A model with clocks is stood in for by the Markov chain with the same means.

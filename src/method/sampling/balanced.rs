@@ -5,10 +5,11 @@ use super::bias::{Bias, Pace};
 use super::engine::Engine;
 use super::program::true_weights;
 use super::refusal::{self, ADAPTIVE, Reason};
-use crate::guide::likely::{Aim, Orders};
+use crate::guide::likely::{Aim, Orders, Stepper};
 use crate::halt::Halt;
 use crate::method::{Estimator, Job, Profile};
 use crate::model::{Expr, Time, Trigger};
+use crate::numeric::Cut;
 
 const FAILURES_SHARE: f64 = 0.5;
 
@@ -64,5 +65,17 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     if aim.draws_time() {
         explanation += " Each stay is forced to end before the deadline.";
     }
-    Engine::new(job, &aim, &bias, Profile { explanation, ..super::profile(job, None) })?.finish(job, &aim)
+    let mut profile = Profile { explanation, ..super::profile(job, None) };
+    if has_near_and_far_routes(job, &aim).map_err(|cut| refusal::of_cut(job, cut))? {
+        profile.warnings.push(refusal::far_route(job));
+    }
+    Engine::new(job, &aim, &bias, profile)?.finish(job, &aim)
+}
+
+/// Paths then all but never take the far ones, while the near ones make the weights look even.
+fn has_near_and_far_routes(job: &Job<'_>, aim: &Aim<'_>) -> Result<bool, Cut> {
+    let (mut stepper, mut effort) = (Stepper::new(aim)?, job.allowance());
+    let routes = aim.routes();
+    let near = routes.iter().map(|route| route.is_near(&mut stepper, &mut effort)).collect::<Result<Vec<_>, _>>()?;
+    Ok(near.contains(&true) && near.contains(&false))
 }

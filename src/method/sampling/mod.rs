@@ -39,10 +39,7 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     match (method, guide) {
         (Method::Sampling, _) if !job.model().is_markov() => clocks::estimator(job, guide),
         (Method::Paths, None | Some("paths")) if !job.model().is_markov() => clocks::estimator(job, Some("paths")),
-        (Method::Sampling, None | Some("adaptive")) => {
-            let search = Search::Scouting(job.seed.named("scout"));
-            refine::estimator(job, &Aim::rarer(job)?, search, variant(job, Estimate::NAMES)?, profile(job, "adaptive"))
-        }
+        (Method::Sampling, None | Some("adaptive")) => self_guided(job, &Aim::rarer(job)?),
         (Method::Sampling, Some("paths")) | (Method::Paths, None | Some("paths")) => paths(job),
         (Method::Sampling, Some("zva")) | (Method::Zva, None | Some("zva")) => refine::estimator(
             job,
@@ -62,6 +59,12 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
         (Method::CrossEntropy, None) => entropy::estimator(job),
         _ => balanced::estimator(job),
     }
+}
+
+/// With guides that improve themselves, one for each route if need be.
+pub fn self_guided(job: &Job<'_>, aim: &Aim<'_>) -> Result<Estimator, Halt> {
+    let search = Search::Scouting(job.seed.named("scout"));
+    refine::estimator(job, aim, search, variant(job, Estimate::NAMES)?, profile(job, "adaptive"))
 }
 
 /// The variant that was asked for, which must be one of those known.

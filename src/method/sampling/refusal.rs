@@ -90,11 +90,16 @@ pub fn of(job: &Job, reason: Reason) -> Halt {
     Halt::unfit(refusal.help(format!("try {other}")))
 }
 
+fn may_be_low(job: &Job, cause: &str) -> Diagnostic {
+    Diagnostic::new(DOUBTFUL_GUIDE, format!("{cause}, so the estimate may be too low")).at(job.span(), "")
+}
+
 pub fn doubtful_guide(job: &Job, cause: &str) -> Diagnostic {
-    let message = format!("{cause}, so the estimate may be too low");
-    Diagnostic::new(DOUBTFUL_GUIDE, message)
-        .at(job.span(), "")
-        .help("raise --max-states, or compare with --method restart")
+    may_be_low(job, cause).help("raise --max-states, or compare with --method restart")
+}
+
+pub fn far_route(job: &Job) -> Diagnostic {
+    may_be_low(job, "one alternative of the goal takes many more steps than another").help(format!("try {ADAPTIVE}"))
 }
 
 pub fn unguided_route(job: &Job) -> Diagnostic {

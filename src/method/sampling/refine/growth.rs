@@ -27,6 +27,9 @@ const OVERDRAFT: u64 = 2;
 /// A full region gets this many more rounds to exchange its states.
 pub const ROUNDS_WHEN_FULL: usize = 10;
 
+/// A region that has no room for so many states may know nothing of a variable, and so misjudge its own leak.
+const FEWEST_STATES: usize = 100;
+
 /// The share of the answer that the sum over dominant paths may leave to sampling.
 const DOMINANT_ACCURACY: f64 = 1e-4;
 
@@ -85,6 +88,10 @@ impl<'a> Growth<'a> {
         let is_nearly_there = self.region.leak() < PROMISING_LEAK && self.is_unsettled();
         let work = if is_nearly_there { self.effort.work / 2 } else { self.effort.work / OVERDRAFT / 3 };
         !self.region.is_closed() && self.rounds_when_full < ROUNDS_WHEN_FULL && self.effort.spent() < work
+    }
+
+    pub fn is_starved(&self) -> bool {
+        self.region.is_full() && self.region.len() < FEWEST_STATES && !self.region.is_closed()
     }
 
     /// Whether its solution needs a second opinion.

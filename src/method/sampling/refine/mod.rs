@@ -6,7 +6,7 @@ mod trials;
 
 pub use self::growth::Estimate;
 use self::growth::{CHEAP_WORK, Growth, SMALL_LEAK};
-use self::trials::best;
+use self::trials::{Trial, best};
 use super::bias::Bias;
 use super::strata::Strata;
 use super::{engine, refusal};
@@ -79,12 +79,17 @@ pub fn estimator<'a>(
     best(job, growth, variant, &profile, (began, 0.0))?.engine.finish(job, aim)
 }
 
-/// The bias of the guide that improves itself, and what there is to say about it.
-pub fn adaptive<'a>(job: &Job<'a>, aim: &'a Aim<'a>) -> Result<(Bias, String), Halt> {
+/// One bias for all routes from the guide that improves itself, its explanation, and what speaks against it.
+pub fn adaptive<'a>(job: &Job<'a>, aim: &'a Aim<'a>) -> Result<(Bias, String, Option<&'static str>), Halt> {
     let (search, began) = (Search::Scouting(job.seed.named("scout")), Mark::now());
-    let growth = Growth::new(job, aim, search).map_err(|cut| refusal::of_cut(job, cut))?;
-    let best = best(job, growth, None, &super::profile(job, "adaptive"), (began, 0.0))?;
-    Ok((best.bias, best.engine.profile.explanation.clone()))
+    let mut growth = Growth::new(job, aim, search).map_err(|cut| refusal::of_cut(job, cut))?;
+    let serves = growth.serves(&aim.routes()).map_err(|cut| refusal::of_cut(job, cut))?;
+    let Trial { bias, engine, .. } = best(job, growth, None, &super::profile(job, "adaptive"), (began, 0.0))?;
+    let doubt = match serves {
+        true => engine.profile.warnings.first().map(|_| "it had too few states or too little work to settle"),
+        false => Some("one guide for all the alternatives of the goal may starve some"),
+    };
+    Ok((bias, engine.profile.explanation.clone(), doubt))
 }
 
 /// Splitting needs the guide only roughly, so no pilot judges it.

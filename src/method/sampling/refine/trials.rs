@@ -237,17 +237,16 @@ pub fn best(
         }
     };
     // The effort ran out before a second opinion, or no pilot was good enough to measure its own variance.
-    if contest.owed_stages > 0
+    let is_unsettled = contest.owed_stages > 0
         || growth.is_promising() && !growth.can_grow()
         || growth.is_unsettled()
             && best.pilot.effective < ENOUGH_EFFECTIVE / 2.0
-            && MINOR_ROUTE * best.pilot.mean > whole
-    {
-        best.engine
-            .profile
-            .warnings
-            .push(refusal::doubtful_guide(job, "the guide had not settled when its preparation ended"));
-    }
+            && MINOR_ROUTE * best.pilot.mean > whole;
+    let doubt = match growth.is_starved() {
+        true => Some("the guide had room for too few states"),
+        false => is_unsettled.then_some("the guide had not settled when its preparation ended"),
+    };
+    best.engine.profile.warnings.extend(doubt.map(|doubt| refusal::doubtful_guide(job, doubt)));
     let explanation = &mut best.engine.profile.explanation;
     *explanation += &format!("{}\nThe pilots:\n{}", growth.region.explanation(), contest.lines.join("\n"));
     if best.bias.known > 0.0 {
