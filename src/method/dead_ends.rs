@@ -3,10 +3,11 @@
 
 use std::sync::Arc;
 
+use super::sampling::switches;
 use super::wells::has_a_well;
-use super::{Estimator, Job, Method, Profile, Recast, Sampler, Solution, Values, plain};
+use super::{Estimator, Job, Method, Profile, Solution, Values, plain, warned};
 use crate::analysis::{OneWay, markov_twin};
-use crate::halt::{Halt, Stop};
+use crate::halt::Halt;
 use crate::jit::{Exit, Kernel, Observer, Program, Walker};
 use crate::model::{Expr, Property, Question, Reward};
 use crate::source::{Code, Diagnostic};
@@ -17,15 +18,6 @@ const LINGERING: Code = Code::warning(94);
 /// A path is taken to have settled after so many steps, or after the work of a sample.
 const SETTLING_STEPS: f64 = 2e4;
 const LEG: u64 = 1 << 14;
-
-/// Whatever takes over from it has the warning too.
-fn warned(sampler: Box<dyn Sampler>, warning: Diagnostic) -> Box<dyn Sampler> {
-    let (mut profile, sampler): (_, Arc<dyn Sampler>) = (sampler.profile().clone(), sampler.into());
-    profile.warnings.push(warning.clone());
-    let first = sampler.clone();
-    let fallback = move |stop: &Stop| Some(warned(first.fallback(stop)?, warning.clone()));
-    Box::new(Recast { sampler, profile, fallback: Box::new(fallback) })
-}
 
 pub fn check(job: &Job<'_>, estimator: Estimator) -> Result<Estimator, Halt> {
     let Estimator::Sampled(sampler) = estimator else { return Ok(estimator) };
@@ -61,7 +53,8 @@ pub fn check(job: &Job<'_>, estimator: Estimator) -> Result<Estimator, Halt> {
         }
         _ => None,
     };
-    Ok(Estimator::Sampled(warning.into_iter().fold(sampler, warned)))
+    let of_switch = if is_markov { None } else { switches::warning(job, profile)? };
+    Ok(Estimator::Sampled(warning.into_iter().chain(of_switch).fold(sampler, warned)))
 }
 
 /// Whether it is a change of measure whose error nothing bounds.

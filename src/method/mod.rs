@@ -20,7 +20,7 @@ pub use job::{Choices, Composition, Importance, Job, Method};
 pub use observe::observe;
 pub use plain::{Company, Rider, Seat, regeneration_state};
 pub use sampler::{Batch, Profile, Sampler, Values, Worker};
-use sampler::{Fallback, Recast};
+use sampler::{Fallback, Recast, warned};
 pub use shocks::RARE_STEP;
 pub use traps::Traps;
 
@@ -103,7 +103,18 @@ pub fn prepare(job: &Job<'_>) -> Result<Plan, Halt> {
     Ok(Plan::Estimated(checked.collect::<Result<_, _>>()?))
 }
 
+/// In a Markov chain some method can follow a switch, so the warning comes early enough to count in the chooser.
 fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
+    Ok(match by_method(job)? {
+        Estimator::Sampled(sampler) if job.model().is_markov() => {
+            let warning = sampling::switches::warning(job, sampler.profile())?;
+            Estimator::Sampled(warning.into_iter().fold(sampler, warned))
+        }
+        other => other,
+    })
+}
+
+fn by_method(job: &Job<'_>) -> Result<Estimator, Halt> {
     match job.choices.method {
         Method::Mc => plain::estimator(job),
         Method::Restart => splitting::restart(job),

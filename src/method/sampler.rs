@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Seat;
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
+use crate::model::VariableId;
 use crate::source::{Diagnostic, Span};
 use crate::stats::{Affine, Draws, Interval, Nature, Range, Shocks};
 
@@ -51,6 +52,15 @@ impl Sampler for Recast {
     }
 }
 
+/// Whatever takes over from it has the warning too.
+pub fn warned(sampler: Box<dyn Sampler>, warning: Diagnostic) -> Box<dyn Sampler> {
+    let (mut profile, sampler): (_, Arc<dyn Sampler>) = (sampler.profile().clone(), sampler.into());
+    profile.warnings.push(warning.clone());
+    let first = sampler.clone();
+    let fallback = move |stop: &Stop| Some(warned(first.fallback(stop)?, warning.clone()));
+    Box::new(Recast { sampler, profile, fallback: Box::new(fallback) })
+}
+
 pub trait Worker {
     /// Adds exactly `count` samples to an empty batch. They depend on `seed` and `count` alone, and not on what this
     /// worker did before.
@@ -74,6 +84,8 @@ pub struct Profile {
     pub least_spread: f64,
     /// Its guide was solved on all the states that a path can reach.
     pub knows_every_state: bool,
+    /// Its guide has weighed the rare changes of these variables, such as a server's breakdown.
+    pub heeds: Vec<VariableId>,
     /// Rare steps that the samples may lack, and the place of the one that matters most.
     pub shocks: Shocks,
     pub rare_step: Option<Span>,
@@ -138,6 +150,7 @@ impl Profile {
             shocks: Shocks::default(),
             rare_step: None,
             knows_every_state: false,
+            heeds: Vec::new(),
             ratio: false,
             offset: 0.0,
             scale: 1.0,

@@ -16,6 +16,8 @@ pub struct Aim<'a> {
     /// The states after the skipped steps, each weighted by its chance.
     pub starts: Vec<Start>,
     pub purpose: Purpose,
+    /// Where a regeneration cycle ends, if the purpose has cycles.
+    pub cycle_end: Expr,
     /// The answer is `offset + scale * mean`.
     pub offset: f64,
     pub scale: f64,

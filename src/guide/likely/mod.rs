@@ -11,6 +11,7 @@ pub mod region;
 mod routes;
 mod slices;
 mod stepper;
+mod switches;
 mod trail;
 pub mod zones;
 

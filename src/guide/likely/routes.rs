@@ -39,6 +39,10 @@ impl Aim<'_> {
         (0..goals.len()).map(route).collect()
     }
 
+    pub fn routes_or_itself(&self) -> Vec<Self> {
+        Some(self.routes()).filter(|routes| !routes.is_empty()).unwrap_or_else(|| vec![self.clone()])
+    }
+
     /// Whether a few steps lead to the goal.
     pub fn is_near(&self, stepper: &mut Stepper, effort: &mut Effort) -> Result<bool, Cut> {
         Ok(direct_path(self, stepper, 16 * SHORT_PATH, effort)?.is_some_and(|path| path.len() <= SHORT_PATH))

@@ -93,10 +93,8 @@ fn profile(summary: String, explanation: String) -> Profile {
 impl Reduction {
     fn profile(&self) -> Profile {
         let states = self.states();
-        profile(
-            format!("{states} reduced states"),
-            format!("The reduction has {states} states. It is {}", self.description),
-        )
+        let explanation = format!("The reduction has {states} states. It is {}", self.description);
+        Profile { heeds: self.place.variables(), ..profile(format!("{states} reduced states"), explanation) }
     }
 }
 

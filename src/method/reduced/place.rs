@@ -3,7 +3,7 @@
 use super::census::{Census, FIRST_LIVE, LOST, UNKNOWN, WON};
 use crate::halt::Halt;
 use crate::jit::Function;
-use crate::model::{Bounds, Expr, Native, Table};
+use crate::model::{Bounds, Expr, Native, Table, VariableId};
 use crate::numeric::{Bracket, StateTable};
 
 /// A table is indexed directly if it is no larger than this many slots for each state, or than `SMALL_TABLE`.
@@ -26,6 +26,11 @@ struct Word {
 }
 
 impl Place {
+    /// Those of the full model that the reduction does not forget.
+    pub fn variables(&self) -> Vec<VariableId> {
+        self.slot.variables()
+    }
+
     /// A state is told from the others by its variables.
     pub fn by_variables(census: &Census, mapping: &[Expr]) -> Result<Self, Halt> {
         let model = census.target.model;

@@ -129,13 +129,14 @@ impl<'a> Aim<'a> {
             origin: model.start(),
             starts: Vec::new(),
             purpose: Purpose::Chance,
+            cycle_end: false.into(),
             offset: 0.0,
             scale: 1.0,
         })
     }
 
     /// Works out the chance of each state after the skipped steps.
-    fn skip(mut self, job: &Job) -> Result<Self, Halt> {
+    pub(super) fn skip(mut self, job: &Job) -> Result<Self, Halt> {
         let mut chances = ByState::from([(key(&self.origin), 1.0)]);
         if self.until.skip > 0 {
             let mut stepper = Stepper::new(&self)?;
@@ -150,7 +151,9 @@ impl<'a> Aim<'a> {
     }
 
     fn over_cycles(mut self, job: &Job, goal: Expr, purpose: Purpose) -> Result<Self, Halt> {
-        self.until = Until { skip: 1, ..Until::new(!self.model.is_state(&self.origin), goal) };
+        let is_back = self.model.is_state(&self.origin);
+        self.cycle_end = if let Purpose::LongRun(_) = purpose { is_back.clone() } else { &is_back | &goal };
+        self.until = Until { skip: 1, ..Until::new(!is_back, goal) };
         Self { purpose, ..self }.skip(job)
     }
 

@@ -16,6 +16,7 @@ mod program;
 mod refine;
 pub mod refusal;
 mod strata;
+pub mod switches;
 mod walk;
 
 pub use bias::{Bias, Bound, Form, Pace};

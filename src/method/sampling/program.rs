@@ -185,13 +185,6 @@ pub fn biased<'a>(aim: &Aim<'a>, bias: &Bias) -> Program<'a> {
     Program { model: aim.model, transitions, observer }
 }
 
-pub fn cycle_end(aim: &Aim) -> Expr {
-    match aim.purpose {
-        Purpose::LongRun(_) => aim.model.is_state(&aim.origin),
-        _ => !&aim.until.hold | &aim.until.goal,
-    }
-}
-
 /// Follows the model to the end of a cycle. Stays count with their means.
 pub fn cycle<'a>(aim: &Aim<'a>) -> Option<Program<'a>> {
     // Putting an incremental kernel in the state where a biased path ended would cost more than the whole cycle.
@@ -201,7 +194,7 @@ pub fn cycle<'a>(aim: &Aim<'a>) -> Option<Program<'a>> {
     let tangible = Expr::input(Input::Tangible);
     let reward = observer.register(0.0, |reward| reward + tangible.choose(rate * Input::Stay, 0.0));
     let duration = observer.register(0.0, |duration| duration + Input::Stay);
-    observer.done = tangible & duration.greater(0.0) & cycle_end(aim);
+    observer.done = tangible & duration.greater(0.0) & &aim.cycle_end;
     observer.outputs = vec![reward, duration, observer.done.clone()];
     Some(Program::new(aim.model, observer))
 }

@@ -1,9 +1,9 @@
 //! Why importance sampling cannot serve a question, and what can.
 
 use crate::halt::Halt;
-use crate::method::Job;
+use crate::method::{Job, Method};
 use crate::numeric::Cut;
-use crate::source::{Code, Diagnostic};
+use crate::source::{Code, Diagnostic, Span};
 
 /// The model or the question is outside the class of all these methods.
 const OUTSIDE_CLASS: Code = Code::error(340);
@@ -104,6 +104,16 @@ pub fn far_route(job: &Job) -> Diagnostic {
 
 pub fn unguided_route(job: &Job) -> Diagnostic {
     doubtful_guide(job, "no guide was found for one alternative of the goal")
+}
+
+pub fn unguided_switch(job: &Job, step: Span) -> Diagnostic {
+    let other = match job.choices.method {
+        _ if !job.model().is_markov() => "make the step likelier, and see how the answer changes".to_owned(),
+        Method::Sampling if job.choices.guide.is_none() => "raise --max-states".to_owned(),
+        _ => format!("try {ADAPTIVE}"),
+    };
+    let message = "a rare step may open a likelier way to the goal, so the estimate may be far off";
+    Diagnostic::new(DOUBTFUL_GUIDE, message).at(step, "no sample is steered through this step").help(other)
 }
 
 pub fn of_cut(job: &Job, cut: Cut) -> Halt {

@@ -45,7 +45,7 @@ impl Strata {
         if parts.len() > 1 {
             profile.summary = format!("{} routes", parts.len());
         }
-        profile.explanation = "Each alternative of the goal has a guide of its own.".to_owned();
+        profile.explanation = "Each route to the goal has a guide of its own.".to_owned();
         let need = |pilot: &Pilot| {
             if pilot.mean > 0.0 { pilot.mean * (1.0 + pilot.variance).sqrt() } else { f64::MIN_POSITIVE }
         };

@@ -112,7 +112,7 @@ impl Engine {
         Ok(Self {
             model: aim.model.clone(),
             ends: !&aim.until.hold | &aim.until.goal | aim.until.to.is_finite(),
-            cycle_ends: program::cycle_end(aim),
+            cycle_ends: aim.cycle_end.clone(),
             biased: Kernel::for_walks(&program::biased(aim, bias), job.stop)?,
             plain: plain.map(|kernel| (kernel, aim.origin.clone())),
             keeps_logarithm: aim.draws_time() && matches!(bias.pace, Pace::Scaled(_)),

@@ -9,6 +9,7 @@ use self::growth::{CHEAP_WORK, Growth, SMALL_LEAK};
 use self::trials::{Trial, best};
 use super::bias::Bias;
 use super::strata::Strata;
+use super::switches::Switches;
 use super::{engine, refusal};
 use crate::guide::Guide;
 use crate::guide::likely::region::Search;
@@ -62,11 +63,21 @@ pub fn estimator<'a>(
     if growth.region.is_hopeless() {
         return Ok(engine::known(aim, &profile, 0.0, "no path leads to the goal"));
     }
-    if !growth.serves(&routes).map_err(|cut| refusal::of_cut(job, cut))? {
+    let switches =
+        if aim.is_reaching() && !growth.region.is_closed() { Switches::find(job, aim.model, &[])? } else { None };
+    if switches.is_some() || !growth.serves(&routes).map_err(|cut| refusal::of_cut(job, cut))? {
         let is_known = growth.region.leak() <= SMALL_LEAK && !matches!(aim.purpose, Purpose::LongRun(_));
         let whole = if is_known { growth.region.chance() } else { 0.0 };
         drop(growth);
-        match by_routes(job, &routes, variant, &profile, whole) {
+        let strata = match switches {
+            Some(switches) => {
+                let marked = switches.marked(aim.model);
+                let profile = Profile { heeds: aim.model.variable_ids().collect(), ..profile.clone() };
+                switches.routes(job, aim, &marked).and_then(|routes| by_routes(job, &routes, variant, &profile, whole))
+            }
+            None => by_routes(job, &routes, variant, &profile, whole),
+        };
+        match strata {
             Ok(Some(strata)) => return Ok(Estimator::Sampled(Box::new(strata))),
             Ok(None) => return Ok(engine::known(aim, &profile, 0.0, "no path leads to the goal")),
             // With more effort it may succeed, and one guide for all routes is the last resort.
