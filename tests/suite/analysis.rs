@@ -1,6 +1,6 @@
 //! What the modules' state graphs show about a model, and clocks that become rates.
 
-use crate::support::{check, model, number, run};
+use crate::support::{check, exact, model, run};
 
 #[test]
 fn two_commands_for_one_clock_are_an_error() {
@@ -110,6 +110,6 @@ fn an_exponential_clock_that_expires_unheard_stays_dead_as_a_rate() {
                    [] phase = 0 @ wait -> (phase' = 1) & (wait' = exponential(3));
                    [] phase = 1 @ ring -> (phase' = 2) & (ring' = exponential(1));
                  endmodule";
-    let chance = number(&run(model, "P=? [ F phase = 2 ]", "--method exact").result()["estimate"]);
+    let chance = exact(model, "P=? [ F phase = 2 ]");
     assert!((chance - 0.75).abs() < 1e-9, "{chance}");
 }

@@ -1,6 +1,6 @@
 //! The choice of a method.
 
-use crate::support::{Folder, OVERFLOW, model, number, run, without_seconds};
+use crate::support::{Folder, OVERFLOW, exact, model, number, run, without_seconds};
 
 const SIMULATE: &str = "--method simulate --rel-error 0.1";
 
@@ -52,7 +52,7 @@ fn samples_that_are_all_equal_are_not_taken_to_be_correlated() {
 #[test]
 fn both_routes_to_a_goal_count() {
     let property = "P=? [ q > 0 U q = 30 | f = 3 ]";
-    let truth = number(&run(TWO_ROUTES, property, "--method exact").result()["estimate"]);
+    let truth = exact(TWO_ROUTES, property);
     for seed in 1..=5 {
         run(TWO_ROUTES, property, &format!("{SIMULATE} --max-states 40 --seed {seed}")).assert_holds(truth);
     }

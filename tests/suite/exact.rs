@@ -1,6 +1,6 @@
 //! `--method exact` against closed forms.
 
-use crate::support::{Ran, model, number, run};
+use crate::support::{Ran, exact, model, number, run};
 
 /// A walk on `0..=n` from 1, which stops at either end.
 const RUIN: &str = "dtmc
@@ -155,7 +155,7 @@ fn a_fault_is_shown_with_its_state_and_the_way_there() {
 fn a_missed_goal_costs_infinitely_much_even_where_rewards_are_negative() {
     let model =
         "ctmc module M s : [0..2]; [] s = 0 -> 1 : (s' = 1) + 1 : (s' = 2); endmodule rewards true : -1; endrewards";
-    assert_eq!(number(&run(model, "R=? [ F s = 1 ]", "--method exact").result()["estimate"]), f64::INFINITY);
+    assert_eq!(exact(model, "R=? [ F s = 1 ]"), f64::INFINITY);
 }
 
 #[test]

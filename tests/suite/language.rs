@@ -1,10 +1,10 @@
 //! What PRISM's and FIG's constructs mean, and what templates and loops come to. The values are worked out by hand.
 
-use crate::support::{Folder, check, model, number, run};
+use crate::support::{Folder, check, exact, model, number, run};
 
 #[track_caller]
 fn assert_exact(model: &str, property: &str, truth: f64) {
-    let value = number(&run(model, property, "--method exact").result()["estimate"]);
+    let value = exact(model, property);
     assert!((value - truth).abs() <= 1e-9 * truth.abs(), "{property} is {value}, not {truth}");
 }
 

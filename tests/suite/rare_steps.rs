@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{number, run};
+use crate::support::{exact, number, run};
 
 /// One outage in 100,000 lasts 100,000 times as long, so half of the 2e-6 is theirs.
 const LONG_OUTAGE: &str = "module M s : [0..2];
@@ -161,7 +161,7 @@ fn sampling_allows_for_the_few_long_repairs_that_it_has_not_drawn() {
         [] d = 0 -> 0.9999e-3 : (d' = 1) & (slow' = false) + 1e-7 : (d' = 1) & (slow' = true);
         [] d = 1 -> 1e-3 : (d' = 2) + (slow ? 0.001 : 10) : (d' = 0); endmodule";
     let property = "P=? [ F<=10000 d = 2 ]";
-    let truth = number(&run(in_phases, property, "--method exact").result()["estimate"]);
+    let truth = exact(in_phases, property);
     run(with_a_clock, property, "--method sampling --samples 5000").assert_holds(truth);
 }
 

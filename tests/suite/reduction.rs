@@ -1,6 +1,6 @@
 //! `--method reduced` and `--guide reduced`. True values are closed forms, or numerical solutions by other tools.
 
-use crate::support::{Folder, Ran, model, number, run};
+use crate::support::{Folder, Ran, exact, model, number, run};
 
 const OVERFLOW: &str = "P=? [ \"busy\" U \"overflow\" ]";
 const IN_TIME: &str = "P=? [ \"busy\" U<=100 \"overflow\" ]";
@@ -177,6 +177,6 @@ fn paths_enter_states_whose_sort_the_merged_model_never_reaches() {
     // A walker who is helped has no useful bound, and not every count of blocked walkers follows from the first ones.
     let walkers = model("walkers5.sm").replace("L = 15", "L = 11").replace("init 7", "init 5");
     let walkers = walkers.replace("w1 != w2 -> 0.3", "true -> (w1 = w2 ? 0.4 : 0.3)");
-    let truth = number(&run(&walkers, MOST_LOST, "--method exact").result()["estimate"]);
+    let truth = exact(&walkers, MOST_LOST);
     run(&walkers, MOST_LOST, "--method reduced --max-states 20000 --rel-error 0.01").assert_holds(truth);
 }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{assert_holds, number, run};
+use crate::support::{assert_holds, exact, run};
 
 const IN_A_BUSY_PERIOD: &str = "P=? [ X (q + r + f > 0 U down) ]";
 
@@ -18,10 +18,6 @@ fn plant(arrivals: f64, entries: f64, failures: f64) -> String {
          endmodule
          formula down = q = 30 | f = 3;"
     )
-}
-
-fn exact(model: &str, property: &str) -> f64 {
-    number(&run(model, property, "--method exact").result()["estimate"])
 }
 
 #[test]

@@ -6,7 +6,7 @@ use rand::rngs::Xoshiro256PlusPlus as Random;
 use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 
-use crate::support::{Folder, assert_holds, model, number, run};
+use crate::support::{Folder, assert_holds, exact, model, number, run};
 
 const ONE_CYCLE: &str = r#"P=? [ X (!"perfect" U "down") ]"#;
 const UNRELIABILITY: &str = r#"P=? [ F<=840 "down" ]"#;
@@ -316,7 +316,7 @@ fn each_branch_of_a_clock_keeps_its_chance() {
         [] f > 0 & f < 3 & !late -> 2 : (late' = true);
         [] f < 3 & late -> 1 : (f' = f - 1) & (late' = false) + 1 : (late' = false); endmodule";
     let property = "P=? [ F<=100 f = 3 ]";
-    let truth = number(&run(in_phases, property, "--method exact").result()["estimate"]);
+    let truth = exact(in_phases, property);
     run(with_a_clock, property, "--method sampling").assert_holds(truth);
 }
 

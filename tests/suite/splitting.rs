@@ -3,7 +3,7 @@
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use crate::support::{Folder, model, number, run};
+use crate::support::{Folder, exact, model, number, run};
 
 const ENGINES: [&str; 2] = ["restart", "fixed-effort"];
 const OVERFLOW: &str = "P=? [ q2 > 0 U q2 = cap ]";
@@ -41,10 +41,6 @@ fn units(count: usize, repair: &str) -> String {
 fn units_down(least: i32, count: i32) -> f64 {
     let ways = |down: i32| (0..down).map(|k| f64::from(count - k) / f64::from(k + 1)).product::<f64>();
     (least..=count).map(|down| ways(down) * 100f64.powi(count - down) / 101f64.powi(count)).sum()
-}
-
-fn exact(model: &str, property: &str, options: &str) -> f64 {
-    number(&run(model, property, &format!("--method exact {options}")).result()["estimate"])
 }
 
 fn explain(model: &str, property: &str, options: &str) -> String {
@@ -190,7 +186,7 @@ fn a_sum_of_unbounded_queues_in_different_modules_guides_paths() {
         module A a : int init 1; [] true -> 1 : (a' = a + 1); [move] a > 0 -> 4 : (a' = a - 1); endmodule
         module B b : int init 0; [move] true -> 1 : (b' = b + 1); [] b > 0 -> 5 : (b' = b - 1); endmodule";
     let property = "P=? [ a + b > 0 U a + b >= 15 ]";
-    run(model, property, "--method restart --max-states 20").assert_holds(exact(model, property, ""));
+    run(model, property, "--method restart --max-states 20").assert_holds(exact(model, property));
 }
 
 #[test]
@@ -223,7 +219,7 @@ fn time_bounds_rewards_and_negations_agree_with_the_solver() {
         "R=? [ I=6 ]",
     ];
     for property in properties {
-        let truth = exact(&model, property, "");
+        let truth = exact(&model, property);
         for options in ["restart", "restart --importance compositional", "fixed-effort"] {
             run(&model, property, &format!("--rel-error 0.1 --method {options}")).assert_holds(truth);
         }
@@ -248,7 +244,7 @@ fn a_slow_mode_that_no_pilot_sees_still_counts() {
           [] q < 3 -> (heavy ? 0.3 : 0.1) : (q' = q + 1);
           [] q > 0 -> 1 : (q' = q - 1);
         endmodule";
-    run(model, "S=? [ q = 3 ]", "--method restart --rel-error 0.2").assert_holds(exact(model, "S=? [ q = 3 ]", ""));
+    run(model, "S=? [ q = 3 ]", "--method restart --rel-error 0.2").assert_holds(exact(model, "S=? [ q = 3 ]"));
 }
 
 /// A queue fills by many likely steps, and a supply burns out by a few that a pilot of the queue would never see.
@@ -266,7 +262,7 @@ fn two_routes(burning: f64) -> String {
 fn both_routes_to_a_goal_count() {
     for property in ["S=? [ x = 20 | f = 3 ]", "P=? [ F<=30 x = 20 | f = 3 ]"] {
         let result = run(&two_routes(0.001), property, "--method restart --max-states 50 --rel-error 0.1")
-            .assert_holds(exact(&two_routes(0.001), property, ""));
+            .assert_holds(exact(&two_routes(0.001), property));
         assert_eq!(result["summary"], "2 routes");
     }
 }
@@ -309,7 +305,7 @@ fn a_monitor_with_a_deadline_is_guided_by_its_time_left() {
 fn the_pilot_waits_for_a_first_rise_that_is_seldom() {
     let (model, property) = (two_routes(0.0003), "S=? [ f = 2 ]");
     let result = run(&model, property, "--method restart --importance f --rel-error 0.2");
-    assert_ne!(result.assert_holds(exact(&model, property, ""))["summary"], "0 levels");
+    assert_ne!(result.assert_holds(exact(&model, property))["summary"], "0 levels");
 }
 
 /// Two counters with random moves, which mostly lead down.
@@ -341,7 +337,7 @@ fn good_and_bad_guides_agree_with_the_solver_on_generated_models() {
     let mut errors = Vec::new();
     for (property, engine) in questions.repeat(2) {
         let model = generated(random);
-        let truth = exact(&model, property, "");
+        let truth = exact(&model, property);
         for guide in guides {
             let options = format!("--method {engine} --importance {guide} --rel-error 0.1 --seed {}", errors.len());
             errors.push(number(&run(&model, property, &options).assert_holds(truth)["estimate"]) / truth - 1.0);
@@ -402,6 +398,6 @@ fn fixed_effort_does_not_starve_the_states_that_its_guide_underrates() {
         [] x = 4 -> 0.05 : (x' = 5);
         [] y = 0 -> 0.3 : (y' = 1); endmodule";
     let property = "P=? [ (F<=1 x + y >= 5) & (F<=1 y > 0) ]";
-    let truth = number(&run(model, property, "--method exact").result()["estimate"]);
+    let truth = exact(model, property);
     run(model, property, "--method fixed-effort --guide compositional --rel-error 0.1").assert_holds(truth);
 }

@@ -31,6 +31,12 @@ pub fn run(model: &str, property: &str, options: &str) -> Ran {
     Folder::with_model(model).run(property, options)
 }
 
+/// The value that `--method exact` gives.
+#[track_caller]
+pub fn exact(model: &str, property: &str) -> f64 {
+    number(&run(model, property, "--method exact").result()["estimate"])
+}
+
 /// `seldom check model.sel --format json`. The rendered diagnostics are in `stderr`.
 pub fn check(model: &str) -> Ran {
     Folder::with_model(model).seldom(&["check", "model.sel", "--format", "json"])

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{number, run};
+use crate::support::{exact, run};
 
 const WARNING: &str = "a rare step may open a likelier way";
 
@@ -19,10 +19,6 @@ fn tandem(breakdowns: f64) -> String {
            [] !up -> 0.301 : (up' = true);
          endmodule"
     )
-}
-
-fn exact(model: &str, property: &str) -> f64 {
-    number(&run(model, property, "--method exact").result()["estimate"])
 }
 
 #[test]
