@@ -9,9 +9,15 @@ fn main() -> Result<(), Box<dyn Error>> {
     let root = PathBuf::from(env::var("CARGO_MANIFEST_DIR")?);
     let out = PathBuf::from(env::var("OUT_DIR")?);
     println!("cargo::rerun-if-changed=grammar");
-    lalrpop::Configuration::new().set_in_dir(root.join("grammar")).set_out_dir(&out).process()?;
+    lalrpop::Configuration::new()
+        .set_in_dir(root.join("grammar"))
+        .set_out_dir(&out)
+        .process()?;
     fs::write(out.join("library.rs"), embed(&root, "stdlib", "sel")?)?;
-    fs::write(out.join("error_pages.rs"), embed(&root, "docs/errors", "md")?)?;
+    fs::write(
+        out.join("error_pages.rs"),
+        embed(&root, "docs/errors", "md")?,
+    )?;
     Ok(())
 }
 
@@ -20,7 +26,11 @@ fn embed(root: &Path, folder: &str, extension: &str) -> Result<String, Box<dyn E
     println!("cargo::rerun-if-changed={folder}");
     let mut names = Vec::new();
     for entry in fs::read_dir(root.join(folder))? {
-        if let Some(name) = entry?.file_name().to_string_lossy().strip_suffix(&format!(".{extension}")) {
+        if let Some(name) = entry?
+            .file_name()
+            .to_string_lossy()
+            .strip_suffix(&format!(".{extension}"))
+        {
             names.push(name.to_owned());
         }
     }

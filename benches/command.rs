@@ -17,12 +17,30 @@ impl Run {
     pub fn of(model: &Path, arguments: &[&str]) -> Result<Self, String> {
         let began = Instant::now();
         let mut command = Command::new(env!("CARGO_BIN_EXE_seldom"));
-        let output = command.arg("run").arg(model).args(arguments).args(["--format", "json"]).output();
-        let (output, seconds) = (output.map_err(|error| error.to_string())?, began.elapsed().as_secs_f64());
+        let output = command
+            .arg("run")
+            .arg(model)
+            .args(arguments)
+            .args(["--format", "json"])
+            .output();
+        let (output, seconds) = (
+            output.map_err(|error| error.to_string())?,
+            began.elapsed().as_secs_f64(),
+        );
         let mut answer: Value = serde_json::from_slice(&output.stdout).unwrap_or_default();
-        match answer["results"].as_array_mut().filter(|results| !results.is_empty()) {
-            Some(results) => Ok(Self { result: results.swap_remove(0), seconds }),
-            None => Err(format!("{} {}", answer["diagnostics"][0]["message"], String::from_utf8_lossy(&output.stderr))),
+        match answer["results"]
+            .as_array_mut()
+            .filter(|results| !results.is_empty())
+        {
+            Some(results) => Ok(Self {
+                result: results.swap_remove(0),
+                seconds,
+            }),
+            None => Err(format!(
+                "{} {}",
+                answer["diagnostics"][0]["message"],
+                String::from_utf8_lossy(&output.stderr)
+            )),
         }
     }
 
@@ -44,12 +62,16 @@ impl Run {
 /// Writes a model where it can still be read after the benchmark.
 pub fn save(name: &str, text: &str) -> PathBuf {
     let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
-    std::fs::write(&path, text).unwrap_or_else(|error| panic!("cannot write {}: {error}", path.display()));
+    std::fs::write(&path, text)
+        .unwrap_or_else(|error| panic!("cannot write {}: {error}", path.display()));
     path
 }
 
 /// Whether the command line selects a part of the benchmark: it does if it names none.
 pub fn is_wanted(name: &str) -> bool {
-    let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let words: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|word| !word.starts_with('-'))
+        .collect();
     words.is_empty() || words.iter().any(|word| name.contains(word.as_str()))
 }

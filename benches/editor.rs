@@ -34,16 +34,21 @@ fn main() {
     let mut client = client::Client::start(Command::new(env!("CARGO_BIN_EXE_seldom")).arg("lsp"));
     for lines in [1_000, 10_000] {
         let sound = model(lines);
-        for (kind, text, mistakes) in
-            [("a typo", sound.replace("!up7 ", "!upp7 "), 1), ("no mistake", sound.clone(), 0)]
-        {
+        for (kind, text, mistakes) in [
+            ("a typo", sound.replace("!up7 ", "!upp7 "), 1),
+            ("no mistake", sound.clone(), 0),
+        ] {
             let mut times = [(); EDITS].map(|()| {
                 let start = Instant::now();
                 assert_eq!(client.write("untitled:bench", &text).len(), mistakes);
                 start.elapsed()
             });
             times.sort();
-            println!("{lines} lines, {kind}: median {:.1?}, least {:.1?}", times[EDITS / 2], times[0]);
+            println!(
+                "{lines} lines, {kind}: median {:.1?}, least {:.1?}",
+                times[EDITS / 2],
+                times[0]
+            );
         }
     }
 }

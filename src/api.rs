@@ -31,12 +31,18 @@ impl Model {
 
     /// Checks a model that is given as text. Messages call it `model.sel`.
     pub fn from_text(text: impl Into<String>) -> Result<Self, Error> {
-        Self::read(Input::Text { name: "model.sel".to_owned(), text: text.into() })
+        Self::read(Input::Text {
+            name: "model.sel".to_owned(),
+            text: text.into(),
+        })
     }
 
     /// Adds the properties, constants and labels of a property file.
     pub fn with_property_file(self, path: impl AsRef<Path>) -> Result<Self, Error> {
-        Self::checked(Request { property_file: Some(Input::File(path.as_ref().to_owned())), ..self.request })
+        Self::checked(Request {
+            property_file: Some(Input::File(path.as_ref().to_owned())),
+            ..self.request
+        })
     }
 
     /// Gives a constant a value, in place of any that it had. As after `-c`, the value may be an expression such as
@@ -44,7 +50,9 @@ impl Model {
     #[must_use]
     pub fn with_constant(mut self, name: &str, value: impl fmt::Display) -> Self {
         let start = format!("{name}=");
-        self.request.constants.retain(|earlier| !earlier.starts_with(&start));
+        self.request
+            .constants
+            .retain(|earlier| !earlier.starts_with(&start));
         self.request.constants.push(format!("{start}{value}"));
         self
     }
@@ -57,9 +65,14 @@ impl Model {
     /// Answers one property, such as `P=? [ F<=10 "failed" ]`. Reaching the time limit is no error: see
     /// [`Outcome::status`]. For a sweep, use [`Model::run_all`].
     pub fn run(&self, property: &str, options: &Options) -> Result<Outcome, Error> {
-        let study = open(Request { properties: vec![property.to_owned()], ..self.request.clone() })?;
+        let study = open(Request {
+            properties: vec![property.to_owned()],
+            ..self.request.clone()
+        })?;
         if let Some(excess) = study.asks_several() {
-            return Err(Error { messages: vec![excess] });
+            return Err(Error {
+                messages: vec![excess],
+            });
         }
         Ok(answer(study, options)?.swap_remove(0))
     }
@@ -67,7 +80,13 @@ impl Model {
     /// Answers the given properties, or without any those of the files, for every value of the constants.
     pub fn run_all(&self, properties: &[&str], options: &Options) -> Result<Vec<Outcome>, Error> {
         let properties = properties.iter().map(|&text| text.to_owned()).collect();
-        answer(open(Request { properties, ..self.request.clone() })?, options)
+        answer(
+            open(Request {
+                properties,
+                ..self.request.clone()
+            })?,
+            options,
+        )
     }
 
     fn read(model: Input) -> Result<Self, Error> {
@@ -83,19 +102,30 @@ impl Model {
     fn checked(request: Request) -> Result<Self, Error> {
         let its_request = request.clone();
         let (messages, _) = on_large_stack(move || Study::check(its_request))?;
-        Ok(Self { request, warnings: unless_errors(messages)? })
+        Ok(Self {
+            request,
+            warnings: unless_errors(messages)?,
+        })
     }
 }
 
-fn on_large_stack<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T, Error> {
+fn on_large_stack<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Error> {
     detached(&Stop::default(), || {}, work).map_err(|halt| match halt {
-        Halt::Failed(error) | Halt::Unfit(error) => Error { messages: vec![Message::placeless(&error)] },
+        Halt::Failed(error) | Halt::Unfit(error) => Error {
+            messages: vec![Message::placeless(&error)],
+        },
         Halt::Stopped => unreachable!("nothing sets this stop signal"),
     })
 }
 
 fn unless_errors(messages: Vec<Message>) -> Result<Vec<Message>, Error> {
-    if messages.iter().any(Message::is_error) { Err(Error { messages }) } else { Ok(messages) }
+    if messages.iter().any(Message::is_error) {
+        Err(Error { messages })
+    } else {
+        Ok(messages)
+    }
 }
 
 fn open(request: Request) -> Result<Study, Error> {
@@ -134,7 +164,9 @@ impl Listener for Collected {
 
 impl fmt::Debug for Model {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Model").field("constants", &self.request.constants).finish_non_exhaustive()
+        f.debug_struct("Model")
+            .field("constants", &self.request.constants)
+            .finish_non_exhaustive()
     }
 }
 

@@ -50,7 +50,9 @@ impl Stop {
     /// Stops when this share of the time that is left has passed.
     pub fn sooner(mut self, share: f64) -> Self {
         let now = Instant::now();
-        self.deadline = self.deadline.map(|deadline| now + deadline.saturating_duration_since(now).mul_f64(share));
+        self.deadline = self
+            .deadline
+            .map(|deadline| now + deadline.saturating_duration_since(now).mul_f64(share));
         self
     }
 
@@ -70,8 +72,16 @@ impl Stop {
     pub fn check(&self) -> Result<(), Halt> {
         // So a loop that charges nothing else still meets its budget.
         meter::charge(3.0);
-        let late = self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
-            || self.budget.is_some_and(|(since, work)| since.spent() > work);
-        if late || self.flags.iter().any(|flag| flag.load(Ordering::Relaxed)) { Err(Halt::Stopped) } else { Ok(()) }
+        let late = self
+            .deadline
+            .is_some_and(|deadline| Instant::now() >= deadline)
+            || self
+                .budget
+                .is_some_and(|(since, work)| since.spent() > work);
+        if late || self.flags.iter().any(|flag| flag.load(Ordering::Relaxed)) {
+            Err(Halt::Stopped)
+        } else {
+            Ok(())
+        }
     }
 }

@@ -29,5 +29,9 @@ impl Mark {
 
 #[inline]
 pub fn charge(work: f64) {
-    SPENT.set(SPENT.get().saturating_add(u64::from((work * TICKS_IN_A_STEP) as u32)));
+    SPENT.set(
+        SPENT
+            .get()
+            .saturating_add(u64::from((work * TICKS_IN_A_STEP) as u32)),
+    );
 }

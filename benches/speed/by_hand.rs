@@ -39,9 +39,23 @@ pub fn erlang_tandem(random: &mut SmallRng, end: f64) -> bool {
         (random.sample::<f64, _>(Exp1) + random.sample::<f64, _>(Exp1)) * PHASE[station]
     };
     // Place 0 is the source.
-    let (mut lengths, mut due) = ([0u32; 4], [random.sample(Exp1), f64::INFINITY, f64::INFINITY, f64::INFINITY]);
+    let (mut lengths, mut due) = (
+        [0u32; 4],
+        [
+            random.sample(Exp1),
+            f64::INFINITY,
+            f64::INFINITY,
+            f64::INFINITY,
+        ],
+    );
     loop {
-        let from = (1..4).fold(0, |first, place| if due[place] < due[first] { place } else { first });
+        let from = (1..4).fold(0, |first, place| {
+            if due[place] < due[first] {
+                place
+            } else {
+                first
+            }
+        });
         let now = due[from];
         if now > end {
             return lengths[3] > 0;
@@ -50,7 +64,11 @@ pub fn erlang_tandem(random: &mut SmallRng, end: f64) -> bool {
             due[0] = now + random.sample::<f64, _>(Exp1);
         } else {
             lengths[from] -= 1;
-            due[from] = if lengths[from] > 0 { now + service(random, from) } else { f64::INFINITY };
+            due[from] = if lengths[from] > 0 {
+                now + service(random, from)
+            } else {
+                f64::INFINITY
+            };
         }
         if from < 3 && lengths[from + 1] < CAP {
             lengths[from + 1] += 1;
@@ -64,13 +82,19 @@ pub fn erlang_tandem(random: &mut SmallRng, end: f64) -> bool {
 /// Keeps each unit's next event in a tournament tree.
 pub fn database(random: &mut SmallRng, end: f64) -> bool {
     const LEAVES: usize = 64;
-    let lives: Vec<f64> = database_groups().flat_map(|(units, rate)| vec![0.5 / rate; units]).collect();
+    let lives: Vec<f64> = database_groups()
+        .flat_map(|(units, rate)| vec![0.5 / rate; units])
+        .collect();
     let (mut is_down, mut tree) = ([false; LEAVES], [(f64::INFINITY, 0); 2 * LEAVES]);
     let schedule = |tree: &mut [(f64, usize); 2 * LEAVES], unit: usize, time: f64| {
         let (mut node, mut first) = (LEAVES + unit, (time, unit));
         while node > 1 {
             tree[node] = first;
-            first = if tree[node ^ 1].0 < first.0 { tree[node ^ 1] } else { first };
+            first = if tree[node ^ 1].0 < first.0 {
+                tree[node ^ 1]
+            } else {
+                first
+            };
             node /= 2;
         }
         first

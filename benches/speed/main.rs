@@ -22,5 +22,8 @@ fn main() -> Result<(), String> {
         ("solving", solving::times),
         ("rare", rare::times),
     ];
-    parts.iter().filter(|(name, _)| command::is_wanted(name)).try_for_each(|(_, run)| run())
+    parts
+        .iter()
+        .filter(|(name, _)| command::is_wanted(name))
+        .try_for_each(|(_, run)| run())
 }

@@ -6,14 +6,19 @@ use std::path::{Path, PathBuf};
 use crate::command::save;
 
 pub fn kept(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/models").join(name)
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("tests/models")
+        .join(name)
 }
 
 /// The tandem queue with a monitor that has two real variables.
 pub fn monitored() -> PathBuf {
     let monitor = "monitor watch\n  t : double;\n  area : double;\n  start running with (t' = 1) & (area' = q2);\n  \
                    accept done;\n  running -> done when t >= 1000;\nendmonitor\n";
-    save("monitored.sel", &format!("{}{monitor}", include_str!("../../tests/models/tandem.sm")))
+    save(
+        "monitored.sel",
+        &format!("{}{monitor}", include_str!("../../tests/models/tandem.sm")),
+    )
 }
 
 /// The tandem queue, made of the standard library's parts.
@@ -24,12 +29,22 @@ pub fn from_the_library() -> PathBuf {
 /// One server walks round the stations, and serves the job that it finds at each (Ibe and Trivedi, "Stochastic Petri net
 /// models of polling systems").
 pub fn polling(stations: usize) -> PathBuf {
-    let mut text = format!("ctmc\nmodule Server\n  at : [1..{stations}] init 1;\n  busy : [0..1] init 0;\n");
+    let mut text =
+        format!("ctmc\nmodule Server\n  at : [1..{stations}] init 1;\n  busy : [0..1] init 0;\n");
     for i in 1..=stations {
         let next = i % stations + 1;
-        let _ = writeln!(text, "  [pass{i}] at = {i} & busy = 0 -> 200 : (at' = {next});");
-        let _ = writeln!(text, "  [begin{i}] at = {i} & busy = 0 -> 200 : (busy' = 1);");
-        let _ = writeln!(text, "  [end{i}] at = {i} & busy = 1 -> 1 : (at' = {next}) & (busy' = 0);");
+        let _ = writeln!(
+            text,
+            "  [pass{i}] at = {i} & busy = 0 -> 200 : (at' = {next});"
+        );
+        let _ = writeln!(
+            text,
+            "  [begin{i}] at = {i} & busy = 0 -> 200 : (busy' = 1);"
+        );
+        let _ = writeln!(
+            text,
+            "  [end{i}] at = {i} & busy = 1 -> 1 : (at' = {next}) & (busy' = 0);"
+        );
     }
     text += "endmodule\n";
     for i in 1..=stations {
@@ -68,7 +83,9 @@ pub fn database() -> PathBuf {
     let mut text = String::new();
     for (group, (units, rate)) in database_groups().enumerate() {
         for u in (0..units).map(|unit| format!("u{group}_{unit}")) {
-            let mended = format!("({u}' = 0) & ({u}_f1' = exponential({rate})) & ({u}_f2' = exponential({rate}))");
+            let mended = format!(
+                "({u}' = 0) & ({u}_f1' = exponential({rate})) & ({u}_f2' = exponential({rate}))"
+            );
             let _ = writeln!(
                 text,
                 "module Unit_{u}\n  {u} : [0..2];\n  {u}_f1 : clock;\n  {u}_f2 : clock;\n  {u}_r1 : clock;\n  {u}_r2 : clock;\n  \
@@ -78,8 +95,17 @@ pub fn database() -> PathBuf {
         }
     }
     let is_down = |(group, (units, _)): (usize, (usize, f64))| {
-        format!("{} >= 4", (0..units).map(|unit| format!("min(1, u{group}_{unit})")).collect::<Vec<_>>().join(" + "))
+        format!(
+            "{} >= 4",
+            (0..units)
+                .map(|unit| format!("min(1, u{group}_{unit})"))
+                .collect::<Vec<_>>()
+                .join(" + ")
+        )
     };
     let down: Vec<String> = database_groups().enumerate().map(is_down).collect();
-    save("database4_lognormal.sa", &format!("{text}label \"down\" = {};\n", down.join(" | ")))
+    save(
+        "database4_lognormal.sa",
+        &format!("{text}label \"down\" = {};\n", down.join(" | ")),
+    )
 }

@@ -15,29 +15,66 @@ pub struct Grid {
 impl Grid {
     /// `None` if a real variable has no deadline.
     pub fn of(original: &Model) -> Option<Self> {
-        let reals = original.variable_ids().filter(|&id| original.variable(id).domain == Domain::Real);
-        let units = reals.map(|id| Some((id, unit(original, id)?))).collect::<Option<Vec<_>>>()?;
-        let mut grid = Self { model: original.clone(), units };
+        let reals = original
+            .variable_ids()
+            .filter(|&id| original.variable(id).domain == Domain::Real);
+        let units = reals
+            .map(|id| Some((id, unit(original, id)?)))
+            .collect::<Option<Vec<_>>>()?;
+        let mut grid = Self {
+            model: original.clone(),
+            units,
+        };
         if grid.units.is_empty() {
             return Some(grid);
         }
         for &(id, _) in &grid.units {
             let variable = &mut grid.model.variables[id.index()];
-            (variable.domain, variable.flow) = (Domain::Range { low: 0, high: TICKS }, None);
+            (variable.domain, variable.flow) = (
+                Domain::Range {
+                    low: 0,
+                    high: TICKS,
+                },
+                None,
+            );
         }
-        let mut commands: Vec<Command> = original.commands.iter().map(|command| grid.command(command)).collect();
+        let mut commands: Vec<Command> = original
+            .commands
+            .iter()
+            .map(|command| grid.command(command))
+            .collect();
         for &(id, unit) in &grid.units {
             let (variable, counter) = (original.variable(id), grid.model.read(id));
             let after = |stay: f64| {
-                let flow =
-                    variable.flow.as_ref()?.substitute_inputs(|input| (input == Input::Stay).then(|| stay.into()));
+                let flow = variable
+                    .flow
+                    .as_ref()?
+                    .substitute_inputs(|input| (input == Input::Stay).then(|| stay.into()));
                 Some(grid.coarse(&flow))
             };
             let (weight, span) = (((after(1.0)? - after(0.0)?) / unit).max(0.0), variable.span);
-            let updates = vec![Update { variable: id, value: (&counter + 1.0).min(f64::from(TICKS)), span }];
-            let (guard, branches) =
-                (counter.less(f64::from(TICKS)), vec![Branch { weight, updates, resets: Vec::new(), span }]);
-            commands.push(Command { module: variable.module?, action: None, role: Role::Rate, guard, branches, span });
+            let updates = vec![Update {
+                variable: id,
+                value: (&counter + 1.0).min(f64::from(TICKS)),
+                span,
+            }];
+            let (guard, branches) = (
+                counter.less(f64::from(TICKS)),
+                vec![Branch {
+                    weight,
+                    updates,
+                    resets: Vec::new(),
+                    span,
+                }],
+            );
+            commands.push(Command {
+                module: variable.module?,
+                action: None,
+                role: Role::Rate,
+                guard,
+                branches,
+                span,
+            });
         }
         grid.model.commands = commands;
         Some(grid)
@@ -45,7 +82,8 @@ impl Grid {
 
     /// An expression of the original model, in terms of the counters.
     pub fn coarse(&self, expr: &Expr) -> Expr {
-        expr.unchecked().substitute(|id| Some(self.model.read(id) * self.unit(id)?))
+        expr.unchecked()
+            .substitute(|id| Some(self.model.read(id) * self.unit(id)?))
     }
 
     /// An expression of the counters, in terms of the original model.
@@ -54,17 +92,32 @@ impl Grid {
     }
 
     fn unit(&self, variable: VariableId) -> Option<f64> {
-        self.units.iter().find(|entry| entry.0 == variable).map(|entry| entry.1)
+        self.units
+            .iter()
+            .find(|entry| entry.0 == variable)
+            .map(|entry| entry.1)
     }
 
     fn command(&self, original: &Command) -> Command {
-        let mut command = Command { guard: self.coarse(&original.guard), ..original.clone() };
+        let mut command = Command {
+            guard: self.coarse(&original.guard),
+            ..original.clone()
+        };
         if let Role::Timer(delay) = &original.role {
-            (command.guard, command.role) = (&command.guard & self.coarse(delay).at_most(0.0), Role::Timer(0.0.into()));
+            (command.guard, command.role) = (
+                &command.guard & self.coarse(delay).at_most(0.0),
+                Role::Timer(0.0.into()),
+            );
         }
-        for update in command.branches.iter_mut().flat_map(|branch| &mut branch.updates) {
+        for update in command
+            .branches
+            .iter_mut()
+            .flat_map(|branch| &mut branch.updates)
+        {
             let value = self.coarse(&update.value);
-            update.value = self.unit(update.variable).map_or(value.clone(), |unit| ticks(value, unit));
+            update.value = self
+                .unit(update.variable)
+                .map_or(value.clone(), |unit| ticks(value, unit));
         }
         command
     }
@@ -79,7 +132,9 @@ fn unit(model: &Model, variable: VariableId) -> Option<f64> {
     let (start, mut later) = (model.start(), model.start());
     later[variable.index()] = 1.0;
     let deadlines = model.commands.iter().filter_map(|command| {
-        let Role::Timer(delay) = &command.role else { return None };
+        let Role::Timer(delay) = &command.role else {
+            return None;
+        };
         let (whole, rest) = (delay.evaluate(&start).ok()?, delay.evaluate(&later).ok()?);
         Some(whole / (whole - rest)).filter(|deadline| *deadline > 0.0 && deadline.is_finite())
     });

@@ -8,7 +8,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::uses::{Uses, is_instant};
 use crate::model::{
-    Binary, Command, CommandId, Domain, Expr, Kind, Model, ModuleId, Role, Tape, Unary, VariableId, postorder,
+    Binary, Command, CommandId, Domain, Expr, Kind, Model, ModuleId, Role, Tape, Unary, VariableId,
+    postorder,
 };
 
 /// The work for one graph, in operations on a tape: a few milliseconds.
@@ -80,21 +81,36 @@ impl<'a> Explorer<'a> {
         };
         let scratch = model.variables.iter().map(usual).collect();
         let work = 4 * WORK_FOR_ONE + 500 * model.commands.len();
-        Self { model, uses: Uses::of(model), scratch, most_states, work }
+        Self {
+            model,
+            uses: Uses::of(model),
+            scratch,
+            most_states,
+            work,
+        }
     }
 
     /// The graph of a module's own whole-number variables under all its commands.
     pub fn module(&mut self, module: ModuleId) -> Option<LocalGraph> {
-        let own = self.uses.variables(module).iter().filter(|&&id| self.uses.is_private(self.model, id, module));
+        let own = self
+            .uses
+            .variables(module)
+            .iter()
+            .filter(|&&id| self.uses.is_private(self.model, id, module));
         self.explore(own.copied().collect(), self.uses.commands(module).to_vec())
     }
 
     /// The graph of any variables under the commands that write them, each firing alone.
     pub fn projection(&mut self, variables: &[VariableId]) -> Option<LocalGraph> {
-        let mut commands: Vec<_> = variables.iter().flat_map(|&id| self.uses.writers(id)).copied().collect();
+        let mut commands: Vec<_> = variables
+            .iter()
+            .flat_map(|&id| self.uses.writers(id))
+            .copied()
+            .collect();
         commands.sort_unstable();
         commands.dedup();
-        self.explore(variables.to_vec(), commands).filter(|graph| graph.variables.len() == variables.len())
+        self.explore(variables.to_vec(), commands)
+            .filter(|graph| graph.variables.len() == variables.len())
     }
 
     /// The value of an expression in each state of a graph, with usual values for other variables.
@@ -116,9 +132,20 @@ impl<'a> Explorer<'a> {
 
     /// What a command's weights must be multiplied by to give rates, roughly. `None` if it fires or is told at once.
     pub fn pace(&self, command: &Command) -> Option<f64> {
-        let total = |command: &Command| command.branches.iter().map(|branch| self.usual(&branch.weight)).sum::<f64>();
-        let emitters = command.action.map_or(&[][..], |action| self.uses.emitters(action));
-        let others = emitters.iter().map(|&id| self.model.command(id)).filter(|other| other.module != command.module);
+        let total = |command: &Command| {
+            command
+                .branches
+                .iter()
+                .map(|branch| self.usual(&branch.weight))
+                .sum::<f64>()
+        };
+        let emitters = command
+            .action
+            .map_or(&[][..], |action| self.uses.emitters(action));
+        let others = emitters
+            .iter()
+            .map(|&id| self.model.command(id))
+            .filter(|other| other.module != command.module);
         let pace = match &command.role {
             Role::Rate => 1.0,
             Role::Clock(clock) => 1.0 / self.model.clocks[clock.index()].distribution.mean(),
@@ -131,20 +158,31 @@ impl<'a> Explorer<'a> {
                 }
                 partners.into_values().product()
             }
-            Role::Input => others.filter_map(|other| Some(self.pace(other)? * total(other))).fold(0.0, f64::max),
+            Role::Input => others
+                .filter_map(|other| Some(self.pace(other)? * total(other)))
+                .fold(0.0, f64::max),
             Role::Urgent | Role::Immediate { .. } | Role::Witness => return None,
         };
         (pace > 0.0 && pace.is_finite()).then_some(pace)
     }
 
     fn run(&mut self, tape: &mut Tape, variables: &[VariableId], state: &[i32]) {
-        let swap = |(id, &value): (&VariableId, &i32)| std::mem::replace(&mut self.scratch[id.index()], value.into());
+        let swap = |(id, &value): (&VariableId, &i32)| {
+            std::mem::replace(&mut self.scratch[id.index()], value.into())
+        };
         let usual: Vec<f64> = variables.iter().zip(state).map(swap).collect();
         tape.run(&self.scratch);
-        variables.iter().zip(usual).for_each(|(id, value)| self.scratch[id.index()] = value);
+        variables
+            .iter()
+            .zip(usual)
+            .for_each(|(id, value)| self.scratch[id.index()] = value);
     }
 
-    fn explore(&mut self, mut variables: Vec<VariableId>, commands: Vec<CommandId>) -> Option<LocalGraph> {
+    fn explore(
+        &mut self,
+        mut variables: Vec<VariableId>,
+        commands: Vec<CommandId>,
+    ) -> Option<LocalGraph> {
         if self.model.start_set.is_some() || self.work == 0 {
             return None;
         }
@@ -152,15 +190,25 @@ impl<'a> Explorer<'a> {
         let (roots, commands) = self.compile(&variables, &commands);
         let mut tape = Tape::new(&roots);
         let evaluation = postorder(&roots).len() + STORING;
-        let start: Box<[i32]> = variables.iter().map(|&id| self.model.variable(id).start as i32).collect();
+        let start: Box<[i32]> = variables
+            .iter()
+            .map(|&id| self.model.variable(id).start as i32)
+            .collect();
         let mut index: FxHashMap<Box<[i32]>, usize> = [(start.clone(), 0)].into_iter().collect();
-        let mut graph =
-            LocalGraph { variables, states: vec![start], resting: Vec::new(), enabled: Vec::new(), edges: Vec::new() };
+        let mut graph = LocalGraph {
+            variables,
+            states: vec![start],
+            resting: Vec::new(),
+            enabled: Vec::new(),
+            edges: Vec::new(),
+        };
         let spent_at = self.work.saturating_sub(WORK_FOR_ONE);
         while let Some(state) = graph.states.get(graph.edges.len()).cloned() {
             self.run(&mut tape, &graph.variables, &state);
             let holds = |root: usize| tape.value(root) != 0.0;
-            let resting = !commands.iter().any(|command| command.stops_time && holds(command.must));
+            let resting = !commands
+                .iter()
+                .any(|command| command.stops_time && holds(command.must));
             let enabled = || commands.iter().filter(|command| holds(command.may));
             let mut edges = Vec::new();
             for command in enabled().filter(|command| resting || !command.takes_time) {
@@ -169,33 +217,55 @@ impl<'a> Explorer<'a> {
                     if roots.weight_is_known && weight <= 0.0 {
                         continue;
                     }
-                    let is_known = roots.weight_is_known && roots.updates.iter().all(|update| update.1.is_some());
+                    let is_known = roots.weight_is_known
+                        && roots.updates.iter().all(|update| update.1.is_some());
                     let targets = self.targets(&graph.variables, &state, roots, &tape)?;
-                    let (weight, sure) = (weight / targets.len() as f64, is_known && holds(command.must));
+                    let (weight, sure) = (
+                        weight / targets.len() as f64,
+                        is_known && holds(command.must),
+                    );
                     for target in targets {
                         let to = *index.entry(target).or_insert_with_key(|target| {
                             graph.states.push(target.clone());
                             graph.states.len() - 1
                         });
-                        edges.push(Edge { to, command: command.id, branch, sure, weight });
+                        edges.push(Edge {
+                            to,
+                            command: command.id,
+                            branch,
+                            sure,
+                            weight,
+                        });
                     }
                 }
             }
-            self.work = self.work.saturating_sub(evaluation + edges.len() * (STORING + state.len()));
+            self.work = self
+                .work
+                .saturating_sub(evaluation + edges.len() * (STORING + state.len()));
             if self.work <= spent_at || graph.states.len() > self.most_states {
                 return None;
             }
             graph.resting.push(resting);
-            graph.enabled.push(enabled().map(|command| (command.id, holds(command.must))).collect());
+            graph.enabled.push(
+                enabled()
+                    .map(|command| (command.id, holds(command.must)))
+                    .collect(),
+            );
             graph.edges.push(edges);
         }
         Some(graph)
     }
 
-    fn compile(&self, variables: &[VariableId], commands: &[CommandId]) -> (Vec<Expr>, Vec<CommandRoots>) {
+    fn compile(
+        &self,
+        variables: &[VariableId],
+        commands: &[CommandId],
+    ) -> (Vec<Expr>, Vec<CommandRoots>) {
         let positions: FxHashMap<VariableId, usize> = variables.iter().copied().zip(0..).collect();
         let known: FxHashSet<VariableId> = variables.iter().copied().collect();
-        let is_known = |expr: &Expr| !expr.has_inputs() && expr.variables().iter().all(|id| known.contains(id));
+        let is_known = |expr: &Expr| {
+            !expr.has_inputs() && expr.variables().iter().all(|id| known.contains(id))
+        };
         let mut roots = Vec::new();
         let mut root = |expr: Expr| {
             roots.push(expr);
@@ -209,16 +279,32 @@ impl<'a> Explorer<'a> {
             for branch in &command.branches {
                 let updates = branch.updates.iter().filter_map(|update| {
                     let position = *positions.get(&update.variable)?;
-                    Some((position, is_known(&update.value).then(|| root(update.value.unchecked()))))
+                    Some((
+                        position,
+                        is_known(&update.value).then(|| root(update.value.unchecked())),
+                    ))
                 });
                 let updates = updates.collect();
                 let weight_is_known = is_known(&branch.weight);
-                branches.push(BranchRoots { weight: root(branch.weight.unchecked()), weight_is_known, updates });
+                branches.push(BranchRoots {
+                    weight: root(branch.weight.unchecked()),
+                    weight_is_known,
+                    updates,
+                });
             }
             let may_pass = matches!(&command.role, Role::Immediate { weight, .. } if weight.bounds().low <= 0.0);
-            let (takes_time, stops_time) =
-                (self.uses.takes_time(self.model, command), is_instant(command) && !may_pass);
-            compiled.push(CommandRoots { id, may: root(may), must: root(must), takes_time, stops_time, branches });
+            let (takes_time, stops_time) = (
+                self.uses.takes_time(self.model, command),
+                is_instant(command) && !may_pass,
+            );
+            compiled.push(CommandRoots {
+                id,
+                may: root(may),
+                must: root(must),
+                takes_time,
+                stops_time,
+                branches,
+            });
         }
         (roots, compiled)
     }
@@ -237,10 +323,16 @@ impl<'a> Explorer<'a> {
             let range = self.model.variable(variables[position]).domain.bounds();
             match value.map(|root| tape.value(root)) {
                 Some(value) if (range.low..=range.high).contains(&value) => {
-                    targets.iter_mut().for_each(|target| target[position] = value as i32);
+                    targets
+                        .iter_mut()
+                        .for_each(|target| target[position] = value as i32);
                 }
                 Some(_) => return Some(Vec::new()),
-                None if (range.high - range.low + 1.0) * targets.len() as f64 > MOST_GUESSES as f64 => return None,
+                None if (range.high - range.low + 1.0) * targets.len() as f64
+                    > MOST_GUESSES as f64 =>
+                {
+                    return None;
+                }
                 None => {
                     let guess = |value: i32| {
                         targets.iter().cloned().map(move |mut target| {
@@ -248,7 +340,9 @@ impl<'a> Explorer<'a> {
                             target
                         })
                     };
-                    targets = (range.low as i32..=range.high as i32).flat_map(guess).collect();
+                    targets = (range.low as i32..=range.high as i32)
+                        .flat_map(guess)
+                        .collect();
                 }
             }
         }
@@ -264,12 +358,19 @@ pub fn may_and_must(condition: &Expr, known: &FxHashSet<VariableId>) -> (Expr, E
         let is_open = match part.kind() {
             Kind::Variable(id) => !known.contains(id),
             Kind::Input(_) => true,
-            _ => part.operands().iter().any(|operand| open.contains_key(operand)),
+            _ => part
+                .operands()
+                .iter()
+                .any(|operand| open.contains_key(operand)),
         };
         if !is_open {
             continue;
         }
-        let of = |operand: &Expr| open.get(operand).cloned().unwrap_or_else(|| (operand.clone(), operand.clone()));
+        let of = |operand: &Expr| {
+            open.get(operand)
+                .cloned()
+                .unwrap_or_else(|| (operand.clone(), operand.clone()))
+        };
         let both = match part.kind() {
             Kind::Unary(Unary::Not, [a]) => (!of(a).1, !of(a).0),
             Kind::Binary(Binary::And, [a, b]) => (of(a).0 & of(b).0, of(a).1 & of(b).1),
@@ -278,7 +379,8 @@ pub fn may_and_must(condition: &Expr, known: &FxHashSet<VariableId>) -> (Expr, E
         };
         open.insert(part, both);
     }
-    open.remove(condition).unwrap_or_else(|| (condition.clone(), condition.clone()))
+    open.remove(condition)
+        .unwrap_or_else(|| (condition.clone(), condition.clone()))
 }
 
 impl LocalGraph {
@@ -288,11 +390,20 @@ impl LocalGraph {
     }
 
     /// Which states these lead to along the edges that pass a test, which sees an edge's source too.
-    pub fn spread(&self, mut pending: Vec<usize>, follows: impl Fn(usize, &Edge) -> bool) -> Vec<bool> {
+    pub fn spread(
+        &self,
+        mut pending: Vec<usize>,
+        follows: impl Fn(usize, &Edge) -> bool,
+    ) -> Vec<bool> {
         let mut seen = vec![false; self.states.len()];
         while let Some(state) = pending.pop() {
             if !std::mem::replace(&mut seen[state], true) {
-                pending.extend(self.edges[state].iter().filter(|edge| follows(state, edge)).map(|edge| edge.to));
+                pending.extend(
+                    self.edges[state]
+                        .iter()
+                        .filter(|edge| follows(state, edge))
+                        .map(|edge| edge.to),
+                );
             }
         }
         seen
@@ -304,6 +415,11 @@ impl LocalGraph {
             let variable = model.variable(id);
             format!("{}={}", variable.name, variable.show(value.into()))
         };
-        self.variables.iter().zip(&self.states[state]).map(show).collect::<Vec<_>>().join(", ")
+        self.variables
+            .iter()
+            .zip(&self.states[state])
+            .map(show)
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 }

@@ -18,14 +18,25 @@ impl OneWay {
     pub fn all<'a>(model: &Model, read: impl IntoIterator<Item = &'a Expr>) -> Vec<Self> {
         let mut explorer = Explorer::new(model, MOST_VALUES);
         let variables = influences(model, &explorer.uses, read);
-        let graphs =
-            variables.into_iter().filter_map(|id| Some(Self { variable: id, graph: explorer.projection(&[id])? }));
-        graphs.filter(|one| one.dead_end_from(0).is_some()).collect()
+        let graphs = variables.into_iter().filter_map(|id| {
+            Some(Self {
+                variable: id,
+                graph: explorer.projection(&[id])?,
+            })
+        });
+        graphs
+            .filter(|one| one.dead_end_from(0).is_some())
+            .collect()
     }
 
     /// A value that the variable may take after this one, and from which it cannot come back.
     pub fn dead_end(&self, value: f64) -> Option<f64> {
-        self.dead_end_from(self.graph.states.iter().position(|state| f64::from(state[0]) == value)?)
+        self.dead_end_from(
+            self.graph
+                .states
+                .iter()
+                .position(|state| f64::from(state[0]) == value)?,
+        )
     }
 
     fn dead_end_from(&self, state: usize) -> Option<f64> {
@@ -39,14 +50,24 @@ impl OneWay {
                 pending.extend(&sources[returning]);
             }
         }
-        is_lost.iter().position(|&is_lost| is_lost).map(|lost| self.graph.states[lost][0].into())
+        is_lost
+            .iter()
+            .position(|&is_lost| is_lost)
+            .map(|lost| self.graph.states[lost][0].into())
     }
 }
 
 /// The variables that some expressions read, those that decide when and how these change, and so on.
-fn influences<'a>(model: &Model, uses: &Uses, read: impl IntoIterator<Item = &'a Expr>) -> Vec<VariableId> {
+fn influences<'a>(
+    model: &Model,
+    uses: &Uses,
+    read: impl IntoIterator<Item = &'a Expr>,
+) -> Vec<VariableId> {
     let mut variables: Vec<VariableId> = read.into_iter().flat_map(Expr::variables).collect();
-    let (mut is_found, mut is_seen) = (vec![false; model.variables.len()], vec![false; model.commands.len()]);
+    let (mut is_found, mut is_seen) = (
+        vec![false; model.variables.len()],
+        vec![false; model.commands.len()],
+    );
     let mut is_heard = vec![false; model.actions.len()];
     let mut commands: Vec<CommandId> = Vec::new();
     while let Some(variable) = variables.pop() {
@@ -58,9 +79,17 @@ fn influences<'a>(model: &Model, uses: &Uses, read: impl IntoIterator<Item = &'a
             if std::mem::replace(&mut is_seen[id.index()], true) {
                 continue;
             }
-            let values = command.branches.iter().flat_map(|branch| branch.updates.iter().map(|update| &update.value));
+            let values = command
+                .branches
+                .iter()
+                .flat_map(|branch| branch.updates.iter().map(|update| &update.value));
             let weights = command.branches.iter().map(|branch| &branch.weight);
-            variables.extend(values.chain(weights).chain([&command.guard]).flat_map(Expr::variables));
+            variables.extend(
+                values
+                    .chain(weights)
+                    .chain([&command.guard])
+                    .flat_map(Expr::variables),
+            );
             let depends_on_others = listens(command) || command.role == Role::Shared;
             if let Some(action) = command.action.filter(|_| depends_on_others)
                 && !std::mem::replace(&mut is_heard[action.index()], true)
@@ -69,5 +98,8 @@ fn influences<'a>(model: &Model, uses: &Uses, read: impl IntoIterator<Item = &'a
             }
         }
     }
-    model.variable_ids().filter(|id| is_found[id.index()]).collect()
+    model
+        .variable_ids()
+        .filter(|id| is_found[id.index()])
+        .collect()
 }

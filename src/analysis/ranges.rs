@@ -23,7 +23,10 @@ impl Ranges {
     ) -> Option<Self> {
         let first = |(variable, &value): (&crate::model::Variable, &f64)| match variable.flow {
             Some(_) => variable.domain.bounds(),
-            None => Bounds { whole: variable.domain.bounds().whole, ..Bounds::real(value, value) },
+            None => Bounds {
+                whole: variable.domain.bounds().whole,
+                ..Bounds::real(value, value)
+            },
         };
         let mut ranges = Self(model.variables.iter().zip(state).map(first).collect());
         let mut growths = vec![[0u8; 2]; state.len()];
@@ -35,11 +38,21 @@ impl Ranges {
             }
             let mut grown = false;
             for transition in transitions {
-                let guard = transition.guard().unchecked() & if open.size() < 200 { open.clone() } else { true.into() };
-                let read = transition.updates.iter().map(|update| &update.1).chain([&guard, &transition.weight]);
+                let guard = transition.guard().unchecked()
+                    & if open.size() < 200 {
+                        open.clone()
+                    } else {
+                        true.into()
+                    };
+                let read = transition
+                    .updates
+                    .iter()
+                    .map(|update| &update.1)
+                    .chain([&guard, &transition.weight]);
                 let mut facts = ranges.facts(model, read);
                 facts.assume(&guard);
-                if facts.is_contradictory() || facts.range(&transition.weight).single() == Some(0.0) {
+                if facts.is_contradictory() || facts.range(&transition.weight).single() == Some(0.0)
+                {
                     continue;
                 }
                 for (id, value) in &transition.updates {
@@ -47,13 +60,25 @@ impl Ranges {
                     let (range, growths) = (&mut ranges.0[id.index()], &mut growths[id.index()]);
                     if new.low.max(limits.low) < range.low {
                         growths[0] += 1;
-                        (range.low, grown) =
-                            (if growths[0] > PATIENCE { limits.low } else { new.low.max(limits.low) }, true);
+                        (range.low, grown) = (
+                            if growths[0] > PATIENCE {
+                                limits.low
+                            } else {
+                                new.low.max(limits.low)
+                            },
+                            true,
+                        );
                     }
                     if new.high.min(limits.high) > range.high {
                         growths[1] += 1;
-                        (range.high, grown) =
-                            (if growths[1] > PATIENCE { limits.high } else { new.high.min(limits.high) }, true);
+                        (range.high, grown) = (
+                            if growths[1] > PATIENCE {
+                                limits.high
+                            } else {
+                                new.high.min(limits.high)
+                            },
+                            true,
+                        );
                     }
                 }
             }
@@ -65,19 +90,29 @@ impl Ranges {
     }
 
     pub fn contain(&self, state: &[f64]) -> bool {
-        self.0.iter().zip(state).all(|(range, &value)| range.low <= value && value <= range.high)
+        self.0
+            .iter()
+            .zip(state)
+            .all(|(range, &value)| range.low <= value && value <= range.high)
     }
 
     /// The ranges of the variables that an expression reads, where they are narrower than declared: `x stays in 0..3`.
     pub fn text(&self, model: &Model, expr: &Expr) -> Vec<String> {
-        let narrower =
-            expr.variables().into_iter().filter(|id| self.0[id.index()] != model.variable(*id).domain.bounds());
+        let narrower = expr
+            .variables()
+            .into_iter()
+            .filter(|id| self.0[id.index()] != model.variable(*id).domain.bounds());
         let describe = |id: crate::model::VariableId| {
             let (variable, range) = (model.variable(id), self.0[id.index()]);
             match range.single() {
                 Some(value) => format!("`{}` stays {}", variable.name, variable.show(value)),
                 None => {
-                    format!("`{}` stays in {}..{}", variable.name, variable.show(range.low), variable.show(range.high))
+                    format!(
+                        "`{}` stays in {}..{}",
+                        variable.name,
+                        variable.show(range.low),
+                        variable.show(range.high)
+                    )
                 }
             }
         };
@@ -86,8 +121,15 @@ impl Ranges {
 
     fn facts<'e>(&self, model: &Model, read: impl IntoIterator<Item = &'e Expr>) -> Facts {
         let mut facts = Facts::default();
-        for id in crate::model::postorder(read).into_iter().filter_map(Expr::as_variable) {
-            facts.restrict(&model.read(id), self.0[id.index()].low, self.0[id.index()].high);
+        for id in crate::model::postorder(read)
+            .into_iter()
+            .filter_map(Expr::as_variable)
+        {
+            facts.restrict(
+                &model.read(id),
+                self.0[id.index()].low,
+                self.0[id.index()].high,
+            );
         }
         facts
     }

@@ -6,7 +6,8 @@
 use rustc_hash::FxHashSet;
 
 use crate::model::{
-    ClockId, CommandId, Distribution, Event, Events, Expr, Factor, Model, Policy, Role, Tape, Trigger, postorder,
+    ClockId, CommandId, Distribution, Event, Events, Expr, Factor, Model, Policy, Role, Tape,
+    Trigger, postorder,
 };
 use crate::source::{Code, Diagnostic};
 
@@ -40,17 +41,34 @@ struct Walk<'a> {
 }
 
 pub fn find_ties(model: &Model) -> Vec<Diagnostic> {
-    let urgent = model.commands.iter().filter(|command| command.role == Role::Urgent).count();
-    let fixed = (0..model.clocks.len()).filter(|&clock| fixed_delay(model, clock).is_finite()).count();
+    let urgent = model
+        .commands
+        .iter()
+        .filter(|command| command.role == Role::Urgent)
+        .count();
+    let fixed = (0..model.clocks.len())
+        .filter(|&clock| fixed_delay(model, clock).is_finite())
+        .count();
     if urgent < 2 && fixed < 2 || model.start_set.is_some() {
         return Vec::new();
     }
     let events = model.events();
     let weights: Vec<&Expr> = events.list.iter().map(|event| &event.weight).collect();
     let cost = postorder(weights.iter().copied()).len() + model.variables.len() + 200;
-    let mut walk = Walk { model, events: &events, weights: Tape::new(weights), cost, work: WORK, salt: 0 };
-    let start =
-        Moment { values: model.start(), left: (0..model.clocks.len()).map(|c| fixed_delay(model, c)).collect() };
+    let mut walk = Walk {
+        model,
+        events: &events,
+        weights: Tape::new(weights),
+        cost,
+        work: WORK,
+        salt: 0,
+    };
+    let start = Moment {
+        values: model.start(),
+        left: (0..model.clocks.len())
+            .map(|c| fixed_delay(model, c))
+            .collect(),
+    };
     let (mut found, mut reported) = (Vec::new(), FxHashSet::default());
     while walk.work > 0 {
         let (mut moment, mut timed) = (start.clone(), 0);
@@ -69,7 +87,11 @@ pub fn find_ties(model: &Model) -> Vec<Diagnostic> {
                 reported.insert((first, second));
                 found.push(warning);
             }
-            if due.first().and_then(|&event| walk.fire(&mut moment, event)).is_none() {
+            if due
+                .first()
+                .and_then(|&event| walk.fire(&mut moment, event))
+                .is_none()
+            {
                 break;
             }
         }
@@ -94,7 +116,9 @@ impl Walk<'_> {
     fn enabled(&mut self, moment: &Moment) -> Vec<usize> {
         self.work = self.work.saturating_sub(self.cost);
         self.weights.run(&moment.values);
-        (0..self.events.list.len()).filter(|&event| self.weights.value(event) > 0.0).collect()
+        (0..self.events.list.len())
+            .filter(|&event| self.weights.value(event) > 0.0)
+            .collect()
     }
 
     fn time_left(&self, moment: &Moment, event: usize) -> f64 {
@@ -106,8 +130,13 @@ impl Walk<'_> {
 
     /// The events that compete to fire at this instant, in the order in which the model takes them.
     fn due(&self, moment: &Moment, enabled: &[usize]) -> Vec<usize> {
-        let those =
-            |test: &dyn Fn(usize) -> bool| enabled.iter().copied().filter(|&event| test(event)).collect::<Vec<_>>();
+        let those = |test: &dyn Fn(usize) -> bool| {
+            enabled
+                .iter()
+                .copied()
+                .filter(|&event| test(event))
+                .collect::<Vec<_>>()
+        };
         let urgent = those(&|event| self.events.list[event].trigger == Trigger::Urgent);
         let priority = |&event: &usize| match self.events.list[event].trigger {
             Trigger::Immediate { priority } => Some((priority, event)),
@@ -122,50 +151,90 @@ impl Walk<'_> {
 
     /// Lets time pass until an event fires, and gives those that are due then.
     fn wait(&self, moment: &mut Moment, enabled: &[usize]) -> Vec<usize> {
-        let running: Vec<usize> =
-            enabled.iter().copied().filter(|&event| self.time_left(moment, event) > 0.0).collect();
+        let running: Vec<usize> = enabled
+            .iter()
+            .copied()
+            .filter(|&event| self.time_left(moment, event) > 0.0)
+            .collect();
         if running.is_empty() {
             return running;
         }
-        let soonest = running.iter().map(|&event| self.time_left(moment, event)).fold(f64::INFINITY, f64::min);
+        let soonest = running
+            .iter()
+            .map(|&event| self.time_left(moment, event))
+            .fold(f64::INFINITY, f64::min);
         let chosen = running[self.pick(0, running.len())];
         let is_random = self.time_left(moment, chosen).is_infinite();
-        let share = if is_random { (self.pick(1, 1 << 30) as f64 + 0.5) / f64::from(1 << 30) } else { 1.0 };
-        let passed = if soonest.is_finite() { share * soonest } else { 0.0 };
-        let is_awaited = |clock| enabled.iter().any(|&event| self.events.list[event].trigger == Trigger::Clock(clock));
-        for (clock, left) in moment.left.iter_mut().enumerate().filter(|(_, left)| left.is_finite()) {
+        let share = if is_random {
+            (self.pick(1, 1 << 30) as f64 + 0.5) / f64::from(1 << 30)
+        } else {
+            1.0
+        };
+        let passed = if soonest.is_finite() {
+            share * soonest
+        } else {
+            0.0
+        };
+        let is_awaited = |clock| {
+            enabled
+                .iter()
+                .any(|&event| self.events.list[event].trigger == Trigger::Clock(clock))
+        };
+        for (clock, left) in moment
+            .left
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, left)| left.is_finite())
+        {
             match self.model.clocks[clock].policy {
                 Policy::While { resume: true, .. } if !is_awaited(ClockId::new(clock)) => {}
-                Policy::While { .. } if !is_awaited(ClockId::new(clock)) => *left = fixed_delay(self.model, clock),
+                Policy::While { .. } if !is_awaited(ClockId::new(clock)) => {
+                    *left = fixed_delay(self.model, clock)
+                }
                 _ => *left -= passed,
             }
         }
-        if is_random { vec![chosen] } else { self.due(moment, enabled) }
+        if is_random {
+            vec![chosen]
+        } else {
+            self.due(moment, enabled)
+        }
     }
 
     /// Fires an event and gives the command that caused it. `None` after a fault.
     fn fire(&mut self, moment: &mut Moment, event: usize) -> Option<CommandId> {
-        let Event { factors, trigger, .. } = &self.events.list[event];
+        let Event {
+            factors, trigger, ..
+        } = &self.events.list[event];
         let before = moment.values.clone();
         if let Trigger::Clock(clock) = trigger
             && moment.left[clock.index()].is_finite()
         {
             let is_spent = matches!(self.model.clocks[clock.index()].policy, Policy::Reset);
-            moment.left[clock.index()] = if is_spent { -1.0 } else { fixed_delay(self.model, clock.index()) };
+            moment.left[clock.index()] = if is_spent {
+                -1.0
+            } else {
+                fixed_delay(self.model, clock.index())
+            };
         }
         let mut cause = None;
         for Factor { outcomes, .. } in factors.iter().map(AsRef::as_ref) {
             self.work = self.work.saturating_sub(150 * outcomes.len());
-            let is_possible =
-                |guard: &Expr, weight: &Expr| guard.evaluate(&before) == Ok(1.0) && weight.evaluate(&before) != Ok(0.0);
-            let possible: Vec<_> =
-                outcomes.iter().filter(|outcome| is_possible(&outcome.guard, &outcome.weight)).collect();
+            let is_possible = |guard: &Expr, weight: &Expr| {
+                guard.evaluate(&before) == Ok(1.0) && weight.evaluate(&before) != Ok(0.0)
+            };
+            let possible: Vec<_> = outcomes
+                .iter()
+                .filter(|outcome| is_possible(&outcome.guard, &outcome.weight))
+                .collect();
             let key = possible.first()?.command.map_or(0, CommandId::index);
             let outcome = possible[self.pick(key + 2, possible.len())];
             for (variable, value) in &outcome.updates {
                 moment.values[variable.index()] = value.evaluate(&before).ok()?;
             }
-            outcome.resets.iter().for_each(|clock| moment.left[clock.index()] = fixed_delay(self.model, clock.index()));
+            outcome.resets.iter().for_each(|clock| {
+                moment.left[clock.index()] = fixed_delay(self.model, clock.index())
+            });
             cause = cause.or(outcome.command);
         }
         cause
@@ -191,8 +260,13 @@ impl Walk<'_> {
         let (loser, other) = self.settle(moment, second)?;
         let differing = (0..taken.len()).find(|&index| taken[index] != other[index])?;
         let variable = &self.model.variables[differing];
-        let result = |values: &[f64]| format!("{}={}", variable.name, variable.show(values[differing]));
-        let kind = if self.events.list[first].trigger == Trigger::Urgent { "urgent outputs" } else { "clocks" };
+        let result =
+            |values: &[f64]| format!("{}={}", variable.name, variable.show(values[differing]));
+        let kind = if self.events.list[first].trigger == Trigger::Urgent {
+            "urgent outputs"
+        } else {
+            "clocks"
+        };
         let warning = Diagnostic::new(TIE, format!("two {kind} are due at the same instant, and their order matters"))
             .at(self.model.command(loser).span, format!("if this one went first, that would give {}", result(&other)))
             .at(self.model.command(winner).span, format!("this one goes first, which gives {}", result(&taken)))

@@ -78,13 +78,19 @@ impl Uses {
     /// Whether nothing but the module's own commands changes the variable.
     pub fn is_private(&self, model: &Model, variable: VariableId, module: ModuleId) -> bool {
         model.variable(variable).flow.is_none()
-            && self.writers(variable).iter().all(|&id| model.command(id).module == module)
+            && self
+                .writers(variable)
+                .iter()
+                .all(|&id| model.command(id).module == module)
     }
 
     /// Whether the command can fire only after time has passed.
     pub fn takes_time(&self, model: &Model, command: &Command) -> bool {
         match (&command.role, command.action) {
-            (Role::Input, Some(action)) => !self.emitters(action).iter().any(|&id| is_instant(model.command(id))),
+            (Role::Input, Some(action)) => !self
+                .emitters(action)
+                .iter()
+                .any(|&id| is_instant(model.command(id))),
             _ => !listens(command) && !is_instant(command),
         }
     }

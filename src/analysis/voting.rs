@@ -13,7 +13,9 @@ pub fn with_counts(goal: &Expr) -> Expr {
     let members: Vec<Vec<Expr>> = cuts.iter().map(|cut| cut.terms(Binary::And)).collect();
     let mut holders: FxHashMap<&Expr, Vec<usize>> = FxHashMap::default();
     for (cut, members) in members.iter().enumerate() {
-        members.iter().for_each(|member| holders.entry(member).or_default().push(cut));
+        members
+            .iter()
+            .for_each(|member| holders.entry(member).or_default().push(cut));
     }
     let (mut terms, mut is_seen) = (Vec::new(), vec![false; cuts.len()]);
     for first in 0..cuts.len() {
@@ -26,7 +28,11 @@ pub fn with_counts(goal: &Expr) -> Expr {
             let mut set = Vec::new();
             for member in &members[cut] {
                 let others = holders.remove(member).unwrap_or_default();
-                family.extend(others.into_iter().filter(|&other| !std::mem::replace(&mut is_seen[other], true)));
+                family.extend(
+                    others
+                        .into_iter()
+                        .filter(|&other| !std::mem::replace(&mut is_seen[other], true)),
+                );
                 let next = voters.len();
                 set.push(*voters.entry(member).or_insert(next));
             }
@@ -42,15 +48,24 @@ pub fn with_counts(goal: &Expr) -> Expr {
         {
             let mut voters: Vec<(&Expr, usize)> = voters.into_iter().collect();
             voters.sort_by_key(|voter| voter.1);
-            terms.push(Expr::sum(voters.into_iter().map(|voter| voter.0.clone().truth())).at_least(size as f64));
+            terms.push(
+                Expr::sum(voters.into_iter().map(|voter| voter.0.clone().truth()))
+                    .at_least(size as f64),
+            );
         } else {
             terms.extend(family.into_iter().map(|cut| cuts[cut].clone()));
         }
     }
-    if terms.len() < cuts.len() { Expr::any(terms) } else { goal.clone() }
+    if terms.len() < cuts.len() {
+        Expr::any(terms)
+    } else {
+        goal.clone()
+    }
 }
 
 /// Exact as long as it is small enough to be a number of cut sets.
 fn subsets(of: usize, size: usize) -> f64 {
-    (0..size.min(of - size)).fold(1.0, |count, taken| count * (of - taken) as f64 / (taken + 1) as f64)
+    (0..size.min(of - size)).fold(1.0, |count, taken| {
+        count * (of - taken) as f64 / (taken + 1) as f64
+    })
 }

@@ -8,7 +8,10 @@ use crate::syntax::tree::{Expr, ExprKind, Name};
 /// The name at the start of `hop[i]`, unless the path leads into an instance.
 pub(super) fn root_name(path: &Expr) -> Option<Name> {
     match &path.kind {
-        ExprKind::Name(text) => Some(Name { text: text.clone(), span: path.span }),
+        ExprKind::Name(text) => Some(Name {
+            text: text.clone(),
+            span: path.span,
+        }),
         ExprKind::Index(array, _) => root_name(array),
         _ => None,
     }
@@ -19,8 +22,13 @@ impl Checker<'_> {
     pub fn check_action(&mut self, expr: &Expr, rank: usize) -> Option<DefinitionId> {
         let id = match &expr.kind {
             ExprKind::Name(name) if name == "_" => return None,
-            ExprKind::Name(name) => self.action_named(&Name { text: name.clone(), span: expr.span }),
-            ExprKind::Member(owner, member) => self.resolve_member(owner, member, Namespace::Action)?,
+            ExprKind::Name(name) => self.action_named(&Name {
+                text: name.clone(),
+                span: expr.span,
+            }),
+            ExprKind::Member(owner, member) => {
+                self.resolve_member(owner, member, Namespace::Action)?
+            }
             ExprKind::Index(array, index) => {
                 self.expect_constant(index, &Type::Int, "the index of an action");
                 return self.check_action(array, rank + 1);
@@ -44,8 +52,11 @@ impl Checker<'_> {
             }
             ExprKind::Unread => return None,
             _ => {
-                let mistake = Diagnostic::new(codes::WRONG_TYPE, "expected the name of an action").at(expr.span, "");
-                self.report(mistake.help("write a name such as `arrive` or `hop[i]`, or `_` for no action"));
+                let mistake = Diagnostic::new(codes::WRONG_TYPE, "expected the name of an action")
+                    .at(expr.span, "");
+                self.report(
+                    mistake.help("write a name such as `arrive` or `hop[i]`, or `_` for no action"),
+                );
                 return None;
             }
         };
@@ -62,7 +73,9 @@ impl Checker<'_> {
                 wanted.in_words()
             );
             self.report(
-                Diagnostic::new(codes::WRONG_TYPE, message).at(expr.span, "").at(definition.span, "declared here"),
+                Diagnostic::new(codes::WRONG_TYPE, message)
+                    .at(expr.span, "")
+                    .at(definition.span, "declared here"),
             );
         }
         Some(id)
@@ -70,7 +83,9 @@ impl Checker<'_> {
 
     /// The action parameter of that name, if the template around has one.
     pub fn action_parameter(&self, name: &str) -> Option<DefinitionId> {
-        let id = self.symbols().find(Owner::Inside(self.context.inside?), Namespace::Value, name)?;
+        let id =
+            self.symbols()
+                .find(Owner::Inside(self.context.inside?), Namespace::Value, name)?;
         (self.symbols()[id].ty.innermost() == &Type::Action).then_some(id)
     }
 
@@ -79,22 +94,38 @@ impl Checker<'_> {
         let own = [self.owner(), world]
             .into_iter()
             .find_map(|owner| self.symbols().find(owner, Namespace::Action, &name.text));
-        let id = self.action_parameter(&name.text).or(own).unwrap_or_else(|| {
-            let id = self.add(name, name.span, Declaration::Action, Type::Action, world);
-            self.program.symbols.publish(id, Namespace::Action);
-            id
-        });
+        let id = self
+            .action_parameter(&name.text)
+            .or(own)
+            .unwrap_or_else(|| {
+                let id = self.add(name, name.span, Declaration::Action, Type::Action, world);
+                self.program.symbols.publish(id, Namespace::Action);
+                id
+            });
         self.refer(name.span, id);
         id
     }
 
     /// Checks that a template uses an action parameter the way that it is declared.
-    pub fn check_direction(&mut self, parameter: Option<DefinitionId>, used_as: &ParameterKind, place: &Expr) {
-        let Some(definition) = parameter.map(|id| &self.symbols()[id]) else { return };
-        let Declaration::Parameter(declared) = &definition.declaration else { return };
+    pub fn check_direction(
+        &mut self,
+        parameter: Option<DefinitionId>,
+        used_as: &ParameterKind,
+        place: &Expr,
+    ) {
+        let Some(definition) = parameter.map(|id| &self.symbols()[id]) else {
+            return;
+        };
+        let Declaration::Parameter(declared) = &definition.declaration else {
+            return;
+        };
         // One part of a template may listen to what another emits, and anyone may listen to a part.
         let listens = *used_as == ParameterKind::Input && *declared == ParameterKind::Output;
-        if declared == used_as || listens || declared.ty() != Type::Action || definition.owner != self.owner() {
+        if declared == used_as
+            || listens
+            || declared.ty() != Type::Action
+            || definition.owner != self.owner()
+        {
             return;
         }
         let describe = |kind: &ParameterKind| match kind {
@@ -102,8 +133,14 @@ impl Checker<'_> {
             ParameterKind::Output => "an output (`out`, `[a!]`)",
             _ => "a shared action (`action`, `[a]`)",
         };
-        let mistake =
-            Diagnostic::new(codes::MIXED_ACTION, format!("`{}` is used as {}", definition.name, describe(used_as)));
-        self.report(mistake.at(place.span, "").at(definition.item, format!("but it is {}", describe(declared))));
+        let mistake = Diagnostic::new(
+            codes::MIXED_ACTION,
+            format!("`{}` is used as {}", definition.name, describe(used_as)),
+        );
+        self.report(
+            mistake
+                .at(place.span, "")
+                .at(definition.item, format!("but it is {}", describe(declared))),
+        );
     }
 }

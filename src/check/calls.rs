@@ -12,41 +12,64 @@ impl Checker<'_> {
         let has_parameters = |checker: &Self, id: DefinitionId| matches!(&checker.symbols()[id].declaration, Declaration::Formula(formula) if !formula.parameters.is_empty());
         let found = match &callee.kind {
             ExprKind::Member(owner, member) => self.resolve_member(owner, member, Namespace::Value),
-            ExprKind::Name(name) => match (self.find(Namespace::Value, name), name.as_str(), arguments) {
-                (Some(id), ..) if has_parameters(self, id) => {
-                    self.refer(callee.span, id);
-                    Some(id)
+            ExprKind::Name(name) => {
+                match (self.find(Namespace::Value, name), name.as_str(), arguments) {
+                    (Some(id), ..) if has_parameters(self, id) => {
+                        self.refer(callee.span, id);
+                        Some(id)
+                    }
+                    (_, word, [only])
+                        if SUMMARIES.contains(&word)
+                            && (self.context.in_summary || Function::named(word).is_none()) =>
+                    {
+                        return self.type_of_summary(word, only, span);
+                    }
+                    (_, "filter", _) => return self.type_of_filter(arguments, span),
+                    (_, "func", [first, rest @ ..]) => {
+                        return self.type_of_function(&first.value, rest, span);
+                    }
+                    _ => return self.type_of_function(callee, arguments, span),
                 }
-                (_, word, [only])
-                    if SUMMARIES.contains(&word) && (self.context.in_summary || Function::named(word).is_none()) =>
-                {
-                    return self.type_of_summary(word, only, span);
-                }
-                (_, "filter", _) => return self.type_of_filter(arguments, span),
-                (_, "func", [first, rest @ ..]) => return self.type_of_function(&first.value, rest, span),
-                _ => return self.type_of_function(callee, arguments, span),
-            },
+            }
             _ => return self.type_of_function(callee, arguments, span),
         };
-        found.map_or(Typed::UNKNOWN, |id| self.type_of_formula_call(id, arguments, span))
+        found.map_or(Typed::UNKNOWN, |id| {
+            self.type_of_formula_call(id, arguments, span)
+        })
     }
 
-    pub fn type_of_formula_call(&mut self, id: DefinitionId, arguments: &[Argument], span: Span) -> Typed {
+    pub fn type_of_formula_call(
+        &mut self,
+        id: DefinitionId,
+        arguments: &[Argument],
+        span: Span,
+    ) -> Typed {
         let mut result = self.type_of_definition(id, span);
         let definition = self.symbols()[id].clone();
         let parameters = match &definition.declaration {
             Declaration::Formula(formula) => &formula.parameters[..],
             _ => &[],
         };
-        if parameters.len() != arguments.len() || !matches!(definition.declaration, Declaration::Formula(_)) {
-            let mistake = wrong_count(&definition.name, &count_of_arguments(parameters.len()), arguments.len(), span);
+        if parameters.len() != arguments.len()
+            || !matches!(definition.declaration, Declaration::Formula(_))
+        {
+            let mistake = wrong_count(
+                &definition.name,
+                &count_of_arguments(parameters.len()),
+                arguments.len(),
+                span,
+            );
             self.report(mistake.at(definition.span, "declared here"));
             return Typed::UNKNOWN;
         }
         for (parameter, argument) in parameters.iter().zip(arguments) {
             let ty = Type::of_word(&parameter.type_word.text).unwrap_or(Type::Unknown);
             let what = format!("the argument `{}`", parameter.declared.name.text);
-            let found = self.expect(&argument.value, &ty.in_arrays(parameter.declared.subscripts.len()), &what);
+            let found = self.expect(
+                &argument.value,
+                &ty.in_arrays(parameter.declared.subscripts.len()),
+                &what,
+            );
             result.varies = result.varies.or(found.varies);
         }
         result
@@ -73,8 +96,15 @@ impl Checker<'_> {
         let mut joined = Typed::constant(Type::Int);
         let what = format!("an argument of `{name}`");
         for argument in arguments {
-            let found =
-                self.expect(&argument.value, if function == Function::Mod { &Type::Int } else { &Type::Real }, &what);
+            let found = self.expect(
+                &argument.value,
+                if function == Function::Mod {
+                    &Type::Int
+                } else {
+                    &Type::Real
+                },
+                &what,
+            );
             joined = Typed {
                 ty: joined.ty.join(&found.ty).unwrap_or(Type::Unknown),
                 varies: joined.varies.or(found.varies),
@@ -93,7 +123,12 @@ impl Checker<'_> {
         Typed { ty, ..joined }
     }
 
-    fn type_of_array_function(&mut self, function: Function, arguments: &[Argument], span: Span) -> Typed {
+    fn type_of_array_function(
+        &mut self,
+        function: Function,
+        arguments: &[Argument],
+        span: Span,
+    ) -> Typed {
         use Function::*;
         let name = function.name();
         let what = format!("the first argument of `{name}`");
@@ -109,11 +144,24 @@ impl Checker<'_> {
             _ => self.expect(&arguments[0].value, &Type::Real.in_arrays(1), &what),
         };
         let element = array.ty.innermost().clone();
-        let wanted = if matches!(function, FirstEqual | LastEqual | RandomEqual) { &element } else { &Type::Int };
-        let second = self.expect(&arguments[1].value, wanted, &format!("the second argument of `{name}`"));
+        let wanted = if matches!(function, FirstEqual | LastEqual | RandomEqual) {
+            &element
+        } else {
+            &Type::Int
+        };
+        let second = self.expect(
+            &arguments[1].value,
+            wanted,
+            &format!("the second argument of `{name}`"),
+        );
         if matches!(function, Broken | RandomEqual) && !self.context.in_update {
-            let effect = if function == Broken { "changes its array" } else { "draws at random" };
-            let message = format!("`{name}` {effect}, so it can stand only in an update of a command");
+            let effect = if function == Broken {
+                "changes its array"
+            } else {
+                "draws at random"
+            };
+            let message =
+                format!("`{name}` {effect}, so it can stand only in an update of a command");
             self.report(Diagnostic::new(codes::MISPLACED, message).at(span, ""));
         } else if function == Broken {
             self.check_assignable(&arguments[0].value);
@@ -123,7 +171,10 @@ impl Checker<'_> {
             SumFrom | SumOfLargest => element,
             _ => Type::Int,
         };
-        Typed { ty, varies: array.varies.or(second.varies) }
+        Typed {
+            ty,
+            varies: array.varies.or(second.varies),
+        }
     }
 
     fn expect_simple_array(&mut self, array: &Expr, what: &str) -> Typed {
@@ -131,8 +182,10 @@ impl Checker<'_> {
         if found.ty.fits(&Type::Bool.in_arrays(1)) || found.ty.fits(&Type::Real.in_arrays(1)) {
             return found;
         }
-        let mistake =
-            Diagnostic::new(codes::WRONG_TYPE, format!("{what} must be an array of numbers or of conditions"));
+        let mistake = Diagnostic::new(
+            codes::WRONG_TYPE,
+            format!("{what} must be an array of numbers or of conditions"),
+        );
         self.report(mistake.at(array.span, format!("this is {}", found.ty.in_words())));
         Typed::UNKNOWN
     }
@@ -142,24 +195,37 @@ impl Checker<'_> {
         if !self.is_surely_unknown(&name) {
             return;
         }
-        let mistake = Diagnostic::new(codes::UNKNOWN_NAME, format!("unknown function `{name}`")).at(callee.span, "");
-        let mistake = match (name.as_str(), self.find(Namespace::Value, &name).map(|id| &self.symbols()[id])) {
+        let mistake = Diagnostic::new(codes::UNKNOWN_NAME, format!("unknown function `{name}`"))
+            .at(callee.span, "");
+        let mistake = match (
+            name.as_str(),
+            self.find(Namespace::Value, &name)
+                .map(|id| &self.symbols()[id]),
+        ) {
             (_, Some(found)) if matches!(found.ty, Type::Array(_)) => {
                 mistake.help(format!("an index stands in brackets: {name}[i]"))
             }
-            (_, Some(found)) => {
-                mistake.at(found.span, format!("this `{name}` is {} without parameters", found.a_noun()))
-            }
+            (_, Some(found)) => mistake.at(
+                found.span,
+                format!("this `{name}` is {} without parameters", found.a_noun()),
+            ),
             ("immediate", _) => mistake.note("`immediate` can stand only right after `after`"),
             ("ln", _) => mistake.suggest(callee.span, Some("log")),
-            ("deterministic" | "constant" | "fixed", _) => mistake.suggest(callee.span, Some("dirac")),
+            ("deterministic" | "constant" | "fixed", _) => {
+                mistake.suggest(callee.span, Some("dirac"))
+            }
             (word, _) if QUANTIFIERS.contains(&word) => {
                 mistake.help(format!("it needs a range: {word}(i in 1..n : ...)"))
             }
             (word, _) => {
-                let formulas =
-                    self.symbols().definitions().filter(|(_, it)| matches!(it.declaration, Declaration::Formula(_)));
-                let known = FUNCTIONS.iter().map(|(_, name, _)| *name).chain(formulas.map(|(_, it)| it.name.as_str()));
+                let formulas = self
+                    .symbols()
+                    .definitions()
+                    .filter(|(_, it)| matches!(it.declaration, Declaration::Formula(_)));
+                let known = FUNCTIONS
+                    .iter()
+                    .map(|(_, name, _)| *name)
+                    .chain(formulas.map(|(_, it)| it.name.as_str()));
                 mistake.suggest(callee.span, closest(word, known))
             }
         };
@@ -171,11 +237,22 @@ impl Checker<'_> {
         let what = format!("the body of `{}`", word.text);
         self.with_index(&quantifier.binder, |checker| match word.text.as_str() {
             "forall" | "exists" => checker.expect(&quantifier.body, &Type::Bool, &what),
-            "count" => Typed { ty: Type::Int, ..checker.expect(&quantifier.body, &Type::Bool, &what) },
-            "sum" | "product" | "min" | "max" => checker.expect(&quantifier.body, &Type::Real, &what),
+            "count" => Typed {
+                ty: Type::Int,
+                ..checker.expect(&quantifier.body, &Type::Bool, &what)
+            },
+            "sum" | "product" | "min" | "max" => {
+                checker.expect(&quantifier.body, &Type::Real, &what)
+            }
             other => {
-                let mistake = Diagnostic::new(codes::UNKNOWN_NAME, format!("`{other}` does not take a range"))
-                    .at(word.span, format!("expected {}", listing(QUANTIFIERS, "or")));
+                let mistake = Diagnostic::new(
+                    codes::UNKNOWN_NAME,
+                    format!("`{other}` does not take a range"),
+                )
+                .at(
+                    word.span,
+                    format!("expected {}", listing(QUANTIFIERS, "or")),
+                );
                 checker.report(mistake.suggest(word.span, closest(other, QUANTIFIERS)));
                 Typed::UNKNOWN
             }
@@ -188,5 +265,9 @@ fn count_of_arguments(count: usize) -> String {
 }
 
 fn wrong_count(name: &str, wanted: &str, found: usize, span: Span) -> Diagnostic {
-    Diagnostic::new(codes::WRONG_ARGUMENTS, format!("`{name}` takes {wanted}, but has {found} here")).at(span, "")
+    Diagnostic::new(
+        codes::WRONG_ARGUMENTS,
+        format!("`{name}` takes {wanted}, but has {found} here"),
+    )
+    .at(span, "")
 }

@@ -2,7 +2,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Declaration, Definition, DefinitionId, Namespace, Owner, Program, Symbols, Type, Unit, World};
+use super::{
+    Declaration, Definition, DefinitionId, Namespace, Owner, Program, Symbols, Type, Unit, World,
+};
 use crate::source::{Diagnostic, Span, closest, codes, limits};
 use crate::syntax::tree::Name;
 
@@ -48,7 +50,11 @@ pub(super) struct Context {
 
 impl<'a> Checker<'a> {
     pub fn new(program: &'a mut Program) -> Self {
-        let unread_names = program.units.iter().flat_map(|unit| unit.tree.unread.iter().cloned()).collect();
+        let unread_names = program
+            .units
+            .iter()
+            .flat_map(|unit| unit.tree.unread.iter().cloned())
+            .collect();
         Self {
             program,
             context: Context::default(),
@@ -67,17 +73,26 @@ impl<'a> Checker<'a> {
 
     /// Declares everything first, so that the order of declarations does not matter.
     pub fn check_units(&mut self, units: &[Unit]) {
-        let context =
-            |unit: &Unit| Context { world: unit.world, in_property: unit.holds_properties, ..Context::default() };
+        let context = |unit: &Unit| Context {
+            world: unit.world,
+            in_property: unit.holds_properties,
+            ..Context::default()
+        };
         for unit in units {
-            self.within(context(unit), |checker| checker.declare_templates(&unit.tree.items));
+            self.within(context(unit), |checker| {
+                checker.declare_templates(&unit.tree.items)
+            });
         }
         for unit in units {
-            self.within(context(unit), |checker| checker.declare_items(&unit.tree.items));
+            self.within(context(unit), |checker| {
+                checker.declare_items(&unit.tree.items)
+            });
         }
         let copies = self.declare_renamed_modules();
         for unit in units {
-            self.within(context(unit), |checker| checker.check_file(&unit.tree.items));
+            self.within(context(unit), |checker| {
+                checker.check_file(&unit.tree.items)
+            });
         }
         self.check_renamed_modules(copies);
         self.check_templates_are_finite();
@@ -117,14 +132,25 @@ impl<'a> Checker<'a> {
 
     /// The owner of what is declared here.
     pub fn owner(&self) -> Owner {
-        self.context.inside.map_or(Owner::World(self.context.world), Owner::Inside)
+        self.context
+            .inside
+            .map_or(Owner::World(self.context.world), Owner::Inside)
     }
 
     /// Adds a definition that no name leads to yet.
-    pub fn add(&mut self, name: &Name, item: Span, declaration: Declaration, ty: Type, owner: Owner) -> DefinitionId {
+    pub fn add(
+        &mut self,
+        name: &Name,
+        item: Span,
+        declaration: Declaration,
+        ty: Type,
+        owner: Owner,
+    ) -> DefinitionId {
         use super::ParameterKind;
-        let varies =
-            matches!(declaration, Declaration::Variable { .. } | Declaration::Parameter(ParameterKind::Variable));
+        let varies = matches!(
+            declaration,
+            Declaration::Variable { .. } | Declaration::Parameter(ParameterKind::Variable)
+        );
         let among_properties = self.context.in_property;
         let (name, span) = (name.text.clone(), name.span);
         self.program.symbols.add(Definition {
@@ -158,23 +184,48 @@ impl<'a> Checker<'a> {
 
     pub fn report_twice(&mut self, name: &Name, first: DefinitionId) {
         let first = &self.symbols()[first];
-        let mistake = Diagnostic::new(codes::DECLARED_TWICE, format!("`{}` is declared twice", name.text))
-            .at(name.span, "declared again here")
-            .at(first.span, format!("first declared here, as {}", first.a_noun()));
+        let mistake = Diagnostic::new(
+            codes::DECLARED_TWICE,
+            format!("`{}` is declared twice", name.text),
+        )
+        .at(name.span, "declared again here")
+        .at(
+            first.span,
+            format!("first declared here, as {}", first.a_noun()),
+        );
         let in_other_module = matches!(first.declaration, Declaration::Variable { module: Some(it), .. } if Some(it) != self.context.module);
-        self.report(if in_other_module { mistake.note("all modules share one set of names") } else { mistake });
+        self.report(if in_other_module {
+            mistake.note("all modules share one set of names")
+        } else {
+            mistake
+        });
     }
 
     /// The owners whose names can be seen here, nearest first.
     fn visible_owners(&self) -> impl Iterator<Item = Owner> + use<> {
         let worlds = [self.context.world, World::Library].map(Owner::World);
-        self.context.inside.map(Owner::Inside).into_iter().chain(worlds)
+        self.context
+            .inside
+            .map(Owner::Inside)
+            .into_iter()
+            .chain(worlds)
     }
 
     pub fn find(&self, namespace: Namespace, name: &str) -> Option<DefinitionId> {
-        let locals = if namespace == Namespace::Value { &self.context.locals[..] } else { &[] };
-        let local = locals.iter().rev().copied().find(|id| self.symbols()[*id].name == name);
-        local.or_else(|| self.visible_owners().find_map(|owner| self.symbols().find(owner, namespace, name)))
+        let locals = if namespace == Namespace::Value {
+            &self.context.locals[..]
+        } else {
+            &[]
+        };
+        let local = locals
+            .iter()
+            .rev()
+            .copied()
+            .find(|id| self.symbols()[*id].name == name);
+        local.or_else(|| {
+            self.visible_owners()
+                .find_map(|owner| self.symbols().find(owner, namespace, name))
+        })
     }
 
     /// Records that the text at this place means the definition.
@@ -187,7 +238,12 @@ impl<'a> Checker<'a> {
     }
 
     /// Finds a name, or reports that there is none.
-    pub fn resolve(&mut self, namespace: Namespace, name: &str, span: Span) -> Option<DefinitionId> {
+    pub fn resolve(
+        &mut self,
+        namespace: Namespace,
+        name: &str,
+        span: Span,
+    ) -> Option<DefinitionId> {
         let found = self.find(namespace, name);
         match found {
             Some(id) => self.refer(span, id),
@@ -198,10 +254,18 @@ impl<'a> Checker<'a> {
 
     /// Whether an unknown name deserves a message of its own.
     pub fn is_surely_unknown(&self, name: &str) -> bool {
-        !self.may_lack_declarations && !self.unread_names.contains(name) && self.errors <= limits::DIAGNOSTICS
+        !self.may_lack_declarations
+            && !self.unread_names.contains(name)
+            && self.errors <= limits::DIAGNOSTICS
     }
 
-    pub fn report_unknown(&mut self, namespace: Namespace, name: &str, span: Span, built_in: &[&str]) {
+    pub fn report_unknown(
+        &mut self,
+        namespace: Namespace,
+        name: &str,
+        span: Span,
+        built_in: &[&str],
+    ) {
         if !self.is_surely_unknown(name) {
             return;
         }
@@ -214,13 +278,35 @@ impl<'a> Checker<'a> {
             Namespace::Label | Namespace::Property => ("label", true),
             Namespace::Rewards => ("reward structure", true),
         };
-        let show = |name: &str| if is_quoted { format!("\"{name}\"") } else { name.to_owned() };
-        let mistake =
-            Diagnostic::new(codes::UNKNOWN_NAME, format!("unknown {noun} `{}`", show(name))).at(span, "not declared");
+        let show = |name: &str| {
+            if is_quoted {
+                format!("\"{name}\"")
+            } else {
+                name.to_owned()
+            }
+        };
+        let mistake = Diagnostic::new(
+            codes::UNKNOWN_NAME,
+            format!("unknown {noun} `{}`", show(name)),
+        )
+        .at(span, "not declared");
         let symbols = self.symbols();
-        let locals = self.context.locals.iter().copied().filter(|_| namespace == Namespace::Value);
-        let visible = self.visible_owners().flat_map(|owner| symbols.declared_in(owner, namespace)).chain(locals);
-        let meant = closest(name, visible.map(|id| symbols[id].name.as_str()).chain(built_in.iter().copied()));
+        let locals = self
+            .context
+            .locals
+            .iter()
+            .copied()
+            .filter(|_| namespace == Namespace::Value);
+        let visible = self
+            .visible_owners()
+            .flat_map(|owner| symbols.declared_in(owner, namespace))
+            .chain(locals);
+        let meant = closest(
+            name,
+            visible
+                .map(|id| symbols[id].name.as_str())
+                .chain(built_in.iter().copied()),
+        );
         let mistake = match (self.other_meaning(namespace, name, span, &mistake), meant) {
             (Some(explained), _) => explained,
             (None, meant) => mistake.suggest(span, meant.map(show).as_deref()),
@@ -229,33 +315,77 @@ impl<'a> Checker<'a> {
     }
 
     /// Explains a name that exists, but not as what was asked for here.
-    fn other_meaning(&self, namespace: Namespace, name: &str, span: Span, mistake: &Diagnostic) -> Option<Diagnostic> {
-        let rewrite =
-            |help: &str, meant: String| Some(mistake.clone().help(help).fix(format!("Write `{meant}`"), span, meant));
+    fn other_meaning(
+        &self,
+        namespace: Namespace,
+        name: &str,
+        span: Span,
+        mistake: &Diagnostic,
+    ) -> Option<Diagnostic> {
+        let rewrite = |help: &str, meant: String| {
+            Some(
+                mistake
+                    .clone()
+                    .help(help)
+                    .fix(format!("Write `{meant}`"), span, meant),
+            )
+        };
         if namespace == Namespace::Value && self.find(Namespace::Label, name).is_some() {
-            return rewrite(&format!("a label stands in double quotes: \"{name}\""), format!("\"{name}\""));
+            return rewrite(
+                &format!("a label stands in double quotes: \"{name}\""),
+                format!("\"{name}\""),
+            );
         }
         if namespace == Namespace::Label && self.find(Namespace::Value, name).is_some() {
-            return rewrite(&format!("`{name}` is no label, so it stands without quotes"), name.to_owned());
+            return rewrite(
+                &format!("`{name}` is no label, so it stands without quotes"),
+                name.to_owned(),
+            );
         }
         if namespace == Namespace::Template
             && let Some(part) = super::templates::library_part_with(name)
         {
-            return Some(mistake.clone().help(format!("it is in the standard library: import {part};")));
+            return Some(
+                mistake
+                    .clone()
+                    .help(format!("it is in the standard library: import {part};")),
+            );
         }
         let symbols = self.symbols();
         let has_member = |id: &DefinitionId| match symbols[*id].ty.innermost() {
-            Type::Instance(template) => symbols.find(Owner::Inside(*template), namespace, name).is_some(),
+            Type::Instance(template) => symbols
+                .find(Owner::Inside(*template), namespace, name)
+                .is_some(),
             _ => false,
         };
-        if let Some(instance) = symbols.declared_in(self.owner(), Namespace::Value).filter(has_member).min() {
-            let index = if matches!(symbols[instance].ty, Type::Array(_)) { "[i]" } else { "" };
-            return Some(
-                mistake.clone().help(format!("name the instance too: {}{index}.{name}", symbols[instance].name)),
-            );
+        if let Some(instance) = symbols
+            .declared_in(self.owner(), Namespace::Value)
+            .filter(has_member)
+            .min()
+        {
+            let index = if matches!(symbols[instance].ty, Type::Array(_)) {
+                "[i]"
+            } else {
+                ""
+            };
+            return Some(mistake.clone().help(format!(
+                "name the instance too: {}{index}.{name}",
+                symbols[instance].name
+            )));
         }
-        let others = [Namespace::Value, Namespace::Module, Namespace::Template, Namespace::Monitor];
-        let other = &symbols[others.into_iter().find_map(|other| self.find(other, name))?];
-        Some(mistake.clone().at(other.span, format!("this `{name}` is {}", other.a_noun())))
+        let others = [
+            Namespace::Value,
+            Namespace::Module,
+            Namespace::Template,
+            Namespace::Monitor,
+        ];
+        let other = &symbols[others
+            .into_iter()
+            .find_map(|other| self.find(other, name))?];
+        Some(
+            mistake
+                .clone()
+                .at(other.span, format!("this `{name}` is {}", other.a_noun())),
+        )
     }
 }

@@ -11,9 +11,15 @@ impl Checker<'_> {
         self.saw_timing |= command.delay.is_some() || action.direction != Direction::Shared;
         match (&action.name, action.direction) {
             (Some(name), Direction::Shared | Direction::Output) if name.as_name() == Some("_") => {
-                let mistake =
-                    Diagnostic::new(codes::MISPLACED, "`_` stands for any action, so it can only be an input");
-                self.report(mistake.at(action.span, "").help("write `[_?]`, or `[]` for a command without an action"));
+                let mistake = Diagnostic::new(
+                    codes::MISPLACED,
+                    "`_` stands for any action, so it can only be an input",
+                );
+                self.report(
+                    mistake
+                        .at(action.span, "")
+                        .help("write `[_?]`, or `[]` for a command without an action"),
+                );
             }
             (Some(name), direction) => {
                 let parameter = self.check_action(name, 0);
@@ -25,8 +31,13 @@ impl Checker<'_> {
                 self.check_direction(parameter, &used_as, name);
             }
             (None, Direction::Input) => {
-                let mistake = Diagnostic::new(codes::MISPLACED, "an input needs the name of its action");
-                self.report(mistake.at(action.span, "").help("write `[name?]`, or `[_?]` for any action"));
+                let mistake =
+                    Diagnostic::new(codes::MISPLACED, "an input needs the name of its action");
+                self.report(
+                    mistake
+                        .at(action.span, "")
+                        .help("write `[name?]`, or `[_?]` for any action"),
+                );
             }
             (None, _) => {}
         }
@@ -47,10 +58,16 @@ impl Checker<'_> {
     }
 
     fn check_delay(&mut self, command: &Command, delay: &Delay) {
-        let (Delay::Clock(written) | Delay::After { distribution: written, .. }) = delay;
+        let (Delay::Clock(written)
+        | Delay::After {
+            distribution: written,
+            ..
+        }) = delay;
         if command.action.direction == Direction::Input {
-            let mistake =
-                Diagnostic::new(codes::BAD_TIMING, "an input cannot wait: it happens when its action is emitted");
+            let mistake = Diagnostic::new(
+                codes::BAD_TIMING,
+                "an input cannot wait: it happens when its action is emitted",
+            );
             self.report(
                 mistake
                     .at(written.span, "")
@@ -58,8 +75,10 @@ impl Checker<'_> {
                     .help("remove the delay, or make it an output with `!`"),
             );
         } else if command.action.urgent {
-            let mistake =
-                Diagnostic::new(codes::BAD_TIMING, "an urgent output cannot wait: it happens before any time passes");
+            let mistake = Diagnostic::new(
+                codes::BAD_TIMING,
+                "an urgent output cannot wait: it happens before any time passes",
+            );
             self.report(
                 mistake
                     .at(written.span, "")
@@ -73,12 +92,25 @@ impl Checker<'_> {
                     self.check_assignable(clock);
                 }
             }
-            (Delay::After { resume: Some(resume), .. }, Some(_)) => {
-                let mistake = Diagnostic::new(codes::BAD_TIMING, "an immediate command has no delay to resume");
+            (
+                Delay::After {
+                    resume: Some(resume),
+                    ..
+                },
+                Some(_),
+            ) => {
+                let mistake = Diagnostic::new(
+                    codes::BAD_TIMING,
+                    "an immediate command has no delay to resume",
+                );
                 self.report(mistake.at(*resume, "").fix("Remove `resume`", *resume, ""));
             }
             (_, Some(arguments)) => self.check_immediate(arguments),
-            (_, None) if written.as_name().is_some_and(|name| self.find(Namespace::Value, name).is_none()) => {
+            (_, None)
+                if written
+                    .as_name()
+                    .is_some_and(|name| self.find(Namespace::Value, name).is_none()) =>
+            {
                 self.report_unknown(
                     Namespace::Value,
                     written.as_name().unwrap_or_default(),
@@ -96,18 +128,31 @@ impl Checker<'_> {
         const PARAMETERS: [&str; 2] = ["weight", "priority"];
         let mut given = Vec::new();
         for (position, argument) in arguments.iter().enumerate() {
-            let name = argument.name.as_ref().map_or(PARAMETERS.get(position).copied(), |name| Some(&name.text));
-            let span = argument.name.as_ref().map_or(argument.value.span, |name| name.span);
+            let name = argument
+                .name
+                .as_ref()
+                .map_or(PARAMETERS.get(position).copied(), |name| Some(&name.text));
+            let span = argument
+                .name
+                .as_ref()
+                .map_or(argument.value.span, |name| name.span);
             match name {
-                Some("weight") if !given.contains(&name) => self.expect(&argument.value, &Type::Real, "a weight"),
+                Some("weight") if !given.contains(&name) => {
+                    self.expect(&argument.value, &Type::Real, "a weight")
+                }
                 Some("priority") if !given.contains(&name) => {
                     self.expect_constant(&argument.value, &Type::Int, "a priority")
                 }
                 _ => {
-                    let mistake =
-                        Diagnostic::new(codes::WRONG_ARGUMENTS, "`immediate` takes one `weight` and one `priority`");
-                    return self
-                        .report(mistake.at(span, "").suggest(span, name.and_then(|name| closest(name, PARAMETERS))));
+                    let mistake = Diagnostic::new(
+                        codes::WRONG_ARGUMENTS,
+                        "`immediate` takes one `weight` and one `priority`",
+                    );
+                    return self.report(
+                        mistake
+                            .at(span, "")
+                            .suggest(span, name.and_then(|name| closest(name, PARAMETERS))),
+                    );
                 }
             };
             given.push(name);
@@ -117,9 +162,9 @@ impl Checker<'_> {
     pub fn check_updates(&mut self, updates: &[Update]) {
         for update in updates {
             match update {
-                Update::All { binder, updates, .. } => {
-                    self.with_index(binder, |checker| checker.check_updates(updates))
-                }
+                Update::All {
+                    binder, updates, ..
+                } => self.with_index(binder, |checker| checker.check_updates(updates)),
                 Update::Assign { target, value, .. } => self.check_assignment(target, value),
             }
         }
@@ -130,7 +175,9 @@ impl Checker<'_> {
         let name = self.text(target.span);
         match held {
             _ if !self.check_assignable(target) => {}
-            Type::Array(_) => self.report_mismatch(target, &held, &Type::Unknown, "what an update sets"),
+            Type::Array(_) => {
+                self.report_mismatch(target, &held, &Type::Unknown, "what an update sets")
+            }
             Type::Clock => {
                 self.check_fills(value, &found, &Type::Distribution, &name);
                 if found.ty == Type::Distribution {
@@ -153,24 +200,41 @@ impl Checker<'_> {
 
     /// Whether the module, template or monitor around may change this variable or use this clock.
     pub fn check_assignable(&mut self, target: &Expr) -> bool {
-        let Some(definition) = self.path_definition(target).map(|id| &self.symbols()[id]) else { return false };
-        let is_own = definition.owner == self.owner() && super::actions::root_name(target).is_some();
-        let in_monitor =
-            self.context.inside.is_some_and(|id| matches!(self.symbols()[id].declaration, Declaration::Monitor(_)));
+        let Some(definition) = self.path_definition(target).map(|id| &self.symbols()[id]) else {
+            return false;
+        };
+        let is_own =
+            definition.owner == self.owner() && super::actions::root_name(target).is_some();
+        let in_monitor = self
+            .context
+            .inside
+            .is_some_and(|id| matches!(self.symbols()[id].declaration, Declaration::Monitor(_)));
         let name = &definition.name;
         let mistake = |message: String, at: Span, remark: &str| {
-            Diagnostic::new(codes::NOT_ASSIGNABLE, message).at(target.span, "").at(at, remark)
+            Diagnostic::new(codes::NOT_ASSIGNABLE, message)
+                .at(target.span, "")
+                .at(at, remark)
         };
         let mistake = match (&definition.declaration, &definition.owner) {
             (Declaration::Parameter(ParameterKind::Variable), _) if is_own => return true,
-            (Declaration::Variable { module, .. }, _) if is_own && *module == self.context.module => return true,
+            (Declaration::Variable { module, .. }, _)
+                if is_own && *module == self.context.module =>
+            {
+                return true;
+            }
             (Declaration::Variable { .. }, _) if in_monitor => mistake(
                 format!("a monitor only watches, so it cannot set `{name}`"),
                 definition.span,
                 "this belongs to the model",
             ),
             (Declaration::Variable { module: None, .. }, Owner::World(_)) => return true,
-            (Declaration::Variable { module: Some(owner), .. }, _)
+            (
+                Declaration::Variable {
+                    module: Some(owner),
+                    ..
+                },
+                _,
+            )
             | (Declaration::Variable { .. }, Owner::Inside(owner)) => {
                 let owner = &self.symbols()[*owner];
                 let (verb, help) = match definition.ty.innermost() {
@@ -180,12 +244,18 @@ impl Checker<'_> {
                         "let a command there set it, on an action that both take part in; or declare it `global`",
                     ),
                 };
-                let message =
-                    format!("`{name}` belongs to the {} `{}`, and no other can {verb} it", owner.noun(), owner.name);
+                let message = format!(
+                    "`{name}` belongs to the {} `{}`, and no other can {verb} it",
+                    owner.noun(),
+                    owner.name
+                );
                 mistake(message, definition.span, "declared here").help(help)
             }
             _ => mistake(
-                format!("`{name}` is {}, so no update can set it", definition.a_noun()),
+                format!(
+                    "`{name}` is {}, so no update can set it",
+                    definition.a_noun()
+                ),
                 definition.span,
                 "declared here",
             ),
@@ -195,7 +265,11 @@ impl Checker<'_> {
     }
 
     pub fn check_reward(&mut self, reward: &Reward) {
-        if let Some(name) = reward.action.as_ref().and_then(|action| action.name.as_ref()) {
+        if let Some(name) = reward
+            .action
+            .as_ref()
+            .and_then(|action| action.name.as_ref())
+        {
             self.check_action(name, 0);
         }
         self.expect(&reward.guard, &Type::Bool, "the guard of a reward");
@@ -204,16 +278,27 @@ impl Checker<'_> {
 
     /// `target` is a variable of the reduced model, and `value` speaks of the full one.
     pub fn check_mapping(&mut self, target: &Expr, value: &Expr) {
-        let reduced = Context { world: World::Reduction, ..self.context.clone() };
+        let reduced = Context {
+            world: World::Reduction,
+            ..self.context.clone()
+        };
         let held = self.within(reduced, |checker| checker.type_of(target)).ty;
         let found = self.type_of(value);
-        match self.path_definition(target).map(|id| &self.symbols()[id].declaration) {
-            Some(Declaration::Variable { .. }) if matches!(held, Type::Bool | Type::Int | Type::Unknown) => {
+        match self
+            .path_definition(target)
+            .map(|id| &self.symbols()[id].declaration)
+        {
+            Some(Declaration::Variable { .. })
+                if matches!(held, Type::Bool | Type::Int | Type::Unknown) =>
+            {
                 self.check_fills(value, &found, &held, &self.text(target.span));
             }
             None => {}
             Some(_) => {
-                let message = format!("`{}` is not a single variable of the reduced model", self.text(target.span));
+                let message = format!(
+                    "`{}` is not a single variable of the reduced model",
+                    self.text(target.span)
+                );
                 self.report(Diagnostic::new(codes::BAD_REDUCTION, message).at(target.span, ""));
             }
         }

@@ -36,7 +36,8 @@ impl Checker<'_> {
                 if matches!(label.name.text.as_str(), "init" | "deadlock") {
                     let message = format!("the label \"{}\" is built in", label.name.text);
                     self.report(
-                        Diagnostic::new(codes::DECLARED_TWICE, message).at(label.name.span, "choose another name"),
+                        Diagnostic::new(codes::DECLARED_TWICE, message)
+                            .at(label.name.span, "choose another name"),
                     );
                 }
                 self.define_unchecked(
@@ -63,15 +64,32 @@ impl Checker<'_> {
             ItemKind::Variable(variable) => self.declare_variable(variable, span),
             ItemKind::Module(module) => {
                 let declaration = Declaration::Module(module.clone());
-                let id = self.define(Namespace::Module, &module.declared.name, span, declaration, Type::Nothing);
-                self.declare_within(Context { module: Some(id), ..self.context.clone() }, &module.items);
+                let id = self.define(
+                    Namespace::Module,
+                    &module.declared.name,
+                    span,
+                    declaration,
+                    Type::Nothing,
+                );
+                self.declare_within(
+                    Context {
+                        module: Some(id),
+                        ..self.context.clone()
+                    },
+                    &module.items,
+                );
             }
             ItemKind::Monitor(monitor) => self.declare_monitor(monitor, span),
             ItemKind::Template(template) => self.declare_members(template),
             ItemKind::Instance(instance) => {
-                let template = self.resolve(Namespace::Template, &instance.template.text, instance.template.span);
-                let ty = template
-                    .map_or(Type::Unknown, |id| Type::Instance(id).in_arrays(instance.declared.subscripts.len()));
+                let template = self.resolve(
+                    Namespace::Template,
+                    &instance.template.text,
+                    instance.template.span,
+                );
+                let ty = template.map_or(Type::Unknown, |id| {
+                    Type::Instance(id).in_arrays(instance.declared.subscripts.len())
+                });
                 self.define(
                     Namespace::Value,
                     &instance.declared.name,
@@ -80,13 +98,29 @@ impl Checker<'_> {
                     ty,
                 );
             }
-            ItemKind::For(_, items) => self.declare_within(Context { in_loop: true, ..self.context.clone() }, items),
+            ItemKind::For(_, items) => self.declare_within(
+                Context {
+                    in_loop: true,
+                    ..self.context.clone()
+                },
+                items,
+            ),
             ItemKind::Rewards(Some(name), _) => {
-                self.define(Namespace::Rewards, name, span, Declaration::Rewards, Type::Nothing);
+                self.define(
+                    Namespace::Rewards,
+                    name,
+                    span,
+                    Declaration::Rewards,
+                    Type::Nothing,
+                );
             }
-            ItemKind::Properties(items) => {
-                self.declare_within(Context { in_property: true, ..self.context.clone() }, items)
-            }
+            ItemKind::Properties(items) => self.declare_within(
+                Context {
+                    in_property: true,
+                    ..self.context.clone()
+                },
+                items,
+            ),
             _ => {}
         }
     }
@@ -95,11 +129,25 @@ impl Checker<'_> {
         self.within(context, |checker| checker.declare_items(items));
     }
 
-    fn define_unchecked(&mut self, namespace: Namespace, name: &Name, item: Span, declaration: Declaration, ty: Type) {
+    fn define_unchecked(
+        &mut self,
+        namespace: Namespace,
+        name: &Name,
+        item: Span,
+        declaration: Declaration,
+        ty: Type,
+    ) {
         let id = self.define(namespace, name, item, declaration, ty);
         // One in a loop or a module is reported as misplaced, and its names are not looked at.
         if !self.context.in_loop {
-            self.unchecked.insert(id, Context { user: Some(id), module: None, ..self.context.clone() });
+            self.unchecked.insert(
+                id,
+                Context {
+                    user: Some(id),
+                    module: None,
+                    ..self.context.clone()
+                },
+            );
         }
     }
 
@@ -107,9 +155,8 @@ impl Checker<'_> {
         let ty = match &constant.type_word {
             None => Type::Int,
             Some(word) if matches!(word.text.as_str(), "rate" | "prob") => Type::Real,
-            Some(word) => {
-                Type::of_word(&word.text).unwrap_or_else(|| self.unknown_type(word, &["int", "double", "bool"]))
-            }
+            Some(word) => Type::of_word(&word.text)
+                .unwrap_or_else(|| self.unknown_type(word, &["int", "double", "bool"])),
         };
         let (declared, declaration) = (&constant.declared, Declaration::Constant(constant.clone()));
         self.define_unchecked(
@@ -130,9 +177,18 @@ impl Checker<'_> {
                 (_, None) => self.unknown_type(word, &["bool", "int", "clock", "[low..high]"]),
             },
         };
-        let declaration = Declaration::Variable { syntax: variable.clone(), module: self.context.module };
+        let declaration = Declaration::Variable {
+            syntax: variable.clone(),
+            module: self.context.module,
+        };
         let ty = ty.in_arrays(variable.declared.subscripts.len());
-        self.define(Namespace::Value, &variable.declared.name, item, declaration, ty);
+        self.define(
+            Namespace::Value,
+            &variable.declared.name,
+            item,
+            declaration,
+            ty,
+        );
     }
 
     pub fn unknown_type(&mut self, word: &Name, allowed: &[&str]) -> Type {
@@ -143,9 +199,14 @@ impl Checker<'_> {
             "distribution" => Some("dist"),
             other => closest(other, allowed.iter().copied()),
         };
-        let mistake =
-            Diagnostic::new(codes::UNKNOWN_TYPE, format!("`{}` is not a type that can stand here", word.text))
-                .at(word.span, format!("expected {}", crate::source::listing(allowed, "or")));
+        let mistake = Diagnostic::new(
+            codes::UNKNOWN_TYPE,
+            format!("`{}` is not a type that can stand here", word.text),
+        )
+        .at(
+            word.span,
+            format!("expected {}", crate::source::listing(allowed, "or")),
+        );
         self.report(mistake.suggest(word.span, meant.filter(|meant| allowed.contains(meant))));
         Type::Unknown
     }
@@ -163,35 +224,65 @@ impl Checker<'_> {
                 );
             }
         };
-        let slot = &mut self.program.model_types[usize::from(self.context.world == World::Reduction)];
-        let first = *slot.get_or_insert(ModelType { is_discrete, span: word.span });
+        let slot =
+            &mut self.program.model_types[usize::from(self.context.world == World::Reduction)];
+        let first = *slot.get_or_insert(ModelType {
+            is_discrete,
+            span: word.span,
+        });
         if first.is_discrete != is_discrete {
-            let mistake = Diagnostic::new(codes::MODEL_TYPE, "time cannot be both discrete and continuous");
-            self.report(mistake.at(word.span, "").at(first.span, "the model's type is first given here"));
+            let mistake = Diagnostic::new(
+                codes::MODEL_TYPE,
+                "time cannot be both discrete and continuous",
+            );
+            self.report(
+                mistake
+                    .at(word.span, "")
+                    .at(first.span, "the model's type is first given here"),
+            );
         }
     }
 
     /// PRISM reads a file without a model word as an `mdp`, so a guess could silently give it another meaning.
     pub fn check_model_type_is_known(&mut self, units: &[Unit]) {
         for world in [World::Model, World::Reduction] {
-            let items = || units.iter().filter(|unit| unit.world == world).flat_map(|unit| &unit.tree.items);
-            let has_parts =
-                |item: &&Item| matches!(item.kind, ItemKind::Module(_) | ItemKind::Instance(_) | ItemKind::For(..));
-            let may_be_unread = items().any(|item| matches!(item.kind, ItemKind::Unread)) || self.may_lack_declarations;
+            let items = || {
+                units
+                    .iter()
+                    .filter(|unit| unit.world == world)
+                    .flat_map(|unit| &unit.tree.items)
+            };
+            let has_parts = |item: &&Item| {
+                matches!(
+                    item.kind,
+                    ItemKind::Module(_) | ItemKind::Instance(_) | ItemKind::For(..)
+                )
+            };
+            let may_be_unread = items().any(|item| matches!(item.kind, ItemKind::Unread))
+                || self.may_lack_declarations;
             if let Some(first) = items().find(has_parts)
                 && self.program.model_type(world).is_none()
                 && !self.saw_timing
                 && !may_be_unread
             {
-                let top = Span { start: 0, end: 0, ..first.span };
+                let top = Span {
+                    start: 0,
+                    end: 0,
+                    ..first.span
+                };
                 // A file with templates is none of PRISM's, so it has no other meaning to lose.
                 if items().any(|item| matches!(item.kind, ItemKind::Template(_))) {
                     let warning = Diagnostic::new(
                         codes::TIME_ASSUMED,
                         "the model names no type, so its numbers are read as rates",
                     );
-                    let help = "start the file with `ctmc`, or with `dtmc` if they are probabilities";
-                    self.report(warning.at(first.span.before(), "").help(help).fix("Add `ctmc`", top, "ctmc\n"));
+                    let help =
+                        "start the file with `ctmc`, or with `dtmc` if they are probabilities";
+                    self.report(warning.at(first.span.before(), "").help(help).fix(
+                        "Add `ctmc`",
+                        top,
+                        "ctmc\n",
+                    ));
                     continue;
                 }
                 self.report(

@@ -45,22 +45,39 @@ impl Checker<'_> {
 
     pub fn check_is_constant(&mut self, found: &Typed, what: &str) {
         if let Some(span) = found.varies {
-            let mistake = Diagnostic::new(codes::NOT_CONSTANT, format!("{what} cannot depend on the state"))
-                .at(span, format!("`{}` changes as the model runs", self.text(span)));
-            self.report(if what == "a constant" { mistake.help("make it a `formula`") } else { mistake });
+            let mistake = Diagnostic::new(
+                codes::NOT_CONSTANT,
+                format!("{what} cannot depend on the state"),
+            )
+            .at(
+                span,
+                format!("`{}` changes as the model runs", self.text(span)),
+            );
+            self.report(if what == "a constant" {
+                mistake.help("make it a `formula`")
+            } else {
+                mistake
+            });
         }
     }
 
     /// Checks a value for the variable or parameter `name`. One element may stand for a whole array of them.
     pub fn check_fills(&mut self, value: &Expr, found: &Typed, wanted: &Type, name: &str) {
-        let mut layers =
-            std::iter::successors(Some(wanted), |ty| if let Type::Array(it) = ty { Some(it) } else { None });
+        let mut layers = std::iter::successors(Some(wanted), |ty| {
+            if let Type::Array(it) = ty {
+                Some(it)
+            } else {
+                None
+            }
+        });
         if layers.any(|wanted| found.ty.fits(wanted)) {
             return;
         }
         if (found.ty.innermost(), wanted.innermost()) == (&Type::Real, &Type::Int) {
-            return self
-                .report_fraction(value, format!("`{name}` holds whole numbers, but this value may be a fraction"));
+            return self.report_fraction(
+                value,
+                format!("`{name}` holds whole numbers, but this value may be a fraction"),
+            );
         }
         self.report_mismatch(value, &found.ty, wanted, &format!("the value of `{name}`"));
     }
@@ -68,15 +85,28 @@ impl Checker<'_> {
     /// `wanted` is unknown where any number or condition would do.
     pub fn report_mismatch(&mut self, expr: &Expr, found: &Type, wanted: &Type, what: &str) {
         if (found, wanted) == (&Type::Real, &Type::Int) {
-            return self.report_fraction(expr, format!("{what} must be a whole number, but this may be a fraction"));
+            return self.report_fraction(
+                expr,
+                format!("{what} must be a whole number, but this may be a fraction"),
+            );
         }
-        let words = if *wanted == Type::Unknown { "a number or a condition".to_owned() } else { wanted.in_words() };
+        let words = if *wanted == Type::Unknown {
+            "a number or a condition".to_owned()
+        } else {
+            wanted.in_words()
+        };
         let mistake = Diagnostic::new(codes::WRONG_TYPE, format!("{what} must be {words}"))
             .at(expr.span, format!("this is {}", found.in_words()));
         self.report(self.with_type_advice(mistake, expr.span, found, wanted));
     }
 
-    pub fn with_type_advice(&self, mistake: Diagnostic, span: Span, found: &Type, wanted: &Type) -> Diagnostic {
+    pub fn with_type_advice(
+        &self,
+        mistake: Diagnostic,
+        span: Span,
+        found: &Type,
+        wanted: &Type,
+    ) -> Diagnostic {
         let text = self.text(span);
         mistake.help(match (found, wanted) {
             (Type::Int | Type::Real, Type::Bool | Type::Path) => match text.as_str() {
@@ -84,13 +114,17 @@ impl Checker<'_> {
                 "1" => "write `true`".to_owned(),
                 _ => format!("compare it with something: {text} > 0"),
             },
-            (Type::Bool, Type::Int | Type::Real) => format!("turn it into a number: ({text} ? 1 : 0)"),
+            (Type::Bool, Type::Int | Type::Real) => {
+                format!("turn it into a number: ({text} ? 1 : 0)")
+            }
             (Type::Real, Type::Int) => format!("round it: floor({text})"),
             (Type::Int | Type::Real, Type::Distribution) => {
                 format!("write dirac({text}) for a fixed delay, or exponential({text}) for a rate")
             }
             (Type::Path, _) => format!("ask for its probability: P=? [ {text} ]"),
-            (Type::Clock, _) => format!("a clock cannot be read; a command waits for it with `@ {text}`"),
+            (Type::Clock, _) => {
+                format!("a clock cannot be read; a command waits for it with `@ {text}`")
+            }
             (Type::Distribution, _) => "only a clock or `after` takes a distribution".to_owned(),
             (Type::Array(_), Type::Array(_)) => "each element must have that type".to_owned(),
             (Type::Array(_), _) => format!("pick one element: {text}[i]"),
@@ -102,7 +136,11 @@ impl Checker<'_> {
     fn report_fraction(&mut self, value: &Expr, message: String) {
         let divides = matches!(&value.without_parentheses().kind,
             ExprKind::Chain(_, links) if links.iter().any(|link| link.sign == Sign::Divide));
-        let reason = if divides { "`/` always gives a real number" } else { "this is a real number" };
+        let reason = if divides {
+            "`/` always gives a real number"
+        } else {
+            "this is a real number"
+        };
         let rounded = format!("floor({})", self.program.sources.text(value.span));
         self.report(
             Diagnostic::new(codes::FRACTION, message)

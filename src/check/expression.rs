@@ -10,7 +10,10 @@ use crate::syntax::tree::{Expr, ExprKind, Link, Name, Sign};
 impl Checker<'_> {
     pub fn type_of(&mut self, expr: &Expr) -> Typed {
         if self.depth >= limits::DEFINITION_DEPTH {
-            let message = format!("definitions are nested more than {} deep", limits::DEFINITION_DEPTH);
+            let message = format!(
+                "definitions are nested more than {} deep",
+                limits::DEFINITION_DEPTH
+            );
             self.report(Diagnostic::new(codes::PAST_A_LIMIT, message).at(expr.span, ""));
             return Typed::UNKNOWN;
         }
@@ -36,30 +39,44 @@ impl Checker<'_> {
             ExprKind::Negate(operand) => self.expect(operand, &Type::Real, "the operand of `-`"),
             ExprKind::Chain(first, links) => self.type_of_chain(first, links),
             ExprKind::If(arms, otherwise) => {
-                let conditions =
-                    arms.iter().map(|(condition, _)| self.expect(condition, &Type::Bool, "what stands before `?`"));
+                let conditions = arms.iter().map(|(condition, _)| {
+                    self.expect(condition, &Type::Bool, "what stands before `?`")
+                });
                 let varies = conditions.fold(None, |varies, condition| varies.or(condition.varies));
-                let values =
-                    self.common_type(arms.iter().map(|(_, value)| value).chain([&**otherwise]), "both sides of `:`");
+                let values = self.common_type(
+                    arms.iter().map(|(_, value)| value).chain([&**otherwise]),
+                    "both sides of `:`",
+                );
                 if values.ty == Type::Path {
                     self.report_mismatch(expr, &Type::Path, &Type::Unknown, "a choice");
                 }
-                Typed { varies: varies.or(values.varies), ..values }
+                Typed {
+                    varies: varies.or(values.varies),
+                    ..values
+                }
             }
             ExprKind::Index(array, index) => self.type_of_element(array, index),
-            ExprKind::Member(owner, member) => match self.resolve_member(owner, member, Namespace::Value) {
-                Some(id) => self.type_of_use(id, expr.span),
-                None => Typed::UNKNOWN,
-            },
+            ExprKind::Member(owner, member) => {
+                match self.resolve_member(owner, member, Namespace::Value) {
+                    Some(id) => self.type_of_use(id, expr.span),
+                    None => Typed::UNKNOWN,
+                }
+            }
             ExprKind::Call(callee, arguments) => self.type_of_call(callee, arguments, expr.span),
             ExprKind::Quantifier(quantifier) => self.type_of_quantifier(quantifier),
             ExprKind::List(elements) => {
                 let element = self.common_type(elements.iter(), "the elements of a list");
-                Typed { ty: element.ty.in_arrays(1), ..element }
+                Typed {
+                    ty: element.ty.in_arrays(1),
+                    ..element
+                }
             }
             ExprKind::ListOf(binder, element) => {
                 let element = self.with_index(binder, |checker| checker.type_of(element));
-                Typed { ty: element.ty.in_arrays(1), ..element }
+                Typed {
+                    ty: element.ty.in_arrays(1),
+                    ..element
+                }
             }
             ExprKind::Temporal(temporal) => self.type_of_temporal(temporal),
             ExprKind::Operator(operator) => self.type_of_operator(operator, expr.span),
@@ -71,7 +88,9 @@ impl Checker<'_> {
             && let Some(module) = self.find(Namespace::Module, name)
         {
             self.refer(span, module);
-            let Declaration::Module(syntax) = &self.symbols()[module].declaration else { return Typed::UNKNOWN };
+            let Declaration::Module(syntax) = &self.symbols()[module].declaration else {
+                return Typed::UNKNOWN;
+            };
             return Typed::constant(Type::Real.in_arrays(syntax.declared.subscripts.len()));
         }
         match self.find(Namespace::Value, name) {
@@ -80,11 +99,15 @@ impl Checker<'_> {
                 return self.type_of_use(id, span);
             }
             None if Function::named(name).is_some() => {
-                let mistake =
-                    Diagnostic::new(codes::WRONG_ARGUMENTS, format!("`{name}` needs its arguments in parentheses"));
+                let mistake = Diagnostic::new(
+                    codes::WRONG_ARGUMENTS,
+                    format!("`{name}` needs its arguments in parentheses"),
+                );
                 self.report(mistake.at(span, ""));
             }
-            None if self.context.composes_modules => self.report_unknown(Namespace::Module, name, span, &[]),
+            None if self.context.composes_modules => {
+                self.report_unknown(Namespace::Module, name, span, &[])
+            }
             None => self.report_unknown(Namespace::Value, name, span, &["true", "false"]),
         }
         Typed::UNKNOWN
@@ -103,12 +126,23 @@ impl Checker<'_> {
     pub fn type_of_definition(&mut self, id: DefinitionId, span: Span) -> Typed {
         self.check_on_demand(id, span);
         let definition = &self.symbols()[id];
-        let typed = Typed { ty: definition.ty.clone(), varies: definition.varies.then_some(span) };
-        let is_foreign =
-            matches!(definition.owner, Owner::World(_)) && definition.among_properties && !self.context.in_property;
+        let typed = Typed {
+            ty: definition.ty.clone(),
+            varies: definition.varies.then_some(span),
+        };
+        let is_foreign = matches!(definition.owner, Owner::World(_))
+            && definition.among_properties
+            && !self.context.in_property;
         if is_foreign && definition.varies {
-            let message = format!("the model cannot use `{}`, which belongs to the properties", definition.name);
-            self.report(Diagnostic::new(codes::MISPLACED, message).at(span, "").at(definition.span, "declared here"));
+            let message = format!(
+                "the model cannot use `{}`, which belongs to the properties",
+                definition.name
+            );
+            self.report(
+                Diagnostic::new(codes::MISPLACED, message)
+                    .at(span, "")
+                    .at(definition.span, "declared here"),
+            );
         }
         typed
     }
@@ -122,7 +156,11 @@ impl Checker<'_> {
             Type::Array(element) => *element,
             Type::Unknown => Type::Unknown,
             other => {
-                let message = format!("`{}` is {}, not an array", self.text(array.span), other.in_words());
+                let message = format!(
+                    "`{}` is {}, not an array",
+                    self.text(array.span),
+                    other.in_words()
+                );
                 self.report(Diagnostic::new(codes::WRONG_TYPE, message).at(array.span, ""));
                 Type::Unknown
             }
@@ -131,25 +169,40 @@ impl Checker<'_> {
             Type::Unknown | Type::Bool | Type::Int | Type::Real | Type::Instance(_) => {
                 self.expect(index, &Type::Int, "an index")
             }
-            _ => self.expect_constant(index, &Type::Int, &format!("the index of {}", element.innermost().in_words())),
+            _ => self.expect_constant(
+                index,
+                &Type::Int,
+                &format!("the index of {}", element.innermost().in_words()),
+            ),
         };
-        Typed { ty: element, varies: whole.varies.or(position.varies) }
+        Typed {
+            ty: element,
+            varies: whole.varies.or(position.varies),
+        }
     }
 
     /// Finds `member` in the template of the instance `owner`.
-    pub fn resolve_member(&mut self, owner: &Expr, member: &Name, namespace: Namespace) -> Option<DefinitionId> {
+    pub fn resolve_member(
+        &mut self,
+        owner: &Expr,
+        member: &Name,
+        namespace: Namespace,
+    ) -> Option<DefinitionId> {
         if let Some(name) = owner.as_name()
             && self.find(Namespace::Value, name).is_none()
             && self.find(Namespace::Module, name).is_some()
         {
             let (whole, member) = (owner.span.to(member.span), &member.text);
-            let mistake = Diagnostic::new(codes::UNKNOWN_NAME, format!("`{name}` is a module, not an instance"))
-                .at(owner.span, "");
-            self.report(mistake.help(format!("a module's names stand alone: {member}")).fix(
-                format!("Write `{member}`"),
-                whole,
-                member,
-            ));
+            let mistake = Diagnostic::new(
+                codes::UNKNOWN_NAME,
+                format!("`{name}` is a module, not an instance"),
+            )
+            .at(owner.span, "");
+            self.report(
+                mistake
+                    .help(format!("a module's names stand alone: {member}"))
+                    .fix(format!("Write `{member}`"), whole, member),
+            );
             return None;
         }
         let template = match self.type_of_kind(owner).ty {
@@ -157,8 +210,10 @@ impl Checker<'_> {
             Type::Unknown => return None,
             other => {
                 let text = self.text(owner.span);
-                let mistake =
-                    Diagnostic::new(codes::WRONG_TYPE, format!("`{text}` is {}, not an instance", other.in_words()));
+                let mistake = Diagnostic::new(
+                    codes::WRONG_TYPE,
+                    format!("`{text}` is {}, not an instance", other.in_words()),
+                );
                 let needs_index = matches!(other.innermost(), Type::Instance(_));
                 let mistake = mistake.at(owner.span, "");
                 self.report(if needs_index {
@@ -176,13 +231,20 @@ impl Checker<'_> {
             return Some(id);
         }
         if self.is_surely_unknown(&member.text) {
-            let mut members: Vec<_> = symbols.declared_in(Owner::Inside(template), namespace).collect();
+            let mut members: Vec<_> = symbols
+                .declared_in(Owner::Inside(template), namespace)
+                .collect();
             members.sort();
             let names = || members.iter().map(|id| symbols[*id].name.as_str());
-            let message = format!("the template `{}` has no `{}`", symbols[template].name, member.text);
+            let message = format!(
+                "the template `{}` has no `{}`",
+                symbols[template].name, member.text
+            );
             let mistake = Diagnostic::new(codes::UNKNOWN_NAME, message).at(member.span, "");
             self.report(match closest(&member.text, names()) {
-                None if !members.is_empty() => mistake.note(format!("it has {}", listing(names(), "and"))),
+                None if !members.is_empty() => {
+                    mistake.note(format!("it has {}", listing(names(), "and")))
+                }
                 meant => mistake.suggest(member.span, meant),
             });
         }
@@ -198,30 +260,54 @@ impl Checker<'_> {
         for (position, link) in links.iter().enumerate() {
             let right = self.type_of(&link.operand);
             let ty = self.type_of_link(&so_far.ty, left, link, &right.ty, position > 0);
-            so_far = Typed { ty, varies: so_far.varies.or(right.varies) };
+            so_far = Typed {
+                ty,
+                varies: so_far.varies.or(right.varies),
+            };
             left = left.to(link.operand.span);
         }
         so_far
     }
 
-    fn type_of_link(&mut self, left: &Type, left_span: Span, link: &Link, right: &Type, is_chained: bool) -> Type {
+    fn type_of_link(
+        &mut self,
+        left: &Type,
+        left_span: Span,
+        link: &Link,
+        right: &Type,
+        is_chained: bool,
+    ) -> Type {
         use Sign::*;
         let wanted = match link.sign {
             Implies | Iff | Or | And if *left == Type::Path || *right == Type::Path => Type::Path,
             Implies | Iff | Or | And => Type::Bool,
-            Equal | NotEqual if *left == Type::Bool || (left, right) == (&Type::Unknown, &Type::Bool) => Type::Bool,
+            Equal | NotEqual
+                if *left == Type::Bool || (left, right) == (&Type::Unknown, &Type::Bool) =>
+            {
+                Type::Bool
+            }
             Remainder => Type::Int,
             _ => Type::Real,
         };
-        let compares = matches!(link.sign, Equal | NotEqual | Less | LessEqual | Greater | GreaterEqual);
-        let misfit = [(left, left_span), (right, link.operand.span)].into_iter().find(|(ty, _)| !ty.fits(&wanted));
+        let compares = matches!(
+            link.sign,
+            Equal | NotEqual | Less | LessEqual | Greater | GreaterEqual
+        );
+        let misfit = [(left, left_span), (right, link.operand.span)]
+            .into_iter()
+            .find(|(ty, _)| !ty.fits(&wanted));
         if let Some((found, span)) = misfit {
             let sign = self.text(link.sign_span);
             let message = match link.sign {
-                Equal | NotEqual => format!("`{sign}` cannot compare {} with {}", left.in_words(), right.in_words()),
+                Equal | NotEqual => format!(
+                    "`{sign}` cannot compare {} with {}",
+                    left.in_words(),
+                    right.in_words()
+                ),
                 _ => format!("`{sign}` needs {} on each side", wanted.in_words()),
             };
-            let mistake = Diagnostic::new(codes::WRONG_TYPE, message).at(span, format!("this is {}", found.in_words()));
+            let mistake = Diagnostic::new(codes::WRONG_TYPE, message)
+                .at(span, format!("this is {}", found.in_words()));
             self.report(match is_chained && compares {
                 true => mistake.help("comparisons do not chain; join them with `&`: 0 < x & x < 9"),
                 false => self.with_type_advice(mistake, span, found, &wanted),
@@ -239,11 +325,16 @@ impl Checker<'_> {
     fn warn_of_negated_power(&mut self, negated: Span, base: Span, exponent: Span) {
         let (whole, base, exponent) = (negated.to(exponent), self.text(base), self.text(exponent));
         self.report(
-            Diagnostic::new(codes::NEGATED_POWER, format!("this means `(-{base})^{exponent}`"))
-                .at(whole, "`-` binds tighter than `^`, as in PRISM")
-                .help(format!("write `-({base}^{exponent})` or `(-{base})^{exponent}` to show which you mean"))
-                .fix("Negate the power", whole, format!("-({base}^{exponent})"))
-                .fix("Negate the base", whole, format!("(-{base})^{exponent}")),
+            Diagnostic::new(
+                codes::NEGATED_POWER,
+                format!("this means `(-{base})^{exponent}`"),
+            )
+            .at(whole, "`-` binds tighter than `^`, as in PRISM")
+            .help(format!(
+                "write `-({base}^{exponent})` or `(-{base})^{exponent}` to show which you mean"
+            ))
+            .fix("Negate the power", whole, format!("-({base}^{exponent})"))
+            .fix("Negate the base", whole, format!("(-{base})^{exponent}")),
         );
     }
 

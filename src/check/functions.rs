@@ -76,7 +76,11 @@ pub const FUNCTIONS: &[(Function, &str, &[&str])] = &[
     (Function::Draw(Law::LogNormal), "lognormal", &["mean", "sd"]),
     (Function::Draw(Law::Normal), "normal", &["mean", "sd"]),
     (Function::Draw(Law::Uniform), "uniform", &["a", "b"]),
-    (Function::Draw(Law::HyperExponential), "hyperexponential2", &["p", "rate1", "rate2"]),
+    (
+        Function::Draw(Law::HyperExponential),
+        "hyperexponential2",
+        &["p", "rate1", "rate2"],
+    ),
     (Function::Draw(Law::Dirac), "dirac", &["t"]),
 ];
 
@@ -85,15 +89,24 @@ pub const QUANTIFIERS: [&str; 7] = ["sum", "product", "count", "forall", "exists
 
 impl Function {
     pub fn named(name: &str) -> Option<Function> {
-        FUNCTIONS.iter().find(|(_, known, _)| *known == name).map(|(function, ..)| *function)
+        FUNCTIONS
+            .iter()
+            .find(|(_, known, _)| *known == name)
+            .map(|(function, ..)| *function)
     }
 
     pub fn name(self) -> &'static str {
-        FUNCTIONS.iter().find(|(function, ..)| *function == self).map_or("", |(_, name, _)| name)
+        FUNCTIONS
+            .iter()
+            .find(|(function, ..)| *function == self)
+            .map_or("", |(_, name, _)| name)
     }
 
     pub fn parameters(self) -> &'static [&'static str] {
-        FUNCTIONS.iter().find(|(function, ..)| *function == self).map_or(&[], |(.., parameters)| parameters)
+        FUNCTIONS
+            .iter()
+            .find(|(function, ..)| *function == self)
+            .map_or(&[], |(.., parameters)| parameters)
     }
 
     pub fn accepts(self, count: usize) -> bool {

@@ -4,7 +4,9 @@ use super::checker::{Checker, Context};
 use super::types::Typed;
 use super::{Declaration, DefinitionId, Owner, ParameterKind, Type};
 use crate::source::{Diagnostic, Span, codes, listing};
-use crate::syntax::tree::{Binder, Constant, Declared, Domain, Formula, Item, ItemKind, Name, Subscript, Variable};
+use crate::syntax::tree::{
+    Binder, Constant, Declared, Domain, Formula, Item, ItemKind, Name, Subscript, Variable,
+};
 
 /// The kinds of block.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,17 +39,27 @@ fn rules(item: &ItemKind) -> Option<(&'static str, &'static [Place], bool)> {
     use Place::*;
     Some(match item {
         ItemKind::ModelType(_) => ("the model's type", &[File], false),
-        ItemKind::ImportLibrary(_) | ItemKind::ImportFile(_) => ("an import", &[File, Properties], false),
+        ItemKind::ImportLibrary(_) | ItemKind::ImportFile(_) => {
+            ("an import", &[File, Properties], false)
+        }
         ItemKind::Constant(_) => ("a constant", &[File, Template, Properties], false),
         ItemKind::Formula(_) => ("a formula", &[File, Template, Properties], false),
         ItemKind::Label(_) => ("a label", &[File, Properties], false),
         ItemKind::Variable(variable) if variable.global => ("a global variable", &[File], true),
-        ItemKind::Variable(_) => ("a variable without `global`", &[Module, Template, Monitor], true),
+        ItemKind::Variable(_) => (
+            "a variable without `global`",
+            &[Module, Template, Monitor],
+            true,
+        ),
         ItemKind::Command(_) => ("a command", &[Module, Template], true),
         ItemKind::Module(module) => ("a module", &[File], module.renaming.is_none()),
         ItemKind::Template(_) => ("a template", &[File], false),
         ItemKind::Instance(_) => ("an instance", &[File, Template], true),
-        ItemKind::For(..) => ("a loop", &[File, Module, Template, Rewards, Reduction, Monitor], true),
+        ItemKind::For(..) => (
+            "a loop",
+            &[File, Module, Template, Rewards, Reduction, Monitor],
+            true,
+        ),
         ItemKind::Init(_) => ("an `init` block", &[File], false),
         ItemKind::Rewards(..) => ("a reward structure", &[File], false),
         ItemKind::Properties(_) => ("a `properties` block", &[File, Properties], false),
@@ -56,7 +68,11 @@ fn rules(item: &ItemKind) -> Option<(&'static str, &'static [Place], bool)> {
         ItemKind::Monitor(_) => ("a monitor", &[File, Properties], false),
         ItemKind::Location(_) => ("a location", &[Monitor], false),
         ItemKind::Edge(_) => ("an edge", &[Monitor], true),
-        ItemKind::Reward(_) | ItemKind::Mapping(_) | ItemKind::System | ItemKind::Empty | ItemKind::Unread => {
+        ItemKind::Reward(_)
+        | ItemKind::Mapping(_)
+        | ItemKind::System
+        | ItemKind::Empty
+        | ItemKind::Unread => {
             return None;
         }
     })
@@ -64,11 +80,25 @@ fn rules(item: &ItemKind) -> Option<(&'static str, &'static [Place], bool)> {
 
 impl Checker<'_> {
     pub fn check_file(&mut self, items: &[Item]) {
-        self.check_items(items, if self.context.in_property { Place::Properties } else { Place::File });
-        let mut reductions = items.iter().filter(|item| matches!(item.kind, ItemKind::Reduction(..)));
+        self.check_items(
+            items,
+            if self.context.in_property {
+                Place::Properties
+            } else {
+                Place::File
+            },
+        );
+        let mut reductions = items
+            .iter()
+            .filter(|item| matches!(item.kind, ItemKind::Reduction(..)));
         if let (Some(first), Some(second)) = (reductions.next(), reductions.next()) {
-            let mistake = Diagnostic::new(codes::DECLARED_TWICE, "a model has one reduction at most");
-            self.report(mistake.at(second.span.before(), "").at(first.span.before(), "the first is here"));
+            let mistake =
+                Diagnostic::new(codes::DECLARED_TWICE, "a model has one reduction at most");
+            self.report(
+                mistake
+                    .at(second.span.before(), "")
+                    .at(first.span.before(), "the first is here"),
+            );
         }
     }
 
@@ -81,21 +111,32 @@ impl Checker<'_> {
     }
 
     fn may_stand(&mut self, item: &Item, place: Place) -> bool {
-        let Some((what, places, repeats)) = rules(&item.kind) else { return true };
+        let Some((what, places, repeats)) = rules(&item.kind) else {
+            return true;
+        };
         let mistake = if !places.contains(&place) {
             let allowed: Vec<_> = places.iter().map(|place| place.in_words()).collect();
-            Diagnostic::new(codes::MISPLACED, format!("{what} cannot stand {}", place.in_words()))
-                .help(format!("it belongs {}", allowed.join(" or ")))
+            Diagnostic::new(
+                codes::MISPLACED,
+                format!("{what} cannot stand {}", place.in_words()),
+            )
+            .help(format!("it belongs {}", allowed.join(" or ")))
         } else if self.context.in_loop && !repeats {
-            let what = if matches!(item.kind, ItemKind::Module(_)) { "a renaming" } else { what };
+            let what = if matches!(item.kind, ItemKind::Module(_)) {
+                "a renaming"
+            } else {
+                what
+            };
             Diagnostic::new(codes::MISPLACED, format!("a loop cannot repeat {what}"))
                 .help("a formula can take the index as a parameter, and a template as an argument")
         } else {
             return true;
         };
         let line_end = self.program.sources.text(item.span).find(['\n', '\r']);
-        let first_line =
-            line_end.map_or(item.span, |length| Span { end: item.span.start + length as u32, ..item.span });
+        let first_line = line_end.map_or(item.span, |length| Span {
+            end: item.span.start + length as u32,
+            ..item.span
+        });
         self.report(mistake.at(first_line, ""));
         false
     }
@@ -152,7 +193,13 @@ impl Checker<'_> {
         self.expect_constant(&binder.low, &Type::Int, "the start of a range");
         self.expect_constant(&binder.high, &Type::Int, "the end of a range");
         let item = binder.name.span.to(binder.high.span);
-        let index = self.add(&binder.name, item, Declaration::Index, Type::Int, Owner::Local);
+        let index = self.add(
+            &binder.name,
+            item,
+            Declaration::Index,
+            Type::Int,
+            Owner::Local,
+        );
         self.context.locals.push(index);
     }
 
@@ -176,7 +223,9 @@ impl Checker<'_> {
                     }
                     Subscript::Plain(size) => {
                         checker.expect_constant(size, &Type::Int, "the size of an array");
-                        names_one_element |= checker.symbols().names_one_element(size, declared.name.span);
+                        names_one_element |= checker
+                            .symbols()
+                            .names_one_element(size, declared.name.span);
                     }
                     Subscript::Open => checker.check_length_is_given(&declared.name),
                 }
@@ -189,25 +238,45 @@ impl Checker<'_> {
     }
 
     fn check_length_is_given(&mut self, name: &Name) {
-        let declaration = self.declared(name).map(|id| &self.symbols()[id].declaration);
-        if !matches!(declaration, Some(Declaration::Constant(_) | Declaration::Parameter(_))) {
-            let mistake = Diagnostic::new(codes::BAD_RANGE, format!("the array `{}` needs a size", name.text));
-            self.report(mistake.at(name.span, "").help(format!("write {}[4] for the indices 0 to 3", name.text)));
+        let declaration = self
+            .declared(name)
+            .map(|id| &self.symbols()[id].declaration);
+        if !matches!(
+            declaration,
+            Some(Declaration::Constant(_) | Declaration::Parameter(_))
+        ) {
+            let mistake = Diagnostic::new(
+                codes::BAD_RANGE,
+                format!("the array `{}` needs a size", name.text),
+            );
+            self.report(
+                mistake
+                    .at(name.span, "")
+                    .help(format!("write {}[4] for the indices 0 to 3", name.text)),
+            );
         }
     }
 
     fn report_repeated(&mut self, name: &Name) {
-        let index = self.context.locals.first().map_or("i", |id| &self.symbols()[*id].name);
-        let mistake =
-            Diagnostic::new(codes::DECLARED_TWICE, format!("`{}` is declared in every round of the loop", name.text))
-                .at(name.span, "")
-                .help(format!("give each its own index: {}[{index}]", name.text));
+        let index = self
+            .context
+            .locals
+            .first()
+            .map_or("i", |id| &self.symbols()[*id].name);
+        let mistake = Diagnostic::new(
+            codes::DECLARED_TWICE,
+            format!("`{}` is declared in every round of the loop", name.text),
+        )
+        .at(name.span, "")
+        .help(format!("give each its own index: {}[{index}]", name.text));
         self.report(mistake);
     }
 
     fn check_variable(&mut self, variable: &Variable, place: Place) {
         let name = &variable.declared.name;
-        let ty = self.declared(name).map_or(Type::Unknown, |id| self.symbols()[id].ty.clone());
+        let ty = self
+            .declared(name)
+            .map_or(Type::Unknown, |id| self.symbols()[id].ty.clone());
         self.with_subscripts(&variable.declared, |checker| {
             match (&variable.domain, ty.innermost()) {
                 (Domain::Range(low, high), _) => {
@@ -253,7 +322,9 @@ impl Checker<'_> {
         if self.is_in_progress.contains(&id) {
             return self.report_circle(id, from);
         }
-        let Some(context) = self.unchecked.remove(&id) else { return };
+        let Some(context) = self.unchecked.remove(&id) else {
+            return;
+        };
         self.in_progress.push(id);
         self.is_in_progress.insert(id);
         let declaration = self.symbols()[id].declaration.clone();
@@ -261,7 +332,10 @@ impl Checker<'_> {
         let found = self.within(context, |checker| match &declaration {
             Declaration::Constant(constant) => checker.check_constant(constant, known),
             Declaration::Formula(formula) => checker.check_formula(formula),
-            Declaration::Label(label) => Typed { ty: known, ..checker.expect(&label.value, &Type::Bool, "a label") },
+            Declaration::Label(label) => Typed {
+                ty: known,
+                ..checker.expect(&label.value, &Type::Bool, "a label")
+            },
             Declaration::Property(property) => checker.expect_printable(&property.value),
             _ => Typed::UNKNOWN,
         });
@@ -272,13 +346,30 @@ impl Checker<'_> {
     }
 
     fn report_circle(&mut self, id: DefinitionId, from: Span) {
-        let circle = &self.in_progress[self.in_progress.iter().rposition(|open| *open == id).unwrap_or(0)..];
+        let circle = &self.in_progress[self
+            .in_progress
+            .iter()
+            .rposition(|open| *open == id)
+            .unwrap_or(0)..];
         let first = &self.symbols()[id];
-        let through = listing(circle[1..].iter().map(|id| &self.symbols()[*id].name), "and");
-        let through = if through.is_empty() { through } else { format!(", through {through}") };
-        let mistake =
-            Diagnostic::new(codes::CIRCULAR, format!("`{}` is defined in terms of itself{through}", first.name));
-        self.report(mistake.at(first.span, "").at(from, "the circle closes here"));
+        let through = listing(
+            circle[1..].iter().map(|id| &self.symbols()[*id].name),
+            "and",
+        );
+        let through = if through.is_empty() {
+            through
+        } else {
+            format!(", through {through}")
+        };
+        let mistake = Diagnostic::new(
+            codes::CIRCULAR,
+            format!("`{}` is defined in terms of itself{through}", first.name),
+        );
+        self.report(
+            mistake
+                .at(first.span, "")
+                .at(from, "the circle closes here"),
+        );
     }
 
     fn check_constant(&mut self, constant: &Constant, ty: Type) -> Typed {
@@ -287,12 +378,23 @@ impl Checker<'_> {
             Some(value) => {
                 let found = checker.type_of(value);
                 if constant.type_word.is_none() && matches!(found.ty, Type::Real | Type::Bool) {
-                    let word = if found.ty == Type::Real { "double" } else { "bool" };
+                    let word = if found.ty == Type::Real {
+                        "double"
+                    } else {
+                        "bool"
+                    };
                     checker.report(
-                        Diagnostic::new(codes::WRONG_TYPE, "a constant without a type is a whole number")
-                            .at(value.span, format!("this is {}", found.ty.in_words()))
-                            .help(format!("write `const {word} {}`", name.text))
-                            .fix(format!("Add `{word}`"), name.span.before(), format!("{word} ")),
+                        Diagnostic::new(
+                            codes::WRONG_TYPE,
+                            "a constant without a type is a whole number",
+                        )
+                        .at(value.span, format!("this is {}", found.ty.in_words()))
+                        .help(format!("write `const {word} {}`", name.text))
+                        .fix(
+                            format!("Add `{word}`"),
+                            name.span.before(),
+                            format!("{word} "),
+                        ),
                     );
                 } else {
                     checker.check_fills(value, &found, &ty, &name.text);
@@ -300,9 +402,12 @@ impl Checker<'_> {
                 checker.check_is_constant(&found, "a constant");
             }
             None if checker.context.inside.is_some() => checker.report(
-                Diagnostic::new(codes::NO_VALUE, format!("the constant `{}` has no value", name.text))
-                    .at(name.span, "")
-                    .help("in a template, make it a parameter"),
+                Diagnostic::new(
+                    codes::NO_VALUE,
+                    format!("the constant `{}` has no value", name.text),
+                )
+                .at(name.span, "")
+                .help("in a template, make it a parameter"),
             ),
             None => {}
         });
@@ -312,16 +417,31 @@ impl Checker<'_> {
     fn check_formula(&mut self, formula: &Formula) -> Typed {
         for parameter in &formula.parameters {
             let (word, declared) = (&parameter.type_word, &parameter.declared);
-            let ty = Type::of_word(&word.text).unwrap_or_else(|| self.unknown_type(word, &["int", "double", "bool"]));
-            if parameter.default.is_some() || declared.subscripts.iter().any(|it| !matches!(it, Subscript::Open)) {
-                let message = "a formula's parameter has no default, and no size between its brackets";
+            let ty = Type::of_word(&word.text)
+                .unwrap_or_else(|| self.unknown_type(word, &["int", "double", "bool"]));
+            if parameter.default.is_some()
+                || declared
+                    .subscripts
+                    .iter()
+                    .any(|it| !matches!(it, Subscript::Open))
+            {
+                let message =
+                    "a formula's parameter has no default, and no size between its brackets";
                 self.report(Diagnostic::new(codes::MISPLACED, message).at(declared.name.span, ""));
             }
-            if let Some(first) = self.context.locals.iter().find(|id| self.symbols()[**id].name == declared.name.text) {
+            if let Some(first) = self
+                .context
+                .locals
+                .iter()
+                .find(|id| self.symbols()[**id].name == declared.name.text)
+            {
                 self.report_twice(&declared.name, *first);
             }
             let declaration = Declaration::Parameter(ParameterKind::Value(ty.clone()));
-            let (item, ty) = (word.span.to(declared.name.span), ty.in_arrays(declared.subscripts.len()));
+            let (item, ty) = (
+                word.span.to(declared.name.span),
+                ty.in_arrays(declared.subscripts.len()),
+            );
             let id = self.add(&declared.name, item, declaration, ty, Owner::Local);
             self.context.locals.push(id);
         }

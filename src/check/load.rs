@@ -7,13 +7,26 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::{Program, Unit, World};
-use crate::source::{Diagnostic, Input, Loader, Origin, SourceFile, closest, codes, decode, library, limits, listing};
+use crate::source::{
+    Diagnostic, Input, Loader, Origin, SourceFile, closest, codes, decode, library, limits, listing,
+};
 use crate::syntax::tree::{ItemKind, Name};
 use crate::syntax::{self, Mode};
 
 /// Fills in the program's sources and units. False if a file is missing, so that its names are too.
-pub(super) fn read_all(program: &mut Program, model: Input, properties: Option<Input>, loader: &dyn Loader) -> bool {
-    let mut reader = Reader { program, loader, open: Vec::new(), seen: FxHashSet::default(), complete: true };
+pub(super) fn read_all(
+    program: &mut Program,
+    model: Input,
+    properties: Option<Input>,
+    loader: &dyn Loader,
+) -> bool {
+    let mut reader = Reader {
+        program,
+        loader,
+        open: Vec::new(),
+        seen: FxHashSet::default(),
+        complete: true,
+    };
     reader.read_input(model, Mode::Model);
     if let Some(properties) = properties {
         reader.read_input(properties, Mode::Properties);
@@ -23,10 +36,22 @@ pub(super) fn read_all(program: &mut Program, model: Input, properties: Option<I
 
 impl Program {
     /// Adds a text to the sources, and parses it.
-    pub(super) fn parse(&mut self, file: SourceFile, world: World, mode: Mode) -> (Unit, Vec<Diagnostic>) {
+    pub(super) fn parse(
+        &mut self,
+        file: SourceFile,
+        world: World,
+        mode: Mode,
+    ) -> (Unit, Vec<Diagnostic>) {
         let file = self.sources.add(file);
         let (tree, mistakes) = syntax::parse(file, &self.sources.get(file).text, mode);
-        (Unit { tree: Arc::new(tree), world, holds_properties: mode != Mode::Model }, mistakes)
+        (
+            Unit {
+                tree: Arc::new(tree),
+                world,
+                holds_properties: mode != Mode::Model,
+            },
+            mistakes,
+        )
     }
 }
 
@@ -47,17 +72,21 @@ impl Reader<'_> {
 
     fn read_input(&mut self, input: Input, mode: Mode) {
         let file = match input {
-            Input::Text { name, text } if text.len() > limits::FILE_BYTES => {
-                Err(format!("cannot read `{name}`: it is larger than the limit of {} MB", limits::FILE_BYTES >> 20))
-            }
+            Input::Text { name, text } if text.len() > limits::FILE_BYTES => Err(format!(
+                "cannot read `{name}`: it is larger than the limit of {} MB",
+                limits::FILE_BYTES >> 20
+            )),
             Input::Text { name, text } => Ok(SourceFile::new(name, None, text, Origin::User)),
             Input::File(path) => self.read_file(&path),
         };
         match file {
             Ok(file) if mode == Mode::Model && file.text.trim().is_empty() => {
-                let mistake = Diagnostic::new(codes::UNREADABLE_FILE, format!("`{}` is empty", file.name));
+                let mistake =
+                    Diagnostic::new(codes::UNREADABLE_FILE, format!("`{}` is empty", file.name));
                 self.add(file, World::Model, mode);
-                self.fail(mistake.help("a model starts with `ctmc`, `dtmc`, an import or a module"));
+                self.fail(
+                    mistake.help("a model starts with `ctmc`, `dtmc`, an import or a module"),
+                );
             }
             Ok(file) => self.add(file, World::Model, mode),
             Err(message) => self.fail(Diagnostic::new(codes::UNREADABLE_FILE, message)),
@@ -72,13 +101,21 @@ impl Reader<'_> {
         });
         let name = path.display().to_string();
         match bytes.and_then(|bytes| decode(&bytes)) {
-            Ok(decoded) => Ok(SourceFile::new(name, Some(path.to_owned()), decoded.text, Origin::User)),
+            Ok(decoded) => Ok(SourceFile::new(
+                name,
+                Some(path.to_owned()),
+                decoded.text,
+                Origin::User,
+            )),
             Err(reason) => Err(format!("cannot read `{name}`: {reason}")),
         }
     }
 
     fn add(&mut self, file: SourceFile, world: World, mode: Mode) {
-        let path = file.path.clone().unwrap_or_else(|| PathBuf::from(&file.name));
+        let path = file
+            .path
+            .clone()
+            .unwrap_or_else(|| PathBuf::from(&file.name));
         let identity = self.loader.identity(&path);
         let is_root = self.open.is_empty() && mode == Mode::Model;
         self.seen.insert((world, identity.clone()));
@@ -104,18 +141,33 @@ impl Reader<'_> {
 
     fn import_library(&mut self, name: &Name) {
         let Some(text) = library::text(&name.text) else {
-            let mistake =
-                Diagnostic::new(codes::MISSING_IMPORT, format!("the standard library has no part `{}`", name.text))
-                    .at(name.span, "")
-                    .note(format!("its parts are {}", listing(library::names(), "and")));
+            let mistake = Diagnostic::new(
+                codes::MISSING_IMPORT,
+                format!("the standard library has no part `{}`", name.text),
+            )
+            .at(name.span, "")
+            .note(format!(
+                "its parts are {}",
+                listing(library::names(), "and")
+            ));
             return self.fail(match closest(&name.text, library::names()) {
                 Some(meant) => mistake.suggest(name.span, Some(meant)),
-                None => mistake.help(format!("a file of your own stands in quotes: import \"{}.sel\";", name.text)),
+                None => mistake.help(format!(
+                    "a file of your own stands in quotes: import \"{}.sel\";",
+                    name.text
+                )),
             });
         };
         let file_name = format!("<library>/{}.sel", name.text);
-        if !self.seen.contains(&(World::Library, PathBuf::from(&file_name))) {
-            self.add(SourceFile::new(file_name, None, text.to_owned(), Origin::Library), World::Library, Mode::Model);
+        if !self
+            .seen
+            .contains(&(World::Library, PathBuf::from(&file_name)))
+        {
+            self.add(
+                SourceFile::new(file_name, None, text.to_owned(), Origin::Library),
+                World::Library,
+                Mode::Model,
+            );
         }
     }
 
@@ -124,12 +176,18 @@ impl Reader<'_> {
         let path = folder.join(name.text.replace('\\', "/"));
         let identity = self.loader.identity(&path);
         if let Some(first) = self.open.iter().position(|(open, _)| *open == identity) {
-            let circle: Vec<&str> =
-                self.open[first..].iter().chain([&self.open[first]]).map(|(_, name)| &**name).collect();
-            let mistake = Diagnostic::new(codes::CIRCULAR_IMPORT, format!("`{}` imports itself", circle[0]))
-                .at(name.span, "")
-                .note(circle.join(" -> "))
-                .help("move what the files share into a file of its own");
+            let circle: Vec<&str> = self.open[first..]
+                .iter()
+                .chain([&self.open[first]])
+                .map(|(_, name)| &**name)
+                .collect();
+            let mistake = Diagnostic::new(
+                codes::CIRCULAR_IMPORT,
+                format!("`{}` imports itself", circle[0]),
+            )
+            .at(name.span, "")
+            .note(circle.join(" -> "))
+            .help("move what the files share into a file of its own");
             return self.program.diagnostics.push(mistake);
         }
         if self.seen.contains(&(world, identity)) {
@@ -145,7 +203,9 @@ impl Reader<'_> {
                 let mistake = Diagnostic::new(codes::MISSING_IMPORT, message).at(name.span, "");
                 let part = name.text.trim_end_matches(".sel");
                 self.fail(match library::text(part) {
-                    Some(_) => mistake.help(format!("a part of the standard library has no quotes: import {part};")),
+                    Some(_) => mistake.help(format!(
+                        "a part of the standard library has no quotes: import {part};"
+                    )),
                     None => mistake.note("a path counts from the folder of the file that holds it"),
                 });
             }

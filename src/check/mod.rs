@@ -92,12 +92,18 @@ impl Program {
     }
 
     pub fn tree(&self, file: FileId) -> Option<&Tree> {
-        self.units.iter().map(|unit| &*unit.tree).find(|tree| tree.file == file)
+        self.units
+            .iter()
+            .map(|unit| &*unit.tree)
+            .find(|tree| tree.file == file)
     }
 
     /// The files that make up the model or its reduction, imported ones first.
     pub fn trees(&self, world: World) -> impl Iterator<Item = &Tree> {
-        self.units.iter().filter(move |unit| unit.world == world).map(|unit| &*unit.tree)
+        self.units
+            .iter()
+            .filter(move |unit| unit.world == world)
+            .map(|unit| &*unit.tree)
     }
 
     pub fn model_type(&self, world: World) -> Option<ModelType> {
@@ -107,11 +113,21 @@ impl Program {
 
 /// Sorts by place, and drops repeats and what lies past the limit.
 pub fn tidy(mut diagnostics: Vec<Diagnostic>) -> Vec<Diagnostic> {
-    let place = |diagnostic: &Diagnostic| diagnostic.labels.first().map(|label| (label.span.file, label.span.start));
+    let place = |diagnostic: &Diagnostic| {
+        diagnostic
+            .labels
+            .first()
+            .map(|label| (label.span.file, label.span.start))
+    };
     diagnostics.sort_by_key(|diagnostic| (place(diagnostic), diagnostic.code));
-    diagnostics.dedup_by(|a, b| place(a) == place(b) && a.code == b.code && (place(a).is_some() || a == b));
+    diagnostics.dedup_by(|a, b| {
+        place(a) == place(b) && a.code == b.code && (place(a).is_some() || a == b)
+    });
     // A model whose type is refused is written in another language, so nothing else in it is judged.
-    if let Some(refusal) = diagnostics.iter().find(|diagnostic| declare::refuses_model_type(diagnostic)) {
+    if let Some(refusal) = diagnostics
+        .iter()
+        .find(|diagnostic| declare::refuses_model_type(diagnostic))
+    {
         return vec![refusal.clone()];
     }
     let mut counts = [0, 0];
@@ -119,7 +135,9 @@ pub fn tidy(mut diagnostics: Vec<Diagnostic>) -> Vec<Diagnostic> {
         let count = &mut counts[usize::from(diagnostic.is_error())];
         *count += 1;
         if *count == limits::DIAGNOSTICS {
-            diagnostic.notes.push(format!("only the first {} are shown", limits::DIAGNOSTICS));
+            diagnostic
+                .notes
+                .push(format!("only the first {} are shown", limits::DIAGNOSTICS));
         }
         *count <= limits::DIAGNOSTICS
     });

@@ -11,8 +11,8 @@ use crate::syntax::tree::{Argument, Bound, Expr, ExprKind, Operator, Property, S
 const BUILT_IN_LABELS: [&str; 2] = ["init", "deadlock"];
 
 const FILTERS: [&str; 14] = [
-    "min", "max", "sum", "avg", "count", "forall", "exists", "first", "state", "range", "argmin", "argmax", "print",
-    "printall",
+    "min", "max", "sum", "avg", "count", "forall", "exists", "first", "state", "range", "argmin",
+    "argmax", "print", "printall",
 ];
 
 fn malformed(message: impl Into<String>, span: Span) -> Diagnostic {
@@ -28,7 +28,12 @@ impl Checker<'_> {
         if self.context.world == World::Model {
             let span = property.value.span;
             let name = property.name.as_ref().map(|name| name.text.clone());
-            let entry = PropertyEntry { name, text: self.on_one_line(span), span, syntax: property.clone() };
+            let entry = PropertyEntry {
+                name,
+                text: self.on_one_line(span),
+                span,
+                syntax: property.clone(),
+            };
             self.program.properties.push(entry);
         }
     }
@@ -36,10 +41,17 @@ impl Checker<'_> {
     /// The tokens of a span, with one space wherever anything stood between two of them.
     fn on_one_line(&self, span: Span) -> String {
         let source = &self.program.sources.get(span.file).text;
-        let tokens = self.program.tree(span.file).map_or(&[][..], |tree| &tree.tokens);
+        let tokens = self
+            .program
+            .tree(span.file)
+            .map_or(&[][..], |tree| &tree.tokens);
         let (mut line, mut end) = (String::new(), span.start);
         let inside = &tokens[tokens.partition_point(|token| token.start < span.start)..];
-        for token in inside.iter().take_while(|token| token.end <= span.end).filter(|token| token.start < token.end) {
+        for token in inside
+            .iter()
+            .take_while(|token| token.end <= span.end)
+            .filter(|token| token.start < token.end)
+        {
             line += if token.start > end { " " } else { "" };
             line += token.text(source);
             end = token.end;
@@ -51,13 +63,22 @@ impl Checker<'_> {
         if BUILT_IN_LABELS.contains(&name) {
             if !self.context.in_property {
                 self.report(
-                    Diagnostic::new(codes::MISPLACED, format!("only properties can use the label \"{name}\""))
-                        .at(span, ""),
+                    Diagnostic::new(
+                        codes::MISPLACED,
+                        format!("only properties can use the label \"{name}\""),
+                    )
+                    .at(span, ""),
                 );
             }
-            return Typed { ty: Type::Bool, varies: Some(span) };
+            return Typed {
+                ty: Type::Bool,
+                varies: Some(span),
+            };
         }
-        let Some(id) = self.find(Namespace::Label, name).or_else(|| self.find(Namespace::Property, name)) else {
+        let Some(id) = self
+            .find(Namespace::Label, name)
+            .or_else(|| self.find(Namespace::Property, name))
+        else {
             self.report_unknown(Namespace::Label, name, span, &BUILT_IN_LABELS);
             return Typed::UNKNOWN;
         };
@@ -85,42 +106,81 @@ impl Checker<'_> {
         for operand in temporal.left.iter().chain(&temporal.right) {
             self.expect_logical(operand, &format!("an operand of `{}`", letter.text));
         }
-        Typed { ty: Type::Path, varies: Some(letter.span) }
+        Typed {
+            ty: Type::Path,
+            varies: Some(letter.span),
+        }
     }
 
     pub fn type_of_operator(&mut self, operator: &Operator, span: Span) -> Typed {
         let letter = &operator.letter.text[..1];
         let is_verdict = matches!(operator.bound, Some(Bound::Compare(..)));
-        self.check_bound(&operator.bound, if is_verdict { "a threshold" } else { "a time bound" });
+        self.check_bound(
+            &operator.bound,
+            if is_verdict {
+                "a threshold"
+            } else {
+                "a time bound"
+            },
+        );
         if matches!(operator.bound, Some(Bound::Window(..))) && letter != "S" {
-            self.report(malformed("only `S` takes a window of time before its parenthesis", operator.letter.span));
+            self.report(malformed(
+                "only `S` takes a window of time before its parenthesis",
+                operator.letter.span,
+            ));
         }
         match (letter, &operator.subject) {
-            ("R", Some(Expr { kind: ExprKind::Quoted(name), span, .. })) => {
+            (
+                "R",
+                Some(Expr {
+                    kind: ExprKind::Quoted(name),
+                    span,
+                    ..
+                }),
+            ) => {
                 self.resolve(Namespace::Rewards, name, *span);
             }
             ("R", Some(subject))
-                if subject.as_name().is_some_and(|name| self.find(Namespace::Rewards, name).is_some()) =>
+                if subject
+                    .as_name()
+                    .is_some_and(|name| self.find(Namespace::Rewards, name).is_some()) =>
             {
                 let quoted = format!("\"{}\"", self.text(subject.span));
-                let mistake = malformed("the name of a reward structure stands in double quotes", subject.span);
+                let mistake = malformed(
+                    "the name of a reward structure stands in double quotes",
+                    subject.span,
+                );
                 self.report(mistake.suggest(subject.span, Some(&quoted)));
             }
-            ("R", Some(number)) => drop(self.expect_constant(number, &Type::Int, "the number of a reward structure")),
+            ("R", Some(number)) => {
+                drop(self.expect_constant(number, &Type::Int, "the number of a reward structure"))
+            }
             ("E" | "P", _) | (_, None) => {}
-            (_, Some(subject)) => self.report(malformed(format!("`{letter}` takes nothing in braces"), subject.span)),
+            (_, Some(subject)) => self.report(malformed(
+                format!("`{letter}` takes nothing in braces"),
+                subject.span,
+            )),
         }
         match letter {
             "E" => self.check_question_to_monitor(operator, &Type::Real),
-            "P" if operator.subject.is_some() => self.check_question_to_monitor(operator, &Type::Bool),
+            "P" if operator.subject.is_some() => {
+                self.check_question_to_monitor(operator, &Type::Bool)
+            }
             "P" => drop(self.expect_logical(&operator.body, "what `P` asks about")),
             "S" => drop(self.expect(&operator.body, &Type::Bool, "what `S` asks about")),
             _ => self.check_reward_path(letter, &operator.body),
         }
-        for part in operator.filter.iter().filter(|part| !matches!(part.as_name(), Some("min" | "max"))) {
+        for part in operator
+            .filter
+            .iter()
+            .filter(|part| !matches!(part.as_name(), Some("min" | "max")))
+        {
             self.expect(part, &Type::Bool, "the states of a filter");
         }
-        Typed { ty: if is_verdict { Type::Bool } else { Type::Real }, varies: Some(span) }
+        Typed {
+            ty: if is_verdict { Type::Bool } else { Type::Real },
+            varies: Some(span),
+        }
     }
 
     fn check_reward_path(&mut self, letter: &str, body: &Expr) {
@@ -136,18 +196,29 @@ impl Checker<'_> {
                 );
                 if !is_sound {
                     self.report(
-                        malformed(format!("`{}` does not take this form", path.letter.text), body.span).help(FORMS),
+                        malformed(
+                            format!("`{}` does not take this form", path.letter.text),
+                            body.span,
+                        )
+                        .help(FORMS),
                     );
                 }
             }
             _ => {
-                if self.expect_logical(body, &format!("what `{letter}` asks about")).ty == Type::Bool {
-                    let mistake = malformed(format!("`{letter}` needs to know until when to count"), body.span);
-                    self.report(mistake.help(format!("write `F {}`", self.text(body.span))).fix(
-                        "Add `F`",
-                        body.span.before(),
-                        "F ",
-                    ));
+                if self
+                    .expect_logical(body, &format!("what `{letter}` asks about"))
+                    .ty
+                    == Type::Bool
+                {
+                    let mistake = malformed(
+                        format!("`{letter}` needs to know until when to count"),
+                        body.span,
+                    );
+                    self.report(
+                        mistake
+                            .help(format!("write `F {}`", self.text(body.span)))
+                            .fix("Add `F`", body.span.before(), "F "),
+                    );
                 }
             }
         }
@@ -155,27 +226,43 @@ impl Checker<'_> {
 
     /// `E [ F a ]` and `A [ G a ]` look like arrays with an index. True if that is what this is.
     pub fn refuse_ctl(&mut self, array: &Expr, index: &Expr) -> bool {
-        let Some(letter) = array.as_name().filter(|_| matches!(index.kind, ExprKind::Temporal(_))) else {
+        let Some(letter) = array
+            .as_name()
+            .filter(|_| matches!(index.kind, ExprKind::Temporal(_)))
+        else {
             return false;
         };
         let inside = self.text(index.span);
         self.report(match letter {
-            "E" | "A" => Diagnostic::new(codes::UNSUPPORTED, format!("the CTL operator `{letter}` is not supported"))
-                .at(array.span, "")
-                .help(format!("ask by probability: {} [ {inside} ]", if letter == "E" { "P>0" } else { "P>=1" })),
-            _ => malformed("a path formula needs a question before its bracket", array.span)
-                .help(format!("write P=? [ {inside} ]")),
+            "E" | "A" => Diagnostic::new(
+                codes::UNSUPPORTED,
+                format!("the CTL operator `{letter}` is not supported"),
+            )
+            .at(array.span, "")
+            .help(format!(
+                "ask by probability: {} [ {inside} ]",
+                if letter == "E" { "P>0" } else { "P>=1" }
+            )),
+            _ => malformed(
+                "a path formula needs a question before its bracket",
+                array.span,
+            )
+            .help(format!("write P=? [ {inside} ]")),
         });
         true
     }
 
     pub fn type_of_filter(&mut self, arguments: &[Argument], span: Span) -> Typed {
-        let [operation, value, states @ ..] = arguments else { return self.report_filter_form(span) };
+        let [operation, value, states @ ..] = arguments else {
+            return self.report_filter_form(span);
+        };
         let Some(word) = operation.value.as_name().filter(|_| states.len() <= 1) else {
             return self.report_filter_form(span);
         };
         if !self.context.in_property {
-            self.report(Diagnostic::new(codes::MISPLACED, "only properties can use `filter`").at(span, ""));
+            self.report(
+                Diagnostic::new(codes::MISPLACED, "only properties can use `filter`").at(span, ""),
+            );
         }
         for states in states {
             self.expect(&states.value, &Type::Bool, "the states of a filter");
@@ -184,8 +271,20 @@ impl Checker<'_> {
         let ty = match word {
             "min" | "max" | "sum" | "+" | "range" => self.expect(value, &Type::Real, &what).ty,
             "avg" | "argmin" | "argmax" | "count" => {
-                self.expect(value, if word == "count" { &Type::Bool } else { &Type::Real }, &what);
-                if word.starts_with("arg") { Type::Bool } else { Type::Real }
+                self.expect(
+                    value,
+                    if word == "count" {
+                        &Type::Bool
+                    } else {
+                        &Type::Real
+                    },
+                    &what,
+                );
+                if word.starts_with("arg") {
+                    Type::Bool
+                } else {
+                    Type::Real
+                }
             }
             "forall" | "&" | "exists" | "|" => self.expect(value, &Type::Bool, &what).ty,
             "first" | "state" | "print" | "printall" => self.expect_printable(value).ty,
@@ -197,7 +296,10 @@ impl Checker<'_> {
                 Type::Unknown
             }
         };
-        Typed { ty, varies: Some(span) }
+        Typed {
+            ty,
+            varies: Some(span),
+        }
     }
 
     fn report_filter_form(&mut self, span: Span) -> Typed {
@@ -205,7 +307,11 @@ impl Checker<'_> {
             codes::WRONG_ARGUMENTS,
             "`filter` takes an operation, a property and perhaps a set of states",
         );
-        self.report(mistake.at(span, "").help("for example: filter(max, P=? [ F \"down\" ], \"init\")"));
+        self.report(
+            mistake
+                .at(span, "")
+                .help("for example: filter(max, P=? [ F \"down\" ], \"init\")"),
+        );
         Typed::UNKNOWN
     }
 }

@@ -114,7 +114,15 @@ impl Definition {
 
     /// The noun with its article.
     pub fn a_noun(&self) -> String {
-        format!("{} {}", if self.noun().starts_with(['a', 'i']) { "an" } else { "a" }, self.noun())
+        format!(
+            "{} {}",
+            if self.noun().starts_with(['a', 'i']) {
+                "an"
+            } else {
+                "a"
+            },
+            self.noun()
+        )
     }
 }
 
@@ -146,11 +154,15 @@ impl Symbols {
 
     pub(super) fn publish(&mut self, id: DefinitionId, namespace: Namespace) {
         let definition = &self.definitions[id.0 as usize];
-        self.names.entry((definition.owner, namespace)).or_default().insert(definition.name.clone(), id);
+        self.names
+            .entry((definition.owner, namespace))
+            .or_default()
+            .insert(definition.name.clone(), id);
     }
 
     pub(super) fn refer(&mut self, span: Span, id: DefinitionId) {
-        self.references.insert((span.file, span.start), (span.end, id));
+        self.references
+            .insert((span.file, span.start), (span.end, id));
     }
 
     pub fn find(&self, owner: Owner, namespace: Namespace, name: &str) -> Option<DefinitionId> {
@@ -158,22 +170,36 @@ impl Symbols {
     }
 
     /// In no particular order.
-    pub fn declared_in(&self, owner: Owner, namespace: Namespace) -> impl Iterator<Item = DefinitionId> {
-        self.names.get(&(owner, namespace)).into_iter().flat_map(|names| names.values().copied())
+    pub fn declared_in(
+        &self,
+        owner: Owner,
+        namespace: Namespace,
+    ) -> impl Iterator<Item = DefinitionId> {
+        self.names
+            .get(&(owner, namespace))
+            .into_iter()
+            .flat_map(|names| names.values().copied())
     }
 
     /// What the name that starts where this span does means.
     pub fn meaning(&self, span: Span) -> Option<DefinitionId> {
-        self.references.get(&(span.file, span.start)).map(|(_, id)| *id)
+        self.references
+            .get(&(span.file, span.start))
+            .map(|(_, id)| *id)
     }
 
     pub fn definitions(&self) -> impl Iterator<Item = (DefinitionId, &Definition)> {
-        self.definitions.iter().enumerate().map(|(index, definition)| (DefinitionId(index as u32), definition))
+        self.definitions
+            .iter()
+            .enumerate()
+            .map(|(index, definition)| (DefinitionId(index as u32), definition))
     }
 
     /// Every resolved name, declarations included, in no particular order.
     pub fn references(&self) -> impl Iterator<Item = (Span, DefinitionId)> {
-        self.references.iter().map(|(&(file, start), &(end, id))| (Span { file, start, end }, id))
+        self.references
+            .iter()
+            .map(|(&(file, start), &(end, id))| (Span { file, start, end }, id))
     }
 
     pub fn copy(&self, module: DefinitionId) -> Option<&RenamedModule> {
@@ -184,11 +210,14 @@ impl Symbols {
     pub fn names_one_element(&self, subscript: &Expr, declared: Span) -> bool {
         if let ExprKind::Name(_) = subscript.kind {
             let meaning = self.meaning(subscript.span).map(|id| &self[id]);
-            return meaning
-                .is_some_and(|it| matches!(it.declaration, Declaration::Index) && it.span.start < declared.start);
+            return meaning.is_some_and(|it| {
+                matches!(it.declaration, Declaration::Index) && it.span.start < declared.start
+            });
         }
         let mut found = false;
-        subscript.kind.for_each_part(|part| found = found || self.names_one_element(part, declared));
+        subscript
+            .kind
+            .for_each_part(|part| found = found || self.names_one_element(part, declared));
         found
     }
 }

@@ -47,7 +47,10 @@ impl Type {
 
     pub fn fits(&self, wanted: &Type) -> bool {
         match (self, wanted) {
-            (Type::Unknown, _) | (_, Type::Unknown) | (Type::Int, Type::Real) | (Type::Bool, Type::Path) => true,
+            (Type::Unknown, _)
+            | (_, Type::Unknown)
+            | (Type::Int, Type::Real)
+            | (Type::Bool, Type::Path) => true,
             (Type::Array(element), Type::Array(wanted)) => element.fits(wanted),
             _ => self == wanted,
         }
@@ -118,7 +121,9 @@ pub enum ParameterKind {
 }
 
 impl ParameterKind {
-    pub const WORDS: [&str; 8] = ["int", "double", "bool", "dist", "var", "in", "out", "action"];
+    pub const WORDS: [&str; 8] = [
+        "int", "double", "bool", "dist", "var", "in", "out", "action",
+    ];
 
     pub fn of_word(word: &str) -> Option<Self> {
         match word {

@@ -14,7 +14,11 @@ use crate::source::Input;
 
 /// Finds the chance of events that are too rare to simulate plainly
 #[derive(Parser)]
-#[command(name = "seldom", version, after_help = "Example:\n  seldom run examples/tandem.sel")]
+#[command(
+    name = "seldom",
+    version,
+    after_help = "Example:\n  seldom run examples/tandem.sel"
+)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -36,7 +40,9 @@ pub enum Command {
     Check(CheckArguments),
 
     /// Show the flat model and the method that a run would use, or explain an error code
-    #[command(after_help = "Examples:\n  seldom explain examples/tandem.sel --method simulate\n  seldom explain E0021")]
+    #[command(
+        after_help = "Examples:\n  seldom explain examples/tandem.sel --method simulate\n  seldom explain E0021"
+    )]
     Explain(Box<ExplainArguments>),
 
     /// Print one path; with a property, a typical one that reaches its goal, and the goal's causes
@@ -46,7 +52,9 @@ pub enum Command {
     Trace(Box<TraceArguments>),
 
     /// Give models the standard layout
-    #[command(after_help = "Examples:\n  seldom fmt queue.sm queue.props\n  seldom fmt --check examples")]
+    #[command(
+        after_help = "Examples:\n  seldom fmt queue.sm queue.props\n  seldom fmt --check examples"
+    )]
     Fmt(FmtArguments),
 
     /// Serve an editor on standard input and output
@@ -58,7 +66,9 @@ pub enum Command {
     },
 
     /// Print a script that completes commands in a shell
-    #[command(after_help = "Example:\n  seldom completions bash > ~/.local/share/bash-completion/completions/seldom")]
+    #[command(
+        after_help = "Example:\n  seldom completions bash > ~/.local/share/bash-completion/completions/seldom"
+    )]
     Completions { shell: clap_complete::Shell },
 }
 
@@ -137,6 +147,11 @@ pub fn check_usage(command: &str, options: &Options) {
     if let Err(mistake) = options.check() {
         let mut whole = Arguments::command();
         whole.build();
-        whole.find_subcommand(command).cloned().unwrap_or(whole).error(ErrorKind::ValueValidation, mistake).exit();
+        whole
+            .find_subcommand(command)
+            .cloned()
+            .unwrap_or(whole)
+            .error(ErrorKind::ValueValidation, mistake)
+            .exit();
     }
 }

@@ -21,14 +21,24 @@ const CLEAR_SCREEN: &str = "\x1b[2J\x1b[H";
 pub fn check(arguments: &CheckArguments, console: &mut Console) {
     let interrupt = console.catch_signals();
     prepare_last_words(&*format::printer(arguments.format));
-    let mut files: Vec<PathBuf> =
-        [Some(&arguments.subject.model), arguments.subject.props.as_ref()].into_iter().flatten().cloned().collect();
+    let mut files: Vec<PathBuf> = [
+        Some(&arguments.subject.model),
+        arguments.subject.props.as_ref(),
+    ]
+    .into_iter()
+    .flatten()
+    .cloned()
+    .collect();
     loop {
         let (checked, request) = (stamps(&files), arguments.subject.request());
         let findings = console.attempt(&interrupt, move || Study::check(request));
         let (messages, read) = findings.unzip();
         // A file stays watched when it has gone, since it may come back.
-        let imported: Vec<PathBuf> = read.into_iter().flatten().filter(|path| !files.contains(path)).collect();
+        let imported: Vec<PathBuf> = read
+            .into_iter()
+            .flatten()
+            .filter(|path| !files.contains(path))
+            .collect();
         if arguments.watch && !imported.is_empty() {
             // They may have changed since they were read, and their times are not known from before.
             files.extend(imported);
@@ -46,7 +56,11 @@ pub fn check(arguments: &CheckArguments, console: &mut Console) {
             return;
         }
         console.forget_messages();
-        console.remark(if io::stderr().is_terminal() { CLEAR_SCREEN } else { "" });
+        console.remark(if io::stderr().is_terminal() {
+            CLEAR_SCREEN
+        } else {
+            ""
+        });
     }
 }
 
@@ -63,16 +77,32 @@ fn show(messages: Option<Vec<Message>>, arguments: &CheckArguments, console: &mu
 }
 
 fn summary(arguments: &CheckArguments, console: &Console) -> String {
-    let errors = console.messages().iter().filter(|message| message.is_error()).count();
+    let errors = console
+        .messages()
+        .iter()
+        .filter(|message| message.is_error())
+        .count();
     let counted = |count: usize, noun: &str| match count {
         0 => format!("no {noun}s"),
         1 => format!("1 {noun}"),
         _ => format!("{count} {noun}s"),
     };
     let warnings = console.messages().len() - errors;
-    format!("{}: {}, {}\n", arguments.subject.model.display(), counted(errors, "error"), counted(warnings, "warning"))
+    format!(
+        "{}: {}, {}\n",
+        arguments.subject.model.display(),
+        counted(errors, "error"),
+        counted(warnings, "warning")
+    )
 }
 
 fn stamps(files: &[PathBuf]) -> Vec<Option<(SystemTime, u64)>> {
-    files.iter().map(|path| fs::metadata(path).and_then(|file| Ok((file.modified()?, file.len()))).ok()).collect()
+    files
+        .iter()
+        .map(|path| {
+            fs::metadata(path)
+                .and_then(|file| Ok((file.modified()?, file.len())))
+                .ok()
+        })
+        .collect()
 }

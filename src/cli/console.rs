@@ -68,7 +68,10 @@ impl Console {
             return;
         }
         let mut output = io::stdout().lock();
-        if let Err(error) = output.write_all(text.as_bytes()).and_then(|()| output.flush()) {
+        if let Err(error) = output
+            .write_all(text.as_bytes())
+            .and_then(|()| output.flush())
+        {
             if error.kind() != ErrorKind::BrokenPipe {
                 self.remark(&format!("error: cannot write the results: {error}"));
             }
@@ -95,7 +98,9 @@ impl Console {
     }
 
     pub fn report_all(&mut self, messages: impl IntoIterator<Item = Message>) {
-        messages.into_iter().for_each(|message| self.report(message));
+        messages
+            .into_iter()
+            .for_each(|message| self.report(message));
     }
 
     pub fn messages(&self) -> &[Message] {
@@ -113,11 +118,17 @@ impl Console {
     }
 
     /// Does `work` on a large stack, and reports it if that ends early.
-    pub fn attempt<T: Send + 'static>(&mut self, stop: &Stop, work: impl FnOnce() -> T + Send + 'static) -> Option<T> {
+    pub fn attempt<T: Send + 'static>(
+        &mut self,
+        stop: &Stop,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Option<T> {
         match detached(stop, || {}, work) {
             Ok(result) => return Some(result),
             Err(Halt::Stopped) => self.note_stopped(),
-            Err(Halt::Failed(error) | Halt::Unfit(error)) => self.report(Message::placeless(&error)),
+            Err(Halt::Failed(error) | Halt::Unfit(error)) => {
+                self.report(Message::placeless(&error))
+            }
         }
         None
     }

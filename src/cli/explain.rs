@@ -17,19 +17,31 @@ use crate::source::Diagnostic;
 const ERROR_PAGES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/error_pages.rs"));
 
 pub fn explain(arguments: ExplainArguments, console: &mut Console) {
-    let ExplainArguments { subject, emit, options } = arguments;
-    if let Some(code) = subject.model.to_str().filter(|name| is_code(name) && !subject.model.exists()) {
+    let ExplainArguments {
+        subject,
+        emit,
+        options,
+    } = arguments;
+    if let Some(code) = subject
+        .model
+        .to_str()
+        .filter(|name| is_code(name) && !subject.model.exists())
+    {
         return explain_code(&code.to_uppercase(), console);
     }
     check_usage("explain", &options);
     let interrupt = console.catch_signals();
     let stop = options.limit_from_now(&interrupt);
-    let Some(study) = console.open(subject.request(), &stop) else { return };
+    let Some(study) = console.open(subject.request(), &stop) else {
+        return;
+    };
     if emit.is_some() {
         console.report_all(study.lacks_properties());
     }
     let its_options = options.clone();
-    let Some(point) = console.attempt(&stop, move || study.point(0, &its_options)) else { return };
+    let Some(point) = console.attempt(&stop, move || study.point(0, &its_options)) else {
+        return;
+    };
     console.report_all(point.messages);
     if let Some(model) = point.model.filter(|_| emit.is_none()) {
         console.print(&outline(&model));
@@ -44,7 +56,10 @@ pub fn explain(arguments: ExplainArguments, console: &mut Console) {
         match explained {
             Ok(text) => console.print(&text),
             Err(Halt::Stopped) => {
-                console.remark(&format!("stopped while preparing {}", one_line(&case.property.text)));
+                console.remark(&format!(
+                    "stopped while preparing {}",
+                    one_line(&case.property.text)
+                ));
                 console.note_stopped();
             }
             Err(Halt::Failed(error) | Halt::Unfit(error)) => console.report(case.message(&error)),
@@ -58,12 +73,18 @@ fn is_code(text: &str) -> bool {
 }
 
 fn explain_code(code: &str, console: &mut Console) {
-    let entry = |(_, page): (&str, &'static str)| page.split("\n## ").skip(1).find(|entry| entry.starts_with(code));
+    let entry = |(_, page): (&str, &'static str)| {
+        page.split("\n## ")
+            .skip(1)
+            .find(|entry| entry.starts_with(code))
+    };
     match ERROR_PAGES.iter().copied().find_map(entry) {
         Some(entry) => console.print(&for_terminal(entry)),
         None => {
-            let unknown =
-                Diagnostic::new(codes::UNKNOWN_CODE, format!("`{code}` is neither a file nor one of Seldom's codes"));
+            let unknown = Diagnostic::new(
+                codes::UNKNOWN_CODE,
+                format!("`{code}` is neither a file nor one of Seldom's codes"),
+            );
             console.report(Message::placeless(
                 &unknown.help("a message gives its code in brackets, as in `error[E0021]`"),
             ));
@@ -78,7 +99,15 @@ fn for_terminal(markdown: &str) -> String {
         if line.starts_with("```") {
             is_example = !is_example;
         } else {
-            let _ = writeln!(text, "{}{line}", if is_example && !line.is_empty() { "    " } else { "" });
+            let _ = writeln!(
+                text,
+                "{}{line}",
+                if is_example && !line.is_empty() {
+                    "    "
+                } else {
+                    ""
+                }
+            );
         }
     }
     text
@@ -86,10 +115,20 @@ fn for_terminal(markdown: &str) -> String {
 
 fn listing(case: &Case, form: Listing, setup: Setup, stop: &Stop) -> Result<String, Halt> {
     let (case, its_stop) = (case.clone(), stop.clone());
-    detached(stop, || {}, move || method::listing(&case.job(setup, 1, &its_stop), form))?
+    detached(
+        stop,
+        || {},
+        move || method::listing(&case.job(setup, 1, &its_stop), form),
+    )?
 }
 
-fn plan(case: &Case, options: &Options, setup: Setup, stop: &Stop, console: &mut Console) -> Result<String, Halt> {
+fn plan(
+    case: &Case,
+    options: &Options,
+    setup: Setup,
+    stop: &Stop,
+    console: &mut Console,
+) -> Result<String, Halt> {
     let estimators = match case.prepare(setup, options.thread_count(), stop, || {})? {
         Plan::Solved(solution) => vec![Estimator::Known(solution)],
         Plan::Estimated(estimators) => estimators,
@@ -101,7 +140,10 @@ fn plan(case: &Case, options: &Options, setup: Setup, stop: &Stop, console: &mut
         }
         let (paragraph, warnings) = match estimator {
             Estimator::Known(solution) => (about_solution(solution), &solution.warnings),
-            Estimator::Sampled(sampler) => (about_sampler(sampler.profile(), setup), &sampler.profile().warnings),
+            Estimator::Sampled(sampler) => (
+                about_sampler(sampler.profile(), setup),
+                &sampler.profile().warnings,
+            ),
         };
         console.report_all(warnings.iter().map(|warning| case.message(warning)));
         for line in paragraph.lines().filter(|line| !line.is_empty()) {
@@ -112,7 +154,11 @@ fn plan(case: &Case, options: &Options, setup: Setup, stop: &Stop, console: &mut
 }
 
 fn about_solution(solution: &Solution) -> String {
-    format!("{}\n{}", heading(solution.method, None, &solution.summary), solution.explanation)
+    format!(
+        "{}\n{}",
+        heading(solution.method, None, &solution.summary),
+        solution.explanation
+    )
 }
 
 fn about_sampler(profile: &Profile, setup: Setup) -> String {
@@ -134,5 +180,8 @@ fn about_sampler(profile: &Profile, setup: Setup) -> String {
 
 fn heading(method: &str, guide: Option<&str>, summary: &str) -> String {
     let guide = guide.map_or_else(String::new, |guide| format!(", guide {guide}"));
-    format!("method: {method}{guide}{}{summary}", if summary.is_empty() { "" } else { ", " })
+    format!(
+        "method: {method}{guide}{}{summary}",
+        if summary.is_empty() { "" } else { ", " }
+    )
 }

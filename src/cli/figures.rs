@@ -16,12 +16,20 @@ impl Rounded {
     pub fn new(estimate: Option<f64>, interval: Interval) -> Self {
         let reach = interval.half_width();
         // A half-width that starts with a 1 earns one more digit.
-        let place = (reach.is_finite() && reach > 0.0).then(|| (reach / 2.0).log10().floor() as i32);
-        Self { estimate, interval, place }
+        let place =
+            (reach.is_finite() && reach > 0.0).then(|| (reach / 2.0).log10().floor() as i32);
+        Self {
+            estimate,
+            interval,
+            place,
+        }
     }
 
     pub fn estimate(&self) -> String {
-        self.estimate.map_or_else(|| "unknown".to_owned(), |estimate| self.number(estimate, f64::round))
+        self.estimate.map_or_else(
+            || "unknown".to_owned(),
+            |estimate| self.number(estimate, f64::round),
+        )
     }
 
     /// `± 4.8%`, or nothing if the interval is a point or has no end.
@@ -40,11 +48,17 @@ impl Rounded {
         if self.estimate == Some(0.0) && self.interval.low == 0.0 && self.place.is_some() {
             return format!("0, at most {}", self.number(self.interval.high, f64::ceil));
         }
-        format!("{} {}", self.estimate(), self.margin()).trim_end().to_owned()
+        format!("{} {}", self.estimate(), self.margin())
+            .trim_end()
+            .to_owned()
     }
 
     pub fn interval(&self) -> String {
-        format!("[{}, {}]", self.number(self.interval.low, f64::floor), self.number(self.interval.high, f64::ceil))
+        format!(
+            "[{}, {}]",
+            self.number(self.interval.low, f64::floor),
+            self.number(self.interval.high, f64::ceil)
+        )
     }
 
     fn number(&self, value: f64, round: fn(f64) -> f64) -> String {
@@ -53,7 +67,11 @@ impl Rounded {
         }
         let leading = value.abs().log10().floor() as i32;
         match self.place {
-            Some(place) => written(value, place.clamp(leading + 1 - MOST_DIGITS, leading), round),
+            Some(place) => written(
+                value,
+                place.clamp(leading + 1 - MOST_DIGITS, leading),
+                round,
+            ),
             None if self.interval.half_width() == 0.0 => crate::model::number(value),
             None => written(value, leading - 1, round),
         }
@@ -65,12 +83,20 @@ pub fn significant(value: f64, digits: i32) -> String {
     if value == 0.0 || !value.is_finite() {
         return crate::model::number(value);
     }
-    written(value, value.abs().log10().floor() as i32 + 1 - digits, f64::round)
+    written(
+        value,
+        value.abs().log10().floor() as i32 + 1 - digits,
+        f64::round,
+    )
 }
 
 /// `912` or `2.1e7`
 pub fn count(count: u64) -> String {
-    if count < 100_000 { count.to_string() } else { significant(count as f64, 2) }
+    if count < 100_000 {
+        count.to_string()
+    } else {
+        significant(count as f64, 2)
+    }
 }
 
 /// The value rounded to a multiple of 10^`place`.
@@ -78,7 +104,12 @@ fn written(value: f64, place: i32, round: fn(f64) -> f64) -> String {
     // Shifting the decimal text cannot overflow, and keeps 0.3 from becoming 2.9999 tenths.
     let text = format!("{value:e}");
     let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, "0"));
-    let units: f64 = format!("{mantissa}e{}", exponent.parse::<i32>().unwrap_or(0) - place).parse().unwrap_or(0.0);
+    let units: f64 = format!(
+        "{mantissa}e{}",
+        exponent.parse::<i32>().unwrap_or(0) - place
+    )
+    .parse()
+    .unwrap_or(0.0);
     let units = round(units);
     let digits = format!("{:.0}", units.abs());
     let leading = place + digits.len() as i32 - 1;
@@ -86,7 +117,11 @@ fn written(value: f64, place: i32, round: fn(f64) -> f64) -> String {
         return format!("{:.*}", (-place).max(0) as usize, units * 10f64.powi(place));
     }
     let (first, rest) = digits.split_at(1);
-    format!("{}{first}{}{rest}e{leading}", if units < 0.0 { "-" } else { "" }, if rest.is_empty() { "" } else { "." })
+    format!(
+        "{}{first}{}{rest}e{leading}",
+        if units < 0.0 { "-" } else { "" },
+        if rest.is_empty() { "" } else { "." }
+    )
 }
 
 #[cfg(test)]
@@ -100,10 +135,22 @@ mod tests {
 
     #[test]
     fn only_supported_digits_are_shown_and_ends_are_rounded_outwards() {
-        assert_eq!(shown(1.1432e-9, 1.0912e-9, 1.1991e-9), "1.14e-9 ± 4.7% [1.09e-9, 1.20e-9]");
-        assert_eq!(shown(0.054321, 0.05379, 0.05485), "0.0543 ± 0.98% [0.0537, 0.0549]");
-        assert_eq!(shown(-1234.5, -1300.0, -1169.0), "-1230 ± 5.3% [-1300, -1160]");
-        assert_eq!(shown(9.97e-300, 9.5e-300, 1.044e-299), "1.00e-299 ± 4.7% [9.5e-300, 1.05e-299]");
+        assert_eq!(
+            shown(1.1432e-9, 1.0912e-9, 1.1991e-9),
+            "1.14e-9 ± 4.7% [1.09e-9, 1.20e-9]"
+        );
+        assert_eq!(
+            shown(0.054321, 0.05379, 0.05485),
+            "0.0543 ± 0.98% [0.0537, 0.0549]"
+        );
+        assert_eq!(
+            shown(-1234.5, -1300.0, -1169.0),
+            "-1230 ± 5.3% [-1300, -1160]"
+        );
+        assert_eq!(
+            shown(9.97e-300, 9.5e-300, 1.044e-299),
+            "1.00e-299 ± 4.7% [9.5e-300, 1.05e-299]"
+        );
     }
 
     #[test]
@@ -114,7 +161,10 @@ mod tests {
     #[test]
     fn points_and_endless_intervals_have_no_margin() {
         assert_eq!(shown(0.25, 0.25, 0.25), "0.25 [0.25, 0.25]");
-        assert_eq!(shown(f64::INFINITY, f64::INFINITY, f64::INFINITY), "Infinity [Infinity, Infinity]");
+        assert_eq!(
+            shown(f64::INFINITY, f64::INFINITY, f64::INFINITY),
+            "Infinity [Infinity, Infinity]"
+        );
         assert_eq!(shown(3.24, 2.99, f64::INFINITY), "3.2 [2.9, Infinity]");
     }
 }

@@ -22,11 +22,13 @@ pub struct Allocator;
 
 /// Prepares what is printed if memory runs out. `printer` has written the results so far.
 pub fn prepare_last_words(printer: &dyn Printer) {
-    let message = Message::placeless(
-        &Diagnostic::new(NO_MEMORY, "the memory has run out")
-            .help("raise the limit on memory, make the model smaller, or give a smaller `--max-states`"),
-    );
-    let words = [printer.end(std::slice::from_ref(&message)), format!("{message}\n")];
+    let message = Message::placeless(&Diagnostic::new(NO_MEMORY, "the memory has run out").help(
+        "raise the limit on memory, make the model smaller, or give a smaller `--max-states`",
+    ));
+    let words = [
+        printer.end(std::slice::from_ref(&message)),
+        format!("{message}\n"),
+    ];
     // The first use of standard output allocates its buffer.
     let _ = io::stdout();
     if let Ok(mut kept) = LAST_WORDS.lock() {

@@ -28,7 +28,13 @@ pub fn main() -> ExitCode {
     crate::run::spare_addresses();
     memory::prepare_last_words(&*format::printer(format::Format::Text));
     // PRISM's spelling would otherwise be read as `-c onst`.
-    let words = std::env::args_os().map(|word| if word == "-const" { "--const".into() } else { word });
+    let words = std::env::args_os().map(|word| {
+        if word == "-const" {
+            "--const".into()
+        } else {
+            word
+        }
+    });
     let arguments = Arguments::parse_from(words);
     let mut console = Console::new();
     match arguments.command {

@@ -18,7 +18,10 @@ pub struct ProgressLine {
 
 impl ProgressLine {
     pub fn new() -> Self {
-        Self { is_on_terminal: io::stderr().is_terminal(), bar: None }
+        Self {
+            is_on_terminal: io::stderr().is_terminal(),
+            bar: None,
+        }
     }
 
     pub fn show(&mut self, progress: &Progress) {
@@ -27,7 +30,9 @@ impl ProgressLine {
                 ProgressStyle::with_template("{spinner} {wide_msg}")
                     .unwrap_or_else(|_| ProgressStyle::default_spinner())
             };
-            let bar = self.bar.get_or_insert_with(|| ProgressBar::new_spinner().with_style(style()));
+            let bar = self
+                .bar
+                .get_or_insert_with(|| ProgressBar::new_spinner().with_style(style()));
             bar.set_message(line(progress));
             bar.tick();
         }
@@ -49,10 +54,18 @@ impl Drop for ProgressLine {
 fn line(progress: &Progress) -> String {
     let state = match &progress.so_far {
         None => "preparing".to_owned(),
-        Some((method, so_far)) => format!("{}   {method}", Rounded::new(so_far.estimate, so_far.interval).headline()),
+        Some((method, so_far)) => format!(
+            "{}   {method}",
+            Rounded::new(so_far.estimate, so_far.interval).headline()
+        ),
     };
-    let left = progress.time_left.map_or_else(String::new, |left| format!(", about {:#} left", HumanDuration(left)));
+    let left = progress.time_left.map_or_else(String::new, |left| {
+        format!(", about {:#} left", HumanDuration(left))
+    });
     let property = &progress.case.property;
     let name = super::format::one_line(property.name.as_ref().unwrap_or(&property.text));
-    format!("{state}, {:#}{left}   {name}", HumanDuration(progress.elapsed))
+    format!(
+        "{state}, {:#}{left}   {name}",
+        HumanDuration(progress.elapsed)
+    )
 }

@@ -27,24 +27,41 @@ fn unwritable(path: &Path, cause: impl std::fmt::Display) -> Message {
 impl Reporter {
     /// Refuses now what would fail, or do harm, after a long run.
     pub fn new(path: PathBuf, study: &Study, options: &Options) -> Result<Self, Box<Message>> {
-        let sources = study.program.sources.iter().filter_map(|(_, file)| file.path.as_ref());
-        let is_input = sources.chain(&options.checkpoint).any(|input| Disk.identity(input) == Disk.identity(&path));
-        let is_model = path
-            .extension()
-            .is_some_and(|ending| !ending.eq_ignore_ascii_case("html") && !ending.eq_ignore_ascii_case("htm"));
+        let sources = study
+            .program
+            .sources
+            .iter()
+            .filter_map(|(_, file)| file.path.as_ref());
+        let is_input = sources
+            .chain(&options.checkpoint)
+            .any(|input| Disk.identity(input) == Disk.identity(&path));
+        let is_model = path.extension().is_some_and(|ending| {
+            !ending.eq_ignore_ascii_case("html") && !ending.eq_ignore_ascii_case("htm")
+        });
         let cause = match path.parent() {
             _ if is_input => "the run reads that file",
             _ if path.is_dir() => "it is a folder",
-            _ if is_model && path.is_file() => "that file exists, and its name does not end in .html",
-            Some(folder) if !folder.as_os_str().is_empty() && !folder.is_dir() => "its folder does not exist",
-            _ => return Ok(Self { path, properties: Vec::new() }),
+            _ if is_model && path.is_file() => {
+                "that file exists, and its name does not end in .html"
+            }
+            Some(folder) if !folder.as_os_str().is_empty() && !folder.is_dir() => {
+                "its folder does not exist"
+            }
+            _ => {
+                return Ok(Self {
+                    path,
+                    properties: Vec::new(),
+                });
+            }
         };
         Err(Box::new(unwritable(&path, cause)))
     }
 
     pub fn add(&mut self, outcome: &Outcome, case: Option<&Case>) {
         let is_its = |(known, _): &&mut (Vec<Outcome>, _)| {
-            known.last().is_some_and(|last| (&last.name, &last.property) == (&outcome.name, &outcome.property))
+            known.last().is_some_and(|last| {
+                (&last.name, &last.property) == (&outcome.name, &outcome.property)
+            })
         };
         match self.properties.iter_mut().find(is_its) {
             Some((outcomes, last)) => {
@@ -58,13 +75,25 @@ impl Reporter {
     /// Each search for a typical path gets the time limit of one property.
     pub fn write(self, model: &Path, options: &Options, interrupt: &Stop, console: &mut Console) {
         // A run that answered nothing leaves an earlier report alone.
-        let Some(seed) = self.properties.first().map(|(outcomes, _)| outcomes[0].seed) else { return };
-        let setup = Setup { seed, ..Setup::new(options) };
+        let Some(seed) = self
+            .properties
+            .first()
+            .map(|(outcomes, _)| outcomes[0].seed)
+        else {
+            return;
+        };
+        let setup = Setup {
+            seed,
+            ..Setup::new(options)
+        };
         let mut sections = Vec::new();
         for (outcomes, case) in &self.properties {
             let story = case.as_ref().ok_or(Halt::Stopped).and_then(|case| {
                 interrupt.check()?;
-                Ok((typical(case, setup, &options.limit_from_now(interrupt))?, &*case.property.model))
+                Ok((
+                    typical(case, setup, &options.limit_from_now(interrupt))?,
+                    &*case.property.model,
+                ))
             });
             let story = story.map_err(|halt| match halt {
                 Halt::Stopped => "the search for one was stopped".to_owned(),
@@ -72,22 +101,39 @@ impl Reporter {
             });
             sections.push(Section { outcomes, story });
         }
-        let mut words: Vec<String> =
-            std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
+        let mut words: Vec<String> = std::env::args_os()
+            .skip(1)
+            .map(|word| word.to_string_lossy().into_owned())
+            .collect();
         if options.seed.is_none() {
             words.insert(1, format!("--seed={seed}"));
         }
-        let command = words.iter().fold("seldom".to_owned(), |line, word| line + " " + &quoted(word));
-        let page =
-            Report { model: model.display().to_string(), command, sections, messages: console.messages() }.html();
-        let written = page.map_err(std::io::Error::other).and_then(|page| replace(&self.path, page.as_bytes()));
+        let command = words
+            .iter()
+            .fold("seldom".to_owned(), |line, word| line + " " + &quoted(word));
+        let page = Report {
+            model: model.display().to_string(),
+            command,
+            sections,
+            messages: console.messages(),
+        }
+        .html();
+        let written = page
+            .map_err(std::io::Error::other)
+            .and_then(|page| replace(&self.path, page.as_bytes()));
         console.report_all(written.err().map(|cause| unwritable(&self.path, cause)));
     }
 }
 
 /// One word for a POSIX shell.
 fn quoted(word: &str) -> String {
-    let is_plain =
-        !word.is_empty() && word.chars().all(|letter| letter.is_alphanumeric() || "+-_=.,:/%@".contains(letter));
-    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+    let is_plain = !word.is_empty()
+        && word
+            .chars()
+            .all(|letter| letter.is_alphanumeric() || "+-_=.,:/%@".contains(letter));
+    if is_plain {
+        word.to_owned()
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''"))
+    }
 }

@@ -10,7 +10,12 @@ use crate::run::cluster::{self, Coordinator, Link};
 use crate::run::{Case, Listener, Message, Outcome, Progress, Session, Status};
 
 pub fn run(arguments: RunArguments, console: &mut Console) {
-    let RunArguments { subject, format, report, mut options } = arguments;
+    let RunArguments {
+        subject,
+        format,
+        report,
+        mut options,
+    } = arguments;
     options.count_weights = report.is_some();
     check_usage("run", &options);
     let interrupt = console.catch_signals();
@@ -35,9 +40,15 @@ pub fn run(arguments: RunArguments, console: &mut Console) {
             .map_err(|refusal| console.report(*refusal))
     {
         printer.begin(&study);
-        let mut listener =
-            Printing { console, printer: &mut *printer, reporter: reporter.as_mut(), progress: ProgressLine::new() };
-        Session::new(study, &options, interrupt.clone(), &mut listener).with_cluster(coordinator.as_mut()).run();
+        let mut listener = Printing {
+            console,
+            printer: &mut *printer,
+            reporter: reporter.as_mut(),
+            progress: ProgressLine::new(),
+        };
+        Session::new(study, &options, interrupt.clone(), &mut listener)
+            .with_cluster(coordinator.as_mut())
+            .run();
         if let Some(reporter) = reporter {
             reporter.write(&subject.model, &options, &interrupt, console);
         }

@@ -52,12 +52,22 @@ pub struct TraceArguments {
 }
 
 fn instant(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|&time| time >= 0.0).ok_or("expected a number from 0 on")
+    text.parse()
+        .ok()
+        .filter(|&time| time >= 0.0)
+        .ok_or("expected a number from 0 on")
 }
 
 pub fn trace(arguments: TraceArguments, console: &mut Console) {
-    let options = Options { seed: arguments.seed, time: arguments.time, ..Options::default() };
-    let (setup, stop) = (Setup::new(&options), options.limit_from_now(&console.catch_signals()));
+    let options = Options {
+        seed: arguments.seed,
+        time: arguments.time,
+        ..Options::default()
+    };
+    let (setup, stop) = (
+        Setup::new(&options),
+        options.limit_from_now(&console.catch_signals()),
+    );
     let told = console
         .open(arguments.subject.request(), &stop)
         .and_then(|study| tell(&arguments, study, options, setup, &stop, console));
@@ -79,17 +89,26 @@ fn tell(
     stop: &Stop,
     console: &mut Console,
 ) -> Option<(Story, Arc<Model>)> {
-    let Subject { props, property, only, .. } = &arguments.subject;
+    let Subject {
+        props,
+        property,
+        only,
+        ..
+    } = &arguments.subject;
     // The properties inside a model are always there, so they do not take the random path away.
     let has_goal = props.is_some() || !property.is_empty() || !only.is_empty();
     let several = |what: &str, help: &str| {
         Message::placeless(&Diagnostic::new(SEVERAL, format!("a trace follows {what}")).help(help))
     };
     let refusal = match study.selected.len() {
-        _ if study.sweep.points() > 1 => {
-            Some(several("one model, but `-c` gives several", "give each constant one value"))
-        }
-        2.. if has_goal => Some(several("one property, but there are several", "choose one with `--only` or `-p`")),
+        _ if study.sweep.points() > 1 => Some(several(
+            "one model, but `-c` gives several",
+            "give each constant one value",
+        )),
+        2.. if has_goal => Some(several(
+            "one property, but there are several",
+            "choose one with `--only` or `-p`",
+        )),
         _ => study.lacks_properties().filter(|_| has_goal),
     };
     if let Some(refusal) = refusal {
@@ -118,7 +137,9 @@ fn tell(
             console.remark("stopped before the path was complete");
             console.note_stopped();
         }
-        Halt::Failed(error) | Halt::Unfit(error) => console.report(Message::new(&error, &study.program.sources)),
+        Halt::Failed(error) | Halt::Unfit(error) => {
+            console.report(Message::new(&error, &study.program.sources))
+        }
     }
     model
 }
@@ -130,16 +151,28 @@ fn random(
     setup: Setup,
     stop: &Stop,
 ) -> Result<(Story, Option<Halt>), Halt> {
-    let steps = arguments.steps.unwrap_or(if arguments.until.is_some() { MOST_STEPS } else { DEFAULT_STEPS });
+    let steps = arguments.steps.unwrap_or(if arguments.until.is_some() {
+        MOST_STEPS
+    } else {
+        DEFAULT_STEPS
+    });
     let (until, its_stop) = (arguments.until.unwrap_or(f64::INFINITY), stop.clone());
     detached(
         stop,
         || {},
         move || {
-            let (path, ending) = trace::random(&model, Seed::new(setup.seed), steps as usize, until, &its_stop)?;
+            let (path, ending) = trace::random(
+                &model,
+                Seed::new(setup.seed),
+                steps as usize,
+                until,
+                &its_stop,
+            )?;
             let mut story = Story::of_path(&path, &model);
             match ending {
-                Ending::Steps => story.remarks.push("The path goes on; `--steps` or `--until` shows more."),
+                Ending::Steps => story
+                    .remarks
+                    .push("The path goes on; `--steps` or `--until` shows more."),
                 Ending::Time => {}
                 Ending::Deadlock => story.remarks.push("Nothing more can happen."),
                 Ending::Halted(halt) => return Ok((story, Some(halt))),
@@ -157,7 +190,11 @@ pub fn typical(case: &Case, setup: Setup, stop: &Stop) -> Result<Story, Halt> {
         || {},
         move || {
             let job = case.job(setup, 1, &its_stop);
-            Ok(Story::of_failure(trace::explain(&job, &case.conditions())?, job.model(), case.sources()))
+            Ok(Story::of_failure(
+                trace::explain(&job, &case.conditions())?,
+                job.model(),
+                case.sources(),
+            ))
         },
     )?
 }

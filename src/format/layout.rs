@@ -37,15 +37,27 @@ pub fn lay_out(tree: &Tree, text: &str) -> String {
                 page.comment(text, comment.start as usize, comment.end as usize);
             }
             // An empty block may stay on one line, as in `module B = A [x = y] endmodule`.
-            let may_follow = token.kind == Kind::Semicolon || token.kind == Kind::End && last == Some(Kind::EndHeading);
+            let may_follow = token.kind == Kind::Semicolon
+                || token.kind == Kind::End && last == Some(Kind::EndHeading);
             let own_line = !page.in_statement && !may_follow;
-            page.depth = page.depth.saturating_sub(usize::from(token.kind == Kind::End));
+            page.depth = page
+                .depth
+                .saturating_sub(usize::from(token.kind == Kind::End));
             let opened_at = token.kind.closes().then(|| page.brackets.pop()).flatten();
             let indent = opened_at.unwrap_or_else(|| page.indent());
             let word = token.text(text);
-            let line = page.place(text, token.start as usize, token.end as usize, own_line, indent);
+            let line = page.place(
+                text,
+                token.start as usize,
+                token.end as usize,
+                own_line,
+                indent,
+            );
             let would_fuse = line.code.ends_with('.') && word.starts_with('.');
-            let (indent, apart) = (line.indent, space || would_fuse || line.code.ends_with("*/"));
+            let (indent, apart) = (
+                line.indent,
+                space || would_fuse || line.code.ends_with("*/"),
+            );
             line.push(word, apart);
             page.brackets.extend(token.kind.opens().then_some(indent));
             page.in_statement = true;
@@ -55,7 +67,9 @@ pub fn lay_out(tree: &Tree, text: &str) -> String {
         last = Some(token.kind);
     }
     comments.for_each(|comment| page.comment(text, comment.start as usize, comment.end as usize));
-    let uses_crlf = text.split_once('\n').is_some_and(|(first, _)| first.ends_with('\r'));
+    let uses_crlf = text
+        .split_once('\n')
+        .is_some_and(|(first, _)| first.ends_with('\r'));
     page.text(if uses_crlf { "\r\n" } else { "\n" })
 }
 
@@ -82,7 +96,14 @@ impl<'a> Page<'a> {
     }
 
     /// The line on which the text from `start` to `end` goes. One blank line before it is kept.
-    fn place(&mut self, text: &str, start: usize, end: usize, own_line: bool, indent: usize) -> &mut Line<'a> {
+    fn place(
+        &mut self,
+        text: &str,
+        start: usize,
+        end: usize,
+        own_line: bool,
+        indent: usize,
+    ) -> &mut Line<'a> {
         let gap = &text[self.read_to..start];
         let breaks = gap.matches('\n').count().max(gap.matches('\r').count());
         self.read_to = end;
@@ -92,7 +113,10 @@ impl<'a> Page<'a> {
         // A statement may follow a `/* */` comment that has the line to itself.
         let own_line = !std::mem::take(&mut self.after_comment) && own_line;
         if breaks > 0 || own_line || self.lines.is_empty() {
-            self.lines.push(Line { indent, ..Line::default() });
+            self.lines.push(Line {
+                indent,
+                ..Line::default()
+            });
         }
         let last = self.lines.len() - 1;
         &mut self.lines[last]
@@ -113,7 +137,10 @@ impl<'a> Page<'a> {
     /// The remarks of neighbouring lines start in one column.
     fn text(&self, line_end: &str) -> String {
         let mut text = String::new();
-        for run in self.lines.chunk_by(|a, b| a.remark.is_some() && b.remark.is_some()) {
+        for run in self
+            .lines
+            .chunk_by(|a, b| a.remark.is_some() && b.remark.is_some())
+        {
             let column = run.iter().map(Line::width).max().unwrap_or(0) + 1;
             for line in run {
                 text.extend(std::iter::repeat_n(' ', line.indent));

@@ -27,14 +27,26 @@ struct Reader {
 }
 
 pub fn ends_statement(kind: Kind) -> bool {
-    matches!(kind, Kind::Semicolon | Kind::Break | Kind::EndHeading | Kind::End | Kind::ModelType | Kind::System)
+    matches!(
+        kind,
+        Kind::Semicolon
+            | Kind::Break
+            | Kind::EndHeading
+            | Kind::End
+            | Kind::ModelType
+            | Kind::System
+    )
 }
 
 /// For each token, whether a space goes before it.
 pub fn spaces(tokens: &[Token]) -> Vec<bool> {
     let mut reader = Reader::default();
     let kind_at = |index: usize| tokens.get(index).map(|token| token.kind);
-    tokens.iter().enumerate().map(|(index, token)| reader.read(token.kind, kind_at(index + 1))).collect()
+    tokens
+        .iter()
+        .enumerate()
+        .map(|(index, token)| reader.read(token.kind, kind_at(index + 1)))
+        .collect()
 }
 
 impl Reader {
@@ -62,7 +74,8 @@ impl Reader {
             Not | Dot | Dots | Power => true,
             _ => qualifies,
         };
-        self.after_fig_window = kind.closes() && self.brackets.pop() == Some(Bracket::Tight) && kind != CloseAction;
+        self.after_fig_window =
+            kind.closes() && self.brackets.pop() == Some(Bracket::Tight) && kind != CloseAction;
         if ends_statement(kind) {
             (self.head, self.assigned) = (None, false);
         } else if !matches!(kind, StartProperty | StartReward | StartMapping) {
@@ -76,7 +89,9 @@ impl Reader {
     fn bracket(&self, opening: Kind) -> Bracket {
         use Kind::*;
         match (self.last, opening) {
-            (Some(Question | EndBound), OpenBracket) | (Some(Operator), OpenParen) => Bracket::Padded,
+            (Some(Question | EndBound), OpenBracket) | (Some(Operator), OpenParen) => {
+                Bracket::Padded
+            }
             (_, OpenParen) if self.after_fig_window => Bracket::Padded,
             (Some(Operator), OpenBracket) => Bracket::Tight,
             (_, OpenBracket) if self.head.is_none() => Bracket::Tight,
@@ -96,11 +111,19 @@ impl Reader {
             _ if kind.closes() => false,
             Comma | Dot | Dots | Prime | Power => false,
             Colon => last != PropertyName,
-            OpenParen => !self.after_fig_window && !matches!(last, Name | CloseBracket | Operator | UpdateAll),
-            OpenBracket if self.head == Some(Module) && self.assigned && self.brackets.is_empty() => true,
-            OpenBracket => {
-                !matches!(last, Name | CloseBracket | Operator | TemporalPrefix | TemporalInfix | RewardPath)
+            OpenParen => {
+                !self.after_fig_window
+                    && !matches!(last, Name | CloseBracket | Operator | UpdateAll)
             }
+            OpenBracket
+                if self.head == Some(Module) && self.assigned && self.brackets.is_empty() =>
+            {
+                true
+            }
+            OpenBracket => !matches!(
+                last,
+                Name | CloseBracket | Operator | TemporalPrefix | TemporalInfix | RewardPath
+            ),
             OpenBrace => !matches!(last, Operator | CloseBrace),
             Name => last != CloseBrace,
             _ => true,

@@ -8,7 +8,8 @@ use proptest::test_runner::RngSeed;
 use super::*;
 
 fn formatted(text: &str) -> String {
-    format(FileId(0), text, Mode::Model).unwrap_or_else(|mistakes| panic!("{mistakes:?} in\n{text}"))
+    format(FileId(0), text, Mode::Model)
+        .unwrap_or_else(|mistakes| panic!("{mistakes:?} in\n{text}"))
 }
 
 fn assert_layout(text: &str, expected: &str) {
@@ -64,8 +65,11 @@ fn a_syntax_error_is_given_back() {
 }
 
 fn models_in(folder: &str) -> Vec<String> {
-    let entries = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).expect("the folder exists");
-    let mut texts: Vec<String> = entries.filter_map(|entry| fs::read_to_string(entry.ok()?.path()).ok()).collect();
+    let entries = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder))
+        .expect("the folder exists");
+    let mut texts: Vec<String> = entries
+        .filter_map(|entry| fs::read_to_string(entry.ok()?.path()).ok())
+        .collect();
     texts.sort();
     texts
 }
@@ -80,7 +84,11 @@ fn the_examples_and_the_library_are_formatted() {
 /// The same tokens, with blank space and numbered comments strewn between them.
 fn scrambled(text: &str, choices: &[usize]) -> String {
     let (tree, _) = syntax::parse(FileId(0), text, Mode::Model);
-    let words = tree.tokens.iter().filter(|token| token.end > token.start).map(|token| token.text(text));
+    let words = tree
+        .tokens
+        .iter()
+        .filter(|token| token.end > token.start)
+        .map(|token| token.text(text));
     let gap = |number: usize, choice: usize| match choice {
         0 => "\n".to_owned(),
         1 => "\n\n\n\t".to_owned(),
@@ -90,8 +98,13 @@ fn scrambled(text: &str, choices: &[usize]) -> String {
         _ => " ".repeat(choice % 3 + 1),
     };
     // A `[` at the start of a line begins a command.
-    let spaced = |(number, (word, &choice))| gap(number, if word == "[" { 3 } else { choice }) + word;
-    words.zip(choices.iter().cycle()).enumerate().map(spaced).collect()
+    let spaced =
+        |(number, (word, &choice))| gap(number, if word == "[" { 3 } else { choice }) + word;
+    words
+        .zip(choices.iter().cycle())
+        .enumerate()
+        .map(spaced)
+        .collect()
 }
 
 proptest! {

@@ -47,11 +47,22 @@ fn slot_of(expr: &Expr) -> Option<u32> {
 impl Cache {
     /// Adds a cell. It does not follow the `ignored` slots, though it may read them.
     pub fn add(&mut self, number: u32, value: Expr, ignored: &[u32]) {
-        let sources: Vec<u32> =
-            postorder([&value]).into_iter().filter_map(slot_of).filter(|source| !ignored.contains(source)).collect();
-        sources.iter().for_each(|source| self.readers.entry(*source).or_default().push(self.cells.len()));
+        let sources: Vec<u32> = postorder([&value])
+            .into_iter()
+            .filter_map(slot_of)
+            .filter(|source| !ignored.contains(source))
+            .collect();
+        sources.iter().for_each(|source| {
+            self.readers
+                .entry(*source)
+                .or_default()
+                .push(self.cells.len())
+        });
         self.sources.push(sources);
-        self.cells.push(Cell { slot: number, value });
+        self.cells.push(Cell {
+            slot: number,
+            value,
+        });
     }
 
     /// The same value, with its large parts read from cells. The expression has no checks.
@@ -65,9 +76,13 @@ impl Cache {
                 }
                 continue;
             }
-            let (operands, fleeting): (Vec<Expr>, Vec<bool>) =
-                part.operands().iter().map(|operand| self.kept[operand].clone()).unzip();
-            let fleeting = fleeting.contains(&true) || matches!(part.kind(), Kind::Input(_)) && slot_of(part).is_none();
+            let (operands, fleeting): (Vec<Expr>, Vec<bool>) = part
+                .operands()
+                .iter()
+                .map(|operand| self.kept[operand].clone())
+                .unzip();
+            let fleeting = fleeting.contains(&true)
+                || matches!(part.kind(), Kind::Input(_)) && slot_of(part).is_none();
             let mut value = part.with_operands(&operands);
             if !fleeting && value.size() >= WORTH_KEEPING {
                 let number = layout.add(1);
@@ -81,18 +96,28 @@ impl Cache {
 
     /// Like `keep`, for a value that is about to get a slot anyway.
     pub fn keep_parts(&mut self, root: &Expr, layout: &mut Layout) -> Expr {
-        let operands: Vec<Expr> = root.operands().iter().map(|operand| self.keep(operand, layout)).collect();
+        let operands: Vec<Expr> = root
+            .operands()
+            .iter()
+            .map(|operand| self.keep(operand, layout))
+            .collect();
         root.with_operands(&operands)
     }
 
     /// Decides which cells are computed in every step, given the slots that every step changes and the number of
     /// transitions that write each other slot.
-    pub fn settle(&mut self, changing: &[u32], mut writers: FxHashMap<u32, usize>, transitions: usize) {
+    pub fn settle(
+        &mut self,
+        changing: &[u32],
+        mut writers: FxHashMap<u32, usize>,
+        transitions: usize,
+    ) {
         let mut changing: FxHashSet<u32> = changing.iter().copied().collect();
         for (index, (cell, sources)) in self.cells.iter().zip(&self.sources).enumerate() {
             let writers_of = |source: &u32| writers.get(source).copied().unwrap_or(0);
             if sources.iter().any(|source| {
-                changing.contains(source) || writers_of(source) * self.readers[source].len() > MOST_COPIES
+                changing.contains(source)
+                    || writers_of(source) * self.readers[source].len() > MOST_COPIES
             }) {
                 self.volatile.insert(index);
                 changing.insert(cell.slot);
@@ -105,9 +130,17 @@ impl Cache {
     /// Adds to some assignments those of the cells that they affect. All are in terms of the slots before.
     pub fn follow(&self, assignments: Vec<(u32, Expr)>, facts: &Facts) -> Vec<(u32, Expr)> {
         let steady = |source: &u32| {
-            self.readers.get(source).into_iter().flatten().copied().filter(|cell| !self.volatile.contains(cell))
+            self.readers
+                .get(source)
+                .into_iter()
+                .flatten()
+                .copied()
+                .filter(|cell| !self.volatile.contains(cell))
         };
-        let mut pending: BTreeSet<usize> = assignments.iter().flat_map(|(number, _)| steady(number)).collect();
+        let mut pending: BTreeSet<usize> = assignments
+            .iter()
+            .flat_map(|(number, _)| steady(number))
+            .collect();
         let mut new: BTreeMap<u32, Expr> = assignments.into_iter().collect();
         while let Some(index) = pending.pop_first() {
             let cell = &self.cells[index];
@@ -134,9 +167,18 @@ impl Cache {
         self.with_cells(assignments, |_| true)
     }
 
-    fn with_cells(&self, assignments: Vec<(u32, Expr)>, is_wanted: impl Fn(usize) -> bool) -> Vec<(u32, Expr)> {
+    fn with_cells(
+        &self,
+        assignments: Vec<(u32, Expr)>,
+        is_wanted: impl Fn(usize) -> bool,
+    ) -> Vec<(u32, Expr)> {
         let mut new: BTreeMap<u32, Expr> = assignments.into_iter().collect();
-        for (_, cell) in self.cells.iter().enumerate().filter(|(index, _)| is_wanted(*index)) {
+        for (_, cell) in self
+            .cells
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| is_wanted(*index))
+        {
             new.insert(cell.slot, Self::after(&cell.value, &new));
         }
         new.into_iter().collect()

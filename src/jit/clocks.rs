@@ -40,7 +40,12 @@ pub struct Clocks {
 }
 
 impl Clocks {
-    pub fn new(model: &Model, transitions: &[Transition], layout: &mut Layout, cache: &mut Cache) -> Self {
+    pub fn new(
+        model: &Model,
+        transitions: &[Transition],
+        layout: &mut Layout,
+        cache: &mut Cache,
+    ) -> Self {
         let mut clocks = Self {
             places: vec![None; model.clocks.len()],
             lengths: Vec::new(),
@@ -49,20 +54,34 @@ impl Clocks {
             turn: None,
         };
         for transition in transitions {
-            let Trigger::Clock(id) = transition.trigger else { continue };
+            let Trigger::Clock(id) = transition.trigger else {
+                continue;
+            };
             if clocks.places[id.index()].is_some() {
                 continue;
             }
             let clock = &model.clocks[id.index()];
-            let (deadline, length, is_reset) = (layout.add(1), layout.add(1), matches!(clock.policy, Policy::Reset));
-            let mut place =
-                Place { distribution: clock.distribution, deadline, length, left: None, is_reset, leaves: Vec::new() };
+            let (deadline, length, is_reset) = (
+                layout.add(1),
+                layout.add(1),
+                matches!(clock.policy, Policy::Reset),
+            );
+            let mut place = Place {
+                distribution: clock.distribution,
+                deadline,
+                length,
+                left: None,
+                is_reset,
+                leaves: Vec::new(),
+            };
             match &clock.policy {
                 Policy::While { guard, resume } => {
                     place.left = resume.then(|| layout.add(1));
                     place.follow_guard(&cache.keep(&guard.unchecked(), layout), id, layout, cache);
                 }
-                Policy::Reset if place.is_fixed() => _ = clocks.turn.get_or_insert_with(|| layout.add(2)),
+                Policy::Reset if place.is_fixed() => {
+                    _ = clocks.turn.get_or_insert_with(|| layout.add(2))
+                }
                 Policy::Reset => {}
             }
             clocks.lengths.push(length);
@@ -77,7 +96,9 @@ impl Clocks {
 
     /// When a transition of this clock fires. `rank` is its place in the order of ties.
     pub fn due(&self, id: ClockId, enabled: Expr, rank: u32, layout: &Layout) -> Expr {
-        let Some(place) = &self.places[id.index()] else { return NEVER.into() };
+        let Some(place) = &self.places[id.index()] else {
+            return NEVER.into();
+        };
         let (deadline, now) = (time(place.deadline), layout.now());
         let running = match self.turn {
             _ if !place.is_reset => true.into(),
@@ -91,10 +112,23 @@ impl Clocks {
     }
 
     /// Keeps in a leaf when a transition of this clock fires.
-    pub fn add_leaf(&mut self, id: ClockId, enabled: Expr, leaf: u32, layout: &Layout, cache: &mut Cache) {
-        self.places[id.index()].iter_mut().for_each(|place| place.leaves.push(leaf));
+    pub fn add_leaf(
+        &mut self,
+        id: ClockId,
+        enabled: Expr,
+        leaf: u32,
+        layout: &Layout,
+        cache: &mut Cache,
+    ) {
+        self.places[id.index()]
+            .iter_mut()
+            .for_each(|place| place.leaves.push(leaf));
         self.leaves.push((leaf, id));
-        cache.add(leaf, self.due(id, enabled, leaf, layout), &[layout.now, self.turn.unwrap_or(layout.now)]);
+        cache.add(
+            leaf,
+            self.due(id, enabled, leaf, layout),
+            &[layout.now, self.turn.unwrap_or(layout.now)],
+        );
     }
 
     /// The clocks' slots at the start of a path, before the cells follow.
@@ -102,7 +136,10 @@ impl Clocks {
         let (mut slots, mut draws) = (Vec::new(), RESET_DRAWS..);
         for place in self.places.iter().flatten() {
             let delay = || place.distribution.delay(|_| draws.next().unwrap_or(0));
-            slots.push((place.deadline, place.is_reset.then(delay).unwrap_or(NEVER.into())));
+            slots.push((
+                place.deadline,
+                place.is_reset.then(delay).unwrap_or(NEVER.into()),
+            ));
             slots.extend(place.left.map(|left| (left, NEVER.into())));
         }
         slots.extend(self.turn.map(|turn| (turn + 1, NEVER.into())));
@@ -116,22 +153,45 @@ impl Clocks {
 
     /// What a transition does to the clocks.
     pub fn effects(&self, transition: &Transition, rank: u32, layout: &Layout) -> Vec<(u32, Expr)> {
-        let fired = if let Trigger::Clock(id) = transition.trigger { Some(id) } else { None };
+        let fired = if let Trigger::Clock(id) = transition.trigger {
+            Some(id)
+        } else {
+            None
+        };
         let mut effects = Vec::new();
         if let Some(id) = fired {
-            effects.extend(self.places[id.index()].iter().map(|place| (place.deadline, NEVER.into())));
+            effects.extend(
+                self.places[id.index()]
+                    .iter()
+                    .map(|place| (place.deadline, NEVER.into())),
+            );
             if let Some(turn) = self.turn {
                 // A clock that resumes with nothing left fires out of turn, which must not revive those that lapsed.
                 let so_far = time(turn + 1).equals(layout.now()).choose(time(turn), 0.0);
-                effects.extend([(turn, so_far.max(f64::from(rank))), (turn + 1, layout.now())]);
+                effects.extend([
+                    (turn, so_far.max(f64::from(rank))),
+                    (turn + 1, layout.now()),
+                ]);
             }
         }
         let mut draws = RESET_DRAWS..;
         for (id, condition) in &transition.resets {
-            let Some(place) = &self.places[id.index()] else { continue };
-            let (condition, delay) = (condition.unchecked(), place.distribution.delay(|_| draws.next().unwrap_or(0)));
-            let otherwise = if fired == Some(*id) { NEVER.into() } else { time(place.deadline) };
-            effects.push((place.deadline, condition.choose(layout.now() + &delay, otherwise)));
+            let Some(place) = &self.places[id.index()] else {
+                continue;
+            };
+            let (condition, delay) = (
+                condition.unchecked(),
+                place.distribution.delay(|_| draws.next().unwrap_or(0)),
+            );
+            let otherwise = if fired == Some(*id) {
+                NEVER.into()
+            } else {
+                time(place.deadline)
+            };
+            effects.push((
+                place.deadline,
+                condition.choose(layout.now() + &delay, otherwise),
+            ));
             effects.push((place.length, condition.choose(delay, time(place.length))));
         }
         effects
@@ -140,11 +200,20 @@ impl Clocks {
     /// Sets the clocks of a frame as at the start, but for the drawing.
     pub fn clear(&self, frame: &mut [f64]) {
         for place in self.places.iter().flatten() {
-            frame[place.deadline as usize] = if place.is_reset { frame[self.now as usize] + 1.0 } else { NEVER };
+            frame[place.deadline as usize] = if place.is_reset {
+                frame[self.now as usize] + 1.0
+            } else {
+                NEVER
+            };
             frame[place.length as usize] = 1.0;
-            place.left.iter().for_each(|&left| frame[left as usize] = NEVER);
+            place
+                .left
+                .iter()
+                .for_each(|&left| frame[left as usize] = NEVER);
         }
-        self.turn.iter().for_each(|&turn| frame[turn as usize + 1] = NEVER);
+        self.turn
+            .iter()
+            .for_each(|&turn| frame[turn as usize + 1] = NEVER);
     }
 
     /// The time until a clock expires, if it is running.
@@ -155,13 +224,17 @@ impl Clocks {
 
     /// The whole delay that was last drawn for a clock, if it is running.
     pub fn length(&self, frame: &[f64], id: ClockId) -> Option<f64> {
-        self.delay(frame, id).and(self.places[id.index()].as_ref()).map(|place| frame[place.length as usize])
+        self.delay(frame, id)
+            .and(self.places[id.index()].as_ref())
+            .map(|place| frame[place.length as usize])
     }
 
     /// Starts a running clock anew. The trees above it must then be rebuilt.
     pub fn set_delay(&self, frame: &mut [f64], id: ClockId, delay: f64) {
         let deadline = frame[self.now as usize] + delay;
-        self.places[id.index()].iter().for_each(|place| place.set(frame, delay, deadline));
+        self.places[id.index()]
+            .iter()
+            .for_each(|place| place.set(frame, delay, deadline));
     }
 
     /// Draws clocks again: from now if `afresh`, and otherwise given their age. Where leaves tell, only the clocks that
@@ -169,11 +242,16 @@ impl Clocks {
     pub fn draw(&self, frame: &mut [f64], afresh: bool, stream: &mut Stream) {
         let mut drawn = 0;
         if afresh || self.leaves.is_empty() {
-            self.places.iter().flatten().for_each(|place| drawn += place.draw(frame, self.now, afresh, stream));
+            self.places
+                .iter()
+                .flatten()
+                .for_each(|place| drawn += place.draw(frame, self.now, afresh, stream));
         } else {
             for &(leaf, id) in &self.leaves {
                 if frame[leaf as usize] != NEVER {
-                    drawn += self.places[id.index()].as_ref().map_or(0, |it| it.draw(frame, self.now, false, stream));
+                    drawn += self.places[id.index()]
+                        .as_ref()
+                        .map_or(0, |it| it.draw(frame, self.now, false, stream));
                 }
             }
         }
@@ -189,8 +267,14 @@ impl Place {
         if deadline == NEVER || !afresh && (deadline <= now || self.is_fixed()) {
             return 0;
         }
-        let age = if afresh { 0.0 } else { (frame[self.length as usize] - (deadline - now)).max(0.0) };
-        let Some(length) = stream.delay_beyond(self.distribution, age) else { return 0 };
+        let age = if afresh {
+            0.0
+        } else {
+            (frame[self.length as usize] - (deadline - now)).max(0.0)
+        };
+        let Some(length) = stream.delay_beyond(self.distribution, age) else {
+            return 0;
+        };
         self.set(frame, length, now + (length - age).max(0.0));
         1
     }
@@ -215,14 +299,29 @@ impl Place {
         let (stopped, left) = (deadline.equals(NEVER), self.left.map_or(NEVER.into(), time));
         let delay = self.distribution.delay(|_| CLOCK_DRAWS + id.0);
         let fresh = left.equals(NEVER);
-        cache.add(self.length, (guard & &stopped & &fresh).choose(&delay, time(self.length)), &ignored);
+        cache.add(
+            self.length,
+            (guard & &stopped & &fresh).choose(&delay, time(self.length)),
+            &ignored,
+        );
         let Some(left_slot) = self.left else {
-            return cache.add(self.deadline, guard.choose(stopped.choose(now + delay, deadline), NEVER), &ignored);
+            return cache.add(
+                self.deadline,
+                guard.choose(stopped.choose(now + delay, deadline), NEVER),
+                &ignored,
+            );
         };
-        cache.add(left_slot, (guard | &stopped).choose(&left, &deadline - &now), &ignored);
+        cache.add(
+            left_slot,
+            (guard | &stopped).choose(&left, &deadline - &now),
+            &ignored,
+        );
         cache.add(
             self.deadline,
-            guard.choose(stopped.choose(now + fresh.choose(delay, &left), deadline), NEVER),
+            guard.choose(
+                stopped.choose(now + fresh.choose(delay, &left), deadline),
+                NEVER,
+            ),
             &ignored,
         );
         cache.add(left_slot, guard.choose(NEVER, left), &ignored);

@@ -79,7 +79,10 @@ pub struct Code {
 }
 
 fn failure(cause: impl std::fmt::Display) -> Diagnostic {
-    Diagnostic::new(NO_NATIVE_CODE, format!("the model cannot be compiled to native code: {cause}"))
+    Diagnostic::new(
+        NO_NATIVE_CODE,
+        format!("the model cannot be compiled to native code: {cause}"),
+    )
 }
 
 pub(super) fn configure(target: isa::Builder) -> Result<OwnedTargetIsa, Diagnostic> {
@@ -96,13 +99,20 @@ pub(super) fn configure(target: isa::Builder) -> Result<OwnedTargetIsa, Diagnost
     ] {
         flags.set(name, value).map_err(failure)?;
     }
-    let isa = target.finish(settings::Flags::new(flags)).map_err(failure)?;
-    if isa.pointer_bits() == 64 { Ok(isa) } else { Err(failure("a 64-bit processor is needed")) }
+    let isa = target
+        .finish(settings::Flags::new(flags))
+        .map_err(failure)?;
+    if isa.pointer_bits() == 64 {
+        Ok(isa)
+    } else {
+        Err(failure("a 64-bit processor is needed"))
+    }
 }
 
 fn host() -> Result<OwnedTargetIsa, Diagnostic> {
     static HOST: OnceLock<Result<OwnedTargetIsa, Diagnostic>> = OnceLock::new();
-    HOST.get_or_init(|| configure(cranelift_native::builder().map_err(failure)?)).clone()
+    HOST.get_or_init(|| configure(cranelift_native::builder().map_err(failure)?))
+        .clone()
 }
 
 impl Design {
@@ -110,28 +120,44 @@ impl Design {
         let isa = host()?;
         let mut context = Context::new();
         let pool = emit(&self, &*isa, &mut context.func);
-        meter::charge(WORK_FOR_A_MODULE + WORK_FOR_AN_INSTRUCTION * context.func.dfg.num_insts() as f64);
+        meter::charge(
+            WORK_FOR_A_MODULE + WORK_FOR_AN_INSTRUCTION * context.func.dfg.num_insts() as f64,
+        );
         let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
-        let id = module.declare_anonymous_function(&context.func.signature).map_err(failure)?;
+        let id = module
+            .declare_anonymous_function(&context.func.signature)
+            .map_err(failure)?;
         module.define_function(id, &mut context).map_err(failure)?;
         module.finalize_definitions().map_err(failure)?;
         // SAFETY: `emit` gave the function this signature, with the platform's calling convention.
-        let entry = unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(id)) };
-        Ok(Code { entry, pool, design: self, module: Mutex::new(Some(module)) })
+        let entry =
+            unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(id)) };
+        Ok(Code {
+            entry,
+            pool,
+            design: self,
+            module: Mutex::new(Some(module)),
+        })
     }
 
     pub fn listing(&self, listing: Listing) -> Result<String, Diagnostic> {
         self.listing_for(&host()?, listing)
     }
 
-    pub(super) fn listing_for(&self, isa: &OwnedTargetIsa, listing: Listing) -> Result<String, Diagnostic> {
+    pub(super) fn listing_for(
+        &self,
+        isa: &OwnedTargetIsa,
+        listing: Listing,
+    ) -> Result<String, Diagnostic> {
         let mut context = Context::new();
         emit(self, &**isa, &mut context.func);
         if listing == Listing::Clif {
             return Ok(context.func.display().to_string());
         }
         context.set_disasm(true);
-        let compiled = context.compile(&**isa, &mut ControlPlane::default()).map_err(|error| failure(error.inner))?;
+        let compiled = context
+            .compile(&**isa, &mut ControlPlane::default())
+            .map_err(|error| failure(error.inner))?;
         Ok(compiled.vcode.clone().unwrap_or_default())
     }
 }

@@ -14,7 +14,9 @@ use super::program::Program;
 use super::shifts::Shifts;
 use super::upkeep::Upkeep;
 use crate::model::fault::{OUT_OF_RANGE, OVERFLOW};
-use crate::model::{Binary, Bounds, Expr, Input, Kind, Rewriter, Table, Transition, Trigger, VariableId, Variate};
+use crate::model::{
+    Binary, Bounds, Expr, Input, Kind, Rewriter, Table, Transition, Trigger, VariableId, Variate,
+};
 
 /// One step, in terms of the slots before it. None of the expressions has checks.
 struct Step {
@@ -46,7 +48,8 @@ impl Selection {
     }
 
     fn tabulated(&self, constants: Option<Vec<f64>>) -> Option<Expr> {
-        let constants = constants.filter(|constants| Self::changes(constants) >= self.table_from)?;
+        let constants =
+            constants.filter(|constants| Self::changes(constants) >= self.table_from)?;
         Some(Expr::lookup(&Table::new(constants), self.position()))
     }
 
@@ -56,12 +59,17 @@ impl Selection {
 
     /// The chosen transition's value.
     fn pick(&self, values: &[Expr]) -> Expr {
-        self.tabulated(values.iter().map(Expr::as_constant).collect()).unwrap_or_else(|| {
-            let changes = values.windows(2).zip(&self.passed).filter(|(pair, _)| pair[0] != pair[1]);
-            changes.fold(values.first().cloned().unwrap_or(0.0.into()), |before, (pair, passed)| {
-                passed.choose(&pair[1], before)
+        self.tabulated(values.iter().map(Expr::as_constant).collect())
+            .unwrap_or_else(|| {
+                let changes = values
+                    .windows(2)
+                    .zip(&self.passed)
+                    .filter(|(pair, _)| pair[0] != pair[1]);
+                changes.fold(
+                    values.first().cloned().unwrap_or(0.0.into()),
+                    |before, (pair, passed)| passed.choose(&pair[1], before),
+                )
             })
-        })
     }
 }
 
@@ -69,36 +77,66 @@ impl Selection {
 /// costs one comparison for each variable instead of one for each update.
 fn defer_range_checks(transitions: &mut [Transition]) -> Expr {
     let mut sides: BTreeMap<VariableId, [Option<f64>; 2]> = BTreeMap::new();
-    for (id, update) in transitions.iter_mut().flat_map(|transition| &mut transition.updates) {
-        let Kind::Require(fault, [condition, value]) = update.kind() else { continue };
+    for (id, update) in transitions
+        .iter_mut()
+        .flat_map(|transition| &mut transition.updates)
+    {
+        let Kind::Require(fault, [condition, value]) = update.kind() else {
+            continue;
+        };
         let side = |test: &Expr| match test.kind() {
-            Kind::Binary(Binary::AtMost, [low, same]) if same == value => Some((0, low.as_constant()?)),
-            Kind::Binary(Binary::AtMost, [same, high]) if same == value => Some((1, high.as_constant()?)),
+            Kind::Binary(Binary::AtMost, [low, same]) if same == value => {
+                Some((0, low.as_constant()?))
+            }
+            Kind::Binary(Binary::AtMost, [same, high]) if same == value => {
+                Some((1, high.as_constant()?))
+            }
             _ => None,
         };
         let tests: Option<Vec<_>> = condition.terms(Binary::And).iter().map(side).collect();
         // An overflow check inside the update has other limits than the variable's own range.
         let agrees = |tests: &Vec<(usize, f64)>| {
-            tests
-                .iter()
-                .all(|&(side, limit)| sides.get(id).and_then(|known| known[side]).is_none_or(|known| known == limit))
+            tests.iter().all(|&(side, limit)| {
+                sides
+                    .get(id)
+                    .and_then(|known| known[side])
+                    .is_none_or(|known| known == limit)
+            })
         };
         if let Some(tests) = tests.filter(|tests| {
-            [OUT_OF_RANGE, OVERFLOW].contains(&fault.code) && !value.bounds().may_be_nan && agrees(tests)
+            [OUT_OF_RANGE, OVERFLOW].contains(&fault.code)
+                && !value.bounds().may_be_nan
+                && agrees(tests)
         }) {
-            tests.into_iter().for_each(|(side, limit)| sides.entry(*id).or_default()[side] = Some(limit));
+            tests
+                .into_iter()
+                .for_each(|(side, limit)| sides.entry(*id).or_default()[side] = Some(limit));
             *update = value.clone();
         }
     }
     let mut by_limit: BTreeMap<(usize, u64), Vec<Expr>> = BTreeMap::new();
     for (id, limits) in sides {
-        for (side, limit) in limits.into_iter().enumerate().filter_map(|(side, limit)| Some((side, limit?))) {
-            by_limit.entry((side, limit.to_bits())).or_default().push(slot(id.0, Bounds::real(f64::MIN, f64::MAX)));
+        for (side, limit) in limits
+            .into_iter()
+            .enumerate()
+            .filter_map(|(side, limit)| Some((side, limit?)))
+        {
+            by_limit
+                .entry((side, limit.to_bits()))
+                .or_default()
+                .push(slot(id.0, Bounds::real(f64::MIN, f64::MAX)));
         }
     }
     Expr::any(by_limit.into_iter().filter_map(|((side, limit), values)| {
-        let (extreme, limit) = (Expr::balanced([Binary::Min, Binary::Max][side], values)?, f64::from_bits(limit));
-        Some(if side == 0 { extreme.less(limit) } else { extreme.greater(limit) })
+        let (extreme, limit) = (
+            Expr::balanced([Binary::Min, Binary::Max][side], values)?,
+            f64::from_bits(limit),
+        );
+        Some(if side == 0 {
+            extreme.less(limit)
+        } else {
+            extreme.greater(limit)
+        })
     }))
 }
 
@@ -112,15 +150,24 @@ impl Step {
         };
         let mut order: Vec<(usize, &Transition)> = program.transitions.iter().enumerate().collect();
         order.sort_by_key(|(_, transition)| rank(transition));
-        let (weighted, timers) = order.split_at(order.partition_point(|(_, transition)| rank(transition) == 0));
+        let (weighted, timers) =
+            order.split_at(order.partition_point(|(_, transition)| rank(transition) == 0));
 
-        let weights: Vec<Expr> =
-            weighted.iter().map(|(_, t)| t.allowed.choose(without_idle_guards(&t.weight), 0.0)).collect();
+        let weights: Vec<Expr> = weighted
+            .iter()
+            .map(|(_, t)| t.allowed.choose(without_idle_guards(&t.weight), 0.0))
+            .collect();
         // Beside clocks, times count from the start, which keeps ties exact.
-        let origin = if clocks.exist() { now.clone() } else { 0.0.into() };
+        let origin = if clocks.exist() {
+            now.clone()
+        } else {
+            0.0.into()
+        };
         let mut faults: Vec<Expr> = weights.iter().map(Expr::fails).collect();
         let delay = |(position, (_, timer)): (u32, &(usize, &Transition))| match &timer.trigger {
-            Trigger::Timer(delay) => timer.jump_weight().choose(&origin + Expr::from(0.0).max(delay), f64::INFINITY),
+            Trigger::Timer(delay) => timer
+                .jump_weight()
+                .choose(&origin + Expr::from(0.0).max(delay), f64::INFINITY),
             Trigger::Clock(clock) => {
                 faults.push(timer.allowed.unchecked() & timer.weight.fails());
                 clocks.due(*clock, timer.weight.unchecked(), position, layout)
@@ -129,8 +176,12 @@ impl Step {
         };
         let delays: Vec<Expr> = (weighted.len() as u32..).zip(timers).map(delay).collect();
         faults.extend(delays.iter().map(Expr::fails));
-        let vanishing =
-            Expr::any(weighted.iter().filter(|(_, t)| t.is_instant()).map(|(_, t)| t.weight.unchecked().greater(0.0)));
+        let vanishing = Expr::any(
+            weighted
+                .iter()
+                .filter(|(_, t)| t.is_instant())
+                .map(|(_, t)| t.weight.unchecked().greater(0.0)),
+        );
         let mut sums: Vec<Expr> = Vec::new();
         for chunk in weights.chunks(4) {
             let before = sums.last().cloned().unwrap_or(0.0.into());
@@ -139,17 +190,32 @@ impl Step {
                 Some(&before + &*sum)
             }));
         }
-        let soonest = prefixes(Binary::Min, &delays.iter().map(Expr::unchecked).collect::<Vec<_>>());
+        let soonest = prefixes(
+            Binary::Min,
+            &delays.iter().map(Expr::unchecked).collect::<Vec<_>>(),
+        );
         let total = sums.last().cloned().unwrap_or(0.0.into());
-        let moment = Moment::new(program, total, &vanishing, soonest.last().map(|time| time - &origin));
+        let moment = Moment::new(
+            program,
+            total,
+            &vanishing,
+            soonest.last().map(|time| time - &origin),
+        );
         faults.push(moment.overflows());
 
         let point = draw(Variate::Uniform, 0) * &moment.total;
-        let mut passed: Vec<Expr> = sums.iter().map(|sum| sum.at_most(&point) | &moment.by_deadline).collect();
+        let mut passed: Vec<Expr> = sums
+            .iter()
+            .map(|sum| sum.at_most(&point) | &moment.by_deadline)
+            .collect();
         if let Some(last) = passed.last_mut() {
             *last = moment.by_deadline.clone();
         }
-        passed.extend(soonest.iter().map(|delay| &moment.by_deadline & delay.greater(&soonest[soonest.len() - 1])));
+        passed.extend(
+            soonest
+                .iter()
+                .map(|delay| &moment.by_deadline & delay.greater(&soonest[soonest.len() - 1])),
+        );
         passed.pop();
         let selection = Selection { passed, table_from };
         let pick = |value: &dyn Fn(&Transition) -> Expr| {
@@ -157,12 +223,19 @@ impl Step {
         };
         let chosen = match timers {
             [] => selection.position(),
-            _ => selection.pick(&order.iter().map(|(index, _)| Expr::from(*index as f64)).collect::<Vec<_>>()),
+            _ => selection.pick(
+                &order
+                    .iter()
+                    .map(|(index, _)| Expr::from(*index as f64))
+                    .collect::<Vec<_>>(),
+            ),
         };
 
         let mut observed = Rewriter::new(|part: &Expr| match part.kind() {
             Kind::Input(Input::Chosen) => Some(chosen.clone()),
-            Kind::Input(Input::Payload(index)) => Some(pick(&|transition| transition.payload(*index))),
+            Kind::Input(Input::Payload(index)) => {
+                Some(pick(&|transition| transition.payload(*index)))
+            }
             Kind::Input(input) => moment.input(*input),
             _ => (!part.has_inputs()).then(|| part.clone()),
         });
@@ -174,41 +247,64 @@ impl Step {
             _ if flows.is_empty() => Some(part.clone()),
             id => flows.get(&id?).map(Expr::unchecked),
         });
-        let mut values: BTreeMap<VariableId, Vec<Expr>> =
-            flows.keys().map(|&id| (id, vec![model.read(id); order.len().max(1)])).collect();
+        let mut values: BTreeMap<VariableId, Vec<Expr>> = flows
+            .keys()
+            .map(|&id| (id, vec![model.read(id); order.len().max(1)]))
+            .collect();
         for (position, (_, transition)) in order.iter().enumerate() {
             for (id, value) in &transition.updates {
-                values.entry(*id).or_insert_with(|| vec![model.read(*id); order.len()])[position] = value.unchecked();
+                values
+                    .entry(*id)
+                    .or_insert_with(|| vec![model.read(*id); order.len()])[position] =
+                    value.unchecked();
             }
         }
         let (mut next, mut all_offsets): (Vec<(u32, Expr)>, _) = (Vec::new(), Vec::new());
         for (id, values) in values {
             let values: Vec<Expr> = values.iter().map(|value| flowed.apply(value)).collect();
-            let offsets: Option<Vec<f64>> =
-                values.iter().map(|value| value.offset_from(id).filter(|_| value.bounds().whole)).collect();
+            let offsets: Option<Vec<f64>> = values
+                .iter()
+                .map(|value| value.offset_from(id).filter(|_| value.bounds().whole))
+                .collect();
             all_offsets.extend(offsets.clone().map(|offsets| (id.0, offsets)));
             next.push((
                 id.0,
-                selection.tabulated(offsets).map_or_else(|| selection.pick(&values), |offset| model.read(id) + offset),
+                selection
+                    .tabulated(offsets)
+                    .map_or_else(|| selection.pick(&values), |offset| model.read(id) + offset),
             ));
         }
 
         let done = observed.apply(&observer.done);
-        let outputs: Vec<Expr> = observer.outputs.iter().map(|output| observed.apply(output)).collect();
-        let registers: Vec<Expr> = observer.registers.iter().map(|register| observed.apply(&register.next)).collect();
+        let outputs: Vec<Expr> = observer
+            .outputs
+            .iter()
+            .map(|output| observed.apply(output))
+            .collect();
+        let registers: Vec<Expr> = observer
+            .registers
+            .iter()
+            .map(|register| observed.apply(&register.next))
+            .collect();
         next.extend((layout.registers..).zip(registers.iter().map(Expr::unchecked)));
         if let Some(soonest) = soonest.last().filter(|_| clocks.exist()) {
             let later = moment.time_after(&now, soonest);
             let mut effects: BTreeMap<u32, Vec<Expr>> = BTreeMap::new();
             for (position, (_, transition)) in order.iter().enumerate() {
                 for (number, value) in clocks.effects(transition, position as u32, layout) {
-                    effects.entry(number).or_insert_with(|| vec![time(number); order.len()])[position] = value;
+                    effects
+                        .entry(number)
+                        .or_insert_with(|| vec![time(number); order.len()])[position] = value;
                 }
             }
             let flowing = flows.iter().map(|(id, flow)| (id.0, flow.unchecked()));
-            let at_that_time: BTreeMap<u32, Expr> = flowing.chain([(layout.now, later.clone())]).collect();
+            let at_that_time: BTreeMap<u32, Expr> =
+                flowing.chain([(layout.now, later.clone())]).collect();
             for (number, values) in effects {
-                let values: Vec<Expr> = values.iter().map(|value| Cache::after(value, &at_that_time)).collect();
+                let values: Vec<Expr> = values
+                    .iter()
+                    .map(|value| Cache::after(value, &at_that_time))
+                    .collect();
                 next.push((number, selection.pick(&values)));
             }
             next.push((layout.now, later));
@@ -219,8 +315,12 @@ impl Step {
             next.push(count);
             faults.push(endless);
         }
-        let firing =
-            selection.pick(&order.iter().map(|(_, transition)| flowed.apply(&transition.fails())).collect::<Vec<_>>());
+        let firing = selection.pick(
+            &order
+                .iter()
+                .map(|(_, transition)| flowed.apply(&transition.fails()))
+                .collect::<Vec<_>>(),
+        );
         let going_on = firing | Expr::any(registers.iter().chain(flows.values()).map(Expr::fails));
         faults.push(done.fails());
         let done = done.unchecked() | &moment.stuck;
@@ -246,7 +346,14 @@ pub fn design(program: &Program<'_>, layout: &mut Layout, seat: Option<Seat>) ->
         Some(seat) => for_batches(program, layout, &clocks, &cache, seat),
         None => for_walks(program, layout, &clocks, &cache),
     };
-    (design, Upkeep { cells: cache.cells, trees: Vec::new(), clocks })
+    (
+        design,
+        Upkeep {
+            cells: cache.cells,
+            trees: Vec::new(),
+            clocks,
+        },
+    )
 }
 
 /// One path at a time.
@@ -271,11 +378,22 @@ fn for_walks(program: &Program<'_>, layout: &Layout, clocks: &Clocks, cache: &Ca
     end.leave_if(&step.fault, Target::Exit(Status::Fault));
     end.assign(&(layout.outputs..).zip(step.outputs).collect::<Vec<_>>());
     let routines = vec![main, end.finish(Target::Exit(Status::Done))];
-    Design { lanes: 1, routines, resources, ..Design::default() }
+    Design {
+        lanes: 1,
+        routines,
+        resources,
+        ..Design::default()
+    }
 }
 
 /// Many paths, each starting in the lane that the last one left. A row of results has the outputs and then the steps.
-fn for_batches(program: &Program<'_>, layout: &Layout, clocks: &Clocks, cache: &Cache, seat: Seat) -> Design {
+fn for_batches(
+    program: &Program<'_>,
+    layout: &Layout,
+    clocks: &Clocks,
+    cache: &Cache,
+    seat: Seat,
+) -> Design {
     let mut program = program.clone();
     let out_of_range = defer_range_checks(&mut program.transitions);
     let mut step = Step::new(&program, layout, clocks, 3);
@@ -284,16 +402,24 @@ fn for_batches(program: &Program<'_>, layout: &Layout, clocks: &Clocks, cache: &
     // The cells need the new values at once.
     let shifts = Shifts::new(&step.offsets, 16).filter(|_| cache.cells.is_empty());
     for (number, next) in &mut step.next {
-        if shifts.as_ref().is_some_and(|shifts| shifts.slots.contains(number)) {
+        if shifts
+            .as_ref()
+            .is_some_and(|shifts| shifts.slots.contains(number))
+        {
             *next = slot(*number, Bounds::ANY);
         }
     }
     let assign = |writer: &mut Writer<'_>, next: Vec<(u32, Expr)>, ended: &Expr| {
-        let row = shifts.as_ref().map(|shifts| shifts.row(writer, &step.position, ended));
+        let row = shifts
+            .as_ref()
+            .map(|shifts| shifts.row(writer, &step.position, ended));
         let mut next = cache.with_all(next);
         next.retain(|(number, _)| !clocks.is_length(*number));
         writer.assign(&next);
-        shifts.iter().zip(row).for_each(|(shifts, row)| shifts.apply(writer, row));
+        shifts
+            .iter()
+            .zip(row)
+            .for_each(|(shifts, row)| shifts.apply(writer, row));
     };
     let mut resources = Resources::default();
     let mut routines = Vec::new();
@@ -316,10 +442,23 @@ fn for_batches(program: &Program<'_>, layout: &Layout, clocks: &Clocks, cache: &
     routines.iter().for_each(|plain| full.redo(plain));
     full.leave_if(&fault, Target::Exit(Status::Fault));
     let mut record = vec![full.mask(&step.done), Arg::Slot(seat.row)];
-    record.extend(step.outputs.iter().chain([&age]).map(|output| full.number(output)));
+    record.extend(
+        step.outputs
+            .iter()
+            .chain([&age])
+            .map(|output| full.number(output)),
+    );
     full.push(Opcode::Record, record);
-    let next = next.iter().map(|(slot, next)| (*slot, step.done.choose(&start[*slot as usize], next)));
+    let next = next
+        .iter()
+        .map(|(slot, next)| (*slot, step.done.choose(&start[*slot as usize], next)));
     assign(&mut full, next.collect(), &step.done);
     routines.push(full.finish(Target::StageEnd(0)));
-    Design { lanes: 2, interleaved_slots: Some(layout.size as usize), routines, resources, ..Design::default() }
+    Design {
+        lanes: 2,
+        interleaved_slots: Some(layout.size as usize),
+        routines,
+        resources,
+        ..Design::default()
+    }
 }

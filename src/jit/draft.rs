@@ -52,8 +52,14 @@ impl Draft {
         let layout = Layout::new(program);
         let program = &layout.place(program);
         let is_restless = program.observer.is_restless && program.model.clocks.is_empty();
-        let form = Form { is_dense: form.is_dense.or(is_restless.then_some(true)), ..form };
-        if !form.is_dense.unwrap_or(program.transitions.len() <= MOST_DENSE) {
+        let form = Form {
+            is_dense: form.is_dense.or(is_restless.then_some(true)),
+            ..form
+        };
+        if !form
+            .is_dense
+            .unwrap_or(program.transitions.len() <= MOST_DENSE)
+        {
             return Self::sparse(program, layout, form, stop);
         }
         let dense = Self::dense(program, layout.clone(), form);
@@ -61,28 +67,70 @@ impl Draft {
             return Ok(dense);
         }
         let sparse = Self::sparse(program, layout, form, stop)?;
-        Ok(if sparse.nanoseconds < dense.nanoseconds { sparse } else { dense })
+        Ok(if sparse.nanoseconds < dense.nanoseconds {
+            sparse
+        } else {
+            dense
+        })
     }
 
     fn dense(program: &Program<'_>, mut layout: Layout, form: Form) -> Self {
-        let seat = form.for_batches.then(|| Seat { row: layout.add(1), age: layout.add(1), ended: None });
+        let seat = form.for_batches.then(|| Seat {
+            row: layout.add(1),
+            age: layout.add(1),
+            ended: None,
+        });
         let (design, upkeep) = dense::design(program, &mut layout, seat);
         // A lone path waits for its own results.
         let latency = if form.for_batches { 0.0 } else { 6.0 };
-        Self { nanoseconds: latency + nanoseconds(&design.routines[0], design.lanes), design, layout, upkeep, seat }
+        Self {
+            nanoseconds: latency + nanoseconds(&design.routines[0], design.lanes),
+            design,
+            layout,
+            upkeep,
+            seat,
+        }
     }
 
-    fn sparse(program: &Program<'_>, mut layout: Layout, form: Form, stop: &Stop) -> Result<Self, Halt> {
-        let seat =
-            form.for_batches.then(|| Seat { row: layout.add(1), age: layout.add(1), ended: Some(layout.add(1)) });
+    fn sparse(
+        program: &Program<'_>,
+        mut layout: Layout,
+        form: Form,
+        stop: &Stop,
+    ) -> Result<Self, Halt> {
+        let seat = form.for_batches.then(|| Seat {
+            row: layout.add(1),
+            age: layout.add(1),
+            ended: Some(layout.add(1)),
+        });
         let (design, upkeep) = sparse::design(program, &mut layout, seat, stop)?;
         let handlers = &design.dispatch.words[..program.transitions.len()];
-        let shapes: Vec<f64> = design.dispatch.shapes.iter().map(|shape| nanoseconds(&shape.ops, 1)).collect();
-        let handler =
-            handlers.iter().map(|&word| shapes[word as u32 as usize]).sum::<f64>() / handlers.len().max(1) as f64;
-        let [head, tail] = [0, 2].map(|routine| nanoseconds(&design.routines[routine], design.lanes));
-        let depth = upkeep.trees.iter().map(|tree| tree.depth()).max().unwrap_or(0);
+        let shapes: Vec<f64> = design
+            .dispatch
+            .shapes
+            .iter()
+            .map(|shape| nanoseconds(&shape.ops, 1))
+            .collect();
+        let handler = handlers
+            .iter()
+            .map(|&word| shapes[word as u32 as usize])
+            .sum::<f64>()
+            / handlers.len().max(1) as f64;
+        let [head, tail] =
+            [0, 2].map(|routine| nanoseconds(&design.routines[routine], design.lanes));
+        let depth = upkeep
+            .trees
+            .iter()
+            .map(|tree| tree.depth())
+            .max()
+            .unwrap_or(0);
         let latency = 8.0 + depth as f64 * if form.for_batches { 7.0 } else { 12.0 };
-        Ok(Self { design, layout, upkeep, seat, nanoseconds: latency + head + handler + tail })
+        Ok(Self {
+            design,
+            layout,
+            upkeep,
+            seat,
+            nanoseconds: latency + head + handler + tail,
+        })
     }
 }

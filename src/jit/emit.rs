@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, F64X2, I32, I64, I64X2};
 use cranelift_codegen::ir::{
-    AbiParam, Block, BlockArg, Function, InstBuilder, JumpTableData, MemFlagsData, Signature, StackSlotData,
-    StackSlotKind, Type, Value,
+    AbiParam, Block, BlockArg, Function, InstBuilder, JumpTableData, MemFlagsData, Signature,
+    StackSlotData, StackSlotKind, Type, Value,
 };
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
@@ -93,14 +93,26 @@ pub fn emit(design: &Design, isa: &dyn TargetIsa, function: &mut Function) -> Po
     let entry = builder.create_block();
     builder.append_block_params_for_function_params(entry);
     builder.switch_to_block(entry);
-    let [first_frame, control, results, constants] = [0, 1, 2, 3].map(|k| builder.block_params(entry)[k]);
+    let [first_frame, control, results, constants] =
+        [0, 1, 2, 3].map(|k| builder.block_params(entry)[k]);
     let mut emitter = Emitter {
         frame: builder.declare_var(I64),
         fuel: builder.declare_var(I64),
         row: builder.declare_var(I64),
-        routines: design.routines.iter().map(|_| builder.create_block()).collect(),
-        shapes: design.dispatch.shapes.iter().map(|_| builder.create_block()).collect(),
-        stage_ends: (0..=design.later_stages.len()).map(|_| builder.create_block()).collect(),
+        routines: design
+            .routines
+            .iter()
+            .map(|_| builder.create_block())
+            .collect(),
+        shapes: design
+            .dispatch
+            .shapes
+            .iter()
+            .map(|_| builder.create_block())
+            .collect(),
+        stage_ends: (0..=design.later_stages.len())
+            .map(|_| builder.create_block())
+            .collect(),
         builder,
         isa,
         design,
@@ -131,8 +143,13 @@ impl Emitter<'_> {
         self.builder.def_var(self.fuel, fuel);
         self.builder.def_var(self.frame, self.first_frame);
         self.builder.ins().jump(self.routines[0], &[]);
-        for (number, (block, ops)) in (0..).zip(self.routines.clone().into_iter().zip(&design.routines)) {
-            let is_by_lane = design.later_stages.iter().any(|stage| stage.routine == number && stage.is_by_lane);
+        for (number, (block, ops)) in
+            (0..).zip(self.routines.clone().into_iter().zip(&design.routines))
+        {
+            let is_by_lane = design
+                .later_stages
+                .iter()
+                .any(|stage| stage.routine == number && stage.is_by_lane);
             self.width = if is_by_lane { 1 } else { design.lanes };
             self.routine(block, ops, &[]);
         }
@@ -155,41 +172,73 @@ impl Emitter<'_> {
         self.builder.switch_to_block(self.stage_ends[number]);
         let stages = &self.design.later_stages;
         if let Some(slots) = self.design.interleaved_slots {
-            let stage = number.checked_sub(1).map_or(Stage { routine: 0, is_by_lane: false }, |later| stages[later]);
-            let (frame, bytes) = (self.builder.use_var(self.frame), (slots * self.design.lanes * 8) as i64);
+            let stage = number.checked_sub(1).map_or(
+                Stage {
+                    routine: 0,
+                    is_by_lane: false,
+                },
+                |later| stages[later],
+            );
+            let (frame, bytes) = (
+                self.builder.use_var(self.frame),
+                (slots * self.design.lanes * 8) as i64,
+            );
             let next = if stage.is_by_lane {
                 let moved = self.builder.ins().bxor(frame, self.first_frame);
                 let is_second = self.builder.ins().band_imm_u(moved, 8);
-                let [same, other] = [8, bytes - 8].map(|ahead| self.builder.ins().iadd_imm_s(frame, ahead));
+                let [same, other] =
+                    [8, bytes - 8].map(|ahead| self.builder.ins().iadd_imm_s(frame, ahead));
                 self.builder.ins().select(is_second, other, same)
             } else {
                 self.builder.ins().iadd_imm_s(frame, bytes)
             };
             self.builder.def_var(self.frame, next);
-            let (end, all_done) = (self.control_word(Control::FRAMES_END), self.builder.create_block());
+            let (end, all_done) = (
+                self.control_word(Control::FRAMES_END),
+                self.builder.create_block(),
+            );
             let more = self.builder.ins().icmp(IntCC::UnsignedLessThan, next, end);
-            self.builder.ins().brif(more, self.routines[stage.routine as usize], &[], all_done, &[]);
+            self.builder.ins().brif(
+                more,
+                self.routines[stage.routine as usize],
+                &[],
+                all_done,
+                &[],
+            );
             self.builder.switch_to_block(all_done);
             self.builder.def_var(self.frame, self.first_frame);
         }
         if let Some(next) = stages.get(number) {
-            self.builder.ins().jump(self.routines[next.routine as usize], &[]);
+            self.builder
+                .ins()
+                .jump(self.routines[next.routine as usize], &[]);
             return;
         }
         // A round always starts with some fuel, so this never borrows from the bit of the last round.
         let fuel = self.builder.use_var(self.fuel);
         let fuel = self.builder.ins().iadd_imm_s(fuel, -1);
         self.builder.def_var(self.fuel, fuel);
-        let (paused, zero) = (self.block(Target::Exit(Status::Paused)), self.builder.ins().iconst(I64, 0));
-        let goes_on = self.builder.ins().icmp(IntCC::SignedGreaterThan, fuel, zero);
-        self.builder.ins().brif(goes_on, self.routines[0], &[], paused, &[]);
+        let (paused, zero) = (
+            self.block(Target::Exit(Status::Paused)),
+            self.builder.ins().iconst(I64, 0),
+        );
+        let goes_on = self
+            .builder
+            .ins()
+            .icmp(IntCC::SignedGreaterThan, fuel, zero);
+        self.builder
+            .ins()
+            .brif(goes_on, self.routines[0], &[], paused, &[]);
     }
 
     fn block(&mut self, target: Target) -> Block {
         match target {
             Target::Routine(routine) | Target::Redo(routine) => self.routines[routine as usize],
             Target::StageEnd(stage) => self.stage_ends[stage as usize],
-            Target::Exit(status) => *self.exits.entry(status as u32).or_insert_with(|| self.builder.create_block()),
+            Target::Exit(status) => *self
+                .exits
+                .entry(status as u32)
+                .or_insert_with(|| self.builder.create_block()),
         }
     }
 
@@ -200,7 +249,16 @@ impl Emitter<'_> {
         self.cursors.clear();
         let mut columns = columns.iter().copied();
         for op in ops {
-            let operand = |arg: &Arg| (*arg, if let Arg::Temp(_) = arg { None } else { columns.next().flatten() });
+            let operand = |arg: &Arg| {
+                (
+                    *arg,
+                    if let Arg::Temp(_) = arg {
+                        None
+                    } else {
+                        columns.next().flatten()
+                    },
+                )
+            };
             let operands: Vec<Operand> = op.args.iter().map(operand).collect();
             let temp = self.operation(op.code, &operands);
             self.temps.push(temp);
@@ -208,11 +266,15 @@ impl Emitter<'_> {
     }
 
     fn control_word(&mut self, position: usize) -> Value {
-        self.builder.ins().load(I64, flags(), self.control, position as i32 * 8)
+        self.builder
+            .ins()
+            .load(I64, flags(), self.control, position as i32 * 8)
     }
 
     fn set_control_word(&mut self, position: usize, value: Value) {
-        self.builder.ins().store(flags(), value, self.control, position as i32 * 8);
+        self.builder
+            .ins()
+            .store(flags(), value, self.control, position as i32 * 8);
     }
 
     /// A column of the handler's row, or the frame's address moved by it.
@@ -221,7 +283,10 @@ impl Emitter<'_> {
             return known;
         }
         let row = self.builder.use_var(self.row);
-        let mut value = self.builder.ins().load(I64, flags(), row, column as i32 * 8);
+        let mut value = self
+            .builder
+            .ins()
+            .load(I64, flags(), row, column as i32 * 8);
         if from_frame {
             let frame = self.builder.use_var(self.frame);
             value = self.builder.ins().iadd(frame, value);
@@ -231,7 +296,9 @@ impl Emitter<'_> {
     }
 
     fn address(&mut self, (arg, column): Operand) -> (Value, i32) {
-        let Arg::Slot(slot) = arg else { unreachable!("only slots have addresses") };
+        let Arg::Slot(slot) = arg else {
+            unreachable!("only slots have addresses")
+        };
         let base = match column {
             Some(column) => self.column(column, true),
             None => self.builder.use_var(self.frame),
@@ -240,7 +307,9 @@ impl Emitter<'_> {
     }
 
     fn word(&mut self, (arg, column): Operand) -> Value {
-        let Arg::Word(word) = arg else { unreachable!("a word was expected") };
+        let Arg::Word(word) = arg else {
+            unreachable!("a word was expected")
+        };
         let word = self.builder.ins().iconst(I64, word as i64);
         column.map_or(word, |column| {
             let difference = self.column(column, false);
@@ -271,7 +340,9 @@ impl Emitter<'_> {
     /// Memory and constants are read at each use: that is free beside an operation, and registers are few.
     fn vector(&mut self, operand: Operand) -> Value {
         match operand {
-            (Arg::Temp(position), _) if let Temp::Vector(value) = self.temps[position as usize] => value,
+            (Arg::Temp(position), _) if let Temp::Vector(value) = self.temps[position as usize] => {
+                value
+            }
             (Arg::Slot(_), _) => {
                 let (base, offset) = self.address(operand);
                 self.load(base, offset)
@@ -285,7 +356,9 @@ impl Emitter<'_> {
                     self.pool.push([bits; 2]);
                     (self.pool.len() as i32 - 1) * 16
                 });
-                self.builder.ins().load(F64X2, flags(), self.constants, offset)
+                self.builder
+                    .ins()
+                    .load(F64X2, flags(), self.constants, offset)
             }
             _ => unreachable!("a vector was expected"),
         }
@@ -313,12 +386,17 @@ impl Emitter<'_> {
 
     fn call(&mut self, function: *const (), arguments: &[Value]) -> Value {
         let mut signature = Signature::new(self.isa.default_call_conv());
-        signature.params =
-            arguments.iter().map(|&value| AbiParam::new(self.builder.func.dfg.value_type(value))).collect();
+        signature.params = arguments
+            .iter()
+            .map(|&value| AbiParam::new(self.builder.func.dfg.value_type(value)))
+            .collect();
         signature.returns = vec![AbiParam::new(F64)];
         let signature = self.builder.import_signature(signature);
         let function = self.builder.ins().iconst(I64, function as i64);
-        let call = self.builder.ins().call_indirect(signature, function, arguments);
+        let call = self
+            .builder
+            .ins()
+            .call_indirect(signature, function, arguments);
         self.builder.inst_results(call)[0]
     }
 
@@ -337,29 +415,58 @@ impl Emitter<'_> {
 
     /// The address of a table. A small one is copied to the constants, where it takes no register.
     fn table(&mut self, operand: Operand) -> (Value, i32) {
-        let small = |address| self.design.resources.table_at(address).filter(|values| values.len() <= LARGEST_POOLED);
-        let (Arg::Word(address), None) = operand else { return (self.word(operand), 0) };
-        let Some(values) = small(address) else { return (self.word(operand), 0) };
+        let small = |address| {
+            self.design
+                .resources
+                .table_at(address)
+                .filter(|values| values.len() <= LARGEST_POOLED)
+        };
+        let (Arg::Word(address), None) = operand else {
+            return (self.word(operand), 0);
+        };
+        let Some(values) = small(address) else {
+            return (self.word(operand), 0);
+        };
         let offset = self.pooled_tables.entry(address).or_insert_with(|| {
             let offset = self.pool.len() as i32 * 16;
-            self.pool.extend(values.chunks(2).map(|pair| [pair[0], pair[pair.len() - 1]].map(f64::to_bits)));
+            self.pool.extend(
+                values
+                    .chunks(2)
+                    .map(|pair| [pair[0], pair[pair.len() - 1]].map(f64::to_bits)),
+            );
             offset
         });
         (self.constants, *offset)
     }
 
     /// Reads the word at `index * stride`, where the stride is a power of two.
-    fn element(&mut self, kind: Type, (base, offset): (Value, i32), index: Value, stride: usize) -> Value {
+    fn element(
+        &mut self,
+        kind: Type,
+        (base, offset): (Value, i32),
+        index: Value,
+        stride: usize,
+    ) -> Value {
         let shift = i64::from((8 * stride).ilog2());
-        let bytes = *self.scaled.entry((index, shift)).or_insert_with(|| self.builder.ins().ishl_imm_u(index, shift));
+        let bytes = *self
+            .scaled
+            .entry((index, shift))
+            .or_insert_with(|| self.builder.ins().ishl_imm_u(index, shift));
         let address = self.builder.ins().iadd(base, bytes);
         self.builder.ins().load(kind, flags(), address, offset)
     }
 
     fn shift(&mut self, operands: &[Operand]) {
-        let (index, places, amounts) = (self.index(operands[0]), self.table(operands[1]), self.table(operands[2]));
+        let (index, places, amounts) = (
+            self.index(operands[0]),
+            self.table(operands[1]),
+            self.table(operands[2]),
+        );
         for (index, lane) in index.into_iter().take(self.width).zip(0..) {
-            let (frame, place) = (self.builder.use_var(self.frame), self.element(I64, places, index, 1));
+            let (frame, place) = (
+                self.builder.use_var(self.frame),
+                self.element(I64, places, index, 1),
+            );
             let address = self.builder.ins().iadd(frame, place);
             let old = self.builder.ins().load(F64, flags(), address, 8 * lane);
             let amount = self.element(F64, amounts, index, 1);
@@ -397,12 +504,17 @@ impl Emitter<'_> {
             Opcode::Put(position) => {
                 let value = self.vector(operands[0]);
                 let value = self.builder.ins().extractlane(value, 0);
-                self.builder.ins().store(flags(), value, self.results, position as i32 * 8);
+                self.builder
+                    .ins()
+                    .store(flags(), value, self.results, position as i32 * 8);
             }
             Opcode::Shift => self.shift(operands),
             Opcode::LastRound => {
                 let fuel = self.builder.use_var(self.fuel);
-                let fuel = self.builder.ins().bor_imm_s(fuel, Control::LAST_ROUND as i64);
+                let fuel = self
+                    .builder
+                    .ins()
+                    .bor_imm_s(fuel, Control::LAST_ROUND as i64);
                 self.builder.def_var(self.fuel, fuel);
             }
             Opcode::Record => self.record(operands),
@@ -423,7 +535,12 @@ impl Emitter<'_> {
                 let (index, (base, offset)) = (self.index(operands[0]), self.address(operands[1]));
                 let stride = usize::from(stride) * self.design.lanes;
                 self.by_lane(|this, lane| {
-                    this.element(F64, (base, offset + 8 * i32::from(lane)), index[usize::from(lane)], stride)
+                    this.element(
+                        F64,
+                        (base, offset + 8 * i32::from(lane)),
+                        index[usize::from(lane)],
+                        stride,
+                    )
                 })
             }
             Opcode::Draw { buffer, .. } => {
@@ -431,26 +548,38 @@ impl Emitter<'_> {
                     Some(&known) => known,
                     None => (self.control_word(Control::CURSORS + buffer as usize), 0),
                 };
-                self.cursors.insert(buffer, (cursor, read + 8 * self.width as i32));
+                self.cursors
+                    .insert(buffer, (cursor, read + 8 * self.width as i32));
                 self.load(cursor, read)
             }
             Opcode::Call => {
-                let arguments: Vec<Value> = operands[1..].iter().map(|&operand| self.vector(operand)).collect();
-                let room = StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * arguments.len() as u32, 3);
+                let arguments: Vec<Value> = operands[1..]
+                    .iter()
+                    .map(|&operand| self.vector(operand))
+                    .collect();
+                let room =
+                    StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * arguments.len() as u32, 3);
                 let room = self.builder.create_sized_stack_slot(room);
                 self.by_lane(|this, lane| {
                     let address = this.builder.ins().stack_addr(I64, room, 0);
                     for (&argument, position) in arguments.iter().zip(0..) {
                         let number = this.builder.ins().extractlane(argument, lane);
-                        this.builder.ins().store(flags(), number, address, position * 8);
+                        this.builder
+                            .ins()
+                            .store(flags(), number, address, position * 8);
                     }
-                    let (function, count) =
-                        (this.word(operands[0]), this.builder.ins().iconst(I64, arguments.len() as i64));
+                    let (function, count) = (
+                        this.word(operands[0]),
+                        this.builder.ins().iconst(I64, arguments.len() as i64),
+                    );
                     this.call(native as *const (), &[function, address, count])
                 })
             }
             _ => {
-                let vectors: Vec<Value> = operands.iter().map(|&operand| self.vector(operand)).collect();
+                let vectors: Vec<Value> = operands
+                    .iter()
+                    .map(|&operand| self.vector(operand))
+                    .collect();
                 self.arithmetic(code, &vectors)
             }
         }
@@ -490,13 +619,22 @@ impl Emitter<'_> {
             Opcode::Blend => self.builder.ins().bitselect(a, b, operands[2]),
             Opcode::AddBits | Opcode::SubBits => {
                 let (a, b) = (self.cast(I64X2, a), self.cast(I64X2, b));
-                let bits =
-                    if code == Opcode::AddBits { self.builder.ins().iadd(a, b) } else { self.builder.ins().isub(a, b) };
+                let bits = if code == Opcode::AddBits {
+                    self.builder.ins().iadd(a, b)
+                } else {
+                    self.builder.ins().isub(a, b)
+                };
                 self.cast(F64X2, bits)
             }
             Opcode::Unary(op) => self.by_lane(|this, lane| {
-                let which = CALLED.iter().position(|&called| called == op).unwrap_or(CALLED.len());
-                let arguments = [this.builder.ins().iconst(I64, which as i64), this.builder.ins().extractlane(a, lane)];
+                let which = CALLED
+                    .iter()
+                    .position(|&called| called == op)
+                    .unwrap_or(CALLED.len());
+                let arguments = [
+                    this.builder.ins().iconst(I64, which as i64),
+                    this.builder.ins().extractlane(a, lane),
+                ];
                 this.call(unary as *const (), &arguments)
             }),
             Opcode::Pow => self.by_lane(|this, lane| {
@@ -531,9 +669,15 @@ impl Emitter<'_> {
     fn record(&mut self, operands: &[Operand]) {
         let done = self.high_bits(operands[0]);
         let done = self.builder.ins().uextend(I64, done);
-        let values: Vec<Value> = operands[2..].iter().map(|&operand| self.vector(operand)).collect();
+        let values: Vec<Value> = operands[2..]
+            .iter()
+            .map(|&operand| self.vector(operand))
+            .collect();
         let (base, offset) = self.address(operands[1]);
-        let (mut next, spare) = (self.control_word(Control::NEXT_ROW), self.control_word(Control::SPARE_ROW));
+        let (mut next, spare) = (
+            self.control_word(Control::NEXT_ROW),
+            self.control_word(Control::SPARE_ROW),
+        );
         for lane in 0..self.design.lanes as u8 {
             let place = offset + 8 * i32::from(lane);
             let own = self.builder.ins().load(I64, flags(), base, place);
@@ -555,20 +699,31 @@ impl Emitter<'_> {
     fn dispatch(&mut self, first: u32, index: Operand) {
         self.commit_draws();
         let [index, _] = self.index(index);
-        let words = self.builder.ins().iconst(I64, self.design.dispatch.words.as_ptr() as i64);
+        let words = self
+            .builder
+            .ins()
+            .iconst(I64, self.design.dispatch.words.as_ptr() as i64);
         let bytes = self.builder.ins().ishl_imm_u(index, 3);
         let entry = self.builder.ins().iadd(words, bytes);
-        let entry = self.builder.ins().load(I64, flags(), entry, first as i32 * 8);
+        let entry = self
+            .builder
+            .ins()
+            .load(I64, flags(), entry, first as i32 * 8);
         let row = self.builder.ins().ushr_imm_u(entry, 32);
         let row = self.builder.ins().ishl_imm_u(row, 3);
         let row = self.builder.ins().iadd(words, row);
         self.builder.def_var(self.row, row);
         let shape = self.builder.ins().ireduce(I32, entry);
         let no_arguments: [BlockArg; 0] = [];
-        let calls: Vec<_> =
-            self.shapes.iter().map(|&block| self.builder.func.dfg.block_call(block, &no_arguments)).collect();
-        let table =
-            self.builder.create_jump_table(JumpTableData::new(calls[calls.len() - 1], &calls[..calls.len() - 1]));
+        let calls: Vec<_> = self
+            .shapes
+            .iter()
+            .map(|&block| self.builder.func.dfg.block_call(block, &no_arguments))
+            .collect();
+        let table = self.builder.create_jump_table(JumpTableData::new(
+            calls[calls.len() - 1],
+            &calls[..calls.len() - 1],
+        ));
         self.builder.ins().br_table(shape, table);
     }
 }

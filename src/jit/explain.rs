@@ -30,8 +30,14 @@ impl Suspects {
     }
 
     pub fn in_range(&self, state: &[f64]) -> bool {
-        let ranges = self.model.variables.iter().map(|variable| variable.domain.bounds());
-        !ranges.zip(state).any(|(bounds, &value)| value < bounds.low || value > bounds.high)
+        let ranges = self
+            .model
+            .variables
+            .iter()
+            .map(|variable| variable.domain.bounds());
+        !ranges
+            .zip(state)
+            .any(|(bounds, &value)| value < bounds.low || value > bounds.high)
     }
 
     /// The fault in the last of a path's frames, which come in order, or in the step that led to it.
@@ -40,12 +46,15 @@ impl Suspects {
             frames = &frames[..frames.len() - 1];
         }
         let frame = frames.last()?;
-        let mut fault = self
-            .cause(layout, frame)?
-            .note(format!("in the state {}", self.model.state_text(&frame[..layout.variables])));
+        let mut fault = self.cause(layout, frame)?.note(format!(
+            "in the state {}",
+            self.model.state_text(&frame[..layout.variables])
+        ));
         if frames.len() > 1 {
-            let steps: Vec<String> =
-                frames.windows(2).map(|pair| format!("\n  {}", self.change(&pair[0], &pair[1]))).collect();
+            let steps: Vec<String> = frames
+                .windows(2)
+                .map(|pair| format!("\n  {}", self.change(&pair[0], &pair[1])))
+                .collect();
             fault = fault.note(format!("the last steps before it:{}", steps.concat()));
         }
         fault.notes.sort_by_key(|note| note.starts_with("help:"));
@@ -53,14 +62,28 @@ impl Suspects {
     }
 
     fn change(&self, before: &[f64], after: &[f64]) -> String {
-        let changed = self.model.variables.iter().zip(before.iter().zip(after)).filter(|(_, (old, new))| old != new);
+        let changed = self
+            .model
+            .variables
+            .iter()
+            .zip(before.iter().zip(after))
+            .filter(|(_, (old, new))| old != new);
         let parts: Vec<String> = changed
             .take(8)
             .map(|(variable, (&old, &new))| {
-                format!("{}: {} -> {}", variable.name, variable.show(old), variable.show(new))
+                format!(
+                    "{}: {} -> {}",
+                    variable.name,
+                    variable.show(old),
+                    variable.show(new)
+                )
             })
             .collect();
-        if parts.is_empty() { "no change".to_owned() } else { parts.join(", ") }
+        if parts.is_empty() {
+            "no change".to_owned()
+        } else {
+            parts.join(", ")
+        }
     }
 
     fn cause(&self, layout: &Layout, frame: &[f64]) -> Option<Diagnostic> {
@@ -71,78 +94,124 @@ impl Suspects {
             for _ in 0..tries {
                 tape.run_with(frame, |input| match input {
                     Input::Now => frame[layout.now as usize],
-                    Input::Register(register) => {
-                        frame.get((layout.registers + register) as usize).copied().unwrap_or(0.0)
-                    }
+                    Input::Register(register) => frame
+                        .get((layout.registers + register) as usize)
+                        .copied()
+                        .unwrap_or(0.0),
                     Input::Draw(..) => stream.uniform(),
                     Input::Stuck => 0.0,
                     _ => 1.0,
                 });
-                values = (0..roots.len()).map(|root| tape.checked(root)).collect::<Result<_, _>>()?;
+                values = (0..roots.len())
+                    .map(|root| tape.checked(root))
+                    .collect::<Result<_, _>>()?;
             }
             Ok(values)
         };
-        let mut search = || -> Result<Option<Diagnostic>, Diagnostic> {
-            let weights: Vec<Expr> = self.transitions.iter().map(Transition::jump_weight).collect();
-            let weights = evaluate(&weights.iter().collect::<Vec<_>>(), 1)?;
-            let enabled: Vec<(&Transition, f64)> =
-                self.transitions.iter().zip(weights).filter(|(_, weight)| *weight != 0.0).collect();
-            let span = |transition: &Transition| {
-                self.model.commands.get(transition.command.index()).map(|command| command.span).unwrap_or_default()
-            };
-            if frame[layout.still as usize] > MOST_INSTANT_STEPS {
-                let culprit = enabled.iter().find(|(transition, _)| transition.trigger != Trigger::Rate);
-                let endless =
-                    Diagnostic::new(TIME_STANDS_STILL, "time never passes: commands that take no time keep firing");
-                let endless = endless
-                    .at(culprit.map(|(transition, _)| span(transition)).unwrap_or_default(), "this is one of them");
-                return Ok(Some(endless.help("make such a command disable itself, or give it a delay")));
-            }
-            evaluate(&[&self.observer.done], 1)?;
-            for (transition, _) in &enabled {
-                let mut transition = (*transition).clone();
-                // Updates read what flows at the end of the stay. Unless a timer sets that, stays of all sizes are tried.
-                let odds = Expr::from(Input::Draw(Variate::Uniform, u32::MAX));
-                let stay = if let Trigger::Timer(delay) = &transition.trigger {
-                    delay.unchecked()
-                } else {
-                    (&odds / (-&odds + 1.0)).pow(3.0)
-                };
-                let flowed = |id| {
-                    Some(
-                        self.model
-                            .variable(id)
-                            .flow
-                            .as_ref()?
-                            .substitute_inputs(|input| (input == Input::Stay).then(|| stay.clone())),
-                    )
-                };
-                let parts: Vec<Expr> = transition
-                    .expressions_mut()
-                    .filter(|part| part.can_fail())
-                    .map(|part| part.substitute(flowed))
+        let mut search =
+            || -> Result<Option<Diagnostic>, Diagnostic> {
+                let weights: Vec<Expr> = self
+                    .transitions
+                    .iter()
+                    .map(Transition::jump_weight)
                     .collect();
+                let weights = evaluate(&weights.iter().collect::<Vec<_>>(), 1)?;
+                let enabled: Vec<(&Transition, f64)> = self
+                    .transitions
+                    .iter()
+                    .zip(weights)
+                    .filter(|(_, weight)| *weight != 0.0)
+                    .collect();
+                let span = |transition: &Transition| {
+                    self.model
+                        .commands
+                        .get(transition.command.index())
+                        .map(|command| command.span)
+                        .unwrap_or_default()
+                };
+                if frame[layout.still as usize] > MOST_INSTANT_STEPS {
+                    let culprit = enabled
+                        .iter()
+                        .find(|(transition, _)| transition.trigger != Trigger::Rate);
+                    let endless = Diagnostic::new(
+                        TIME_STANDS_STILL,
+                        "time never passes: commands that take no time keep firing",
+                    );
+                    let endless = endless.at(
+                        culprit
+                            .map(|(transition, _)| span(transition))
+                            .unwrap_or_default(),
+                        "this is one of them",
+                    );
+                    return Ok(Some(
+                        endless.help("make such a command disable itself, or give it a delay"),
+                    ));
+                }
+                evaluate(&[&self.observer.done], 1)?;
+                for (transition, _) in &enabled {
+                    let mut transition = (*transition).clone();
+                    // Updates read what flows at the end of the stay. Unless a timer sets that, stays of all sizes are tried.
+                    let odds = Expr::from(Input::Draw(Variate::Uniform, u32::MAX));
+                    let stay = if let Trigger::Timer(delay) = &transition.trigger {
+                        delay.unchecked()
+                    } else {
+                        (&odds / (-&odds + 1.0)).pow(3.0)
+                    };
+                    let flowed =
+                        |id| {
+                            Some(self.model.variable(id).flow.as_ref()?.substitute_inputs(
+                                |input| (input == Input::Stay).then(|| stay.clone()),
+                            ))
+                        };
+                    let parts: Vec<Expr> = transition
+                        .expressions_mut()
+                        .filter(|part| part.can_fail())
+                        .map(|part| part.substitute(flowed))
+                        .collect();
+                    evaluate(
+                        &parts.iter().collect::<Vec<_>>(),
+                        if parts.iter().any(|part| part.has_inputs()) {
+                            TRIES
+                        } else {
+                            1
+                        },
+                    )?;
+                }
+                let mut observer = self.observer.clone();
+                let flows = self
+                    .model
+                    .variables
+                    .iter()
+                    .flat_map(|variable| &variable.flow);
                 evaluate(
-                    &parts.iter().collect::<Vec<_>>(),
-                    if parts.iter().any(|part| part.has_inputs()) { TRIES } else { 1 },
+                    &observer
+                        .expressions_mut()
+                        .map(|part| &*part)
+                        .chain(flows)
+                        .collect::<Vec<_>>(),
+                    1,
                 )?;
-            }
-            let mut observer = self.observer.clone();
-            let flows = self.model.variables.iter().flat_map(|variable| &variable.flow);
-            evaluate(&observer.expressions_mut().map(|part| &*part).chain(flows).collect::<Vec<_>>(), 1)?;
-            let finite = enabled.iter().map(|(_, weight)| weight).sum::<f64>().is_finite();
-            let largest = enabled.iter().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs())).filter(|_| !finite);
-            Ok(largest.map(|(transition, _)| {
-                Diagnostic::new(BAD_RATE, "the rates add up to more than a number can hold")
-                    .at(span(transition), "this is the largest")
-            }))
-        };
+                let finite = enabled
+                    .iter()
+                    .map(|(_, weight)| weight)
+                    .sum::<f64>()
+                    .is_finite();
+                let largest = enabled
+                    .iter()
+                    .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
+                    .filter(|_| !finite);
+                Ok(largest.map(|(transition, _)| {
+                    Diagnostic::new(BAD_RATE, "the rates add up to more than a number can hold")
+                        .at(span(transition), "this is the largest")
+                }))
+            };
         search().unwrap_or_else(Some)
     }
 
     /// For a fault that depends on the exact moment or on a rare draw.
     pub fn unexplained(&self, layout: &Layout, frame: &[f64]) -> Diagnostic {
         let state = self.model.state_text(&frame[..layout.variables]);
-        Diagnostic::new(BAD_RATE, "a value left its range during a step").note(format!("in the state {state}"))
+        Diagnostic::new(BAD_RATE, "a value left its range during a step")
+            .note(format!("in the state {state}"))
     }
 }

@@ -48,29 +48,66 @@ impl Frame {
 impl Kernel {
     /// For [`Paths`](super::Paths), which runs whole paths from the start.
     pub fn for_batches(program: &Program<'_>, stop: &Stop) -> Result<Self, Halt> {
-        Self::new(program, Form { for_batches: true, is_dense: None }, stop)
+        Self::new(
+            program,
+            Form {
+                for_batches: true,
+                is_dense: None,
+            },
+            stop,
+        )
     }
 
     /// For a [`Walker`](super::Walker), which moves one frame at a time.
     pub fn for_walks(program: &Program<'_>, stop: &Stop) -> Result<Self, Halt> {
-        Self::new(program, Form { for_batches: false, is_dense: None }, stop)
+        Self::new(
+            program,
+            Form {
+                for_batches: false,
+                is_dense: None,
+            },
+            stop,
+        )
     }
 
     pub(super) fn new(program: &Program<'_>, form: Form, stop: &Stop) -> Result<Self, Halt> {
-        let Draft { design, layout, mut upkeep, seat, nanoseconds } = Draft::new(program, form, stop)?;
+        let Draft {
+            design,
+            layout,
+            mut upkeep,
+            seat,
+            nanoseconds,
+        } = Draft::new(program, form, stop)?;
         stop.check()?;
         if let Some(level) = &program.observer.level {
             let alone = Program {
                 model: program.model,
                 transitions: Vec::new(),
-                observer: super::Observer { level: Some(level.unchecked()), ..program.observer.clone() },
+                observer: super::Observer {
+                    level: Some(level.unchecked()),
+                    ..program.observer.clone()
+                },
             };
-            upkeep.cells.extend(layout.place(&alone).observer.level.map(|value| Cell { slot: layout.level, value }));
+            upkeep
+                .cells
+                .extend(layout.place(&alone).observer.level.map(|value| Cell {
+                    slot: layout.level,
+                    value,
+                }));
         }
         let mut start = Frame(layout.start(program));
         let (outputs, suspects) = (program.observer.outputs.len(), Suspects::new(program));
         upkeep.derive(&mut start.0, upkeep.tapes());
-        Ok(Self { code: design.compile()?, layout, upkeep, seat, start, outputs, suspects, nanoseconds })
+        Ok(Self {
+            code: design.compile()?,
+            layout,
+            upkeep,
+            seat,
+            start,
+            outputs,
+            suspects,
+            nanoseconds,
+        })
     }
 
     /// The work of one step, in steps of a small model.
@@ -85,7 +122,11 @@ impl Kernel {
             0 => "a kernel without branches".to_owned(),
             shapes => format!("an incremental kernel with {shapes} kinds of handler"),
         };
-        if self.seat.is_some() { shape + ", with paths side by side in vector lanes" } else { shape }
+        if self.seat.is_some() {
+            shape + ", with paths side by side in vector lanes"
+        } else {
+            shape
+        }
     }
 
     pub fn listing(&self, listing: Listing) -> Result<String, Halt> {

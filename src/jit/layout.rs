@@ -1,7 +1,9 @@
 //! Where a kernel keeps things in a frame, and the observer's expressions in terms of those places.
 
 use super::program::{Program, Stay};
-use crate::model::{Binary, Bounds, Expr, Facts, Input, Kind, Rewriter, Time, Transition, Trigger, Variate};
+use crate::model::{
+    Binary, Bounds, Expr, Facts, Input, Kind, Rewriter, Time, Transition, Trigger, Variate,
+};
 
 /// Ranges of draw indices, so that the draws of different parties never coincide. Transitions use the lowest.
 const OBSERVER_DRAWS: u32 = 1 << 28;
@@ -68,7 +70,11 @@ pub fn prefixes(op: Binary, terms: &[Expr]) -> Vec<Expr> {
     let (left, right) = terms.split_at(terms.len().next_power_of_two() / 2);
     let mut running = prefixes(op, left);
     let carry = running[left.len() - 1].clone();
-    running.extend(prefixes(op, right).into_iter().map(|term| Expr::binary(op, carry.clone(), term)));
+    running.extend(
+        prefixes(op, right)
+            .into_iter()
+            .map(|term| Expr::binary(op, carry.clone(), term)),
+    );
     running
 }
 
@@ -76,7 +82,10 @@ pub fn prefixes(op: Binary, terms: &[Expr]) -> Vec<Expr> {
 pub fn without_idle_guards(weight: &Expr) -> Expr {
     match weight.kind() {
         Kind::Choice([guard, rate, zero])
-            if zero.is_false() && weight.size() < 100 && !weight.can_fail() && rate.bounds().is_finite() =>
+            if zero.is_false()
+                && weight.size() < 100
+                && !weight.can_fail()
+                && rate.bounds().is_finite() =>
         {
             let needed = |part: &Expr| Facts::of(&!part).range(rate).single() != Some(0.0);
             Expr::all(guard.terms(Binary::And).into_iter().filter(needed)).choose(rate, 0.0)
@@ -98,10 +107,22 @@ pub struct Moment {
 impl Layout {
     pub fn new(program: &Program<'_>) -> Self {
         let variables = program.model.variables.len();
-        let [now, level, low, high, chosen, still, registers] = std::array::from_fn(|k| (variables + k) as u32);
+        let [now, level, low, high, chosen, still, registers] =
+            std::array::from_fn(|k| (variables + k) as u32);
         let outputs = registers + program.observer.registers.len() as u32;
         let size = outputs + program.observer.outputs.len() as u32;
-        Self { variables, now, level, low, high, chosen, still, registers, outputs, size }
+        Self {
+            variables,
+            now,
+            level,
+            low,
+            high,
+            chosen,
+            still,
+            registers,
+            outputs,
+            size,
+        }
     }
 
     /// The first of some new slots.
@@ -119,18 +140,31 @@ impl Layout {
         let rewriter = |draws: u32| {
             Rewriter::new(move |part: &Expr| match part.kind() {
                 Kind::Input(Input::Now) => Some(self.now()),
-                Kind::Input(Input::Register(register)) if (*register as usize) < program.observer.registers.len() => {
+                Kind::Input(Input::Register(register))
+                    if (*register as usize) < program.observer.registers.len() =>
+                {
                     Some(slot(self.registers + register, part.bounds()))
                 }
-                Kind::Input(Input::Draw(variate, index)) => Some(Input::Draw(*variate, draws + index).into()),
-                Kind::Input(Input::Register(_) | Input::Slot(_) | Input::Result(_)) => Some(0.0.into()),
+                Kind::Input(Input::Draw(variate, index)) => {
+                    Some(Input::Draw(*variate, draws + index).into())
+                }
+                Kind::Input(Input::Register(_) | Input::Slot(_) | Input::Result(_)) => {
+                    Some(0.0.into())
+                }
                 _ => (!part.has_inputs()).then(|| part.clone()),
             })
         };
         let mut placed = program.clone();
         let (mut observed, mut fired) = (rewriter(OBSERVER_DRAWS), rewriter(0));
-        placed.observer.expressions_mut().for_each(|expr| *expr = observed.apply(expr));
-        placed.transitions.iter_mut().flat_map(Transition::expressions_mut).for_each(|expr| *expr = fired.apply(expr));
+        placed
+            .observer
+            .expressions_mut()
+            .for_each(|expr| *expr = observed.apply(expr));
+        placed
+            .transitions
+            .iter_mut()
+            .flat_map(Transition::expressions_mut)
+            .for_each(|expr| *expr = fired.apply(expr));
         placed
     }
 
@@ -138,7 +172,12 @@ impl Layout {
     pub fn start(&self, program: &Program<'_>) -> Vec<f64> {
         let mut frame = program.model.start();
         frame.resize(self.size as usize, 0.0);
-        for (register, place) in program.observer.registers.iter().zip(&mut frame[self.registers as usize..]) {
+        for (register, place) in program
+            .observer
+            .registers
+            .iter()
+            .zip(&mut frame[self.registers as usize..])
+        {
             *place = register.start;
         }
         frame
@@ -147,8 +186,12 @@ impl Layout {
     /// The next count of steps without time, and whether it is too high. `None` where every step takes time.
     pub fn stillness(&self, moment: &Moment) -> Option<((u32, Expr), Expr)> {
         let still = slot(self.still, Bounds::whole(0.0, f64::MAX));
-        (!moment.tangible.is_true())
-            .then(|| ((self.still, moment.tangible.choose(0.0, &still + 1.0)), still.greater(MOST_INSTANT_STEPS)))
+        (!moment.tangible.is_true()).then(|| {
+            (
+                (self.still, moment.tangible.choose(0.0, &still + 1.0)),
+                still.greater(MOST_INSTANT_STEPS),
+            )
+        })
     }
 
     /// Whether a level lies outside the band.
@@ -160,13 +203,19 @@ impl Layout {
 
 impl Moment {
     /// `deadline` is the time until the first clock or timer expires, if the program has any.
-    pub fn new(program: &Program<'_>, total: Expr, vanishing: &Expr, deadline: Option<Expr>) -> Self {
+    pub fn new(
+        program: &Program<'_>,
+        total: Expr,
+        vanishing: &Expr,
+        deadline: Option<Expr>,
+    ) -> Self {
         let idle = total.less(LEAST_TOTAL);
         let by_rate = match (&program.observer.stay, program.model.time) {
             _ if total.is_false() => f64::INFINITY.into(),
             (Stay::Custom(stay), _) => idle.choose(
                 f64::INFINITY,
-                stay.unchecked().substitute_inputs(|input| (input == Input::Total).then(|| total.clone())),
+                stay.unchecked()
+                    .substitute_inputs(|input| (input == Input::Total).then(|| total.clone())),
             ),
             (_, Time::Discrete) => idle.choose(f64::INFINITY, 1.0),
             (Stay::Expected, _) if deadline.is_none() => Expr::from(1.0) / &total,
@@ -202,7 +251,8 @@ impl Moment {
 
     /// The time at the end of the stay. Taking the deadline itself keeps ties exact.
     pub fn time_after(&self, now: &Expr, deadline: &Expr) -> Expr {
-        self.by_deadline.choose(deadline, (now + &self.stay).min(deadline))
+        self.by_deadline
+            .choose(deadline, (now + &self.stay).min(deadline))
     }
 
     /// Whether the weights, each of them valid, add up to more than a double holds.
@@ -218,18 +268,36 @@ impl Transition {
 
     /// Whether firing it fails, given that it is enabled.
     pub(super) fn fails(&self) -> Expr {
-        let updates = self.updates.iter().map(|update| &update.1).chain(self.resets.iter().map(|reset| &reset.1));
-        Expr::any(updates.chain(&self.checks).chain(&self.payloads).map(Expr::fails))
+        let updates = self
+            .updates
+            .iter()
+            .map(|update| &update.1)
+            .chain(self.resets.iter().map(|reset| &reset.1));
+        Expr::any(
+            updates
+                .chain(&self.checks)
+                .chain(&self.payloads)
+                .map(Expr::fails),
+        )
     }
 
     pub(super) fn payload(&self, index: u32) -> Expr {
-        self.payloads.get(index as usize).map_or(0.0.into(), Expr::unchecked)
+        self.payloads
+            .get(index as usize)
+            .map_or(0.0.into(), Expr::unchecked)
     }
 
     pub(super) fn expressions_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
-        let delay = if let Trigger::Timer(delay) = &mut self.trigger { Some(delay) } else { None };
-        let updates =
-            self.updates.iter_mut().map(|update| &mut update.1).chain(self.resets.iter_mut().map(|reset| &mut reset.1));
+        let delay = if let Trigger::Timer(delay) = &mut self.trigger {
+            Some(delay)
+        } else {
+            None
+        };
+        let updates = self
+            .updates
+            .iter_mut()
+            .map(|update| &mut update.1)
+            .chain(self.resets.iter_mut().map(|reset| &mut reset.1));
         [&mut self.weight, &mut self.allowed]
             .into_iter()
             .chain(delay)

@@ -142,7 +142,10 @@ fn constant(value: f64) -> Arg {
 }
 
 fn is_commutative(op: Binary) -> bool {
-    matches!(op, Binary::Add | Binary::Mul | Binary::Equal | Binary::And | Binary::Or)
+    matches!(
+        op,
+        Binary::Add | Binary::Mul | Binary::Equal | Binary::And | Binary::Or
+    )
 }
 
 /// The operands to compute first. The larger goes first where order does not matter: memory operands then come last,
@@ -150,7 +153,11 @@ fn is_commutative(op: Binary) -> bool {
 fn needs(expr: &Expr) -> Vec<&Expr> {
     fn plain(operand: &Expr) -> &Expr {
         match operand.kind() {
-            Kind::Unary(Unary::Not, [inner]) if !matches!(inner.kind(), Kind::Binary(Binary::Equal, _)) => inner,
+            Kind::Unary(Unary::Not, [inner])
+                if !matches!(inner.kind(), Kind::Binary(Binary::Equal, _)) =>
+            {
+                inner
+            }
             _ => operand,
         }
     }
@@ -158,7 +165,9 @@ fn needs(expr: &Expr) -> Vec<&Expr> {
         Kind::Binary(Binary::And, [a, b]) if plain(b) != b => vec![a, plain(b)],
         Kind::Binary(Binary::And, [a, b]) if plain(a) != a => vec![b, plain(a)],
         Kind::Binary(op, [a, b]) if is_commutative(*op) && a.size() < b.size() => vec![b, a],
-        Kind::Unary(Unary::Not, [inner]) if matches!(inner.kind(), Kind::Binary(Binary::Equal, _)) => {
+        Kind::Unary(Unary::Not, [inner])
+            if matches!(inner.kind(), Kind::Binary(Binary::Equal, _)) =>
+        {
             inner.operands().iter().collect()
         }
         Kind::Require(_, [_, value]) => vec![value],
@@ -168,11 +177,19 @@ fn needs(expr: &Expr) -> Vec<&Expr> {
 
 impl<'r> Writer<'r> {
     pub fn new(resources: &'r mut Resources) -> Self {
-        Self { ops: Vec::new(), resources, known: FxHashMap::default(), indices: FxHashMap::default() }
+        Self {
+            ops: Vec::new(),
+            resources,
+            known: FxHashMap::default(),
+            indices: FxHashMap::default(),
+        }
     }
 
     pub fn push(&mut self, code: Opcode, args: impl Into<Vec<Arg>>) -> Arg {
-        self.ops.push(Op { code, args: args.into() });
+        self.ops.push(Op {
+            code,
+            args: args.into(),
+        });
         Arg::Temp(self.ops.len() as u32 - 1)
     }
 
@@ -189,7 +206,10 @@ impl<'r> Writer<'r> {
 
     /// Starts a routine that another leaves for with `Target::Redo`, so that both mean the same by each draw.
     pub fn redo(&mut self, first_try: &[Op]) {
-        for op in first_try.iter().take_while(|op| !matches!(op.code, Opcode::Leave(Target::Redo(_)))) {
+        for op in first_try
+            .iter()
+            .take_while(|op| !matches!(op.code, Opcode::Leave(Target::Redo(_))))
+        {
             if let Opcode::Draw { buffer, index } = op.code {
                 self.number(&Input::Draw(self.resources.variates[buffer as usize], index).into());
             }
@@ -210,15 +230,22 @@ impl<'r> Writer<'r> {
         }
         let mut last_read: FxHashMap<u32, usize> = FxHashMap::default();
         for (position, op) in self.ops.iter().enumerate().skip(first) {
-            last_read.extend(
-                op.args
-                    .iter()
-                    .filter_map(|arg| if let Arg::Slot(slot) = arg { Some((*slot, position + 1)) } else { None }),
-            );
+            last_read.extend(op.args.iter().filter_map(|arg| {
+                if let Arg::Slot(slot) = arg {
+                    Some((*slot, position + 1))
+                } else {
+                    None
+                }
+            }));
         }
         let ready = |&(slot, value): &(u32, Arg)| {
-            let made = if let Arg::Temp(position) = value { position as usize + 1 } else { 0 };
-            made.max(last_read.get(&slot).copied().unwrap_or(0)).max(first)
+            let made = if let Arg::Temp(position) = value {
+                position as usize + 1
+            } else {
+                0
+            };
+            made.max(last_read.get(&slot).copied().unwrap_or(0))
+                .max(first)
         };
         values.sort_by_key(ready);
         let mut stores = values.iter().peekable();
@@ -229,11 +256,15 @@ impl<'r> Writer<'r> {
             other => other,
         };
         loop {
-            while let Some(&(slot, value)) = stores.next_if(|store| ready(store) <= first + moved.len()) {
+            while let Some(&(slot, value)) =
+                stores.next_if(|store| ready(store) <= first + moved.len())
+            {
                 self.push(Opcode::Store, [Arg::Slot(slot), renumber(&moved, value)]);
             }
             let Some(mut op) = pending.next() else { break };
-            op.args.iter_mut().for_each(|arg| *arg = renumber(&moved, *arg));
+            op.args
+                .iter_mut()
+                .for_each(|arg| *arg = renumber(&moved, *arg));
             moved.push(self.push(op.code, op.args));
         }
         self.known.clear();
@@ -254,7 +285,10 @@ impl<'r> Writer<'r> {
 
     /// Like `dispatch`, for a slot that holds the index plus `MAGIC`.
     pub fn dispatch_on(mut self, slot: u32, count: usize) -> Vec<Op> {
-        let index = self.push(Opcode::Index, [Arg::Slot(slot), Arg::Word(count as u64 - 1)]);
+        let index = self.push(
+            Opcode::Index,
+            [Arg::Slot(slot), Arg::Word(count as u64 - 1)],
+        );
         self.push(Opcode::Dispatch(0), [index]);
         self.ops
     }
@@ -263,7 +297,13 @@ impl<'r> Writer<'r> {
     pub fn gather(&mut self, name: &Expr, first: u32, index: &Expr, count: usize, stride: u8) {
         let index = self.index(index, count);
         let number = Some(self.push(Opcode::Gather(stride), [index, Arg::Slot(first)]));
-        self.known.insert(name.clone(), Forms { number, ..Forms::default() });
+        self.known.insert(
+            name.clone(),
+            Forms {
+                number,
+                ..Forms::default()
+            },
+        );
     }
 
     pub fn number(&mut self, expr: &Expr) -> Arg {
@@ -272,11 +312,20 @@ impl<'r> Writer<'r> {
             (Some(number), ..) => return number,
             (_, Some(mask), _) => self.push(Opcode::And, [mask, constant(1.0)]),
             (.., count) => {
-                let shifted = self.push(Opcode::SubBits, [constant(MAGIC), count.unwrap_or(Arg::Bits(0))]);
+                let shifted = self.push(
+                    Opcode::SubBits,
+                    [constant(MAGIC), count.unwrap_or(Arg::Bits(0))],
+                );
                 self.push(Opcode::Sub, [shifted, constant(MAGIC)])
             }
         };
-        self.known.insert(expr.clone(), Forms { number: Some(number), ..forms });
+        self.known.insert(
+            expr.clone(),
+            Forms {
+                number: Some(number),
+                ..forms
+            },
+        );
         number
     }
 
@@ -285,7 +334,13 @@ impl<'r> Writer<'r> {
         forms.mask.unwrap_or_else(|| {
             let number = self.number(expr);
             let mask = self.push(Opcode::Differs, [number, constant(0.0)]);
-            self.known.insert(expr.clone(), Forms { mask: Some(mask), ..forms });
+            self.known.insert(
+                expr.clone(),
+                Forms {
+                    mask: Some(mask),
+                    ..forms
+                },
+            );
             mask
         })
     }
@@ -293,7 +348,10 @@ impl<'r> Writer<'r> {
     /// The address of a table, which then lives as long as the code.
     pub fn table(&mut self, table: &Table) -> Arg {
         let address = table.values().as_ptr() as usize;
-        self.resources.tables.entry(address).or_insert_with(|| table.clone());
+        self.resources
+            .tables
+            .entry(address)
+            .or_insert_with(|| table.clone());
         Arg::Word(address as u64)
     }
 
@@ -333,39 +391,65 @@ impl<'r> Writer<'r> {
                 self.known.insert(expr.clone(), forms);
             } else if !self.known.contains_key(expr) {
                 stack.push((expr, true));
-                stack.extend(needs(expr).into_iter().rev().map(|operand| (operand, false)));
+                stack.extend(
+                    needs(expr)
+                        .into_iter()
+                        .rev()
+                        .map(|operand| (operand, false)),
+                );
             }
         }
         self.known[root]
     }
 
     fn arithmetic(&mut self, code: Opcode, operands: &[&Expr]) -> Arg {
-        let args: Vec<Arg> = operands.iter().map(|operand| self.number(operand)).collect();
+        let args: Vec<Arg> = operands
+            .iter()
+            .map(|operand| self.number(operand))
+            .collect();
         self.push(code, args)
     }
 
     /// Emits one operation whose operands are known.
     fn operation(&mut self, expr: &Expr) -> Forms {
-        let number = |arg| Forms { number: Some(arg), ..Forms::default() };
-        let mask = |arg| Forms { mask: Some(arg), ..Forms::default() };
+        let number = |arg| Forms {
+            number: Some(arg),
+            ..Forms::default()
+        };
+        let mask = |arg| Forms {
+            mask: Some(arg),
+            ..Forms::default()
+        };
         let operands = needs(expr);
         match expr.kind() {
-            Kind::Constant(value) => {
-                Forms { mask: Some(Arg::Bits(if *value == 0.0 { 0 } else { u64::MAX })), ..number(constant(*value)) }
-            }
+            Kind::Constant(value) => Forms {
+                mask: Some(Arg::Bits(if *value == 0.0 { 0 } else { u64::MAX })),
+                ..number(constant(*value))
+            },
             Kind::Variable(id) => number(Arg::Slot(id.0)),
             Kind::Input(Input::Slot(slot)) => number(Arg::Slot(*slot)),
             Kind::Input(Input::Draw(variate, index)) => {
                 let variates = &mut self.resources.variates;
-                let buffer = variates.iter().position(|known| known == variate).unwrap_or_else(|| {
-                    variates.push(*variate);
-                    variates.len() - 1
-                });
-                number(self.push(Opcode::Draw { buffer: buffer as u32, index: *index }, []))
+                let buffer = variates
+                    .iter()
+                    .position(|known| known == variate)
+                    .unwrap_or_else(|| {
+                        variates.push(*variate);
+                        variates.len() - 1
+                    });
+                number(self.push(
+                    Opcode::Draw {
+                        buffer: buffer as u32,
+                        index: *index,
+                    },
+                    [],
+                ))
             }
             Kind::Input(_) => number(constant(0.0)),
             Kind::Require(..) => self.known[operands[0]],
-            Kind::Unary(Unary::Not, _) if operands.len() == 2 => mask(self.arithmetic(Opcode::Differs, &operands)),
+            Kind::Unary(Unary::Not, _) if operands.len() == 2 => {
+                mask(self.arithmetic(Opcode::Differs, &operands))
+            }
             Kind::Unary(Unary::Not, [a]) => {
                 let a = self.mask(a);
                 mask(self.push(Opcode::Xor, [a, Arg::Bits(u64::MAX)]))
@@ -382,7 +466,8 @@ impl<'r> Writer<'r> {
             }
             Kind::Binary(op, [a, b]) => match op {
                 Binary::And | Binary::Or => {
-                    let negates = !matches!(operands[..], [x, y] if x == a && y == b || x == b && y == a);
+                    let negates =
+                        !matches!(operands[..], [x, y] if x == a && y == b || x == b && y == a);
                     let code = if negates {
                         Opcode::AndNot
                     } else if *op == Binary::And {
@@ -393,12 +478,15 @@ impl<'r> Writer<'r> {
                     let args = [self.mask(operands[0]), self.mask(operands[1])];
                     mask(self.push(code, args))
                 }
-                Binary::Add => match [operands[0], operands[1]].map(|operand| self.count(operand)) {
-                    [Some(a), Some(b)] => {
-                        Forms { negated_count: Some(self.push(Opcode::AddBits, [a, b])), ..Forms::default() }
+                Binary::Add => {
+                    match [operands[0], operands[1]].map(|operand| self.count(operand)) {
+                        [Some(a), Some(b)] => Forms {
+                            negated_count: Some(self.push(Opcode::AddBits, [a, b])),
+                            ..Forms::default()
+                        },
+                        _ => number(self.arithmetic(Opcode::Add, &operands)),
                     }
-                    _ => number(self.arithmetic(Opcode::Add, &operands)),
-                },
+                }
                 Binary::Sub => number(self.arithmetic(Opcode::Sub, &operands)),
                 Binary::Mul => number(self.arithmetic(Opcode::Mul, &operands)),
                 Binary::Div => number(self.arithmetic(Opcode::Div, &operands)),
@@ -419,7 +507,8 @@ impl<'r> Writer<'r> {
             Kind::Choice([condition, yes, no]) => {
                 let condition = self.mask(condition);
                 let is_mask = |forms: Forms| forms.mask.is_some() && forms.number.is_none();
-                if expr.bounds().is_truth() && (is_mask(self.known[yes]) || is_mask(self.known[no])) {
+                if expr.bounds().is_truth() && (is_mask(self.known[yes]) || is_mask(self.known[no]))
+                {
                     let args = [condition, self.mask(yes), self.mask(no)];
                     return mask(self.push(Opcode::Blend, args));
                 }
@@ -446,6 +535,8 @@ impl<'r> Writer<'r> {
     /// The negated count, if the value is one already. A mask is -1 as an integer.
     fn count(&self, expr: &Expr) -> Option<Arg> {
         let forms = self.known[expr];
-        forms.negated_count.or(forms.mask.filter(|_| forms.number.is_none()))
+        forms
+            .negated_count
+            .or(forms.mask.filter(|_| forms.number.is_none()))
     }
 }

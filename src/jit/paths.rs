@@ -59,12 +59,16 @@ pub struct Finished {
 impl Finished {
     /// The outputs of each path.
     pub fn rows(&self) -> impl ExactSizeIterator<Item = &[f64]> {
-        self.cells.chunks_exact(self.width).map(|row| &row[..row.len() - 1])
+        self.cells
+            .chunks_exact(self.width)
+            .map(|row| &row[..row.len() - 1])
     }
 
     fn set_row(&mut self, path: usize, outputs: impl Iterator<Item = f64>, steps: f64) {
         let row = &mut self.cells[path * self.width..][..self.width];
-        row.iter_mut().zip(outputs).for_each(|(cell, output)| *cell = output);
+        row.iter_mut()
+            .zip(outputs)
+            .for_each(|(cell, output)| *cell = output);
         row[self.width - 1] = steps;
     }
 }
@@ -97,24 +101,56 @@ impl<'k> Paths<'k> {
             buffers: Buffers::new(&kernel.code.design, FRAMES, Seed::new(0)),
             frames: Vec::new(),
             single: Frame::default(),
-            finished: Finished { width: kernel.outputs + 1, ..Finished::default() },
+            finished: Finished {
+                width: kernel.outputs + 1,
+                ..Finished::default()
+            },
         }
     }
 
     /// The result depends on the seed, the count and the judge's answers alone.
-    pub fn run(&mut self, seed: Seed, count: usize, stop: &Stop, judge: &mut Judge<'_>) -> Result<&Finished, Halt> {
+    pub fn run(
+        &mut self,
+        seed: Seed,
+        count: usize,
+        stop: &Stop,
+        judge: &mut Judge<'_>,
+    ) -> Result<&Finished, Halt> {
         let mut fates = VecDeque::new();
-        if !self.run_all(seed, count, stop, &mut |state, age| *fates.push_back_mut(judge(state, age)), None)? {
+        if !self.run_all(
+            seed,
+            count,
+            stop,
+            &mut |state, age| *fates.push_back_mut(judge(state, age)),
+            None,
+        )? {
             let mut history = vec![Vec::new(); ABREAST];
             let mut again = |_: &[f64], _| fates.pop_front().unwrap_or(Fate::GoesOn);
             self.run_all(seed, count, stop, &mut again, Some(&mut history))?;
-            let Kernel { suspects, layout, start, .. } = self.kernel;
-            let found = history.iter().find_map(|path| suspects.explain(layout, path));
-            return Err(found.unwrap_or_else(|| suspects.unexplained(layout, &start.0)).into());
+            let Kernel {
+                suspects,
+                layout,
+                start,
+                ..
+            } = self.kernel;
+            let found = history
+                .iter()
+                .find_map(|path| suspects.explain(layout, path));
+            return Err(found
+                .unwrap_or_else(|| suspects.unexplained(layout, &start.0))
+                .into());
         }
-        let Finished { cells, width, steps, .. } = &mut self.finished;
+        let Finished {
+            cells,
+            width,
+            steps,
+            ..
+        } = &mut self.finished;
         cells.truncate(count * *width);
-        *steps = cells.chunks_exact(*width).map(|row| row[row.len() - 1] as i64).sum::<i64>() as u64;
+        *steps = cells
+            .chunks_exact(*width)
+            .map(|row| row[row.len() - 1] as i64)
+            .sum::<i64>() as u64;
         Ok(&self.finished)
     }
 
@@ -153,12 +189,18 @@ impl<'k> Paths<'k> {
         let mut start = &kernel.start;
         if kernel.upkeep.clocks.exist() {
             self.single.clone_from(start);
-            kernel.upkeep.draw_clocks(&mut self.single.0, true, &mut self.buffers.stream);
+            kernel
+                .upkeep
+                .draw_clocks(&mut self.single.0, true, &mut self.buffers.stream);
             start = &self.single;
         }
         let frame = &mut self.frames[lane / 2 * size..][..size];
-        frame.iter_mut().zip(&start.0).for_each(|(pair, &value)| pair[lane % 2] = value);
-        frame[self.seat.row as usize][lane % 2] = f64::from_bits(self.buffers.control[Control::NEXT_ROW]);
+        frame
+            .iter_mut()
+            .zip(&start.0)
+            .for_each(|(pair, &value)| pair[lane % 2] = value);
+        frame[self.seat.row as usize][lane % 2] =
+            f64::from_bits(self.buffers.control[Control::NEXT_ROW]);
         self.buffers.control[Control::NEXT_ROW] += row_bytes;
     }
 
@@ -173,15 +215,20 @@ impl<'k> Paths<'k> {
     ) -> Result<bool, Halt> {
         let (size, mut unpolled) = (self.size(), 0.0);
         self.finished.ended_early.clear();
-        self.finished.cells.resize((count + 1) * self.finished.width, 0.0);
+        self.finished
+            .cells
+            .resize((count + 1) * self.finished.width, 0.0);
         self.buffers.reseed(seed);
         self.buffers.control[Control::NEXT_ROW] = 0;
         self.buffers.control[Control::SPARE_ROW] = count as u64 * self.row_bytes();
-        self.frames.resize(FRAMES.min(count.div_ceil(2)) * size, [0.0; 2]);
+        self.frames
+            .resize(FRAMES.min(count.div_ceil(2)) * size, [0.0; 2]);
         (0..self.lanes()).for_each(|lane| self.start_next(lane));
         while !self.frames.is_empty() {
             let most = self.buffers.supply().min(LEG);
-            let Some(leg) = self.run_leg(most, history.as_deref_mut()) else { return Ok(false) };
+            let Some(leg) = self.run_leg(most, history.as_deref_mut()) else {
+                return Ok(false);
+            };
             let lanes = self.lanes();
             let work = (leg * lanes as u64) as f64 * self.kernel.cost() + 3.0;
             meter::charge(work);
@@ -195,7 +242,9 @@ impl<'k> Paths<'k> {
                 for frame in (0..lanes / 2).rev() {
                     if self.path(2 * frame).or(self.path(2 * frame + 1)).is_none() {
                         self.frames.drain(frame * size..(frame + 1) * size);
-                        history.iter_mut().for_each(|history| drop(history.drain(2 * frame..2 * frame + 2)));
+                        history
+                            .iter_mut()
+                            .for_each(|history| drop(history.drain(2 * frame..2 * frame + 2)));
                     }
                 }
             }
@@ -205,7 +254,9 @@ impl<'k> Paths<'k> {
 
     /// Takes up to so many steps in each lane, and says how many. `None` after a fault.
     fn run_leg(&mut self, most: u64, history: Option<&mut History>) -> Option<u64> {
-        let Some(history) = history else { return self.call(most).map(|(steps, _)| steps) };
+        let Some(history) = history else {
+            return self.call(most).map(|(steps, _)| steps);
+        };
         self.remember(history);
         for steps in 1..=most {
             let called = self.call(1);
@@ -223,18 +274,33 @@ impl<'k> Paths<'k> {
         (control[Control::FUEL], control[Control::FRAMES_END]) = (fuel, frames.end as u64);
         // SAFETY: the frames are whole and at most `FRAMES`, for which the buffers hold `fuel` rounds of numbers. The
         // results have the spare row, and the code clamps each row's offset, a multiple of its size, to that.
-        let status = unsafe { self.kernel.code.run(frames.start.cast(), control, self.finished.cells.as_mut_ptr()) };
+        let status = unsafe {
+            self.kernel.code.run(
+                frames.start.cast(),
+                control,
+                self.finished.cells.as_mut_ptr(),
+            )
+        };
         let left = control[Control::FUEL];
-        (status != Status::Fault).then_some((fuel - (left & !Control::LAST_ROUND), left & Control::LAST_ROUND != 0))
+        (status != Status::Fault).then_some((
+            fuel - (left & !Control::LAST_ROUND),
+            left & Control::LAST_ROUND != 0,
+        ))
     }
 
     /// Collects a path that has ended, or lets the judge see one that goes on.
     fn look_at(&mut self, lane: usize, leg: u64, judge: &mut Judge<'_>) {
         let (kernel, age) = (self.kernel, self.slot(lane, self.seat.age));
-        if self.seat.ended.is_some_and(|ended| self.slot(lane, ended) != 0.0) {
+        if self
+            .seat
+            .ended
+            .is_some_and(|ended| self.slot(lane, ended) != 0.0)
+        {
             if let Some(path) = self.path(lane) {
-                let outputs = &self.frames[lane / 2 * self.size() + kernel.layout.outputs as usize..][..kernel.outputs];
-                self.finished.set_row(path, outputs.iter().map(|pair| pair[lane % 2]), age - 1.0);
+                let outputs = &self.frames
+                    [lane / 2 * self.size() + kernel.layout.outputs as usize..][..kernel.outputs];
+                self.finished
+                    .set_row(path, outputs.iter().map(|pair| pair[lane % 2]), age - 1.0);
             }
             self.start_next(lane);
         } else if is_due(age as i64 as u64, leg)
@@ -243,11 +309,19 @@ impl<'k> Paths<'k> {
             let frame = Frame(self.head_of(lane).collect());
             // A value out of range is a fault that the next step reports.
             let state = kernel.state(&frame);
-            let fate = if kernel.suspects.in_range(state) { judge(state, age as u64) } else { Fate::GoesOn };
+            let fate = if kernel.suspects.in_range(state) {
+                judge(state, age as u64)
+            } else {
+                Fate::GoesOn
+            };
             if fate != Fate::GoesOn {
                 let registers = kernel.registers(&frame).to_vec();
                 self.finished.set_row(path, std::iter::repeat(0.0), age);
-                self.finished.ended_early.push(EarlyEnd { path, fate, registers });
+                self.finished.ended_early.push(EarlyEnd {
+                    path,
+                    fate,
+                    registers,
+                });
                 self.start_next(lane);
             }
         }
@@ -257,7 +331,11 @@ impl<'k> Paths<'k> {
     fn remember(&self, history: &mut History) {
         for (lane, path) in history.iter_mut().enumerate().take(self.lanes()) {
             let age = self.slot(lane, self.seat.age);
-            match path.last().and_then(|frame| frame.last()).map(|last_age| age - last_age) {
+            match path
+                .last()
+                .and_then(|frame| frame.last())
+                .map(|last_age| age - last_age)
+            {
                 Some(0.0) => drop(path.pop()),
                 Some(1.0) => drop(path.drain(..path.len().saturating_sub(HISTORY + 1))),
                 _ => path.clear(),

@@ -53,7 +53,11 @@ pub struct Register {
 impl<'a> Program<'a> {
     /// The model as it is.
     pub fn new(model: &'a Model, observer: Observer) -> Self {
-        Self { model, transitions: model.transitions(), observer }
+        Self {
+            model,
+            transitions: model.transitions(),
+            observer,
+        }
     }
 }
 
@@ -75,16 +79,27 @@ impl Observer {
     /// Adds a register and gives the expression that reads it. `next` gets that expression too.
     pub fn register(&mut self, start: f64, next: impl FnOnce(&Expr) -> Expr) -> Expr {
         let read = Expr::input(Input::Register(self.registers.len() as u32));
-        self.registers.push(Register { start, next: next(&read) });
+        self.registers.push(Register {
+            start,
+            next: next(&read),
+        });
         read
     }
 }
 
 impl Observer {
     pub(super) fn expressions_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
-        let stay = if let Stay::Custom(stay) = &mut self.stay { Some(stay) } else { None };
+        let stay = if let Stay::Custom(stay) = &mut self.stay {
+            Some(stay)
+        } else {
+            None
+        };
         let registers = self.registers.iter_mut().map(|register| &mut register.next);
-        std::iter::once(&mut self.done).chain(stay).chain(registers).chain(&mut self.outputs).chain(&mut self.level)
+        std::iter::once(&mut self.done)
+            .chain(stay)
+            .chain(registers)
+            .chain(&mut self.outputs)
+            .chain(&mut self.level)
     }
 }
 
@@ -92,8 +107,18 @@ impl Program<'_> {
     /// Whether any expression reads an input.
     pub(super) fn reads(&self, wanted: impl Fn(Input) -> bool) -> bool {
         let mut copy = self.clone();
-        let fired = copy.transitions.iter_mut().flat_map(Transition::expressions_mut);
-        let roots = copy.observer.expressions_mut().chain(fired).map(|expr| &*expr).filter(|expr| expr.has_inputs());
-        postorder(roots).into_iter().any(|part| matches!(part.kind(), Kind::Input(input) if wanted(*input)))
+        let fired = copy
+            .transitions
+            .iter_mut()
+            .flat_map(Transition::expressions_mut);
+        let roots = copy
+            .observer
+            .expressions_mut()
+            .chain(fired)
+            .map(|expr| &*expr)
+            .filter(|expr| expr.has_inputs());
+        postorder(roots)
+            .into_iter()
+            .any(|part| matches!(part.kind(), Kind::Input(input) if wanted(*input)))
     }
 }

@@ -41,7 +41,12 @@ pub struct Dispatch {
 
 impl Handlers {
     pub fn new(lanes: usize) -> Self {
-        Self { slot_bytes: 8 * lanes as u64, by_form: FxHashMap::default(), groups: Vec::new(), count: 0 }
+        Self {
+            slot_bytes: 8 * lanes as u64,
+            by_form: FxHashMap::default(),
+            groups: Vec::new(),
+            count: 0,
+        }
     }
 
     pub fn add(&mut self, ops: Vec<Op>) {
@@ -67,10 +72,18 @@ impl Handlers {
             Arg::Slot(slot) => Some(u64::from(slot) * self.slot_bytes),
             Arg::Bits(word) | Arg::Word(word) => Some(word),
         };
-        let values = ops.iter().flat_map(|op| &op.args).filter_map(value).collect();
+        let values = ops
+            .iter()
+            .flat_map(|op| &op.args)
+            .filter_map(value)
+            .collect();
         let group = *self.by_form.entry(form).or_insert(self.groups.len());
         if group == self.groups.len() {
-            self.groups.push(Group { ops, members: Vec::new(), values: Vec::new() });
+            self.groups.push(Group {
+                ops,
+                members: Vec::new(),
+                values: Vec::new(),
+            });
         }
         self.groups[group].members.push(self.count);
         self.groups[group].values.push(values);
@@ -78,28 +91,49 @@ impl Handlers {
     }
 
     pub fn finish(self) -> Dispatch {
-        let mut dispatch = Dispatch { shapes: Vec::new(), words: vec![0; self.count] };
+        let mut dispatch = Dispatch {
+            shapes: Vec::new(),
+            words: vec![0; self.count],
+        };
         for group in self.groups {
             let mut distinct: FxHashMap<Vec<u64>, u32> = FxHashMap::default();
             let mut table: Vec<Vec<u64>> = Vec::new();
-            let operands = group.ops.iter().flat_map(|op| &op.args).filter(|arg| !matches!(arg, Arg::Temp(_)));
+            let operands = group
+                .ops
+                .iter()
+                .flat_map(|op| &op.args)
+                .filter(|arg| !matches!(arg, Arg::Temp(_)));
             let column = |(position, arg): (usize, &Arg)| {
                 let first = group.values[0][position];
-                group.values.iter().any(|values| values[position] != first).then(|| {
-                    let base = if let Arg::Bits(_) = arg { 0 } else { first };
-                    let column = group.values.iter().map(|values| values[position].wrapping_sub(base)).collect();
-                    *distinct.entry(column).or_insert_with_key(|column| {
-                        table.push(column.clone());
-                        table.len() as u32 - 1
+                group
+                    .values
+                    .iter()
+                    .any(|values| values[position] != first)
+                    .then(|| {
+                        let base = if let Arg::Bits(_) = arg { 0 } else { first };
+                        let column = group
+                            .values
+                            .iter()
+                            .map(|values| values[position].wrapping_sub(base))
+                            .collect();
+                        *distinct.entry(column).or_insert_with_key(|column| {
+                            table.push(column.clone());
+                            table.len() as u32 - 1
+                        })
                     })
-                })
             };
             let columns = operands.enumerate().map(column).collect();
             for (row, &member) in group.members.iter().enumerate() {
-                dispatch.words[member] = dispatch.shapes.len() as u64 | (dispatch.words.len() as u64) << 32;
-                dispatch.words.extend(table.iter().map(|column| column[row]));
+                dispatch.words[member] =
+                    dispatch.shapes.len() as u64 | (dispatch.words.len() as u64) << 32;
+                dispatch
+                    .words
+                    .extend(table.iter().map(|column| column[row]));
             }
-            dispatch.shapes.push(Shape { ops: group.ops, columns });
+            dispatch.shapes.push(Shape {
+                ops: group.ops,
+                columns,
+            });
         }
         dispatch
     }

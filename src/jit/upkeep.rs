@@ -25,7 +25,13 @@ impl Upkeep {
         self.clocks.clear(frame);
         for (cell, mut tape) in self.cells.iter().zip(tapes) {
             let tape = tape.borrow_mut();
-            tape.run_with(frame, |input| if let Input::Slot(slot) = input { frame[slot as usize] } else { 0.5 });
+            tape.run_with(frame, |input| {
+                if let Input::Slot(slot) = input {
+                    frame[slot as usize]
+                } else {
+                    0.5
+                }
+            });
             frame[cell.slot as usize] = tape.value(0);
         }
         self.trees.iter().for_each(|tree| tree.rebuild(frame));
@@ -42,6 +48,9 @@ impl Upkeep {
 
     #[inline]
     pub fn order_deadlines(&self, frame: &mut [f64]) {
-        self.trees.iter().filter(|tree| tree.rule == Rule::Earliest).for_each(|tree| tree.rebuild(frame));
+        self.trees
+            .iter()
+            .filter(|tree| tree.rule == Rule::Earliest)
+            .for_each(|tree| tree.rebuild(frame));
     }
 }

@@ -38,7 +38,14 @@ impl<'k> Walker<'k> {
     pub fn new(kernel: &'k Kernel, seed: Seed) -> Self {
         assert!(kernel.seat.is_none(), "the kernel was compiled for batches");
         let buffers = Buffers::new(&kernel.code.design, 1, seed);
-        Self { kernel, buffers, supplied: 0, steps: 0, history: seed.is_recording().then(Vec::new), tapes: None }
+        Self {
+            kernel,
+            buffers,
+            supplied: 0,
+            steps: 0,
+            history: seed.is_recording().then(Vec::new),
+            tapes: None,
+        }
     }
 
     /// From here on, all depends on the seed alone.
@@ -75,7 +82,12 @@ impl<'k> Walker<'k> {
     pub fn place(&mut self, frame: &mut Frame, state: &[f64]) {
         frame.0[..self.kernel.layout.variables].copy_from_slice(state);
         let upkeep = &self.kernel.upkeep;
-        upkeep.derive(&mut frame.0, self.tapes.get_or_insert_with(|| upkeep.tapes().collect()).iter_mut());
+        upkeep.derive(
+            &mut frame.0,
+            self.tapes
+                .get_or_insert_with(|| upkeep.tapes().collect())
+                .iter_mut(),
+        );
         self.draw_clocks(frame, true);
     }
 
@@ -87,25 +99,44 @@ impl<'k> Walker<'k> {
 
     #[inline]
     fn draw_clocks(&mut self, frame: &mut Frame, afresh: bool) {
-        self.kernel.upkeep.draw_clocks(&mut frame.0, afresh, &mut self.buffers.stream);
+        self.kernel
+            .upkeep
+            .draw_clocks(&mut frame.0, afresh, &mut self.buffers.stream);
     }
 
     /// Takes up to `most` steps. The caller polls the stop signal.
     #[inline]
-    pub fn advance(&mut self, frame: &mut Frame, band: Range<f64>, mut most: u64) -> Result<Exit, Halt> {
+    pub fn advance(
+        &mut self,
+        frame: &mut Frame,
+        band: Range<f64>,
+        mut most: u64,
+    ) -> Result<Exit, Halt> {
         let layout = &self.kernel.layout;
-        assert!(frame.0.len() == layout.size as usize, "the frame belongs to another kernel");
+        assert!(
+            frame.0.len() == layout.size as usize,
+            "the frame belongs to another kernel"
+        );
         (frame.0[layout.low as usize], frame.0[layout.high as usize]) = (band.start, band.end);
         while most > 0 {
             if self.supplied == 0 {
                 self.supplied = self.buffers.supply();
             }
-            let fuel = if self.history.is_some() { self.remember(frame) } else { most.min(self.supplied) };
+            let fuel = if self.history.is_some() {
+                self.remember(frame)
+            } else {
+                most.min(self.supplied)
+            };
             self.buffers.control[Control::FUEL] = fuel;
             // SAFETY: the frame has the kernel's size, and the buffers were made for its design and hold numbers for
             // `supplied` steps. A kernel for walks writes no results.
-            let status =
-                unsafe { self.kernel.code.run(frame.0.as_mut_ptr(), &mut self.buffers.control, std::ptr::null_mut()) };
+            let status = unsafe {
+                self.kernel.code.run(
+                    frame.0.as_mut_ptr(),
+                    &mut self.buffers.control,
+                    std::ptr::null_mut(),
+                )
+            };
             // The step in which the code returned early has used numbers, but no fuel.
             let whole = fuel - self.buffers.control[Control::FUEL];
             self.supplied -= whole + u64::from(status != Status::Paused);
@@ -127,8 +158,14 @@ impl<'k> Walker<'k> {
     /// Starts a new history unless the frame goes on from the last. Gives the fuel for a single step.
     #[cold]
     fn remember(&mut self, frame: &Frame) -> u64 {
-        let (history, variables) = (self.history.get_or_insert_default(), self.kernel.layout.variables);
-        if history.last().is_none_or(|last| last[..variables] != frame.0[..variables]) {
+        let (history, variables) = (
+            self.history.get_or_insert_default(),
+            self.kernel.layout.variables,
+        );
+        if history
+            .last()
+            .is_none_or(|last| last[..variables] != frame.0[..variables])
+        {
             *history = vec![frame.0[..self.kernel.layout.outputs as usize].to_vec()];
         }
         1
@@ -141,7 +178,11 @@ impl<'k> Walker<'k> {
             Status::Done => history.clear(),
             Status::Fault => {}
             Status::Paused | Status::Crossed => {
-                let mut copy = if history.len() > HISTORY { history.remove(0) } else { Vec::new() };
+                let mut copy = if history.len() > HISTORY {
+                    history.remove(0)
+                } else {
+                    Vec::new()
+                };
                 frame.0[..self.kernel.layout.outputs as usize].clone_into(&mut copy);
                 history.push(copy);
             }
@@ -153,7 +194,12 @@ impl<'k> Walker<'k> {
         let mut frames = self.history.take().unwrap_or_default();
         frames.pop();
         frames.push(frame.0.clone());
-        let Kernel { suspects, layout, .. } = self.kernel;
-        suspects.explain(layout, &frames).unwrap_or_else(|| suspects.unexplained(layout, &frame.0)).into()
+        let Kernel {
+            suspects, layout, ..
+        } = self.kernel;
+        suspects
+            .explain(layout, &frames)
+            .unwrap_or_else(|| suspects.unexplained(layout, &frame.0))
+            .into()
     }
 }

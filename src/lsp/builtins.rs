@@ -12,17 +12,44 @@ const fn builtin(name: &'static str, about: &'static str) -> Builtin {
 }
 
 pub const BUILTINS: &[Builtin] = &[
-    builtin("exponential", "A delay without memory. Its mean is 1 / rate."),
-    builtin("erlang", "The sum of k exponential phases. Its mean is k / rate."),
+    builtin(
+        "exponential",
+        "A delay without memory. Its mean is 1 / rate.",
+    ),
+    builtin(
+        "erlang",
+        "The sum of k exponential phases. Its mean is k / rate.",
+    ),
     builtin("gamma", "A gamma delay. Its mean is shape * scale."),
-    builtin("weibull", "A Weibull delay. Its mean is scale * Γ(1 + 1 / shape)."),
-    builtin("rayleigh", "A Rayleigh delay. Its mean is scale * sqrt(π / 2)."),
-    builtin("lognormal", "A delay whose logarithm is normal with this mean and deviation."),
-    builtin("normal", "A normal delay, drawn again until it is positive."),
-    builtin("uniform", "A delay spread evenly from a to b. Its mean is (a + b) / 2."),
-    builtin("hyperexponential2", "Exponential with rate1 by chance p, and else with rate2."),
+    builtin(
+        "weibull",
+        "A Weibull delay. Its mean is scale * Γ(1 + 1 / shape).",
+    ),
+    builtin(
+        "rayleigh",
+        "A Rayleigh delay. Its mean is scale * sqrt(π / 2).",
+    ),
+    builtin(
+        "lognormal",
+        "A delay whose logarithm is normal with this mean and deviation.",
+    ),
+    builtin(
+        "normal",
+        "A normal delay, drawn again until it is positive.",
+    ),
+    builtin(
+        "uniform",
+        "A delay spread evenly from a to b. Its mean is (a + b) / 2.",
+    ),
+    builtin(
+        "hyperexponential2",
+        "Exponential with rate1 by chance p, and else with rate2.",
+    ),
     builtin("dirac", "A delay of exactly t."),
-    builtin("immediate", "No delay. The highest priority goes first, then weights decide."),
+    builtin(
+        "immediate",
+        "No delay. The highest priority goes first, then weights decide.",
+    ),
     builtin("min", "The least value. Also `min(i in a..b : value)`."),
     builtin("max", "The greatest value. Also `max(i in a..b : value)`."),
     builtin("floor", "The greatest whole number that is at most x."),
@@ -37,21 +64,45 @@ pub const BUILTINS: &[Builtin] = &[
     builtin("sgn", "-1, 0 or 1, as x is negative, zero or positive."),
     builtin("size", "The number of elements."),
     builtin("sum", "The sum over a range that includes both ends."),
-    builtin("product", "The product over a range that includes both ends."),
-    builtin("count", "For how many numbers in the range the condition holds."),
-    builtin("forall", "Whether the condition always holds. It also repeats an update."),
-    builtin("exists", "Whether the condition holds for some number in the range."),
+    builtin(
+        "product",
+        "The product over a range that includes both ends.",
+    ),
+    builtin(
+        "count",
+        "For how many numbers in the range the condition holds.",
+    ),
+    builtin(
+        "forall",
+        "Whether the condition always holds. It also repeats an update.",
+    ),
+    builtin(
+        "exists",
+        "Whether the condition holds for some number in the range.",
+    ),
     builtin("fsteq", "The first index that holds the value, or -1."),
     builtin("lsteq", "The last index that holds the value, or -1."),
-    builtin("rndeq", "A random index that holds the value, or -1. For updates only."),
+    builtin(
+        "rndeq",
+        "A random index that holds the value, or -1. For updates only.",
+    ),
     builtin("minfrom", "The index of the least element from j on."),
     builtin("maxfrom", "The index of the greatest element from j on."),
     builtin("sumfrom", "The sum of the elements from j on."),
     builtin("sumkmax", "The sum of the k largest elements."),
     builtin("consec", "Whether k neighbours hold."),
-    builtin("fstexclude", "The first index other than j that holds, or -1."),
-    builtin("broken", "Sets element j to 1, and adds 1 to the others that are not 0. For updates only."),
-    builtin("filter", "One value for all the states in which a condition holds."),
+    builtin(
+        "fstexclude",
+        "The first index other than j that holds, or -1.",
+    ),
+    builtin(
+        "broken",
+        "Sets element j to 1, and adds 1 to the others that are not 0. For updates only.",
+    ),
+    builtin(
+        "filter",
+        "One value for all the states in which a condition holds.",
+    ),
 ];
 
 pub const KEYWORDS: &[&str] = &[
@@ -121,8 +172,15 @@ mod tests {
 
     #[test]
     fn every_function_of_the_language_is_described() {
-        for name in FUNCTIONS.iter().map(|(_, name, _)| *name).chain(QUANTIFIERS) {
-            assert!(find(name).is_some_and(|builtin| !builtin.parameters().is_empty()), "{name}");
+        for name in FUNCTIONS
+            .iter()
+            .map(|(_, name, _)| *name)
+            .chain(QUANTIFIERS)
+        {
+            assert!(
+                find(name).is_some_and(|builtin| !builtin.parameters().is_empty()),
+                "{name}"
+            );
         }
     }
 }

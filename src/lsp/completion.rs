@@ -12,40 +12,79 @@ use crate::check::{Declaration, DefinitionId, Namespace};
 use crate::source::library;
 use crate::syntax::tree::Parameter;
 
-pub fn complete(workspace: &mut Workspace, request: &CompletionParams) -> Option<Vec<CompletionItem>> {
+pub fn complete(
+    workspace: &mut Workspace,
+    request: &CompletionParams,
+) -> Option<Vec<CompletionItem>> {
     let cursor = Cursor::at(workspace, &request.text_document_position)?;
     let (text, here) = (&cursor.view.source().text, cursor.here());
-    if cursor.view.tree()?.comments.iter().any(|comment| comment.contains(here) && comment.start < here.start) {
+    if cursor
+        .view
+        .tree()?
+        .comments
+        .iter()
+        .any(|comment| comment.contains(here) && comment.start < here.start)
+    {
         return None;
     }
     let typed = &text[..cursor.byte as usize];
-    let word_start = typed.trim_end_matches(|letter: char| letter.is_ascii_alphanumeric() || letter == '_').len();
+    let word_start = typed
+        .trim_end_matches(|letter: char| letter.is_ascii_alphanumeric() || letter == '_')
+        .len();
     // The token that is being written, or that would come next.
-    let place = cursor.tokens.partition_point(|token| (token.start as usize) < word_start);
+    let place = cursor
+        .tokens
+        .partition_point(|token| (token.start as usize) < word_start);
     let line = typed.rsplit(['\n', '\r']).next().unwrap_or(typed);
     let offer = |namespaces: &[Namespace]| -> Vec<CompletionItem> {
-        let names = namespaces.iter().flat_map(|&namespace| cursor.visible(namespace));
+        let names = namespaces
+            .iter()
+            .flat_map(|&namespace| cursor.visible(namespace));
         // An action exists by being named, so the half of one that is being typed would offer itself.
-        names.filter(|&id| !cursor.symbols()[id].span.contains(here)).map(|id| name(&cursor, id)).collect()
+        names
+            .filter(|&id| !cursor.symbols()[id].span.contains(here))
+            .map(|id| name(&cursor, id))
+            .collect()
     };
     let mut items = match cursor.before(place) {
-        _ if line.matches('"').count() % 2 == 1 => match line.split('"').next().unwrap_or(line).trim() {
-            "import" | "reduction" => return None,
-            _ if typed[..word_start].ends_with("{\"") => offer(&[Namespace::Rewards]),
-            _ => [offer(&[Namespace::Label, Namespace::Property]), words(["init", "deadlock"], Icon::VALUE)].concat(),
-        },
+        _ if line.matches('"').count() % 2 == 1 => {
+            match line.split('"').next().unwrap_or(line).trim() {
+                "import" | "reduction" => return None,
+                _ if typed[..word_start].ends_with("{\"") => offer(&[Namespace::Rewards]),
+                _ => [
+                    offer(&[Namespace::Label, Namespace::Property]),
+                    words(["init", "deadlock"], Icon::VALUE),
+                ]
+                .concat(),
+            }
+        }
         _ if typed.ends_with('"') => return None,
         "import" => words(library::names(), Icon::MODULE),
         "." => {
-            let members = cursor.symbols().declared_in(cursor.owner_before(place - 1)?, Namespace::Value);
+            let members = cursor
+                .symbols()
+                .declared_in(cursor.owner_before(place - 1)?, Namespace::Value);
             members.map(|id| name(&cursor, id)).collect()
         }
         _ if cursor.is_template_place(place) => offer(&[Namespace::Template]),
         _ => {
-            let functions = BUILTINS.iter().map(|it| item(it.name, Icon::FUNCTION, it.heading(), it.about.to_owned()));
-            let names = offer(&[Namespace::Value, Namespace::Action, Namespace::Location, Namespace::Monitor]);
+            let functions = BUILTINS
+                .iter()
+                .map(|it| item(it.name, Icon::FUNCTION, it.heading(), it.about.to_owned()));
+            let names = offer(&[
+                Namespace::Value,
+                Namespace::Action,
+                Namespace::Location,
+                Namespace::Monitor,
+            ]);
             let keywords = words(KEYWORDS.iter().copied(), Icon::KEYWORD);
-            [open_parameters(&cursor, place).unwrap_or_default(), names, functions.collect(), keywords].concat()
+            [
+                open_parameters(&cursor, place).unwrap_or_default(),
+                names,
+                functions.collect(),
+                keywords,
+            ]
+            .concat()
         }
     };
     let mut seen = HashSet::new();
@@ -55,12 +94,24 @@ pub fn complete(workspace: &mut Workspace, request: &CompletionParams) -> Option
 
 /// The parameters of an instance that have no argument yet, where an argument starts.
 fn open_parameters(cursor: &Cursor, place: usize) -> Option<Vec<CompletionItem>> {
-    let call = cursor.calls().next().filter(|call| cursor.is_template_place(call.callee))?;
-    let (_, earlier) = call.arguments.split_last().filter(|(last, _)| **last == place)?;
-    let given: Vec<Option<&str>> = earlier.iter().map(|&first| cursor.argument_name(first)).collect();
-    let parameters = describe::parameters(&cursor.symbols()[cursor.callee(&call)?]).iter().enumerate();
-    let open = parameters
-        .filter(|(position, it)| given.get(*position) != Some(&None) && !given.contains(&Some(&it.declared.name.text)));
+    let call = cursor
+        .calls()
+        .next()
+        .filter(|call| cursor.is_template_place(call.callee))?;
+    let (_, earlier) = call
+        .arguments
+        .split_last()
+        .filter(|(last, _)| **last == place)?;
+    let given: Vec<Option<&str>> = earlier
+        .iter()
+        .map(|&first| cursor.argument_name(first))
+        .collect();
+    let parameters = describe::parameters(&cursor.symbols()[cursor.callee(&call)?])
+        .iter()
+        .enumerate();
+    let open = parameters.filter(|(position, it)| {
+        given.get(*position) != Some(&None) && !given.contains(&Some(&it.declared.name.text))
+    });
     let offer = |(position, parameter): (usize, &Parameter)| CompletionItem {
         // Digits sort before any name.
         sort_text: Some(format!("{position:04}")),
@@ -83,13 +134,24 @@ fn name(cursor: &Cursor, id: DefinitionId) -> CompletionItem {
         Declaration::Template(_) | Declaration::Monitor(_) => Icon::CLASS,
         Declaration::Instance(_) | Declaration::Module(_) => Icon::MODULE,
         Declaration::Action => Icon::EVENT,
-        Declaration::Label(_) | Declaration::Property(_) | Declaration::Rewards | Declaration::Location => Icon::VALUE,
+        Declaration::Label(_)
+        | Declaration::Property(_)
+        | Declaration::Rewards
+        | Declaration::Location => Icon::VALUE,
     };
-    item(&definition.name, icon, describe::heading(program, definition), describe::comment(program, definition))
+    item(
+        &definition.name,
+        icon,
+        describe::heading(program, definition),
+        describe::comment(program, definition),
+    )
 }
 
 fn words<'a>(words: impl IntoIterator<Item = &'a str>, icon: Icon) -> Vec<CompletionItem> {
-    words.into_iter().map(|word| item(word, icon, String::new(), String::new())).collect()
+    words
+        .into_iter()
+        .map(|word| item(word, icon, String::new(), String::new()))
+        .collect()
 }
 
 fn item(label: &str, icon: Icon, detail: String, about: String) -> CompletionItem {

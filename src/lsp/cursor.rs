@@ -29,8 +29,18 @@ pub struct Call {
 impl Cursor {
     pub fn at(workspace: &mut Workspace, place: &TextDocumentPositionParams) -> Option<Self> {
         let view = workspace.view(&identity(&place.text_document.uri))?;
-        let tokens = view.tree()?.tokens.iter().copied().filter(|token| token.start < token.end).collect();
-        Some(Self { byte: places::byte(view.source(), place.position), tokens, view })
+        let tokens = view
+            .tree()?
+            .tokens
+            .iter()
+            .copied()
+            .filter(|token| token.start < token.end)
+            .collect();
+        Some(Self {
+            byte: places::byte(view.source(), place.position),
+            tokens,
+            view,
+        })
     }
 
     pub fn symbols(&self) -> &Symbols {
@@ -38,7 +48,11 @@ impl Cursor {
     }
 
     pub fn here(&self) -> Span {
-        Span { file: self.view.file, start: self.byte, end: self.byte }
+        Span {
+            file: self.view.file,
+            start: self.byte,
+            end: self.byte,
+        }
     }
 
     pub fn span(&self, token: usize) -> Span {
@@ -47,7 +61,9 @@ impl Cursor {
 
     /// Empty beyond the last token.
     pub fn text(&self, token: usize) -> &str {
-        self.tokens.get(token).map_or("", |token| token.text(&self.view.source().text))
+        self.tokens
+            .get(token)
+            .map_or("", |token| token.text(&self.view.source().text))
     }
 
     /// The text of the token before this one, if there is one.
@@ -62,10 +78,15 @@ impl Cursor {
 
     /// The word or the quoted name that the cursor touches.
     pub fn word(&self) -> Option<usize> {
-        let is_word =
-            |&token: &usize| self.text(token).starts_with(|c: char| c.is_alphabetic() || c == '_' || c == '"');
+        let is_word = |&token: &usize| {
+            self.text(token)
+                .starts_with(|c: char| c.is_alphabetic() || c == '_' || c == '"')
+        };
         let near = [Some(self.passed()), self.passed().checked_sub(1)];
-        near.into_iter().flatten().filter(is_word).find(|&token| self.span(token).contains(self.here()))
+        near.into_iter()
+            .flatten()
+            .filter(is_word)
+            .find(|&token| self.span(token).contains(self.here()))
     }
 
     /// The name at the cursor, and what the checker took it for.
@@ -78,15 +99,43 @@ impl Cursor {
     pub fn visible(&self, namespace: Namespace) -> Vec<DefinitionId> {
         let symbols = self.symbols();
         let items = self.view.tree().map_or(&[][..], |tree| &tree.items);
-        let around = items.iter().map(|item| item.span).find(|span| span.contains(self.here())).unwrap_or(self.here());
-        let nearby = || symbols.definitions().filter(|(_, it)| around.contains(it.span) && it.span.end < self.byte);
-        let locals = nearby().filter(|(_, it)| it.owner == Owner::Local && namespace == Namespace::Value);
-        let inside =
-            nearby().filter(|(_, it)| matches!(it.declaration, Declaration::Template(_) | Declaration::Monitor(_)));
-        let is_reduction = self.view.program().trees(World::Reduction).any(|tree| tree.file == self.view.file);
-        let worlds = [if is_reduction { World::Reduction } else { World::Model }, World::Library].map(Owner::World);
+        let around = items
+            .iter()
+            .map(|item| item.span)
+            .find(|span| span.contains(self.here()))
+            .unwrap_or(self.here());
+        let nearby = || {
+            symbols
+                .definitions()
+                .filter(|(_, it)| around.contains(it.span) && it.span.end < self.byte)
+        };
+        let locals =
+            nearby().filter(|(_, it)| it.owner == Owner::Local && namespace == Namespace::Value);
+        let inside = nearby().filter(|(_, it)| {
+            matches!(
+                it.declaration,
+                Declaration::Template(_) | Declaration::Monitor(_)
+            )
+        });
+        let is_reduction = self
+            .view
+            .program()
+            .trees(World::Reduction)
+            .any(|tree| tree.file == self.view.file);
+        let worlds = [
+            if is_reduction {
+                World::Reduction
+            } else {
+                World::Model
+            },
+            World::Library,
+        ]
+        .map(Owner::World);
         let owners = inside.map(|(id, _)| Owner::Inside(id)).chain(worlds);
-        locals.map(|(id, _)| id).chain(owners.flat_map(|owner| symbols.declared_in(owner, namespace))).collect()
+        locals
+            .map(|(id, _)| id)
+            .chain(owners.flat_map(|owner| symbols.declared_in(owner, namespace)))
+            .collect()
     }
 
     /// What a word means, also where the checker could not read it.
@@ -94,12 +143,26 @@ impl Cursor {
         self.resolve_within(token, namespace, LONGEST_PATH)
     }
 
-    fn resolve_within(&self, token: usize, namespace: Namespace, depth: usize) -> Option<DefinitionId> {
+    fn resolve_within(
+        &self,
+        token: usize,
+        namespace: Namespace,
+        depth: usize,
+    ) -> Option<DefinitionId> {
         let (symbols, name) = (self.symbols(), self.text(token));
-        symbols.meaning(self.span(token)).or_else(|| match self.before(token) {
-            "." => symbols.find(self.owner_within(token - 1, depth.checked_sub(1)?)?, namespace, name),
-            _ => self.visible(namespace).into_iter().find(|&id| symbols[id].name == name),
-        })
+        symbols
+            .meaning(self.span(token))
+            .or_else(|| match self.before(token) {
+                "." => symbols.find(
+                    self.owner_within(token - 1, depth.checked_sub(1)?)?,
+                    namespace,
+                    name,
+                ),
+                _ => self
+                    .visible(namespace)
+                    .into_iter()
+                    .find(|&id| symbols[id].name == name),
+            })
     }
 
     /// The template whose members can follow this dot.
@@ -112,7 +175,10 @@ impl Cursor {
         while self.text(name) == "]" {
             name = self.open_brackets(name).next()?.0.checked_sub(1)?;
         }
-        match self.symbols()[self.resolve_within(name, Namespace::Value, depth)?].ty.innermost() {
+        match self.symbols()[self.resolve_within(name, Namespace::Value, depth)?]
+            .ty
+            .innermost()
+        {
             Type::Instance(template) => Some(Owner::Inside(*template)),
             _ => None,
         }
@@ -122,37 +188,56 @@ impl Cursor {
     fn open_brackets(&self, token: usize) -> impl Iterator<Item = (usize, Vec<usize>)> {
         let (mut closed, mut commas) = (0, Vec::new());
         let earlier = self.tokens[..token].iter().enumerate().rev();
-        earlier.take_while(|(_, token)| token.kind != Kind::Semicolon).filter_map(move |(index, token)| {
-            match token.kind {
-                Kind::Comma if closed == 0 => commas.insert(0, index),
-                kind if kind.closes() => closed += 1,
-                kind if kind.opens() && closed > 0 => closed -= 1,
-                kind if kind.opens() => return Some((index, std::mem::take(&mut commas))),
-                _ => {}
-            }
-            None
-        })
+        earlier
+            .take_while(|(_, token)| token.kind != Kind::Semicolon)
+            .filter_map(move |(index, token)| {
+                match token.kind {
+                    Kind::Comma if closed == 0 => commas.insert(0, index),
+                    kind if kind.closes() => closed += 1,
+                    kind if kind.opens() && closed > 0 => closed -= 1,
+                    kind if kind.opens() => return Some((index, std::mem::take(&mut commas))),
+                    _ => {}
+                }
+                None
+            })
     }
 
     /// Innermost first.
     pub fn calls(&self) -> impl Iterator<Item = Call> {
-        self.open_brackets(self.passed()).filter(|&(open, _)| self.text(open) == "(").filter_map(|(open, commas)| {
-            let arguments = [open].into_iter().chain(commas).map(|separator| separator + 1).collect();
-            Some(Call { callee: open.checked_sub(1)?, arguments })
-        })
+        self.open_brackets(self.passed())
+            .filter(|&(open, _)| self.text(open) == "(")
+            .filter_map(|(open, commas)| {
+                let arguments = [open]
+                    .into_iter()
+                    .chain(commas)
+                    .map(|separator| separator + 1)
+                    .collect();
+                Some(Call {
+                    callee: open.checked_sub(1)?,
+                    arguments,
+                })
+            })
     }
 
     /// Whether the token names the template of an instance: `instance queue[i in 1..n] = Station`.
     pub fn is_template_place(&self, token: usize) -> bool {
-        let statement = (0..token).rev().take_while(|&earlier| self.tokens[earlier].kind != Kind::Semicolon);
+        let statement = (0..token)
+            .rev()
+            .take_while(|&earlier| self.tokens[earlier].kind != Kind::Semicolon);
         self.before(token) == "="
             && self.open_brackets(token).next().is_none()
-            && statement.into_iter().any(|earlier| self.text(earlier) == "instance")
+            && statement
+                .into_iter()
+                .any(|earlier| self.text(earlier) == "instance")
     }
 
     /// The template or the formula that a call names.
     pub fn callee(&self, call: &Call) -> Option<DefinitionId> {
-        let namespace = if self.is_template_place(call.callee) { Namespace::Template } else { Namespace::Value };
+        let namespace = if self.is_template_place(call.callee) {
+            Namespace::Template
+        } else {
+            Namespace::Value
+        };
         self.resolve(call.callee, namespace)
     }
 

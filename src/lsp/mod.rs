@@ -56,16 +56,23 @@ pub fn serve() -> io::Result<bool> {
             // Checking waits for a pause, so that fast typing builds up no backlog.
             Err(TryRecvError::Empty) => {
                 for news in server.news() {
-                    Message::from(Notification::new(notification::PublishDiagnostics::METHOD.into(), news))
-                        .write(&mut output)?;
+                    Message::from(Notification::new(
+                        notification::PublishDiagnostics::METHOD.into(),
+                        news,
+                    ))
+                    .write(&mut output)?;
                 }
                 inbox.recv().ok()
             }
             other => other.ok(),
         };
         match message {
-            Some(Ok(Message::Request(request))) => Message::from(server.respond(request)).write(&mut output)?,
-            Some(Ok(Message::Notification(notice))) if notice.method != notification::Exit::METHOD => {
+            Some(Ok(Message::Request(request))) => {
+                Message::from(server.respond(request)).write(&mut output)?
+            }
+            Some(Ok(Message::Notification(notice)))
+                if notice.method != notification::Exit::METHOD =>
+            {
                 // A notice has no answer, so one that makes no sense is dropped.
                 let _ = server.notice(notice);
             }
@@ -73,7 +80,8 @@ pub fn serve() -> io::Result<bool> {
             Some(Err(cause)) => {
                 let error = json!({"code": ErrorCode::ParseError as i32, "message": cause});
                 let body = json!({"jsonrpc": "2.0", "id": null, "error": error}).to_string();
-                write!(output, "Content-Length: {}\r\n\r\n{body}", body.len()).and_then(|()| output.flush())?;
+                write!(output, "Content-Length: {}\r\n\r\n{body}", body.len())
+                    .and_then(|()| output.flush())?;
             }
             Some(Ok(Message::Notification(_))) | None => return Ok(server.is_shut_down),
         }
@@ -97,8 +105,15 @@ fn capabilities() -> Value {
 
 impl Server {
     fn respond(&mut self, Request { id, method, params }: Request) -> Response {
-        let broke_down = |_| Err((ErrorCode::InternalError, format!("Seldom broke down on `{method}`")));
-        match catch_unwind(AssertUnwindSafe(|| self.answer(&method, params))).unwrap_or_else(broke_down) {
+        let broke_down = |_| {
+            Err((
+                ErrorCode::InternalError,
+                format!("Seldom broke down on `{method}`"),
+            ))
+        };
+        match catch_unwind(AssertUnwindSafe(|| self.answer(&method, params)))
+            .unwrap_or_else(broke_down)
+        {
             Ok(result) => Response::new_ok(id, result),
             Err((code, message)) => Response::new_err(id, code as i32, message),
         }
@@ -111,7 +126,12 @@ impl Server {
         let failed = |reason| (ErrorCode::RequestFailed, reason);
         let workspace = &mut self.workspace;
         Ok(match method {
-            _ if self.is_shut_down => return Err((ErrorCode::InvalidRequest, "the server is shut down".to_owned())),
+            _ if self.is_shut_down => {
+                return Err((
+                    ErrorCode::InvalidRequest,
+                    "the server is shut down".to_owned(),
+                ));
+            }
             request::Initialize::METHOD => {
                 json!({"capabilities": capabilities(), "serverInfo": {"name": "seldom", "version": env!("CARGO_PKG_VERSION")}})
             }
@@ -119,40 +139,68 @@ impl Server {
                 self.is_shut_down = true;
                 Value::Null
             }
-            request::CodeActionRequest::METHOD => json!(diagnostics::fixes(workspace, read(params)?)),
+            request::CodeActionRequest::METHOD => {
+                json!(diagnostics::fixes(workspace, read(params)?))
+            }
             request::Completion::METHOD => json!(completion::complete(workspace, &read(params)?)),
-            request::DocumentSymbolRequest::METHOD => json!(outline::symbols(workspace, &read(params)?)),
+            request::DocumentSymbolRequest::METHOD => {
+                json!(outline::symbols(workspace, &read(params)?))
+            }
             request::Formatting::METHOD => json!(formatting(workspace, &read(params)?)),
-            request::GotoDefinition::METHOD => json!(navigation::definition(workspace, &read(params)?)),
+            request::GotoDefinition::METHOD => {
+                json!(navigation::definition(workspace, &read(params)?))
+            }
             request::HoverRequest::METHOD => json!(hover::hover(workspace, &read(params)?)),
             request::PrepareRenameRequest::METHOD => {
                 json!(navigation::prepare_rename(workspace, &read(params)?).map_err(failed)?)
             }
             request::References::METHOD => json!(navigation::references(workspace, &read(params)?)),
-            request::Rename::METHOD => json!(navigation::rename(workspace, &read(params)?).map_err(failed)?),
-            request::SignatureHelpRequest::METHOD => json!(signature::help(workspace, &read(params)?)),
-            _ => return Err((ErrorCode::MethodNotFound, format!("Seldom does not serve `{method}`"))),
+            request::Rename::METHOD => {
+                json!(navigation::rename(workspace, &read(params)?).map_err(failed)?)
+            }
+            request::SignatureHelpRequest::METHOD => {
+                json!(signature::help(workspace, &read(params)?))
+            }
+            _ => {
+                return Err((
+                    ErrorCode::MethodNotFound,
+                    format!("Seldom does not serve `{method}`"),
+                ));
+            }
         })
     }
 
     fn notice(&mut self, Notification { method, params }: Notification) -> serde_json::Result<()> {
         match method.as_str() {
             notification::DidOpenTextDocument::METHOD => {
-                let document = from_value::<lsp_types::DidOpenTextDocumentParams>(params)?.text_document;
-                self.workspace.write(document.uri, document.version, document.text);
+                let document =
+                    from_value::<lsp_types::DidOpenTextDocumentParams>(params)?.text_document;
+                self.workspace
+                    .write(document.uri, document.version, document.text);
             }
             notification::DidChangeTextDocument::METHOD => {
                 let mut change: lsp_types::DidChangeTextDocumentParams = from_value(params)?;
-                if let Some(whole) = change.content_changes.pop().filter(|change| change.range.is_none()) {
-                    self.workspace.write(change.text_document.uri, change.text_document.version, whole.text);
+                if let Some(whole) = change
+                    .content_changes
+                    .pop()
+                    .filter(|change| change.range.is_none())
+                {
+                    self.workspace.write(
+                        change.text_document.uri,
+                        change.text_document.version,
+                        whole.text,
+                    );
                 }
             }
             notification::DidCloseTextDocument::METHOD => {
-                self.workspace.close(&from_value::<lsp_types::DidCloseTextDocumentParams>(params)?.text_document.uri);
+                self.workspace.close(
+                    &from_value::<lsp_types::DidCloseTextDocumentParams>(params)?
+                        .text_document
+                        .uri,
+                );
             }
-            notification::DidSaveTextDocument::METHOD | notification::DidChangeWatchedFiles::METHOD => {
-                self.workspace.refresh()
-            }
+            notification::DidSaveTextDocument::METHOD
+            | notification::DidChangeWatchedFiles::METHOD => self.workspace.refresh(),
             _ => return Ok(()),
         }
         self.is_stale = true;
@@ -165,16 +213,29 @@ impl Server {
             return Vec::new();
         }
         let mut earlier = std::mem::take(&mut self.published);
-        let open = self.workspace.documents.iter().map(|(path, open)| (path.clone(), open.uri.clone(), open.version));
+        let open = self
+            .workspace
+            .documents
+            .iter()
+            .map(|(path, open)| (path.clone(), open.uri.clone(), open.version));
         let mut news = Vec::new();
         for (path, uri, version) in open.collect::<Vec<_>>() {
-            let found =
-                catch_unwind(AssertUnwindSafe(|| diagnostics::of(&mut self.workspace, &path))).unwrap_or_else(|_| {
-                    vec![Diagnostic::new_simple(Default::default(), "Seldom broke down on this file".to_owned())]
-                });
+            let found = catch_unwind(AssertUnwindSafe(|| {
+                diagnostics::of(&mut self.workspace, &path)
+            }))
+            .unwrap_or_else(|_| {
+                vec![Diagnostic::new_simple(
+                    Default::default(),
+                    "Seldom broke down on this file".to_owned(),
+                )]
+            });
             let state = (Some(version), found);
             if earlier.remove(uri.as_str()).as_ref() != Some(&state) {
-                news.push(PublishDiagnosticsParams::new(uri.clone(), state.1.clone(), state.0));
+                news.push(PublishDiagnosticsParams::new(
+                    uri.clone(),
+                    state.1.clone(),
+                    state.0,
+                ));
             }
             self.published.insert(uri.as_str().to_owned(), state);
         }
@@ -185,11 +246,26 @@ impl Server {
 }
 
 /// Nothing for a file with syntax errors, which are on show already.
-fn formatting(workspace: &mut Workspace, request: &DocumentFormattingParams) -> Option<Vec<TextEdit>> {
+fn formatting(
+    workspace: &mut Workspace,
+    request: &DocumentFormattingParams,
+) -> Option<Vec<TextEdit>> {
     let path = identity(&request.text_document.uri);
     let view = workspace.view(&path)?;
     let text = &view.source().text;
     let formatted = format(view.file, text, mode_of(&path)).ok()?;
-    let whole = places::range(view.source(), Span { file: view.file, start: 0, end: text.len() as u32 });
-    Some((formatted != *text).then(|| TextEdit::new(whole, formatted)).into_iter().collect())
+    let whole = places::range(
+        view.source(),
+        Span {
+            file: view.file,
+            start: 0,
+            end: text.len() as u32,
+        },
+    );
+    Some(
+        (formatted != *text)
+            .then(|| TextEdit::new(whole, formatted))
+            .into_iter()
+            .collect(),
+    )
 }

@@ -6,7 +6,10 @@ use super::places::range;
 use super::workspace::{View, Workspace, identity};
 use crate::syntax::tree::{Item, ItemKind};
 
-pub fn symbols(workspace: &mut Workspace, request: &DocumentSymbolParams) -> Option<Vec<DocumentSymbol>> {
+pub fn symbols(
+    workspace: &mut Workspace,
+    request: &DocumentSymbolParams,
+) -> Option<Vec<DocumentSymbol>> {
     let view = workspace.view(&identity(&request.text_document.uri))?;
     Some(outline(&view, &view.tree()?.items))
 }
@@ -31,7 +34,10 @@ fn outline(view: &View, items: &[Item]) -> Vec<DocumentSymbol> {
         let name = name.filter(|name| !name.text.trim().is_empty());
         #[expect(deprecated, reason = "the protocol's type still has the field")]
         let symbol = DocumentSymbol {
-            name: name.map_or_else(|| view.program().sources.excerpt(item.span), |name| name.text.clone()),
+            name: name.map_or_else(
+                || view.program().sources.excerpt(item.span),
+                |name| name.text.clone(),
+            ),
             detail: None,
             kind,
             tags: None,

@@ -22,7 +22,9 @@ pub fn read(input: &mut impl BufRead) -> io::Result<Option<Result<Message, Strin
         if let Some(length) = length.filter(|_| line.trim().is_empty()) {
             let mut body = Vec::new();
             input.take(length).read_to_end(&mut body)?;
-            return Ok(Some(serde_json::from_slice(&body).map_err(|error| error.to_string())));
+            return Ok(Some(
+                serde_json::from_slice(&body).map_err(|error| error.to_string()),
+            ));
         }
     }
 }

@@ -12,7 +12,9 @@ use super::places::{path_of, range, uri_of};
 use crate::check::Program;
 use crate::format::mode_of;
 use crate::run::vet;
-use crate::source::{Diagnostic, Disk, FileId, Input, Loader, Origin, Overlay, SourceFile, Span, decode, library};
+use crate::source::{
+    Diagnostic, Disk, FileId, Input, Loader, Origin, Overlay, SourceFile, Span, decode, library,
+};
 use crate::syntax::Mode;
 use crate::syntax::tree::Tree;
 
@@ -47,7 +49,8 @@ pub struct Analysis {
 impl Analysis {
     /// All that `seldom check` reports.
     pub fn mistakes(&self) -> &[Diagnostic] {
-        self.mistakes.get_or_init(|| vet(&self.program, &[], self.program.diagnostics.clone()))
+        self.mistakes
+            .get_or_init(|| vet(&self.program, &[], self.program.diagnostics.clone()))
     }
 }
 
@@ -86,7 +89,9 @@ impl Workspace {
 
     pub fn close(&mut self, uri: &Uri) {
         self.documents.retain(|_, document| document.uri != *uri);
-        self.overlay.buffers.retain(|path, _| self.documents.contains_key(path));
+        self.overlay
+            .buffers
+            .retain(|path, _| self.documents.contains_key(path));
         self.refresh();
     }
 
@@ -98,7 +103,8 @@ impl Workspace {
     /// Any program may have been missing a file that is new.
     fn forget(&mut self, path: &Path) {
         let is_new = !self.documents.contains_key(path);
-        self.analyses.retain(|root, analysis| !is_new && root != path && !analysis.files.contains_key(path));
+        self.analyses
+            .retain(|root, analysis| !is_new && root != path && !analysis.files.contains_key(path));
     }
 
     pub fn text(&self, path: &Path) -> Option<&str> {
@@ -109,68 +115,129 @@ impl Workspace {
     pub fn with_texts(&self, texts: impl Iterator<Item = (PathBuf, String)>) -> Self {
         let mut overlay = self.overlay.clone();
         overlay.buffers.extend(texts);
-        Self { documents: self.documents.clone(), overlay, analyses: HashMap::new() }
+        Self {
+            documents: self.documents.clone(),
+            overlay,
+            analyses: HashMap::new(),
+        }
     }
 
     pub fn load(&self, path: &Path) -> Analysis {
         let file = Input::File(path.to_owned());
-        let (model, properties, lacks_model) = match (mode_of(path) == Mode::Model, self.model_beside(path)) {
-            (true, _) => (file, None, false),
-            (false, Some(model)) => (Input::File(model), Some(file), false),
-            (false, None) => (Input::Text { name: String::new(), text: String::new() }, Some(file), true),
-        };
+        let (model, properties, lacks_model) =
+            match (mode_of(path) == Mode::Model, self.model_beside(path)) {
+                (true, _) => (file, None, false),
+                (false, Some(model)) => (Input::File(model), Some(file), false),
+                (false, None) => (
+                    Input::Text {
+                        name: String::new(),
+                        text: String::new(),
+                    },
+                    Some(file),
+                    true,
+                ),
+            };
         let program = Program::load(model, properties, &self.overlay);
-        let own = program.sources.iter().filter_map(|(id, file)| Some((Disk.identity(file.path.as_ref()?), id)));
-        Analysis { root: path.to_owned(), files: own.collect(), program, lacks_model, mistakes: OnceCell::new() }
+        let own = program
+            .sources
+            .iter()
+            .filter_map(|(id, file)| Some((Disk.identity(file.path.as_ref()?), id)));
+        Analysis {
+            root: path.to_owned(),
+            files: own.collect(),
+            program,
+            lacks_model,
+            mistakes: OnceCell::new(),
+        }
     }
 
     /// The program that has this file as its model or its property file.
     pub fn analysis(&mut self, path: &Path) -> Rc<Analysis> {
         if !self.analyses.contains_key(path) {
-            self.analyses.insert(path.to_owned(), Rc::new(self.load(path)));
+            self.analyses
+                .insert(path.to_owned(), Rc::new(self.load(path)));
         }
         self.analyses[path].clone()
     }
 
     /// A part of a model may use names from the file that imports it, so it is seen within an open importer.
     pub fn view(&mut self, path: &Path) -> Option<View> {
-        let is_importer =
-            |other: &&PathBuf| *other != path && mode_of(other) == Mode::Model && self.mentions(other, path);
-        let roots: Vec<PathBuf> = self.documents.keys().filter(is_importer).cloned().chain([path.to_owned()]).collect();
+        let is_importer = |other: &&PathBuf| {
+            *other != path && mode_of(other) == Mode::Model && self.mentions(other, path)
+        };
+        let roots: Vec<PathBuf> = self
+            .documents
+            .keys()
+            .filter(is_importer)
+            .cloned()
+            .chain([path.to_owned()])
+            .collect();
         roots.iter().find_map(|root| {
             let analysis = self.analysis(root);
-            Some(View { file: *analysis.files.get(path)?, analysis })
+            Some(View {
+                file: *analysis.files.get(path)?,
+                analysis,
+            })
         })
     }
 
     /// Every program that a file is part of, among the open files and those in the same folders, as they are now.
     pub fn programs_with(&self, path: &Path) -> Vec<Analysis> {
-        let mut roots: Vec<PathBuf> = self.documents.keys().flat_map(|open| self.neighbours(open)).collect();
+        let mut roots: Vec<PathBuf> = self
+            .documents
+            .keys()
+            .flat_map(|open| self.neighbours(open))
+            .collect();
         roots.extend(self.neighbours(path).into_iter().chain([path.to_owned()]));
         roots.sort();
         roots.dedup();
-        let may_hold = |root: &&PathBuf| *root == path || mode_of(root) != Mode::Model || self.has_imports(root);
+        let may_hold = |root: &&PathBuf| {
+            *root == path || mode_of(root) != Mode::Model || self.has_imports(root)
+        };
         let programs = roots.iter().filter(may_hold).map(|root| self.load(root));
-        programs.filter(|analysis| analysis.files.contains_key(path)).collect()
+        programs
+            .filter(|analysis| analysis.files.contains_key(path))
+            .collect()
     }
 
     fn mentions(&self, file: &Path, other: &Path) -> bool {
         let name = other.file_name().and_then(|name| name.to_str());
-        self.text(file).zip(name).is_some_and(|(text, name)| text.contains(&format!("{name}\"")))
+        self.text(file)
+            .zip(name)
+            .is_some_and(|(text, name)| text.contains(&format!("{name}\"")))
     }
 
     fn has_imports(&self, file: &Path) -> bool {
-        let stored = self.overlay.read(file).ok().and_then(|bytes| decode(&bytes).ok());
+        let stored = self
+            .overlay
+            .read(file)
+            .ok()
+            .and_then(|bytes| decode(&bytes).ok());
         stored.is_some_and(|stored| stored.text.contains("import"))
     }
 
     /// The models and property files in the same folder.
     fn neighbours(&self, path: &Path) -> Vec<PathBuf> {
-        let stored = path.parent().and_then(|folder| fs::read_dir(folder).ok()).into_iter().flatten().flatten();
-        let stored = stored.map(|entry| entry.path()).filter(|path| path.is_file());
-        let open = self.documents.keys().filter(|open| open.parent() == path.parent()).cloned();
+        let stored = path
+            .parent()
+            .and_then(|folder| fs::read_dir(folder).ok())
+            .into_iter()
+            .flatten()
+            .flatten();
+        let stored = stored
+            .map(|entry| entry.path())
+            .filter(|path| path.is_file());
+        let open = self
+            .documents
+            .keys()
+            .filter(|open| open.parent() == path.parent())
+            .cloned();
         let is_ours = |path: &PathBuf| mode_of(path) != Mode::Model || is_model(path);
-        let mut found: Vec<PathBuf> = stored.filter(is_ours).map(|path| Disk.identity(&path)).chain(open).collect();
+        let mut found: Vec<PathBuf> = stored
+            .filter(is_ours)
+            .map(|path| Disk.identity(&path))
+            .chain(open)
+            .collect();
         found.sort();
         found.dedup();
         found
@@ -181,11 +248,27 @@ impl Workspace {
         if mode_of(properties) == Mode::Model {
             return None;
         }
-        let stem = |path: &Path| format!("{}.", path.file_stem().unwrap_or_default().to_string_lossy());
-        let likeness =
-            |model: &Path| stem(model).chars().zip(stem(properties).chars()).take_while(|(a, b)| a == b).count();
-        let models: Vec<PathBuf> = self.neighbours(properties).into_iter().filter(|path| is_model(path)).collect();
-        let best = models.iter().max_by_key(|model| (likeness(model), self.documents.contains_key(*model)))?;
+        let stem = |path: &Path| {
+            format!(
+                "{}.",
+                path.file_stem().unwrap_or_default().to_string_lossy()
+            )
+        };
+        let likeness = |model: &Path| {
+            stem(model)
+                .chars()
+                .zip(stem(properties).chars())
+                .take_while(|(a, b)| a == b)
+                .count()
+        };
+        let models: Vec<PathBuf> = self
+            .neighbours(properties)
+            .into_iter()
+            .filter(|path| is_model(path))
+            .collect();
+        let best = models
+            .iter()
+            .max_by_key(|model| (likeness(model), self.documents.contains_key(*model)))?;
         (models.len() == 1 || likeness(best) >= stem(best).len().min(4) - 1).then(|| best.clone())
     }
 
@@ -196,25 +279,40 @@ impl Workspace {
             Origin::Library => library_copy(file)?,
             Origin::User | Origin::Option => Disk.identity(file.path.as_ref()?),
         };
-        let uri = self.documents.get(&path).map(|document| document.uri.clone()).or_else(|| uri_of(&path))?;
+        let uri = self
+            .documents
+            .get(&path)
+            .map(|document| document.uri.clone())
+            .or_else(|| uri_of(&path))?;
         Some(Location::new(uri, range(file, span)))
     }
 }
 
 fn is_model(path: &Path) -> bool {
-    path.extension().is_some_and(|ending| MODEL_ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known)))
+    path.extension().is_some_and(|ending| {
+        MODEL_ENDINGS
+            .iter()
+            .any(|known| ending.eq_ignore_ascii_case(known))
+    })
 }
 
 /// The library lies inside the binary, and editors open files. So a copy goes in the user's cache.
 fn library_copy(file: &SourceFile) -> Option<PathBuf> {
-    let variable = |name| std::env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
-    let cache =
-        variable("XDG_CACHE_HOME").or(variable("LOCALAPPDATA")).or_else(|| Some(variable("HOME")?.join(".cache")))?;
+    let variable = |name| {
+        std::env::var_os(name)
+            .map(PathBuf::from)
+            .filter(|path| path.is_absolute())
+    };
+    let cache = variable("XDG_CACHE_HOME")
+        .or(variable("LOCALAPPDATA"))
+        .or_else(|| Some(variable("HOME")?.join(".cache")))?;
     let folder = cache.join("seldom").join(env!("CARGO_PKG_VERSION"));
     let name = library::names().find(|name| library::text(name) == Some(&file.text))?;
     let path = folder.join(format!("{name}.sel"));
     if !fs::read_to_string(&path).is_ok_and(|text| text == file.text) {
-        fs::create_dir_all(&folder).and_then(|()| fs::write(&path, &file.text)).ok()?;
+        fs::create_dir_all(&folder)
+            .and_then(|()| fs::write(&path, &file.text))
+            .ok()?;
     }
     Some(path)
 }

@@ -20,11 +20,19 @@ const SETTLING_STEPS: f64 = 2e4;
 const LEG: u64 = 1 << 14;
 
 pub fn check(job: &Job<'_>, estimator: Estimator) -> Result<Estimator, Halt> {
-    let Estimator::Sampled(sampler) = estimator else { return Ok(estimator) };
+    let Estimator::Sampled(sampler) = estimator else {
+        return Ok(estimator);
+    };
     let (profile, is_markov) = (sampler.profile(), job.model().is_markov());
     // Plain simulation has already made use of a small chain's graph.
     let is_plain = profile.method == Method::Mc.name();
-    let certain = |value, reason| Ok(Estimator::Known(Solution::certain(profile.method, value, reason)));
+    let certain = |value, reason| {
+        Ok(Estimator::Known(Solution::certain(
+            profile.method,
+            value,
+            reason,
+        )))
+    };
     let warning = match job.question() {
         Question::RewardUntil { goal, .. } if is_markov => {
             if !is_plain && plain::may_miss(job, &true.into(), goal)? == Some(true) {
@@ -37,9 +45,17 @@ pub fn check(job: &Job<'_>, estimator: Estimator) -> Result<Estimator, Halt> {
             Some(_) if is_plain && plain::knows_the_classes(job)? => None,
             warning => warning,
         },
-        Question::Until(until) if until.to == f64::INFINITY && may_hurry(profile) && has_a_well(job, until)? => {
-            if until.skip == 0 && until.from == 0.0 && plain::may_miss(job, &until.hold, &until.goal)? == Some(false) {
-                return certain(f64::from(!until.negated), "every path reaches the goal in the end");
+        Question::Until(until)
+            if until.to == f64::INFINITY && may_hurry(profile) && has_a_well(job, until)? =>
+        {
+            if until.skip == 0
+                && until.from == 0.0
+                && plain::may_miss(job, &until.hold, &until.goal)? == Some(false)
+            {
+                return certain(
+                    f64::from(!until.negated),
+                    "every path reaches the goal in the end",
+                );
             }
             Some(
                 Diagnostic::new(
@@ -53,27 +69,53 @@ pub fn check(job: &Job<'_>, estimator: Estimator) -> Result<Estimator, Halt> {
         }
         _ => None,
     };
-    let of_switch = if is_markov { None } else { switches::warning(job, profile)? };
-    Ok(Estimator::Sampled(warning.into_iter().chain(of_switch).fold(sampler, warned)))
+    let of_switch = if is_markov {
+        None
+    } else {
+        switches::warning(job, profile)?
+    };
+    Ok(Estimator::Sampled(
+        warning.into_iter().chain(of_switch).fold(sampler, warned),
+    ))
 }
 
 /// Whether it is a change of measure whose error nothing bounds.
 fn may_hurry(profile: &Profile) -> bool {
-    !profile.nature().hits_as_often && profile.values == Values::Unbounded && !profile.knows_every_state
+    !profile.nature().hits_as_often
+        && profile.values == Values::Unbounded
+        && !profile.knows_every_state
 }
 
 /// The chain with the same means has every path of the model, and perhaps more.
 fn before_the_goal(job: &Job<'_>, goal: &Expr) -> Result<Option<Diagnostic>, Halt> {
-    if job.model().variables.iter().any(|variable| variable.flow.is_some()) {
+    if job
+        .model()
+        .variables
+        .iter()
+        .any(|variable| variable.flow.is_some())
+    {
         return Ok(None);
     }
-    let twin = Property { model: Arc::new(markov_twin(job.model())), ..job.property.clone() };
-    match plain::may_miss(&Job { property: &twin, ..job.clone() }, &true.into(), goal) {
+    let twin = Property {
+        model: Arc::new(markov_twin(job.model())),
+        ..job.property.clone()
+    };
+    match plain::may_miss(
+        &Job {
+            property: &twin,
+            ..job.clone()
+        },
+        &true.into(),
+        goal,
+    ) {
         Ok(Some(true)) => Ok(Some(
-            Diagnostic::new(DEAD_END, "a path may miss the goal for ever, which would make the answer infinite")
-                .at(job.span(), "")
-                .note("the commands allow that, unless the lengths of the delays rule it out")
-                .help("add the dead end to the goal, or ask for the chance of reaching the goal"),
+            Diagnostic::new(
+                DEAD_END,
+                "a path may miss the goal for ever, which would make the answer infinite",
+            )
+            .at(job.span(), "")
+            .note("the commands allow that, unless the lengths of the delays rule it out")
+            .help("add the dead end to the goal, or ask for the chance of reaching the goal"),
         )),
         // A fault on a path that the model does not have is none.
         Ok(_) | Err(Halt::Failed(_)) => Ok(None),
@@ -95,7 +137,12 @@ fn in_the_long_run(job: &Job<'_>, reward: &Reward, work: f64) -> Result<Option<D
             return Ok(None);
         }
     }
-    let open = |one: &OneWay| Some((one.variable, one.dead_end(kernel.state(&frame)[one.variable.index()])?));
+    let open = |one: &OneWay| {
+        Some((
+            one.variable,
+            one.dead_end(kernel.state(&frame)[one.variable.index()])?,
+        ))
+    };
     Ok(one_ways.iter().find_map(open).map(|(id, value)| {
         let variable = model.variable(id);
         Diagnostic::new(

@@ -25,8 +25,11 @@ pub fn guide_by_name(job: &Job<'_>, name: &str) -> Result<Guide, Halt> {
         Some((_, make)) => make(job),
         None => {
             let names: Vec<String> = GUIDES.iter().map(|(name, _)| format!("`{name}`")).collect();
-            let reason = Diagnostic::new(UNKNOWN_GUIDE, format!("there is no guide named `{name}`"));
-            Err(Halt::unfit(reason.help(format!("the guides are {}", names.join(", ")))))
+            let reason =
+                Diagnostic::new(UNKNOWN_GUIDE, format!("there is no guide named `{name}`"));
+            Err(Halt::unfit(
+                reason.help(format!("the guides are {}", names.join(", "))),
+            ))
         }
     }
 }

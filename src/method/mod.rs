@@ -79,7 +79,9 @@ pub enum Plan {
 
 /// Does all that comes before the first sample that counts: compiling, solving, pilot runs. Covers every measure.
 pub fn prepare(job: &Job<'_>) -> Result<Plan, Halt> {
-    if job.choices.method == Method::Exact || job.choices.method == Method::Auto && job.property.needs_all_states() {
+    if job.choices.method == Method::Exact
+        || job.choices.method == Method::Auto && job.property.needs_all_states()
+    {
         return exact::solve(job).map(Plan::Solved);
     }
     if job.property.needs_all_states() {
@@ -88,18 +90,34 @@ pub fn prepare(job: &Job<'_>) -> Result<Plan, Halt> {
         } else {
             "this property needs its values in many states"
         };
-        let refusal = Diagnostic::new(UNFIT, format!("simulation cannot serve this property: {cause}"));
-        return Err(Halt::unfit(refusal.at(job.property.span, "").help("use `--method exact`")));
+        let refusal = Diagnostic::new(
+            UNFIT,
+            format!("simulation cannot serve this property: {cause}"),
+        );
+        return Err(Halt::unfit(
+            refusal
+                .at(job.property.span, "")
+                .help("use `--method exact`"),
+        ));
     }
-    let jobs = || (0..job.property.measures.len()).map(|measure| Job { measure, ..job.clone() });
+    let jobs = || {
+        (0..job.property.measures.len()).map(|measure| Job {
+            measure,
+            ..job.clone()
+        })
+    };
     let estimators = match job.choices.method {
         Method::Auto | Method::Simulate => match auto::prepare(job)? {
             Plan::Estimated(estimators) => estimators,
             solved => return Ok(solved),
         },
-        _ => jobs().map(|job| estimator(&job)).collect::<Result<_, _>>()?,
+        _ => jobs()
+            .map(|job| estimator(&job))
+            .collect::<Result<_, _>>()?,
     };
-    let checked = jobs().zip(estimators).map(|(job, estimator)| dead_ends::check(&job, estimator));
+    let checked = jobs()
+        .zip(estimators)
+        .map(|(job, estimator)| dead_ends::check(&job, estimator));
     Ok(Plan::Estimated(checked.collect::<Result<_, _>>()?))
 }
 
@@ -129,7 +147,9 @@ fn by_method(job: &Job<'_>) -> Result<Estimator, Halt> {
         | Method::Sampling => sampling::estimator(job),
         other => {
             let message = format!("`{}` cannot serve this property", other.name());
-            Err(Halt::unfit(Diagnostic::new(UNFIT, message).at(job.span(), "")))
+            Err(Halt::unfit(
+                Diagnostic::new(UNFIT, message).at(job.span(), ""),
+            ))
         }
     }
 }

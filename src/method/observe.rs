@@ -11,7 +11,10 @@ use crate::source::Span;
 /// Step rewards are added to the transitions' payloads.
 pub fn observe(question: &Question, transitions: &mut [Transition]) -> Observer {
     let mut observer = Observer::default();
-    let (tangible, leaves_at) = (Expr::from(Input::Tangible), Expr::from(Input::Now) + Input::Stay);
+    let (tangible, leaves_at) = (
+        Expr::from(Input::Tangible),
+        Expr::from(Input::Now) + Input::Stay,
+    );
     match question {
         Question::Until(until) => observe_until(&mut observer, until),
         Question::RewardUntil { reward, goal } => {
@@ -22,7 +25,13 @@ pub fn observe(question: &Question, transitions: &mut [Transition]) -> Observer 
             observer.outputs = vec![observer.done.choose(earned, f64::INFINITY)];
         }
         Question::Cumulative { reward, from, to } => {
-            let earned = earned_between(&mut observer, reward, (*from).into(), (*to).into(), transitions);
+            let earned = earned_between(
+                &mut observer,
+                reward,
+                (*from).into(),
+                (*to).into(),
+                transitions,
+            );
             observer.done = leaves_at.greater(*to);
             observer.outputs = vec![earned];
         }
@@ -30,7 +39,11 @@ pub fn observe(question: &Question, transitions: &mut [Transition]) -> Observer 
             observer.done = leaves_at.greater(*at);
             observer.outputs = vec![finite(value)];
         }
-        Question::AtEnd { end, accepted, value } => {
+        Question::AtEnd {
+            end,
+            accepted,
+            value,
+        } => {
             observer.done = tangible & end;
             let counts = &observer.done & accepted;
             observer.outputs = vec![counts.choose(finite(value), 0.0), counts];
@@ -49,7 +62,8 @@ fn observe_until(observer: &mut Observer, until: &Until) {
         begun = seen.at_least(f64::from(until.skip)) | Input::Stuck;
         counts = counts & &begun;
         if until.is_timed() {
-            entered = &entered - observer.register(0.0, |origin| begun.choose(origin, &entered + Input::Stay));
+            entered = &entered
+                - observer.register(0.0, |origin| begun.choose(origin, &entered + Input::Stay));
         }
     }
     let left = &entered + Input::Stay;
@@ -59,7 +73,11 @@ fn observe_until(observer: &mut Observer, until: &Until) {
         true.into()
     };
     let success = &counts & &until.goal & in_window & (until.from <= until.to);
-    let late = if until.to < f64::INFINITY { begun & left.greater(until.to) } else { false.into() };
+    let late = if until.to < f64::INFINITY {
+        begun & left.greater(until.to)
+    } else {
+        false.into()
+    };
     observer.done = &success | counts & !&until.hold | late;
     observer.outputs = vec![success];
 }
@@ -67,7 +85,11 @@ fn observe_until(observer: &mut Observer, until: &Until) {
 /// The value, checked to be a number.
 fn finite(value: &Expr) -> Expr {
     value.require_within(f64::MIN, f64::MAX, || {
-        Fault::new(BAD_REWARD, Span::default(), "a reward must be finite, but it is {}")
+        Fault::new(
+            BAD_REWARD,
+            Span::default(),
+            "a reward must be finite, but it is {}",
+        )
     })
 }
 
@@ -76,10 +98,16 @@ fn step_reward(reward: &Reward, transitions: &mut [Transition]) -> Expr {
     if reward.steps.is_empty() {
         return 0.0.into();
     }
-    let index = transitions.iter().map(|transition| transition.payloads.len()).max().unwrap_or(0);
+    let index = transitions
+        .iter()
+        .map(|transition| transition.payloads.len())
+        .max()
+        .unwrap_or(0);
     for transition in transitions {
         transition.payloads.resize(index, 0.0.into());
-        transition.payloads.push(finite(&reward.of_step(transition.action)));
+        transition
+            .payloads
+            .push(finite(&reward.of_step(transition.action)));
     }
     Input::Payload(index as u32).into()
 }
@@ -111,8 +139,15 @@ pub fn earned_between(
     transitions: &mut [Transition],
 ) -> Expr {
     let leaves_at = Expr::from(Input::Now) + Input::Stay;
-    let in_state = state_reward(reward, (leaves_at.min(to) - Expr::from(Input::Now).max(&from)).max(0.0));
-    let step_counts = if from.is_false() { true.into() } else { leaves_at.greater(from) };
+    let in_state = state_reward(
+        reward,
+        (leaves_at.min(to) - Expr::from(Input::Now).max(&from)).max(0.0),
+    );
+    let step_counts = if from.is_false() {
+        true.into()
+    } else {
+        leaves_at.greater(from)
+    };
     let in_step = step_counts.choose(step_reward(reward, transitions), 0.0);
     observer.register(0.0, |earned| earned + &in_state + in_step) + in_state
 }

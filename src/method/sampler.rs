@@ -58,13 +58,23 @@ pub fn warned(sampler: Box<dyn Sampler>, warning: Diagnostic) -> Box<dyn Sampler
     profile.warnings.push(warning.clone());
     let first = sampler.clone();
     let fallback = move |stop: &Stop| Some(warned(first.fallback(stop)?, warning.clone()));
-    Box::new(Recast { sampler, profile, fallback: Box::new(fallback) })
+    Box::new(Recast {
+        sampler,
+        profile,
+        fallback: Box::new(fallback),
+    })
 }
 
 pub trait Worker {
     /// Adds exactly `count` samples to an empty batch. They depend on `seed` and `count` alone, and not on what this
     /// worker did before.
-    fn fill(&mut self, seed: Seed, count: usize, batch: &mut Batch, stop: &Stop) -> Result<(), Halt>;
+    fn fill(
+        &mut self,
+        seed: Seed,
+        count: usize,
+        batch: &mut Batch,
+        stop: &Stop,
+    ) -> Result<(), Halt>;
 }
 
 #[derive(Clone, Debug)]
@@ -166,11 +176,16 @@ impl Profile {
 
     /// What it says about the samples, in the terms of statistics.
     pub fn nature(&self) -> Nature {
-        let map = Affine { offset: self.offset, scale: self.scale };
+        let map = Affine {
+            offset: self.offset,
+            scale: self.scale,
+        };
         let range = match self.values {
             _ if self.ratio => Range::Unbounded,
             Values::YesNo => Range::YesNo,
-            Values::Bounded { low, high } if (high - low).is_normal() => Range::Bounded(Interval::new(low, high)),
+            Values::Bounded { low, high } if (high - low).is_normal() => {
+                Range::Bounded(Interval::new(low, high))
+            }
             Values::Bounded { .. } | Values::Unbounded => Range::Unbounded,
         };
         Nature {
@@ -192,16 +207,41 @@ impl Batch {
     pub fn clear(&mut self) {
         self.values.clear();
         self.denominators.clear();
-        (self.unknown, self.unknown_mass, self.steps, self.broken_bound) = (0, 0.0, 0, None);
+        (
+            self.unknown,
+            self.unknown_mass,
+            self.steps,
+            self.broken_bound,
+        ) = (0, 0.0, 0, None);
     }
 
     pub fn draws(&self) -> Draws<'_> {
-        let Self { ref values, ref denominators, unknown, unknown_mass, steps, ref broken_bound } = *self;
-        Draws { values, denominators, unknown, unknown_mass, broke_bound: broken_bound.is_some(), steps }
+        let Self {
+            ref values,
+            ref denominators,
+            unknown,
+            unknown_mass,
+            steps,
+            ref broken_bound,
+        } = *self;
+        Draws {
+            values,
+            denominators,
+            unknown,
+            unknown_mass,
+            broke_bound: broken_bound.is_some(),
+            steps,
+        }
     }
 
     /// Fills the batch anew. After a fault it runs again step by step, so that the diagnostic can show the way there.
-    pub fn draw(&mut self, worker: &mut dyn Worker, seed: Seed, count: usize, stop: &Stop) -> Result<(), Halt> {
+    pub fn draw(
+        &mut self,
+        worker: &mut dyn Worker,
+        seed: Seed,
+        count: usize,
+        stop: &Stop,
+    ) -> Result<(), Halt> {
         self.clear();
         match worker.fill(seed, count, self, stop) {
             Err(Halt::Failed(fault)) => {

@@ -73,7 +73,10 @@ impl<'a> Traps<'a> {
     }
 
     pub fn forget(&mut self) {
-        self.explorer.iter_mut().flatten().for_each(|explorer| explorer.closed.clear());
+        self.explorer
+            .iter_mut()
+            .flatten()
+            .for_each(|explorer| explorer.closed.clear());
         self.closed_ranges.clear();
         (self.searches, self.analyses) = (Budget::FRESH, Budget::FRESH);
     }
@@ -82,7 +85,11 @@ impl<'a> Traps<'a> {
     pub fn judge(&mut self, state: &[f64], steps: u64) -> Fate {
         if self.is_known(state) || self.search(state, steps / 2) || self.analyse(state, steps / 2) {
             // A loop that takes no time is a fault, which the kernel reports once it has gone on long enough.
-            if self.is_timeless(state) { Fate::GoesOn } else { Fate::Trapped }
+            if self.is_timeless(state) {
+                Fate::GoesOn
+            } else {
+                Fate::Trapped
+            }
         } else if steps >= self.longest {
             Fate::CutOff
         } else {
@@ -93,18 +100,25 @@ impl<'a> Traps<'a> {
     /// Whether steps without time lead only to more of them, as far as a short search shows.
     fn is_timeless(&mut self, state: &[f64]) -> bool {
         const MOST_SEEN: usize = 64;
-        let is_prompt =
-            |command: &Command| matches!(command.role, Role::Urgent | Role::Immediate { .. } | Role::Timer(_));
+        let is_prompt = |command: &Command| {
+            matches!(
+                command.role,
+                Role::Urgent | Role::Immediate { .. } | Role::Timer(_)
+            )
+        };
         if !self.model.commands.iter().any(is_prompt) {
             return false;
         }
-        let transitions = self.transitions.get_or_insert_with(|| self.model.transitions());
+        let transitions = self
+            .transitions
+            .get_or_insert_with(|| self.model.transitions());
         let value = |expr: &Expr, state: &[f64]| expr.evaluate(state).unwrap_or(0.0);
         let (mut seen, mut next) = (vec![state.to_vec()], 0);
         while let Some(state) = seen.get(next).cloned() {
             let fires_at_once = |transition: &&Transition| {
                 let is_due = matches!(&transition.trigger, Trigger::Timer(delay) if value(delay, &state) <= 0.0);
-                (is_due || transition.is_instant()) && value(&transition.jump_weight(), &state) > 0.0
+                (is_due || transition.is_instant())
+                    && value(&transition.jump_weight(), &state) > 0.0
             };
             let prompt: Vec<&Transition> = transitions.iter().filter(fires_at_once).collect();
             if prompt.is_empty() || seen.len() > MOST_SEEN {
@@ -112,7 +126,10 @@ impl<'a> Traps<'a> {
             }
             for transition in prompt {
                 let mut after = state.clone();
-                transition.updates.iter().for_each(|(id, update)| after[id.index()] = value(update, &state));
+                transition
+                    .updates
+                    .iter()
+                    .for_each(|(id, update)| after[id.index()] = value(update, &state));
                 if !seen.contains(&after) {
                     seen.push(after);
                 }
@@ -124,17 +141,31 @@ impl<'a> Traps<'a> {
 
     fn is_known(&self, state: &[f64]) -> bool {
         let explored = |explorer: &Explorer| {
-            explorer.closed.len() > 0 && explorer.closed.find(&explorer.generator.layout().pack(state)).is_some()
+            explorer.closed.len() > 0
+                && explorer
+                    .closed
+                    .find(&explorer.generator.layout().pack(state))
+                    .is_some()
         };
-        self.explorer.iter().flatten().any(explored) || self.closed_ranges.iter().any(|ranges| ranges.contain(state))
+        self.explorer.iter().flatten().any(explored)
+            || self
+                .closed_ranges
+                .iter()
+                .any(|ranges| ranges.contain(state))
     }
 
     fn search(&mut self, state: &[f64], steps: u64) -> bool {
-        let Some(size) = self.searches.attempt(steps, 4 * STEPS_PER_STATE) else { return false };
-        let explorer = self.explorer.get_or_insert_with(|| Explorer::new(self.model, &self.ends));
-        let found = explorer
-            .as_mut()
-            .is_some_and(|explorer| explorer.is_closed(state, (4 * size).min(MOST_STATES) as usize).unwrap_or(false));
+        let Some(size) = self.searches.attempt(steps, 4 * STEPS_PER_STATE) else {
+            return false;
+        };
+        let explorer = self
+            .explorer
+            .get_or_insert_with(|| Explorer::new(self.model, &self.ends));
+        let found = explorer.as_mut().is_some_and(|explorer| {
+            explorer
+                .is_closed(state, (4 * size).min(MOST_STATES) as usize)
+                .unwrap_or(false)
+        });
         if found {
             self.searches.size = (size / 2).max(1);
         }
@@ -142,12 +173,18 @@ impl<'a> Traps<'a> {
     }
 
     fn analyse(&mut self, state: &[f64], steps: u64) -> bool {
-        let Some(size) = self.analyses.attempt(steps, STEPS_PER_TRANSITION * self.model.commands.len().max(1) as u64)
-        else {
+        let Some(size) = self.analyses.attempt(
+            steps,
+            STEPS_PER_TRANSITION * self.model.commands.len().max(1) as u64,
+        ) else {
             return false;
         };
-        let transitions = self.transitions.get_or_insert_with(|| self.model.transitions());
-        let Some(ranges) = Ranges::avoiding(self.model, transitions, state, &true.into(), &self.ends) else {
+        let transitions = self
+            .transitions
+            .get_or_insert_with(|| self.model.transitions());
+        let Some(ranges) =
+            Ranges::avoiding(self.model, transitions, state, &true.into(), &self.ends)
+        else {
             return false;
         };
         self.analyses.size = size;
@@ -160,7 +197,9 @@ impl Explorer {
     /// Rates in place of clocks allow every order of events that the clocks allow, and more.
     fn new(model: &Model, ends: &Expr) -> Option<Self> {
         let twin = markov_twin(model);
-        let generator = twin.is_markov().then(|| Generator::new(&twin, &[]).ok())??;
+        let generator = twin
+            .is_markov()
+            .then(|| Generator::new(&twin, &[]).ok())??;
         let words = generator.layout().words();
         Some(Self {
             generator,
@@ -177,11 +216,17 @@ impl Explorer {
         effort.work = 20_000 * most as u64;
         let packed = self.generator.layout().pack(&state);
         self.seen.clear();
-        self.generator.settle(&packed, &mut effort).ok()?.iter().for_each(|first| _ = self.seen.insert(first.state));
+        self.generator
+            .settle(&packed, &mut effort)
+            .ok()?
+            .iter()
+            .for_each(|first| _ = self.seen.insert(first.state));
         let mut number = 0;
         while number < self.seen.len() {
             if self.closed.find(self.seen.get(number)).is_none() {
-                self.generator.layout().unpack_into(self.seen.get(number), &mut state);
+                self.generator
+                    .layout()
+                    .unpack_into(self.seen.get(number), &mut state);
                 if self.seen.len() > most || self.ends.value(&state).ok()? != 0.0 {
                     return Some(false);
                 }

@@ -20,8 +20,18 @@ const LEG: u64 = 1 << 10;
 pub fn has_a_well(job: &Job<'_>, until: &Until) -> Result<bool, Halt> {
     let (model, mut transitions) = (job.model(), job.model().transitions());
     let observer = observe(&Question::Until(until.clone()), &mut transitions);
-    let kernel = Kernel::for_walks(&Program { model, transitions, observer }, job.stop)?;
-    let (mut walker, mut traps) = (Walker::new(&kernel, job.seed.named("wells")), Traps::new(model, &until.goal));
+    let kernel = Kernel::for_walks(
+        &Program {
+            model,
+            transitions,
+            observer,
+        },
+        job.stop,
+    )?;
+    let (mut walker, mut traps) = (
+        Walker::new(&kernel, job.seed.named("wells")),
+        Traps::new(model, &until.goal),
+    );
     let (mut frame, mut measure) = (walker.start(), Tape::new([&distance(&until.goal)]));
     for _ in 0..PATHS {
         walker.restart(&mut frame);
@@ -35,8 +45,13 @@ pub fn has_a_well(job: &Job<'_>, until: &Until) -> Result<bool, Halt> {
             distances.push(measure.value(0));
         }
         if distances.len() == LEGS as usize {
-            let (early, late) = (&distances[..LEGS as usize / 4], &distances[LEGS as usize / 2..]);
-            let stays = late.iter().any(|late| early.iter().any(|early| late <= early));
+            let (early, late) = (
+                &distances[..LEGS as usize / 4],
+                &distances[LEGS as usize / 2..],
+            );
+            let stays = late
+                .iter()
+                .any(|late| early.iter().any(|early| late <= early));
             return Ok(stays && traps.judge(kernel.state(&frame), LEGS * LEG) != Fate::Trapped);
         }
     }

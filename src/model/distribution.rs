@@ -83,9 +83,13 @@ impl Distribution {
     pub fn rate(self) -> Option<f64> {
         match self {
             Self::Exponential { rate } | Self::Erlang { phases: 1.0, rate } => Some(rate),
-            Self::Gamma { shape: 1.0, scale } | Self::Weibull { shape: 1.0, scale } => Some(1.0 / scale),
+            Self::Gamma { shape: 1.0, scale } | Self::Weibull { shape: 1.0, scale } => {
+                Some(1.0 / scale)
+            }
             Self::HyperExponential { chance: 0.0, rates } => Some(rates[1]),
-            Self::HyperExponential { chance, rates } if chance == 1.0 || rates[0] == rates[1] => Some(rates[0]),
+            Self::HyperExponential { chance, rates } if chance == 1.0 || rates[0] == rates[1] => {
+                Some(rates[0])
+            }
             _ => None,
         }
     }
@@ -98,15 +102,24 @@ impl Distribution {
             Self::Weibull { shape, scale } => scale * gamma::gamma(1.0 + 1.0 / shape),
             Self::Rayleigh { scale } => scale * std::f64::consts::FRAC_PI_2.sqrt(),
             Self::LogNormal { mean, deviation } => libm::exp(mean + deviation * deviation / 2.0),
-            Self::Normal { mean, deviation: 0.0 } => mean,
+            Self::Normal {
+                mean,
+                deviation: 0.0,
+            } => mean,
             Self::Normal { mean, deviation } => {
                 let z = mean / deviation;
                 let density = libm::exp(-z * z / 2.0) / std::f64::consts::TAU.sqrt();
                 let positive = erf::erfc(-z / std::f64::consts::SQRT_2) / 2.0;
-                if z < -30.0 { deviation / -z } else { mean + deviation * density / positive }
+                if z < -30.0 {
+                    deviation / -z
+                } else {
+                    mean + deviation * density / positive
+                }
             }
             Self::Uniform { low, high } => (low + high) / 2.0,
-            Self::HyperExponential { chance, rates } => chance / rates[0] + (1.0 - chance) / rates[1],
+            Self::HyperExponential { chance, rates } => {
+                chance / rates[0] + (1.0 - chance) / rates[1]
+            }
             Self::Dirac { at } => at,
         }
     }
@@ -115,10 +128,13 @@ impl Distribution {
     pub fn chance_within(self, time: f64) -> Option<f64> {
         let normal = |z: f64| erf::erfc(-z / std::f64::consts::SQRT_2) / 2.0;
         let by_hazard = |hazard: f64| -libm::expm1(-hazard);
-        let of_gamma = |shape: f64, x: f64| gamma::checked_gamma_lr(shape, x).unwrap_or(f64::from(x > 0.0));
+        let of_gamma =
+            |shape: f64, x: f64| gamma::checked_gamma_lr(shape, x).unwrap_or(f64::from(x > 0.0));
         let time = time.max(0.0);
         Some(match self {
-            Self::Dirac { .. } | Self::Normal { deviation: 0.0, .. } | Self::LogNormal { deviation: 0.0, .. } => {
+            Self::Dirac { .. }
+            | Self::Normal { deviation: 0.0, .. }
+            | Self::LogNormal { deviation: 0.0, .. } => {
                 return None;
             }
             Self::Exponential { rate } => by_hazard(rate * time),
@@ -128,7 +144,8 @@ impl Distribution {
             Self::Rayleigh { scale } => by_hazard((time / scale).powi(2) / 2.0),
             Self::LogNormal { mean, deviation } => normal((libm::log(time) - mean) / deviation),
             Self::Normal { mean, deviation } => {
-                (normal((time - mean) / deviation) - normal(-mean / deviation)) / normal(mean / deviation)
+                (normal((time - mean) / deviation) - normal(-mean / deviation))
+                    / normal(mean / deviation)
             }
             Self::Uniform { low, high } => ((time - low) / (high - low)).clamp(0.0, 1.0),
             Self::HyperExponential { chance, rates } => {
@@ -141,12 +158,13 @@ impl Distribution {
     pub fn unevenness(self) -> f64 {
         let square_over_mean = match self {
             Self::Gamma { shape, .. } => 1.0 + 1.0 / shape,
-            Self::Weibull { shape, .. } => {
-                libm::exp(gamma::ln_gamma(1.0 + 2.0 / shape) - 2.0 * gamma::ln_gamma(1.0 + 1.0 / shape))
-            }
+            Self::Weibull { shape, .. } => libm::exp(
+                gamma::ln_gamma(1.0 + 2.0 / shape) - 2.0 * gamma::ln_gamma(1.0 + 1.0 / shape),
+            ),
             Self::LogNormal { deviation, .. } => libm::exp(deviation * deviation),
             Self::HyperExponential { chance, rates } => {
-                2.0 * (chance / rates[0].powi(2) + (1.0 - chance) / rates[1].powi(2)) / self.mean().powi(2)
+                2.0 * (chance / rates[0].powi(2) + (1.0 - chance) / rates[1].powi(2))
+                    / self.mean().powi(2)
             }
             _ => 2.0,
         };
@@ -159,7 +177,10 @@ impl Distribution {
         match self {
             Self::HyperExponential { chance, rates } if chance < 0.5 => (chance, 1.0 / rates[0]),
             Self::HyperExponential { chance, rates } => (1.0 - chance, 1.0 / rates[1]),
-            _ => (self.unevenness().powi(-2), self.mean() * self.unevenness().powi(2)),
+            _ => (
+                self.unevenness().powi(-2),
+                self.mean() * self.unevenness().powi(2),
+            ),
         }
     }
 
@@ -171,22 +192,46 @@ impl Distribution {
         }
         match self {
             Self::Exponential { rate } => draw(Variate::Exponential) * (1.0 / rate),
-            Self::Erlang { phases, rate } => draw(Variate::Gamma { shape: phases.to_bits() }) * (1.0 / rate),
-            Self::Gamma { shape, scale } => draw(Variate::Gamma { shape: shape.to_bits() }) * scale,
-            Self::Weibull { shape, scale } => draw(Variate::Weibull { shape: shape.to_bits() }) * scale,
+            Self::Erlang { phases, rate } => {
+                draw(Variate::Gamma {
+                    shape: phases.to_bits(),
+                }) * (1.0 / rate)
+            }
+            Self::Gamma { shape, scale } => {
+                draw(Variate::Gamma {
+                    shape: shape.to_bits(),
+                }) * scale
+            }
+            Self::Weibull { shape, scale } => {
+                draw(Variate::Weibull {
+                    shape: shape.to_bits(),
+                }) * scale
+            }
             Self::Rayleigh { scale } => {
-                draw(Variate::Weibull { shape: 2f64.to_bits() }) * (scale * std::f64::consts::SQRT_2)
+                draw(Variate::Weibull {
+                    shape: 2f64.to_bits(),
+                }) * (scale * std::f64::consts::SQRT_2)
             }
             Self::LogNormal { mean, deviation } => {
-                draw(Variate::LogNormal { deviation: deviation.to_bits() }) * libm::exp(mean)
+                draw(Variate::LogNormal {
+                    deviation: deviation.to_bits(),
+                }) * libm::exp(mean)
             }
-            Self::Normal { mean, deviation: 0.0 } => mean.into(),
+            Self::Normal {
+                mean,
+                deviation: 0.0,
+            } => mean.into(),
             Self::Normal { mean, deviation } => {
-                draw(Variate::PositiveNormal { mean: (mean / deviation).to_bits() }) * deviation
+                draw(Variate::PositiveNormal {
+                    mean: (mean / deviation).to_bits(),
+                }) * deviation
             }
             Self::Uniform { low, high } => draw(Variate::Uniform) * (high - low) + low,
             Self::HyperExponential { chance, rates } => {
-                draw(Variate::Uniform).less(chance).choose(1.0 / rates[0], 1.0 / rates[1]) * draw(Variate::Exponential)
+                draw(Variate::Uniform)
+                    .less(chance)
+                    .choose(1.0 / rates[0], 1.0 / rates[1])
+                    * draw(Variate::Exponential)
             }
             Self::Dirac { at } => at.into(),
         }
@@ -204,9 +249,19 @@ impl fmt::Display for Distribution {
             Self::LogNormal { mean, deviation } => ("lognormal", vec![mean, deviation]),
             Self::Normal { mean, deviation } => ("normal", vec![mean, deviation]),
             Self::Uniform { low, high } => ("uniform", vec![low, high]),
-            Self::HyperExponential { chance, rates } => ("hyperexponential2", vec![chance, rates[0], rates[1]]),
+            Self::HyperExponential { chance, rates } => {
+                ("hyperexponential2", vec![chance, rates[0], rates[1]])
+            }
             Self::Dirac { at } => ("dirac", vec![at]),
         };
-        write!(f, "{name}({})", parameters.into_iter().map(number).collect::<Vec<_>>().join(", "))
+        write!(
+            f,
+            "{name}({})",
+            parameters
+                .into_iter()
+                .map(number)
+                .collect::<Vec<_>>()
+                .join(", ")
+        )
     }
 }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::fault::{AMBIGUOUS, BAD_PROBABILITIES, BAD_RATE, OUT_OF_RANGE};
 use super::{
-    ActionId, ClockId, Command, CommandId, Domain, Expr, Facts, Fault, Model, ModuleId, Role, Time, Update, VariableId,
+    ActionId, ClockId, Command, CommandId, Domain, Expr, Facts, Fault, Model, ModuleId, Role, Time,
+    Update, VariableId,
 };
 
 /// How far a command's probabilities may be from adding up to 1. PRISM allows as much.
@@ -85,7 +86,12 @@ impl Outcome {
 
 impl Factor {
     pub fn enabled(&self) -> Expr {
-        Expr::any(self.outcomes.iter().filter(|outcome| outcome.branch == 0).map(|outcome| outcome.guard.clone()))
+        Expr::any(
+            self.outcomes
+                .iter()
+                .filter(|outcome| outcome.branch == 0)
+                .map(|outcome| outcome.guard.clone()),
+        )
     }
 
     pub fn total(&self) -> Expr {
@@ -111,9 +117,12 @@ impl Model {
         let mut clocked: BTreeMap<ClockId, Vec<CommandId>> = BTreeMap::new();
         for (id, command) in self.numbered_commands() {
             match (&command.role, command.action) {
-                (Role::Shared, Some(action)) => {
-                    shared.entry(action).or_default().entry(command.module).or_default().push(id)
-                }
+                (Role::Shared, Some(action)) => shared
+                    .entry(action)
+                    .or_default()
+                    .entry(command.module)
+                    .or_default()
+                    .push(id),
                 (Role::Clock(clock), _) => clocked.entry(*clock).or_default().push(id),
                 _ => {}
             }
@@ -121,18 +130,36 @@ impl Model {
         let mut audience = Audience::new(self);
         let mut list = Vec::new();
         for (id, command) in self.numbered_commands() {
-            let mut add = |action, trigger, weight: Expr, mut factors: Vec<Arc<Factor>>, parties: &[ModuleId]| {
+            let mut add = |action,
+                           trigger,
+                           weight: Expr,
+                           mut factors: Vec<Arc<Factor>>,
+                           parties: &[ModuleId]| {
                 if !weight.is_false() {
                     factors.extend(audience.of(action, parties));
-                    list.push(Event { action, trigger, weight, allowed: true.into(), factors });
+                    list.push(Event {
+                        action,
+                        trigger,
+                        weight,
+                        allowed: true.into(),
+                        factors,
+                    });
                 }
             };
             let (trigger, weight) = match (&command.role, command.action) {
                 (Role::Input | Role::Witness, _) => continue,
                 (Role::Shared, Some(action)) => {
-                    let Some(modules) = shared.remove(&action) else { continue };
-                    let factors: Vec<_> = modules.values().map(|commands| Arc::new(self.competing(commands))).collect();
-                    let parts: Vec<_> = factors.iter().map(|factor| (factor.enabled(), factor.total())).collect();
+                    let Some(modules) = shared.remove(&action) else {
+                        continue;
+                    };
+                    let factors: Vec<_> = modules
+                        .values()
+                        .map(|commands| Arc::new(self.competing(commands)))
+                        .collect();
+                    let parts: Vec<_> = factors
+                        .iter()
+                        .map(|factor| (factor.enabled(), factor.total()))
+                        .collect();
                     add(
                         Some(action),
                         Trigger::Rate,
@@ -143,7 +170,9 @@ impl Model {
                     continue;
                 }
                 (Role::Clock(clock), _) => {
-                    let Some(commands) = clocked.remove(clock) else { continue };
+                    let Some(commands) = clocked.remove(clock) else {
+                        continue;
+                    };
                     let all = self.deterministic(&commands, "for one clock");
                     let mut by_action: BTreeMap<Option<ActionId>, Vec<Outcome>> = BTreeMap::new();
                     for outcome in all.outcomes {
@@ -153,7 +182,12 @@ impl Model {
                             .push(outcome);
                     }
                     for (action, outcomes) in by_action {
-                        let factor = Factor { outcomes, listens: false, exclusive: true, checks: all.checks.clone() };
+                        let factor = Factor {
+                            outcomes,
+                            listens: false,
+                            exclusive: true,
+                            checks: all.checks.clone(),
+                        };
                         add(
                             action,
                             Trigger::Clock(*clock),
@@ -166,7 +200,9 @@ impl Model {
                 }
                 (Role::Shared | Role::Rate, _) => (Trigger::Rate, None),
                 (Role::Urgent, _) => (Trigger::Urgent, Some(command.guard.clone())),
-                (Role::Timer(delay), _) => (Trigger::Timer(delay.clone()), Some(command.guard.clone())),
+                (Role::Timer(delay), _) => {
+                    (Trigger::Timer(delay.clone()), Some(command.guard.clone()))
+                }
                 (Role::Immediate { weight, priority }, _) => {
                     let fault = || {
                         Fault::new(
@@ -175,8 +211,17 @@ impl Model {
                             "a weight must be finite and not negative, but this one is {}",
                         )
                     };
-                    let weight = Facts::of(&command.guard).simplify(&weight.require_within(0.0, f64::MAX, fault));
-                    (Trigger::Immediate { priority: *priority }, Some(command.guard.choose(weight, 0.0)))
+                    let weight = Facts::of(&command.guard).simplify(&weight.require_within(
+                        0.0,
+                        f64::MAX,
+                        fault,
+                    ));
+                    (
+                        Trigger::Immediate {
+                            priority: *priority,
+                        },
+                        Some(command.guard.choose(weight, 0.0)),
+                    )
                 }
             };
             let factor = self.competing(&[id]);
@@ -194,33 +239,60 @@ impl Model {
 
     /// True where no command can fire, now or later. A clock counts as running.
     pub fn deadlock(&self) -> Expr {
-        !Expr::any(self.events().list.iter().map(|event| event.weight.greater(0.0)))
+        !Expr::any(
+            self.events()
+                .list
+                .iter()
+                .map(|event| event.weight.greater(0.0)),
+        )
     }
 
     fn numbered_commands(&self) -> impl Iterator<Item = (CommandId, &Command)> {
-        self.commands.iter().enumerate().map(|(index, command)| (CommandId::new(index), command))
+        self.commands
+            .iter()
+            .enumerate()
+            .map(|(index, command)| (CommandId::new(index), command))
     }
 
     /// A factor in which every enabled command competes.
     fn competing(&self, commands: &[CommandId]) -> Factor {
-        let exclusive = self.overlaps(commands).is_some_and(|pairs| pairs.is_empty());
-        let outcomes = commands.iter().flat_map(|&id| self.outcomes(id, &self.command(id).guard)).collect();
-        Factor { outcomes, listens: false, exclusive, checks: Vec::new() }
+        let exclusive = self
+            .overlaps(commands)
+            .is_some_and(|pairs| pairs.is_empty());
+        let outcomes = commands
+            .iter()
+            .flat_map(|&id| self.outcomes(id, &self.command(id).guard))
+            .collect();
+        Factor {
+            outcomes,
+            listens: false,
+            exclusive,
+            checks: Vec::new(),
+        }
     }
 
     /// A factor in which two enabled commands are a fault, unless they do the same.
     pub fn deterministic(&self, commands: &[CommandId], occasion: &str) -> Factor {
         let overlaps = self.overlaps(commands);
         let guard = |k: usize| &self.command(commands[k]).guard;
-        let mut factor = Factor { outcomes: Vec::new(), listens: false, exclusive: true, checks: Vec::new() };
+        let mut factor = Factor {
+            outcomes: Vec::new(),
+            listens: false,
+            exclusive: true,
+            checks: Vec::new(),
+        };
         let mut any_earlier = Expr::from(false);
         for (k, &id) in commands.iter().enumerate() {
             let command = self.command(id);
             let (earlier, clash) = match &overlaps {
                 Some(pairs) => {
                     let rivals = || pairs.iter().filter(|pair| pair.1 == k).map(|pair| pair.0);
-                    let clashes = rivals().map(|j| guard(j) & self.differ(self.command(commands[j]), command));
-                    (Expr::any(rivals().map(|j| guard(j).clone())), Expr::any(clashes))
+                    let clashes = rivals()
+                        .map(|j| guard(j) & self.differ(self.command(commands[j]), command));
+                    (
+                        Expr::any(rivals().map(|j| guard(j).clone())),
+                        Expr::any(clashes),
+                    )
                 }
                 None => (any_earlier.clone(), any_earlier.clone()),
             };
@@ -236,7 +308,9 @@ impl Model {
             };
             let check = Expr::from(0.0).require(!(guard(k) & clash), fault);
             factor.checks.extend(check.can_fail().then_some(check));
-            factor.outcomes.extend(self.outcomes(id, &(guard(k) & !earlier)));
+            factor
+                .outcomes
+                .extend(self.outcomes(id, &(guard(k) & !earlier)));
         }
         factor
     }
@@ -249,7 +323,9 @@ impl Model {
         (commands.len() <= MOST_PAIRED).then(|| {
             let guards: Vec<&Expr> = commands.iter().map(|&id| &self.command(id).guard).collect();
             let facts: Vec<Facts> = guards.iter().map(|guard| Facts::of(guard)).collect();
-            let excludes = |j: usize, k: usize| facts[j].is_contradictory() || facts[j].range(guards[k]).high == 0.0;
+            let excludes = |j: usize, k: usize| {
+                facts[j].is_contradictory() || facts[j].range(guards[k]).high == 0.0
+            };
             (0..guards.len())
                 .flat_map(|k| (0..k).map(move |j| (j, k)))
                 .filter(|&(j, k)| !excludes(j, k) && !excludes(k, j))
@@ -265,13 +341,22 @@ impl Model {
             return true.into();
         }
         Expr::any(a.branches.iter().zip(&b.branches).map(|(a, b)| {
-            let value = |updates: &[Update], id| match updates.iter().find(|update| update.variable == id) {
+            let value = |updates: &[Update], id| match updates
+                .iter()
+                .find(|update| update.variable == id)
+            {
                 Some(update) => update.value.unchecked(),
                 None => self.read(id),
             };
-            let written = a.updates.iter().chain(&b.updates).map(|update| update.variable);
-            let same_resets = a.resets.len() == b.resets.len() && a.resets.iter().all(|clock| b.resets.contains(clock));
-            let values = Expr::any(written.map(|id| value(&a.updates, id).differs(value(&b.updates, id))));
+            let written = a
+                .updates
+                .iter()
+                .chain(&b.updates)
+                .map(|update| update.variable);
+            let same_resets = a.resets.len() == b.resets.len()
+                && a.resets.iter().all(|clock| b.resets.contains(clock));
+            let values =
+                Expr::any(written.map(|id| value(&a.updates, id).differs(value(&b.updates, id))));
             values | a.weight.unchecked().differs(b.weight.unchecked()) | !same_resets
         }))
     }
@@ -282,10 +367,19 @@ impl Model {
         if guard.is_false() || facts.is_contradictory() && !guard.can_fail() {
             return Vec::new();
         }
-        let has_rates = self.time == Time::Continuous && matches!(command.role, Role::Shared | Role::Rate);
-        let scale = if has_rates { 1.0.into() } else { facts.simplify(&normaliser(command)) };
+        let has_rates =
+            self.time == Time::Continuous && matches!(command.role, Role::Shared | Role::Rate);
+        let scale = if has_rates {
+            1.0.into()
+        } else {
+            facts.simplify(&normaliser(command))
+        };
         let outcome = |(branch, written): (usize, &super::Branch)| {
-            let (code, noun) = if has_rates { (BAD_RATE, "rate") } else { (BAD_PROBABILITIES, "probability") };
+            let (code, noun) = if has_rates {
+                (BAD_RATE, "rate")
+            } else {
+                (BAD_PROBABILITIES, "probability")
+            };
             let fault = || {
                 Fault::new(
                     code,
@@ -293,14 +387,19 @@ impl Model {
                     format!("a {noun} must be finite and not negative, but this one is {{}}"),
                 )
             };
-            let updates =
-                written.updates.iter().map(|update| (update.variable, facts.simplify(&self.in_range(update))));
+            let updates = written
+                .updates
+                .iter()
+                .map(|update| (update.variable, facts.simplify(&self.in_range(update))));
             Outcome {
                 command: Some(id),
                 branch,
                 guard: guard.clone(),
-                weight: facts.simplify(&written.weight.require_within(0.0, f64::MAX, fault)) * &scale,
-                updates: updates.filter(|(variable, value)| value.as_variable() != Some(*variable)).collect(),
+                weight: facts.simplify(&written.weight.require_within(0.0, f64::MAX, fault))
+                    * &scale,
+                updates: updates
+                    .filter(|(variable, value)| value.as_variable() != Some(*variable))
+                    .collect(),
                 resets: written.resets.clone(),
             }
         };
@@ -313,27 +412,48 @@ impl Model {
             Domain::Bool => update.value.clone().truth(),
             Domain::Real => update.value.clone(),
             Domain::Unbounded => {
-                update.value.require_within(i32::MIN.into(), i32::MAX.into(), || Fault::overflow(update.span))
+                update
+                    .value
+                    .require_within(i32::MIN.into(), i32::MAX.into(), || {
+                        Fault::overflow(update.span)
+                    })
             }
-            Domain::Range { low, high } => update.value.require_within(low.into(), high.into(), || {
-                Fault::new(
-                    OUT_OF_RANGE,
-                    update.span,
-                    format!("`{}` would become {{}}, outside its range {low}..{high}", variable.name),
-                )
-                .help("strengthen the guard, or widen the range")
-            }),
+            Domain::Range { low, high } => {
+                update.value.require_within(low.into(), high.into(), || {
+                    Fault::new(
+                        OUT_OF_RANGE,
+                        update.span,
+                        format!(
+                            "`{}` would become {{}}, outside its range {low}..{high}",
+                            variable.name
+                        ),
+                    )
+                    .help("strengthen the guard, or widen the range")
+                })
+            }
         }
     }
 }
 
 /// The factor that makes a command's probabilities add up to 1 exactly. It fails where they are not close to that.
 fn normaliser(command: &Command) -> Expr {
-    let sum = Expr::sum(command.branches.iter().map(|branch| branch.weight.unchecked()));
-    if matches!(sum.linear(), (terms, constant) if terms.is_empty() && (constant - 1.0).abs() < 1e-14) {
+    let sum = Expr::sum(
+        command
+            .branches
+            .iter()
+            .map(|branch| branch.weight.unchecked()),
+    );
+    if matches!(sum.linear(), (terms, constant) if terms.is_empty() && (constant - 1.0).abs() < 1e-14)
+    {
         return 1.0.into();
     }
-    let fault = || Fault::new(BAD_PROBABILITIES, command.span, "the probabilities add up to {}, not to 1");
+    let fault = || {
+        Fault::new(
+            BAD_PROBABILITIES,
+            command.span,
+            "the probabilities add up to {}, not to 1",
+        )
+    };
     // A sum that is not a number is left to the check of the probability that caused it.
     let wrong = sum.less(1.0 - ROUNDING) | sum.greater(1.0 + ROUNDING);
     Expr::from(1.0) / sum.require(!wrong, fault)
@@ -352,9 +472,16 @@ fn settle_precedence(events: &mut [Event]) -> Expr {
     }
     let mut preceded = Expr::from(false);
     for ((class, _), members) in ranks {
-        members.iter().for_each(|&index| events[index].allowed = !&preceded);
+        members
+            .iter()
+            .for_each(|&index| events[index].allowed = !&preceded);
         if class < 2 {
-            preceded = preceded | Expr::any(members.iter().map(|&index| events[index].weight.greater(0.0)));
+            preceded = preceded
+                | Expr::any(
+                    members
+                        .iter()
+                        .map(|&index| events[index].weight.greater(0.0)),
+                );
         }
     }
     preceded
@@ -370,13 +497,26 @@ struct Audience<'a> {
 
 impl<'a> Audience<'a> {
     fn new(model: &'a Model) -> Self {
-        let mut audience = Self { model, inputs: BTreeMap::new(), witnesses: BTreeMap::new(), built: BTreeMap::new() };
+        let mut audience = Self {
+            model,
+            inputs: BTreeMap::new(),
+            witnesses: BTreeMap::new(),
+            built: BTreeMap::new(),
+        };
         for (id, command) in model.numbered_commands() {
             match command.role {
-                Role::Input => {
-                    audience.inputs.entry(command.action).or_default().entry(command.module).or_default().push(id)
-                }
-                Role::Witness => audience.witnesses.entry(command.module).or_default().push(id),
+                Role::Input => audience
+                    .inputs
+                    .entry(command.action)
+                    .or_default()
+                    .entry(command.module)
+                    .or_default()
+                    .push(id),
+                Role::Witness => audience
+                    .witnesses
+                    .entry(command.module)
+                    .or_default()
+                    .push(id),
                 _ => {}
             }
         }
@@ -384,16 +524,24 @@ impl<'a> Audience<'a> {
     }
 
     /// A module does not hear an event that it takes part in.
-    fn of(&mut self, action: Option<ActionId>, parties: &[ModuleId]) -> impl Iterator<Item = Arc<Factor>> {
+    fn of(
+        &mut self,
+        action: Option<ActionId>,
+        parties: &[ModuleId],
+    ) -> impl Iterator<Item = Arc<Factor>> {
         let listeners = self.built.entry(action).or_insert_with(|| {
             let mut modules = self.inputs.remove(&action).unwrap_or_default();
             for (module, commands) in &self.witnesses {
                 modules.entry(*module).or_default().extend(commands);
             }
-            let occasion =
-                action.map_or("for one step".to_owned(), |id| format!("for `{}`", self.model.actions[id.index()]));
+            let occasion = action.map_or("for one step".to_owned(), |id| {
+                format!("for `{}`", self.model.actions[id.index()])
+            });
             let listener = |commands: Vec<CommandId>| {
-                let mut factor = Factor { listens: true, ..self.model.deterministic(&commands, &occasion) };
+                let mut factor = Factor {
+                    listens: true,
+                    ..self.model.deterministic(&commands, &occasion)
+                };
                 let guard = !factor.enabled();
                 if !guard.is_false() {
                     let (updates, resets) = (Vec::new(), Vec::new());
@@ -408,8 +556,14 @@ impl<'a> Audience<'a> {
                 }
                 Arc::new(factor)
             };
-            modules.into_iter().map(|(module, commands)| (module, listener(commands))).collect()
+            modules
+                .into_iter()
+                .map(|(module, commands)| (module, listener(commands)))
+                .collect()
         });
-        listeners.iter().filter(move |(module, _)| !parties.contains(module)).map(|(_, factor)| factor.clone())
+        listeners
+            .iter()
+            .filter(move |(module, _)| !parties.contains(module))
+            .map(|(_, factor)| factor.clone())
     }
 }

@@ -23,22 +23,38 @@ pub struct Fault {
 
 impl Fault {
     pub fn new(code: Code, span: Span, message: impl Into<String>) -> Self {
-        Self { code, span, message: message.into(), help: None }
+        Self {
+            code,
+            span,
+            message: message.into(),
+            help: None,
+        }
     }
 
     pub fn help(self, text: impl Into<String>) -> Self {
-        Self { help: Some(text.into()), ..self }
+        Self {
+            help: Some(text.into()),
+            ..self
+        }
     }
 
     /// A whole number has left the 32 bits that the language gives it.
     pub fn overflow(span: Span) -> Self {
-        Self::new(OVERFLOW, span, "integer overflow: {} does not fit in 32 bits")
-            .help("whole numbers run from -2147483648 to 2147483647")
+        Self::new(
+            OVERFLOW,
+            span,
+            "integer overflow: {} does not fit in 32 bits",
+        )
+        .help("whole numbers run from -2147483648 to 2147483647")
     }
 
     pub fn diagnostic(&self, value: f64) -> Diagnostic {
         let diagnostic = Diagnostic::new(self.code, self.message.replacen("{}", &number(value), 1));
-        let diagnostic = if self.span == Span::default() { diagnostic } else { diagnostic.at(self.span, "") };
+        let diagnostic = if self.span == Span::default() {
+            diagnostic
+        } else {
+            diagnostic.at(self.span, "")
+        };
         self.help.iter().fold(diagnostic, Diagnostic::help)
     }
 }

@@ -160,7 +160,11 @@ impl Domain {
 
 impl Variable {
     pub fn show(&self, value: f64) -> String {
-        if self.domain == Domain::Bool { (value != 0.0).to_string() } else { number(value) }
+        if self.domain == Domain::Bool {
+            (value != 0.0).to_string()
+        } else {
+            number(value)
+        }
     }
 }
 
@@ -183,18 +187,30 @@ impl Model {
     }
 
     pub fn start(&self) -> Vec<f64> {
-        self.variables.iter().map(|variable| variable.start).collect()
+        self.variables
+            .iter()
+            .map(|variable| variable.start)
+            .collect()
     }
 
     /// True in this state alone.
     pub fn is_state(&self, state: &[f64]) -> Expr {
-        Expr::all(self.variable_ids().zip(state).map(|(id, &value)| self.read(id).equals(value)))
+        Expr::all(
+            self.variable_ids()
+                .zip(state)
+                .map(|(id, &value)| self.read(id).equals(value)),
+        )
     }
 
     /// Whether the variables alone decide the future, and keep their values between steps.
     pub fn is_markov(&self) -> bool {
-        self.commands.iter().all(|command| !matches!(command.role, Role::Clock(_) | Role::Timer(_)))
-            && self.variables.iter().all(|variable| variable.flow.is_none())
+        self.commands
+            .iter()
+            .all(|command| !matches!(command.role, Role::Clock(_) | Role::Timer(_)))
+            && self
+                .variables
+                .iter()
+                .all(|variable| variable.flow.is_none())
     }
 
     pub fn text(&self, expr: &Expr) -> String {
@@ -205,14 +221,26 @@ impl Model {
     pub fn state_text(&self, state: &[f64]) -> String {
         const MOST: usize = 24;
         let short = self.variables.len() <= MOST;
-        let shown = self.variables.iter().zip(state).filter(|(variable, value)| short || variable.start != **value);
-        let mut parts: Vec<String> =
-            shown.map(|(variable, &value)| format!("{}={}", variable.name, variable.show(value))).collect();
+        let shown = self
+            .variables
+            .iter()
+            .zip(state)
+            .filter(|(variable, value)| short || variable.start != **value);
+        let mut parts: Vec<String> = shown
+            .map(|(variable, &value)| format!("{}={}", variable.name, variable.show(value)))
+            .collect();
         if parts.len() > MOST {
             parts.truncate(MOST);
             parts.push("...".to_owned());
         } else if !short {
-            parts.push(if parts.is_empty() { "all as at the start" } else { "the rest as at the start" }.to_owned());
+            parts.push(
+                if parts.is_empty() {
+                    "all as at the start"
+                } else {
+                    "the rest as at the start"
+                }
+                .to_owned(),
+            );
         }
         parts.join(", ")
     }

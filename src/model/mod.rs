@@ -11,11 +11,13 @@ mod transitions;
 
 pub use distribution::{Distribution, Variate};
 pub use events::{Event, Events, Factor, Outcome, Trigger};
-pub use expr::{Binary, Bounds, Expr, Facts, Input, Kind, Native, Rewriter, Table, Tape, Unary, postorder};
+pub use expr::{
+    Binary, Bounds, Expr, Facts, Input, Kind, Native, Rewriter, Table, Tape, Unary, postorder,
+};
 pub use fault::{Fault, number};
 pub use flat::{
-    ActionId, Branch, Clock, ClockId, Command, CommandId, Domain, Model, Module, ModuleId, Policy, Role, Time, Update,
-    Variable, VariableId,
+    ActionId, Branch, Clock, ClockId, Command, CommandId, Domain, Model, Module, ModuleId, Policy,
+    Role, Time, Update, Variable, VariableId,
 };
 pub use query::{FilterOp, Measure, Property, Question, Reduction, Reward, Until};
 pub use transitions::{Expansion, Transition};

@@ -42,9 +42,17 @@ pub enum Question {
     /// The expected value of an expression at one time.
     Instant { value: Expr, at: f64 },
     /// The expected value in the first state in which `end` holds, over the paths for which `accepted` holds there.
-    AtEnd { end: Expr, accepted: Expr, value: Expr },
+    AtEnd {
+        end: Expr,
+        accepted: Expr,
+        value: Expr,
+    },
     /// One number for all the reachable states in which `states` holds.
-    Filter { op: FilterOp, value: Expr, states: Expr },
+    Filter {
+        op: FilterOp,
+        value: Expr,
+        states: Expr,
+    },
 }
 
 /// After `skip` steps, `goal` holds at some time from `from` to `to`, and `hold` at all times before.
@@ -108,7 +116,14 @@ pub struct Threshold {
 impl Until {
     /// `hold U goal`
     pub fn new(hold: Expr, goal: Expr) -> Self {
-        Self { skip: 0, hold, goal, from: 0.0, to: f64::INFINITY, negated: false }
+        Self {
+            skip: 0,
+            hold,
+            goal,
+            from: 0.0,
+            to: f64::INFINITY,
+            negated: false,
+        }
     }
 
     pub fn is_timed(&self) -> bool {
@@ -118,7 +133,10 @@ impl Until {
 
 impl Reward {
     pub fn of_state(state: Expr) -> Self {
-        Self { state, steps: Vec::new() }
+        Self {
+            state,
+            steps: Vec::new(),
+        }
     }
 
     pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
@@ -130,10 +148,16 @@ impl Question {
     pub fn expressions(&self) -> Vec<&Expr> {
         match self {
             Self::Until(until) => vec![&until.hold, &until.goal],
-            Self::LongRun(reward) | Self::Cumulative { reward, .. } => reward.expressions().collect(),
+            Self::LongRun(reward) | Self::Cumulative { reward, .. } => {
+                reward.expressions().collect()
+            }
             Self::RewardUntil { reward, goal } => reward.expressions().chain([goal]).collect(),
             Self::Instant { value, .. } => vec![value],
-            Self::AtEnd { end, accepted, value } => vec![end, accepted, value],
+            Self::AtEnd {
+                end,
+                accepted,
+                value,
+            } => vec![end, accepted, value],
             Self::Filter { value, states, .. } => vec![value, states],
         }
     }
@@ -144,19 +168,30 @@ impl Property {
     pub fn needs_all_states(&self) -> bool {
         let nested = |measure: &Measure| {
             matches!(measure.question, Question::Filter { .. })
-                || measure.question.expressions().into_iter().any(Expr::has_inputs)
+                || measure
+                    .question
+                    .expressions()
+                    .into_iter()
+                    .any(Expr::has_inputs)
         };
         self.model.start_set.is_some() || self.measures.iter().any(nested)
     }
 
     /// The comparison, if the whole property is one.
     pub fn threshold(&self) -> Option<Threshold> {
-        let Kind::Binary(op @ (Binary::Less | Binary::AtMost), [a, b]) = self.value.kind() else { return None };
+        let Kind::Binary(op @ (Binary::Less | Binary::AtMost), [a, b]) = self.value.kind() else {
+            return None;
+        };
         let (measure, bound, above) = match (a.kind(), b.kind()) {
             (Kind::Input(Input::Result(measure)), Kind::Constant(bound)) => (measure, bound, false),
             (Kind::Constant(bound), Kind::Input(Input::Result(measure))) => (measure, bound, true),
             _ => return None,
         };
-        Some(Threshold { measure: *measure as usize, bound: *bound, above, strict: *op == Binary::Less })
+        Some(Threshold {
+            measure: *measure as usize,
+            bound: *bound,
+            above,
+            strict: *op == Binary::Less,
+        })
     }
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::events::joint_weight;
 use super::{
-    ActionId, Binary, ClockId, CommandId, Event, Events, Expr, Factor, Facts, Input, Kind, Model, Outcome, Reward,
-    Trigger, VariableId, Variate,
+    ActionId, Binary, ClockId, CommandId, Event, Events, Expr, Factor, Facts, Input, Kind, Model,
+    Outcome, Reward, Trigger, VariableId, Variate,
 };
 
 #[derive(Clone, Debug)]
@@ -53,16 +53,21 @@ impl Transition {
 
     /// The value that an expression has after this transition, in terms of the state before. Has no checks.
     pub fn after(&self, expr: &Expr) -> Expr {
-        expr.substitute(|id| self.updates.iter().find(|update| update.0 == id).map(|update| update.1.unchecked()))
-            .unchecked()
+        expr.substitute(|id| {
+            self.updates
+                .iter()
+                .find(|update| update.0 == id)
+                .map(|update| update.1.unchecked())
+        })
+        .unchecked()
     }
 
     /// Whether it has a rate, changes nothing and cannot fail.
     pub fn is_idle(&self, model: &Model) -> bool {
         let keeps = |(id, value): &(VariableId, Expr)| {
-            value
-                .as_constant()
-                .is_some_and(|value| Facts::of(&self.guard()).bounds(&model.read(*id)).single() == Some(value))
+            value.as_constant().is_some_and(|value| {
+                Facts::of(&self.guard()).bounds(&model.read(*id)).single() == Some(value)
+            })
         };
         self.only_updates() && self.updates.iter().all(keeps)
     }
@@ -70,19 +75,34 @@ impl Transition {
     /// Disables it where its updates choose to change nothing, as an arrival's do at a full queue.
     pub fn skip_idle_firings(&mut self, model: &Model) {
         let parts = |(id, value): &(VariableId, Expr)| match value.kind() {
-            Kind::Choice([condition, new, old]) if *old == model.read(*id) => Some((condition.clone(), new.clone())),
+            Kind::Choice([condition, new, old]) if *old == model.read(*id) => {
+                Some((condition.clone(), new.clone()))
+            }
             _ => None,
         };
-        let Some(parts) = self.updates.iter().map(parts).collect::<Option<Vec<_>>>() else { return };
-        let Some((condition, _)) = parts.first().filter(|_| self.only_updates()) else { return };
-        if !condition.can_fail() && !condition.has_inputs() && parts.iter().all(|(other, _)| other == condition) {
+        let Some(parts) = self.updates.iter().map(parts).collect::<Option<Vec<_>>>() else {
+            return;
+        };
+        let Some((condition, _)) = parts.first().filter(|_| self.only_updates()) else {
+            return;
+        };
+        if !condition.can_fail()
+            && !condition.has_inputs()
+            && parts.iter().all(|(other, _)| other == condition)
+        {
             self.weight = condition.choose(&self.weight, 0.0);
-            self.updates.iter_mut().zip(parts).for_each(|(update, (_, new))| update.1 = new);
+            self.updates
+                .iter_mut()
+                .zip(parts)
+                .for_each(|(update, (_, new))| update.1 = new);
         }
     }
 
     fn only_updates(&self) -> bool {
-        self.trigger == Trigger::Rate && !self.weight.can_fail() && self.resets.is_empty() && self.checks.is_empty()
+        self.trigger == Trigger::Rate
+            && !self.weight.can_fail()
+            && self.resets.is_empty()
+            && self.checks.is_empty()
     }
 
     /// A condition that holds wherever the weight is positive.
@@ -102,7 +122,9 @@ impl Expr {
                     guards.push(guard.clone());
                     pending.push(yes);
                 }
-                Kind::Binary(Binary::Mul, [a, b]) if part.size() < 1 << 16 => pending.extend([b, a]),
+                Kind::Binary(Binary::Mul, [a, b]) if part.size() < 1 << 16 => {
+                    pending.extend([b, a])
+                }
                 _ => {}
             }
         }
@@ -113,7 +135,12 @@ impl Expr {
 impl Reward {
     /// What a step with this action earns.
     pub fn of_step(&self, action: Option<ActionId>) -> Expr {
-        Expr::sum(self.steps.iter().filter(|step| step.0 == action).map(|step| step.1.clone()))
+        Expr::sum(
+            self.steps
+                .iter()
+                .filter(|step| step.0 == action)
+                .map(|step| step.1.clone()),
+        )
     }
 }
 
@@ -135,7 +162,11 @@ impl Way {
             enabled: outcome.guard.clone(),
             weight: outcome.guarded_weight(),
             updates: outcome.updates.clone(),
-            resets: outcome.resets.iter().map(|&clock| (clock, true.into())).collect(),
+            resets: outcome
+                .resets
+                .iter()
+                .map(|&clock| (clock, true.into()))
+                .collect(),
         }
     }
 
@@ -144,20 +175,36 @@ impl Way {
         let mut updates: BTreeMap<VariableId, Vec<(&Expr, &Expr)>> = BTreeMap::new();
         let mut resets: BTreeMap<ClockId, Vec<Expr>> = BTreeMap::new();
         for (condition, way) in ways {
-            way.updates.iter().for_each(|(id, value)| updates.entry(*id).or_default().push((condition, value)));
-            way.resets.iter().for_each(|(id, reset)| resets.entry(*id).or_default().push(condition & reset));
+            way.updates
+                .iter()
+                .for_each(|(id, value)| updates.entry(*id).or_default().push((condition, value)));
+            way.resets
+                .iter()
+                .for_each(|(id, reset)| resets.entry(*id).or_default().push(condition & reset));
         }
         let update = |(id, mut values): (VariableId, Vec<(&Expr, &Expr)>)| {
-            let last = (complete && values.len() == ways.len()).then(|| values.pop()).flatten();
+            let last = (complete && values.len() == ways.len())
+                .then(|| values.pop())
+                .flatten();
             let otherwise = last.map_or(model.read(id), |(_, value)| value.clone());
-            (id, values.into_iter().rfold(otherwise, |rest, (condition, value)| condition.choose(value, rest)))
+            (
+                id,
+                values
+                    .into_iter()
+                    .rfold(otherwise, |rest, (condition, value)| {
+                        condition.choose(value, rest)
+                    }),
+            )
         };
         Self {
             command: ways.iter().find_map(|(_, way)| way.command),
             enabled: Expr::any(ways.iter().map(|(_, way)| way.enabled.clone())),
             weight,
             updates: updates.into_iter().map(update).collect(),
-            resets: resets.into_iter().map(|(id, conditions)| (id, Expr::any(conditions))).collect(),
+            resets: resets
+                .into_iter()
+                .map(|(id, conditions)| (id, Expr::any(conditions)))
+                .collect(),
         }
     }
 }
@@ -166,22 +213,41 @@ impl Factor {
     fn ways(&self, model: &Model, merge: bool) -> Vec<Way> {
         let ways: Vec<Way> = self.outcomes.iter().map(Way::of).collect();
         if !merge || !self.exclusive {
-            return ways.into_iter().filter(|way| !way.weight.is_false()).collect();
+            return ways
+                .into_iter()
+                .filter(|way| !way.weight.is_false())
+                .collect();
         }
-        let branches = self.outcomes.iter().map(|outcome| outcome.branch + 1).max().unwrap_or(0);
+        let branches = self
+            .outcomes
+            .iter()
+            .map(|outcome| outcome.branch + 1)
+            .max()
+            .unwrap_or(0);
         let merged = |branch: usize| {
-            let alike = self.outcomes.iter().zip(&ways).filter(|(outcome, _)| outcome.branch == branch);
+            let alike = self
+                .outcomes
+                .iter()
+                .zip(&ways)
+                .filter(|(outcome, _)| outcome.branch == branch);
             let certain = self.listens
                 && branches == 1
-                && self.outcomes.iter().all(|outcome| outcome.weight.as_constant() == Some(1.0));
+                && self
+                    .outcomes
+                    .iter()
+                    .all(|outcome| outcome.weight.as_constant() == Some(1.0));
             let weight = if certain {
                 1.0.into()
             } else {
-                alike.clone().rfold(0.0.into(), |rest: Expr, (outcome, _)| outcome.guard.choose(&outcome.weight, rest))
+                alike.clone().rfold(0.0.into(), |rest: Expr, (outcome, _)| {
+                    outcome.guard.choose(&outcome.weight, rest)
+                })
             };
             let mut way = Way::either(
                 model,
-                &alike.map(|(outcome, way)| (outcome.guard.clone(), way)).collect::<Vec<_>>(),
+                &alike
+                    .map(|(outcome, way)| (outcome.guard.clone(), way))
+                    .collect::<Vec<_>>(),
                 true,
                 weight,
             );
@@ -198,26 +264,60 @@ impl Factor {
 fn drawn(model: &Model, ways: &[Way], index: u32) -> Way {
     let mut sums: Vec<Expr> = Vec::new();
     for way in ways {
-        sums.push(sums.last().map_or(way.weight.clone(), |sum| sum + &way.weight));
+        sums.push(
+            sums.last()
+                .map_or(way.weight.clone(), |sum| sum + &way.weight),
+        );
     }
     let total = sums.last().cloned().unwrap_or(0.0.into());
     let point = Expr::input(Input::Draw(Variate::Uniform, index)) * total.unchecked();
-    let below = |k: usize| if k + 1 == ways.len() { true.into() } else { point.less(sums[k].unchecked()) };
-    let picked = |k: usize| if k == 0 { below(0) } else { !below(k - 1) & below(k) };
-    Way::either(model, &ways.iter().enumerate().map(|(k, way)| (picked(k), way)).collect::<Vec<_>>(), true, total)
+    let below = |k: usize| {
+        if k + 1 == ways.len() {
+            true.into()
+        } else {
+            point.less(sums[k].unchecked())
+        }
+    };
+    let picked = |k: usize| {
+        if k == 0 {
+            below(0)
+        } else {
+            !below(k - 1) & below(k)
+        }
+    };
+    Way::either(
+        model,
+        &ways
+            .iter()
+            .enumerate()
+            .map(|(k, way)| (picked(k), way))
+            .collect::<Vec<_>>(),
+        true,
+        total,
+    )
 }
 
 fn combinations(factors: &[Vec<Way>]) -> usize {
-    factors.iter().fold(1, |count, ways| count.saturating_mul(ways.len()))
+    factors
+        .iter()
+        .fold(1, |count, ways| count.saturating_mul(ways.len()))
 }
 
 impl Event {
     fn ways(&self, model: &Model, expansion: Expansion) -> Vec<Vec<Way>> {
         let all = |merge: &dyn Fn(&Factor) -> bool| {
-            self.factors.iter().map(|factor| factor.ways(model, merge(factor))).collect::<Vec<_>>()
+            self.factors
+                .iter()
+                .map(|factor| factor.ways(model, merge(factor)))
+                .collect::<Vec<_>>()
         };
         let is_small = |factors: &[Vec<Way>]| {
-            combinations(factors) <= factors.iter().map(Vec::len).sum::<usize>().max(SMALL_PRODUCT)
+            combinations(factors)
+                <= factors
+                    .iter()
+                    .map(Vec::len)
+                    .sum::<usize>()
+                    .max(SMALL_PRODUCT)
         };
         if expansion == Expansion::Full {
             return all(&|_| false);
@@ -237,23 +337,52 @@ impl Event {
         merged
             .into_iter()
             .zip(0..)
-            .map(|(ways, index)| if ways.len() > 1 { vec![drawn(model, &ways, index)] } else { ways })
+            .map(|(ways, index)| {
+                if ways.len() > 1 {
+                    vec![drawn(model, &ways, index)]
+                } else {
+                    ways
+                }
+            })
             .collect()
     }
 
-    fn transition(&self, model: &Model, event: usize, ways: &[&Way], whole: bool) -> Option<Transition> {
-        let mut checks: Vec<Expr> = self.factors.iter().flat_map(|factor| factor.checks.clone()).collect();
+    fn transition(
+        &self,
+        model: &Model,
+        event: usize,
+        ways: &[&Way],
+        whole: bool,
+    ) -> Option<Transition> {
+        let mut checks: Vec<Expr> = self
+            .factors
+            .iter()
+            .flat_map(|factor| factor.checks.clone())
+            .collect();
         let weight = if whole {
             checks.extend(
-                ways.iter().map(|way| way.weight.clone()).filter(|weight| weight.can_fail() && *weight != self.weight),
+                ways.iter()
+                    .map(|way| way.weight.clone())
+                    .filter(|weight| weight.can_fail() && *weight != self.weight),
             );
             self.weight.clone()
         } else {
-            let chance =
-                joint_weight(&ways.iter().map(|way| (way.enabled.clone(), way.weight.clone())).collect::<Vec<_>>());
-            if let Trigger::Immediate { .. } = self.trigger { &self.weight * chance } else { chance }
+            let chance = joint_weight(
+                &ways
+                    .iter()
+                    .map(|way| (way.enabled.clone(), way.weight.clone()))
+                    .collect::<Vec<_>>(),
+            );
+            if let Trigger::Immediate { .. } = self.trigger {
+                &self.weight * chance
+            } else {
+                chance
+            }
         };
-        if weight.is_false() || ways.len() > 1 && !weight.can_fail() && Facts::of(&weight.support()).is_contradictory()
+        if weight.is_false()
+            || ways.len() > 1
+                && !weight.can_fail()
+                && Facts::of(&weight.support()).is_contradictory()
         {
             return None;
         }
@@ -265,7 +394,9 @@ impl Event {
             trigger: self.trigger.clone(),
             weight,
             allowed: self.allowed.clone(),
-            updates: updates.filter(|(id, value)| *value != model.read(*id)).collect(),
+            updates: updates
+                .filter(|(id, value)| *value != model.read(*id))
+                .collect(),
             resets: ways.iter().flat_map(|way| way.resets.clone()).collect(),
             checks,
             payloads: Vec::new(),
@@ -275,7 +406,12 @@ impl Event {
 
 impl Events {
     /// `None` if there would be more than `most`.
-    pub fn transitions(&self, model: &Model, expansion: Expansion, most: usize) -> Option<Vec<Transition>> {
+    pub fn transitions(
+        &self,
+        model: &Model,
+        expansion: Expansion,
+        most: usize,
+    ) -> Option<Vec<Transition>> {
         let mut transitions = Vec::new();
         for (index, event) in self.list.iter().enumerate() {
             let factors = event.ways(model, expansion);
@@ -300,6 +436,8 @@ impl Events {
 impl Model {
     /// The transitions in the form that simulates fastest.
     pub fn transitions(&self) -> Vec<Transition> {
-        self.events().transitions(self, Expansion::Drawn, usize::MAX).unwrap_or_default()
+        self.events()
+            .transitions(self, Expansion::Drawn, usize::MAX)
+            .unwrap_or_default()
     }
 }

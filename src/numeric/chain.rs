@@ -32,21 +32,32 @@ impl Chain {
     pub fn row(&self, state: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone {
         let range = self.matrix.indptr().outer_inds_sz(state);
         let rates = &self.matrix.data()[range.clone()];
-        self.matrix.indices()[range].iter().zip(rates).map(|(&target, &rate)| (target as usize, rate))
+        self.matrix.indices()[range]
+            .iter()
+            .zip(rates)
+            .map(|(&target, &rate)| (target as usize, rate))
     }
 
     /// The rate at which the state changes.
     pub fn leaving(&self, state: usize) -> f64 {
-        self.row(state).filter(|&(target, _)| target != state).map(|(_, rate)| rate).sum()
+        self.row(state)
+            .filter(|&(target, _)| target != state)
+            .map(|(_, rate)| rate)
+            .sum()
     }
 
     /// The expected value after one step. Where all targets have the value 1, the result is exactly 1.
     pub fn after_step(&self, values: &[f64]) -> Vec<f64> {
         let mean = |state: usize| {
-            let add =
-                |(sum, total): (f64, f64), (target, rate): (usize, f64)| (sum + rate * values[target], total + rate);
+            let add = |(sum, total): (f64, f64), (target, rate): (usize, f64)| {
+                (sum + rate * values[target], total + rate)
+            };
             let (sum, total) = self.row(state).fold((0.0, 0.0), add);
-            if total > 0.0 { sum / total } else { values[state] }
+            if total > 0.0 {
+                sum / total
+            } else {
+                values[state]
+            }
         };
         (0..self.states()).map(mean).collect()
     }
@@ -65,7 +76,14 @@ pub struct ChainBuilder {
 
 impl ChainBuilder {
     pub fn new(time: Time) -> Self {
-        Self { time, ends: vec![0], targets: Vec::new(), rates: Vec::new(), row: Vec::new(), states: 0 }
+        Self {
+            time,
+            ends: vec![0],
+            targets: Vec::new(),
+            rates: Vec::new(),
+            row: Vec::new(),
+            states: 0,
+        }
     }
 
     /// Adds to the current row. Targets may come in any order and more than once.
@@ -82,19 +100,27 @@ impl ChainBuilder {
             self.targets.push(same[0].0);
             self.rates.push(same.iter().map(|&(_, rate)| rate).sum());
         }
-        self.states = self.states.max(self.row.last().map_or(0, |&(target, _)| target as usize + 1));
+        self.states = self.states.max(
+            self.row
+                .last()
+                .map_or(0, |&(target, _)| target as usize + 1),
+        );
         self.ends.push(self.targets.len());
         self.row.clear();
     }
 
     pub fn bytes(&self) -> usize {
-        self.ends.len() * size_of::<usize>() + self.targets.len() * (size_of::<u32>() + size_of::<f64>())
+        self.ends.len() * size_of::<usize>()
+            + self.targets.len() * (size_of::<u32>() + size_of::<f64>())
     }
 
     /// States that were named as targets but got no row have an empty one.
     pub fn finish(mut self) -> Chain {
         let states = self.states.max(self.ends.len() - 1);
         self.ends.resize(states + 1, self.targets.len());
-        Chain { time: self.time, matrix: CsMatI::new((states, states), self.ends, self.targets, self.rates) }
+        Chain {
+            time: self.time,
+            matrix: CsMatI::new((states, states), self.ends, self.targets, self.rates),
+        }
     }
 }

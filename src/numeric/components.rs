@@ -25,8 +25,15 @@ impl Components {
     pub fn new(chain: &Chain, open: &[bool], effort: &mut Effort) -> Result<Self, Cut> {
         const NEW: u32 = u32::MAX;
         const DONE: u32 = u32::MAX - 1;
-        let mut found = Self { members: Vec::new(), ends: vec![0], home: vec![OUTSIDE; open.len()] };
-        let mut positions: Vec<u32> = open.iter().map(|&open| if open { NEW } else { DONE }).collect();
+        let mut found = Self {
+            members: Vec::new(),
+            ends: vec![0],
+            home: vec![OUTSIDE; open.len()],
+        };
+        let mut positions: Vec<u32> = open
+            .iter()
+            .map(|&open| if open { NEW } else { DONE })
+            .collect();
         let mut unassigned: Vec<u32> = Vec::new();
         let mut path: Vec<Visit> = Vec::new();
         for root in 0..open.len() {
@@ -37,7 +44,12 @@ impl Components {
                     let position = unassigned.len() as u32;
                     positions[state as usize] = position;
                     unassigned.push(state);
-                    path.push(Visit { state, next: 0, position, lowest: position });
+                    path.push(Visit {
+                        state,
+                        next: 0,
+                        position,
+                        lowest: position,
+                    });
                 }
                 let Some(visit) = path.last_mut() else { break };
                 for &target in &chain.targets(visit.state as usize)[visit.next as usize..] {
@@ -71,7 +83,9 @@ impl Components {
 
     /// Each component comes after all those that it can reach. Its members are in rising order.
     pub fn iter(&self) -> impl Iterator<Item = &[u32]> {
-        self.ends.windows(2).map(|ends| &self.members[ends[0] as usize..ends[1] as usize])
+        self.ends
+            .windows(2)
+            .map(|ends| &self.members[ends[0] as usize..ends[1] as usize])
     }
 
     pub fn together(&self, member: usize, other: usize) -> bool {
@@ -80,7 +94,11 @@ impl Components {
 
     /// The targets of the transitions that leave a component.
     pub fn exits(&self, chain: &Chain, members: &[u32]) -> impl Iterator<Item = usize> {
-        let targets = members.iter().flat_map(|&member| chain.targets(member as usize));
-        targets.map(|&target| target as usize).filter(|&target| !self.together(members[0] as usize, target))
+        let targets = members
+            .iter()
+            .flat_map(|&member| chain.targets(member as usize));
+        targets
+            .map(|&target| target as usize)
+            .filter(|&target| !self.together(members[0] as usize, target))
     }
 }

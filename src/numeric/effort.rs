@@ -84,7 +84,9 @@ impl<'a> Effort<'a> {
     }
 
     fn charge(&mut self) {
-        crate::meter::charge((self.spent.min(self.work).saturating_sub(self.charged)) as f64 / Self::WORK_PER_STEP);
+        crate::meter::charge(
+            (self.spent.min(self.work).saturating_sub(self.charged)) as f64 / Self::WORK_PER_STEP,
+        );
         self.charged = self.spent;
     }
 

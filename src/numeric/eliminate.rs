@@ -46,11 +46,17 @@ impl Elimination {
 
     pub fn new(system: &System) -> Self {
         let size = system.len();
-        let entry = |(target, chance): (usize, f64)| Entry { target: target as u32, weight: Wide::new(chance) };
-        let rows: Vec<Vec<Entry>> = (0..size).map(|state| system.row(state).map(entry).collect()).collect();
+        let entry = |(target, chance): (usize, f64)| Entry {
+            target: target as u32,
+            weight: Wide::new(chance),
+        };
+        let rows: Vec<Vec<Entry>> = (0..size)
+            .map(|state| system.row(state).map(entry).collect())
+            .collect();
         let mut sources = vec![Vec::new(); size];
         for (row, state) in rows.iter().zip(0..) {
-            row.iter().for_each(|entry| sources[entry.target as usize].push(state));
+            row.iter()
+                .for_each(|entry| sources[entry.target as usize].push(state));
         }
         let mut elimination = Self {
             closed: system.closed,
@@ -83,7 +89,11 @@ impl Elimination {
     }
 
     /// Goes on while the whole elimination may still fit in `allowance` units of work, and in memory.
-    pub fn advance(&mut self, allowance: u64, effort: &mut Effort) -> Result<Option<Solution>, Cut> {
+    pub fn advance(
+        &mut self,
+        allowance: u64,
+        effort: &mut Effort,
+    ) -> Result<Option<Solution>, Cut> {
         while let Some(&Reverse((queued, state))) = self.queue.peek() {
             let state = state as usize;
             let remaining = self.rows.len() - self.order.len();
@@ -115,9 +125,14 @@ impl Elimination {
     /// Redirects the transitions into a state to its successors. Returns the number of entries visited.
     fn remove(&mut self, state: usize) -> usize {
         let mut row = take(&mut self.rows[state]);
-        let leaving = if self.closed { Wide::ZERO } else { self.sides[state][1] };
+        let leaving = if self.closed {
+            Wide::ZERO
+        } else {
+            self.sides[state][1]
+        };
         let total = leaving + row.iter().map(|entry| entry.weight).sum();
-        row.iter_mut().for_each(|entry| entry.weight = entry.weight / total);
+        row.iter_mut()
+            .for_each(|entry| entry.weight = entry.weight / total);
         self.sides[state] = self.sides[state].map(|side| side / total);
         self.removed[state] = true;
         self.order.push(state as u32);
@@ -140,7 +155,9 @@ impl Elimination {
 
     fn redirect(&mut self, source: usize, removed: usize, onward: &[Entry]) {
         let row = &mut self.rows[source];
-        row.iter().zip(0..).for_each(|(entry, position)| self.positions[entry.target as usize] = position);
+        row.iter()
+            .zip(0..)
+            .for_each(|(entry, position)| self.positions[entry.target as usize] = position);
         let via = self.positions[removed] as usize;
         let share = row[via].weight;
         for &Entry { target, weight } in onward {
@@ -148,7 +165,10 @@ impl Elimination {
                 Some(entry) if entry.target == target => entry.weight += share * weight,
                 _ if target as usize == source => {}
                 _ => {
-                    row.push(Entry { target, weight: share * weight });
+                    row.push(Entry {
+                        target,
+                        weight: share * weight,
+                    });
                     self.sources[target as usize].push(source as u32);
                     self.source_counts[target as usize] += 1;
                     self.entries += 1;
@@ -165,13 +185,19 @@ impl Elimination {
     fn substitute_back(&self) -> Vec<f64> {
         let mut values = vec![Wide::ZERO; self.rows.len()];
         for state in self.order.iter().rev().map(|&state| state as usize) {
-            let onward = self.rows[state].iter().map(|entry| entry.weight * values[entry.target as usize]).sum();
+            let onward = self.rows[state]
+                .iter()
+                .map(|entry| entry.weight * values[entry.target as usize])
+                .sum();
             values[state] = self.sides[state][0] + onward;
         }
         values.into_iter().map(Wide::narrow).collect()
     }
 
     fn solution(&self, values: Vec<f64>) -> Solution {
-        Solution { values, error: 8.0 * f64::EPSILON * self.rows.len() as f64 }
+        Solution {
+            values,
+            error: 8.0 * f64::EPSILON * self.rows.len() as f64,
+        }
     }
 }

@@ -45,11 +45,15 @@ impl Generator {
         let events = model.events();
         let jumps = Jumps::new(model, &events, rewards)?;
         let found = Successors::new(jumps.layout().words(), rewards.len());
-        let instant =
-            model.commands.iter().find(|command| matches!(command.role, Role::Urgent | Role::Immediate { .. }));
+        let instant = model
+            .commands
+            .iter()
+            .find(|command| matches!(command.role, Role::Urgent | Role::Immediate { .. }));
         let folding = match instant {
             Some(command) if !events.vanishing.is_false() => Some(Folding {
-                vanishing: Function::compile(&[events.vanishing.unchecked() | events.vanishing.fails()])?,
+                vanishing: Function::compile(&[
+                    events.vanishing.unchecked() | events.vanishing.fails()
+                ])?,
                 span: command.span,
                 state: vec![0.0; model.variables.len()],
                 nearby: StateTable::new(jumps.layout().words()),
@@ -59,13 +63,21 @@ impl Generator {
             }),
             _ => None,
         };
-        Ok(Self { jumps, found, folding })
+        Ok(Self {
+            jumps,
+            found,
+            folding,
+        })
     }
 
     /// Gives vanishing states like any others. Their successors' weights are chances.
     pub fn unfolded(model: &Model) -> Result<Self, Halt> {
         let jumps = Jumps::new(model, &model.events(), &[])?;
-        Ok(Self { found: Successors::new(jumps.layout().words(), 0), jumps, folding: None })
+        Ok(Self {
+            found: Successors::new(jumps.layout().words(), 0),
+            jumps,
+            folding: None,
+        })
     }
 
     pub fn layout(&self) -> &Layout {
@@ -86,24 +98,43 @@ impl Generator {
     }
 
     fn fold(&mut self, effort: &mut Effort) -> Result<&Successors, Cut> {
-        let Some(folding) = &mut self.folding else { return Ok(&self.found) };
+        let Some(folding) = &mut self.folding else {
+            return Ok(&self.found);
+        };
         folding.folded.clear();
         folding.folded.earned.copy_from_slice(&self.found.earned);
         for successor in self.found.iter() {
             if !folding.is_vanishing(self.jumps.layout(), successor.state) {
-                folding.folded.push(successor.state, successor.weight, successor.event);
+                folding
+                    .folded
+                    .push(successor.state, successor.weight, successor.event);
                 continue;
             }
             folding.explore(&mut self.jumps, successor.state, effort)?;
             let mut masses = vec![0.0; folding.rows.len()];
             masses[0] = successor.weight;
             for (state, row) in folding.rows.iter().enumerate() {
-                let (Some(row), mass) = (row, masses[state]) else { continue };
-                row.chances.iter().for_each(|(&target, chance)| masses[target] += mass * chance);
-                folding.folded.earned.iter_mut().zip(&row.earned).for_each(|(sum, earned)| *sum += mass * earned);
+                let (Some(row), mass) = (row, masses[state]) else {
+                    continue;
+                };
+                row.chances
+                    .iter()
+                    .for_each(|(&target, chance)| masses[target] += mass * chance);
+                folding
+                    .folded
+                    .earned
+                    .iter_mut()
+                    .zip(&row.earned)
+                    .for_each(|(sum, earned)| *sum += mass * earned);
             }
-            for (state, &mass) in masses.iter().enumerate().filter(|&(state, _)| folding.rows[state].is_none()) {
-                folding.folded.push(folding.nearby.get(state), mass, successor.event);
+            for (state, &mass) in masses
+                .iter()
+                .enumerate()
+                .filter(|&(state, _)| folding.rows[state].is_none())
+            {
+                folding
+                    .folded
+                    .push(folding.nearby.get(state), mass, successor.event);
             }
         }
         Ok(&folding.folded)
@@ -119,7 +150,12 @@ impl Folding {
     }
 
     /// Finds all that follows a vanishing state at once. Each row then leads only to later rows and tangible states.
-    fn explore(&mut self, jumps: &mut Jumps, first: &[u64], effort: &mut Effort) -> Result<(), Cut> {
+    fn explore(
+        &mut self,
+        jumps: &mut Jumps,
+        first: &[u64],
+        effort: &mut Effort,
+    ) -> Result<(), Cut> {
         self.nearby.clear();
         self.rows.clear();
         self.nearby.insert(first);
@@ -131,15 +167,22 @@ impl Folding {
                 continue;
             }
             jumps.from(&packed, &mut self.next, effort)?;
-            let mut row = Row { chances: BTreeMap::new(), earned: self.next.earned.clone() };
+            let mut row = Row {
+                chances: BTreeMap::new(),
+                earned: self.next.earned.clone(),
+            };
             for successor in self.next.iter() {
-                *row.chances.entry(self.nearby.insert(successor.state)).or_default() += successor.weight;
+                *row.chances
+                    .entry(self.nearby.insert(successor.state))
+                    .or_default() += successor.weight;
             }
             self.bypass_earlier(state, &mut row, effort)?;
             if row.chances.is_empty() || state > MOST_VANISHING {
                 let message = "commands that take no time fire for ever, so time stands still";
                 let diagnostic = Diagnostic::new(TIME_STANDS_STILL, message).at(self.span, "");
-                return Err(diagnostic.help("change a guard so that they come to an end").into());
+                return Err(diagnostic
+                    .help("change a guard so that they come to an end")
+                    .into());
             }
             self.rows.push(Some(row));
         }
@@ -151,15 +194,25 @@ impl Folding {
         let mut from = 0;
         while let Some((&target, &chance)) = row.chances.range(from..state).next() {
             from = target + 1;
-            let Some(onward) = &self.rows[target] else { continue };
+            let Some(onward) = &self.rows[target] else {
+                continue;
+            };
             row.chances.remove(&target);
-            onward.chances.iter().for_each(|(&next, weight)| *row.chances.entry(next).or_default() += chance * weight);
-            row.earned.iter_mut().zip(&onward.earned).for_each(|(sum, earned)| *sum += chance * earned);
+            onward.chances.iter().for_each(|(&next, weight)| {
+                *row.chances.entry(next).or_default() += chance * weight
+            });
+            row.earned
+                .iter_mut()
+                .zip(&onward.earned)
+                .for_each(|(sum, earned)| *sum += chance * earned);
             effort.spend(30 * onward.chances.len())?;
         }
         if row.chances.remove(&state).is_some() {
             let total: f64 = row.chances.values().sum();
-            row.chances.values_mut().chain(&mut row.earned).for_each(|value| *value /= total);
+            row.chances
+                .values_mut()
+                .chain(&mut row.earned)
+                .for_each(|value| *value /= total);
         }
         effort.spend(200)
     }

@@ -49,8 +49,15 @@ struct Outlook {
 impl<'a> Iteration<'a> {
     pub fn new(system: &'a System) -> Self {
         let unit = |side: usize| {
-            let largest = system.sides.iter().fold(Wide::ZERO, |a, b| if b[side] > a { b[side] } else { a });
-            if largest.is_zero() { Wide::new(1.0) } else { largest / Wide::new(TOP) }
+            let largest = system
+                .sides
+                .iter()
+                .fold(Wide::ZERO, |a, b| if b[side] > a { b[side] } else { a });
+            if largest.is_zero() {
+                Wide::new(1.0)
+            } else {
+                largest / Wide::new(TOP)
+            }
         };
         let zeros = vec![[0.0; 2]; system.len()];
         let units = [unit(0), unit(1)];
@@ -63,7 +70,8 @@ impl<'a> Iteration<'a> {
             rounds: 0,
             errors: Vec::new(),
         };
-        iteration.round(|state| [0, 1].map(|side| (system.sides[state][side] / units[side]).narrow()));
+        iteration
+            .round(|state| [0, 1].map(|side| (system.sides[state][side] / units[side]).narrow()));
         iteration
     }
 
@@ -75,13 +83,19 @@ impl<'a> Iteration<'a> {
     fn round(&mut self, sides: impl Fn(usize) -> [f64; 2]) {
         let (system, increments) = (self.system, &mut self.increments[..]);
         for state in 0..increments.len() {
-            let (old, new) = (increments[state], system.pull(state, sides(state), increments));
+            let (old, new) = (
+                increments[state],
+                system.pull(state, sides(state), increments),
+            );
             let damped = |side: usize| DAMPING * old[side] + (1.0 - DAMPING) * new[side];
             increments[state] = [damped(0), damped(1)];
         }
         let floored = |value: f64| if value < FLOOR { 0.0 } else { value };
         for state in (0..increments.len()).rev() {
-            let (new, sum) = (system.pull(state, sides(state), increments), &mut self.sums[state]);
+            let (new, sum) = (
+                system.pull(state, sides(state), increments),
+                &mut self.sums[state],
+            );
             increments[state] = [floored(new[0]), floored(new[1])];
             *sum = [sum[0] + increments[state][0], sum[1] + increments[state][1]];
         }
@@ -89,28 +103,52 @@ impl<'a> Iteration<'a> {
     }
 
     /// Does about this many more rounds, and gives the solution if it is then accurate enough.
-    pub fn advance(&mut self, rounds: usize, accuracy: Accuracy, effort: &mut Effort) -> Result<Option<Solution>, Cut> {
+    pub fn advance(
+        &mut self,
+        rounds: usize,
+        accuracy: Accuracy,
+        effort: &mut Effort,
+    ) -> Result<Option<Solution>, Cut> {
         let round_work = 2 * self.system.entries() + 8 * self.system.len();
         for _ in 0..rounds.div_ceil(ROUNDS_PER_CHECK) {
             for round in 1..=ROUNDS_PER_CHECK {
                 effort.spend(round_work)?;
                 if round == ROUNDS_PER_CHECK {
                     self.earlier.clear();
-                    self.earlier.extend(self.increments.iter().map(|increment| increment[0]));
+                    self.earlier
+                        .extend(self.increments.iter().map(|increment| increment[0]));
                 }
                 self.round(|_| [0.0; 2]);
             }
             let outlook = self.outlook();
-            let error_of = |stride| self.ranges(&outlook, stride).map(Bracket::relative_error).fold(0.0, f64::max);
+            let error_of = |stride| {
+                self.ranges(&outlook, stride)
+                    .map(Bracket::relative_error)
+                    .fold(0.0, f64::max)
+            };
             let glance = error_of(1 + self.system.len() / GLANCED_STATES);
-            let is_last = accuracy.settles && effort.left() < (2 * ROUNDS_PER_CHECK * round_work) as u64;
+            let is_last =
+                accuracy.settles && effort.left() < (2 * ROUNDS_PER_CHECK * round_work) as u64;
             let enough = accuracy.relative.max(4.0 * self.rounding());
-            let error = if glance <= enough || is_last { error_of(1) } else { glance };
+            let error = if glance <= enough || is_last {
+                error_of(1)
+            } else {
+                glance
+            };
             self.errors.push(error);
             if error <= enough || is_last {
-                let value = |range: Bracket| if range.high <= 4.0 * range.low { range.middle() } else { range.low };
+                let value = |range: Bracket| {
+                    if range.high <= 4.0 * range.low {
+                        range.middle()
+                    } else {
+                        range.low
+                    }
+                };
                 let values = self.ranges(&outlook, 1).map(value).collect();
-                return Ok(Some(Solution { values, error: error + self.rounding() }));
+                return Ok(Some(Solution {
+                    values,
+                    error: error + self.rounding(),
+                }));
             }
         }
         Ok(None)
@@ -137,12 +175,19 @@ impl<'a> Iteration<'a> {
     fn outlook(&self) -> Outlook {
         // A negligible increment is only harmless if the chain does not stay long enough to multiply it back into sight.
         if !self.system.closed && self.sums.iter().any(|sum| sum[1] < TOP * 1e-300) {
-            let unknown = Bracket { low: 0.0, high: f64::INFINITY };
-            return Outlook { series: unknown, yields: unknown };
+            let unknown = Bracket {
+                low: 0.0,
+                high: f64::INFINITY,
+            };
+            return Outlook {
+                series: unknown,
+                yields: unknown,
+            };
         }
         let [mut ratios, mut yields, mut quotients] = [Bracket::EMPTY; 3];
-        let true_yield =
-            |gain: f64, second: f64| (Wide::new(gain) * self.units[0] / (Wide::new(second) * self.units[1])).narrow();
+        let true_yield = |gain: f64, second: f64| {
+            (Wide::new(gain) * self.units[0] / (Wide::new(second) * self.units[1])).narrow()
+        };
         for (&[gain, second], &earlier) in self.increments.iter().zip(&self.earlier) {
             if gain.max(earlier) > NEGLIGIBLE {
                 ratios.include(gain / earlier);
@@ -150,39 +195,73 @@ impl<'a> Iteration<'a> {
             if gain.max(second) > NEGLIGIBLE {
                 match gain / second {
                     quotient if quotient.is_normal() => quotients.include(quotient),
-                    _ => yields.include(if second == 0.0 { f64::INFINITY } else { true_yield(gain, second) }),
+                    _ => yields.include(if second == 0.0 {
+                        f64::INFINITY
+                    } else {
+                        true_yield(gain, second)
+                    }),
                 }
             }
         }
         if !quotients.is_empty() {
-            yields =
-                yields.union(Bracket { low: true_yield(quotients.low, 1.0), high: true_yield(quotients.high, 1.0) });
+            yields = yields.union(Bracket {
+                low: true_yield(quotients.low, 1.0),
+                high: true_yield(quotients.high, 1.0),
+            });
         }
-        let series = |ratio: f64| if ratio < 1.0 { ratio / (1.0 - ratio) } else { f64::INFINITY };
+        let series = |ratio: f64| {
+            if ratio < 1.0 {
+                ratio / (1.0 - ratio)
+            } else {
+                f64::INFINITY
+            }
+        };
         let ratios = ratios.or_zero().widened(32.0 * f64::EPSILON);
-        let series = Bracket { low: series(ratios.low.min(1.0 - 64.0 * f64::EPSILON)), high: series(ratios.high) };
-        Outlook { series, yields: yields.or_zero() }
+        let series = Bracket {
+            low: series(ratios.low.min(1.0 - 64.0 * f64::EPSILON)),
+            high: series(ratios.high),
+        };
+        Outlook {
+            series,
+            yields: yields.or_zero(),
+        }
     }
 
     /// Where the unknowns lie: the first of every `stride`.
     fn ranges(&self, outlook: &Outlook, stride: usize) -> impl Iterator<Item = Bracket> {
         let true_size = |value: f64, side: usize| (Wide::new(value) * self.units[side]).narrow();
-        let count = if self.system.closed { 1 } else { self.system.len() };
-        self.increments.iter().zip(&self.sums).take(count).step_by(stride).map(move |(increment, sum)| {
-            if self.system.closed {
-                return outlook.yields;
-            }
-            let so_far = true_size(sum[0], 0);
-            let staying = 1.0 - true_size(sum[1], 1);
-            let mut rest = Bracket {
-                low: outlook.yields.low * (staying - self.rounding()).max(0.0),
-                high: outlook.yields.high * (staying.max(0.0) + self.rounding()),
-            };
-            rest.low = rest.low.max(true_size(increment[0] * outlook.series.low, 0));
-            if outlook.series.high.is_finite() {
-                rest.high = rest.high.min(true_size(increment[0] * outlook.series.high, 0));
-            }
-            Bracket { low: so_far + rest.low, high: so_far + rest.high.max(rest.low) }
-        })
+        let count = if self.system.closed {
+            1
+        } else {
+            self.system.len()
+        };
+        self.increments
+            .iter()
+            .zip(&self.sums)
+            .take(count)
+            .step_by(stride)
+            .map(move |(increment, sum)| {
+                if self.system.closed {
+                    return outlook.yields;
+                }
+                let so_far = true_size(sum[0], 0);
+                let staying = 1.0 - true_size(sum[1], 1);
+                let mut rest = Bracket {
+                    low: outlook.yields.low * (staying - self.rounding()).max(0.0),
+                    high: outlook.yields.high * (staying.max(0.0) + self.rounding()),
+                };
+                rest.low = rest
+                    .low
+                    .max(true_size(increment[0] * outlook.series.low, 0));
+                if outlook.series.high.is_finite() {
+                    rest.high = rest
+                        .high
+                        .min(true_size(increment[0] * outlook.series.high, 0));
+                }
+                Bracket {
+                    low: so_far + rest.low,
+                    high: so_far + rest.high.max(rest.low),
+                }
+            })
     }
 }

@@ -29,12 +29,23 @@ pub struct Successor<'a> {
 
 impl Successors {
     pub(super) fn new(words: usize, rewards: usize) -> Self {
-        Self { words, packed: Vec::new(), weights: Vec::new(), earned: vec![0.0; rewards] }
+        Self {
+            words,
+            packed: Vec::new(),
+            weights: Vec::new(),
+            earned: vec![0.0; rewards],
+        }
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Successor<'_>> {
         let states = self.packed.chunks_exact(self.words);
-        states.zip(&self.weights).map(|(state, &(weight, event))| Successor { state, weight, event: event as usize })
+        states
+            .zip(&self.weights)
+            .map(|(state, &(weight, event))| Successor {
+                state,
+                weight,
+                event: event as usize,
+            })
     }
 
     pub(super) fn clear(&mut self) {
@@ -46,13 +57,16 @@ impl Successors {
     #[inline]
     pub(super) fn push(&mut self, state: &[u64], weight: f64, event: usize) {
         state.iter().for_each(|&word| self.packed.push(word));
-        self.weights.push((weight.max(f64::MIN_POSITIVE), event as u32));
+        self.weights
+            .push((weight.max(f64::MIN_POSITIVE), event as u32));
     }
 
     fn normalise(&mut self) {
         let total: f64 = self.weights.iter().map(|&(weight, _)| weight).sum();
         if total > 0.0 && total != 1.0 {
-            self.weights.iter_mut().for_each(|(weight, _)| *weight /= total);
+            self.weights
+                .iter_mut()
+                .for_each(|(weight, _)| *weight /= total);
             self.earned.iter_mut().for_each(|earned| *earned /= total);
         }
     }
@@ -127,22 +141,40 @@ impl Planner<'_> {
             self.check(&taken, value);
             let field = self.layout.field(*variable);
             if field.is_real {
-                changes.push(Change::ToReal { word: field.word, value: self.slot(value) });
+                changes.push(Change::ToReal {
+                    word: field.word,
+                    value: self.slot(value),
+                });
                 continue;
             }
-            let difference =
-                value.offset_from(*variable).map_or_else(|| value.unchecked() - self.model.read(*variable), Expr::from);
+            let difference = value.offset_from(*variable).map_or_else(
+                || value.unchecked() - self.model.read(*variable),
+                Expr::from,
+            );
             let amount = difference * (1u64 << field.shift) as f64;
             match amounts.iter_mut().find(|(word, _)| *word == field.word) {
                 Some((_, sum)) => *sum = &*sum + amount,
                 None => amounts.push((field.word, amount)),
             }
         }
-        changes.extend(amounts.iter().map(|&(word, ref amount)| match amount.as_constant() {
-            Some(amount) => Change::By { word, amount: amount as i64 as u64 },
-            None => Change::ByOutput { word, amount: self.slot(amount) },
-        }));
-        OutcomePlan { weight: self.slot(&weight), changes }
+        changes.extend(
+            amounts
+                .iter()
+                .map(|&(word, ref amount)| match amount.as_constant() {
+                    Some(amount) => Change::By {
+                        word,
+                        amount: amount as i64 as u64,
+                    },
+                    None => Change::ByOutput {
+                        word,
+                        amount: self.slot(amount),
+                    },
+                }),
+        );
+        OutcomePlan {
+            weight: self.slot(&weight),
+            changes,
+        }
     }
 }
 
@@ -164,18 +196,36 @@ pub struct Jumps {
 impl Jumps {
     pub fn new(model: &Model, events: &Events, rewards: &[&Reward]) -> Result<Self, Halt> {
         let layout = Layout::new(model);
-        let mut planner =
-            Planner { model, layout: &layout, outputs: Vec::new(), slots: FxHashMap::default(), checks: Vec::new() };
+        let mut planner = Planner {
+            model,
+            layout: &layout,
+            outputs: Vec::new(),
+            slots: FxHashMap::default(),
+            checks: Vec::new(),
+        };
         let mut plans = Vec::new();
         for event in &events.list {
             let weight = event.jump_weight();
             planner.check(&true.into(), &weight);
             let fires = weight.unchecked().greater(0.0);
-            let gate = planner.slot(if matches!(event.trigger, Trigger::Immediate { .. }) { &weight } else { &fires });
+            let gate = planner.slot(if matches!(event.trigger, Trigger::Immediate { .. }) {
+                &weight
+            } else {
+                &fires
+            });
             let mut factors = Vec::new();
             for factor in &event.factors {
-                factor.checks.iter().for_each(|check| planner.check(&fires, check));
-                factors.push(factor.outcomes.iter().map(|outcome| planner.outcome(&fires, outcome)).collect());
+                factor
+                    .checks
+                    .iter()
+                    .for_each(|check| planner.check(&fires, check));
+                factors.push(
+                    factor
+                        .outcomes
+                        .iter()
+                        .map(|outcome| planner.outcome(&fires, outcome))
+                        .collect(),
+                );
             }
             plans.push(EventPlan { gate, factors });
         }
@@ -183,14 +233,18 @@ impl Jumps {
         for reward in rewards {
             let earning = Expr::sum(events.list.iter().map(|event| {
                 let weight = event.jump_weight().unchecked();
-                weight.greater(0.0).choose(&weight * reward.of_step(event.action), 0.0)
+                weight
+                    .greater(0.0)
+                    .choose(&weight * reward.of_step(event.action), 0.0)
             }));
             planner.check(&true.into(), &earning);
             earnings.push(planner.slot(&earning));
         }
         let vanishing = planner.slot(&events.vanishing);
         let faulty = planner.slot(&Expr::any(planner.checks.iter().map(Expr::fails)));
-        let Planner { outputs, checks, .. } = planner;
+        let Planner {
+            outputs, checks, ..
+        } = planner;
         Ok(Self {
             time: model.time,
             function: Function::compile(&outputs)?,
@@ -211,7 +265,12 @@ impl Jumps {
     }
 
     /// The weights are rates; or chances, in discrete time and out of a vanishing state.
-    pub fn from(&mut self, packed: &[u64], found: &mut Successors, effort: &mut Effort) -> Result<(), Cut> {
+    pub fn from(
+        &mut self,
+        packed: &[u64],
+        found: &mut Successors,
+        effort: &mut Effort,
+    ) -> Result<(), Cut> {
         self.layout.unpack_into(packed, &mut self.state);
         self.function.call(&self.state, &mut self.outputs);
         let outputs = &self.outputs[..];
@@ -219,17 +278,28 @@ impl Jumps {
             self.fault()?;
         }
         found.clear();
-        for (index, event) in self.events.iter().enumerate().filter(|(_, event)| outputs[event.gate] > 0.0) {
+        for (index, event) in self
+            .events
+            .iter()
+            .enumerate()
+            .filter(|(_, event)| outputs[event.gate] > 0.0)
+        {
             let first = found.weights.len();
             found.push(packed, outputs[event.gate], index);
             for factor in &event.factors {
                 multiply(found, first, factor, outputs);
-                if found.weights.len() > 1 << 16 && found.packed.len() * 64 > effort.memory.min(1 << 32) {
+                if found.weights.len() > 1 << 16
+                    && found.packed.len() * 64 > effort.memory.min(1 << 32)
+                {
                     return Err(Cut::Memory);
                 }
             }
         }
-        found.earned.iter_mut().zip(&self.earnings).for_each(|(earned, &slot)| *earned = outputs[slot]);
+        found
+            .earned
+            .iter_mut()
+            .zip(&self.earnings)
+            .for_each(|(earned, &slot)| *earned = outputs[slot]);
         if self.time == Time::Discrete || outputs[self.vanishing] != 0.0 {
             found.normalise();
         }
@@ -248,7 +318,9 @@ impl Jumps {
 #[inline]
 fn multiply(found: &mut Successors, first: usize, factor: &[OutcomePlan], outputs: &[f64]) {
     let (words, end) = (found.words, found.weights.len());
-    let mut possible = factor.iter().filter(|outcome| outputs[outcome.weight] > 0.0);
+    let mut possible = factor
+        .iter()
+        .filter(|outcome| outputs[outcome.weight] > 0.0);
     let Some(in_place) = possible.next() else {
         found.weights.truncate(first);
         found.packed.truncate(first * words);

@@ -45,11 +45,18 @@ impl Poisson {
             tails[index] = tails[index + 1] + chances[index + 1];
             excesses[index] = excesses[index + 1] + tails[index];
         }
-        Self { first, chances, tails, excesses }
+        Self {
+            first,
+            chances,
+            tails,
+            excesses,
+        }
     }
 
     fn entry(&self, table: &[f64], steps: u64) -> Option<f64> {
-        steps.checked_sub(self.first).map(|index| table.get(index as usize).copied().unwrap_or(0.0))
+        steps
+            .checked_sub(self.first)
+            .map(|index| table.get(index as usize).copied().unwrap_or(0.0))
     }
 
     pub fn exactly(&self, steps: u64) -> f64 {
@@ -62,6 +69,7 @@ impl Poisson {
 
     /// The sum of [`more_than`](Self::more_than) from `steps` on.
     pub fn excess(&self, steps: u64) -> f64 {
-        self.entry(&self.excesses, steps).unwrap_or_else(|| self.excesses[0] + (self.first - steps) as f64)
+        self.entry(&self.excesses, steps)
+            .unwrap_or_else(|| self.excesses[0] + (self.first - steps) as f64)
     }
 }

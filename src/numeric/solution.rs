@@ -21,9 +21,15 @@ pub struct Accuracy {
 
 impl Accuracy {
     /// For an answer.
-    pub const FULL: Self = Self { relative: 1e-10, settles: false };
+    pub const FULL: Self = Self {
+        relative: 1e-10,
+        settles: false,
+    };
     /// For a guide.
-    pub const ROUGH: Self = Self { relative: 1e-4, settles: true };
+    pub const ROUGH: Self = Self {
+        relative: 1e-4,
+        settles: true,
+    };
 }
 
 /// The least and the greatest of some non-negative numbers.
@@ -34,14 +40,22 @@ pub struct Bracket {
 }
 
 impl Bracket {
-    pub const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
+    pub const EMPTY: Self = Self {
+        low: f64::INFINITY,
+        high: f64::NEG_INFINITY,
+    };
 
     pub fn at(value: f64) -> Self {
-        Self { low: value, high: value }
+        Self {
+            low: value,
+            high: value,
+        }
     }
 
     pub fn of(values: impl IntoIterator<Item = f64>) -> Self {
-        values.into_iter().fold(Self::EMPTY, |bracket, value| bracket.union(Self::at(value)))
+        values
+            .into_iter()
+            .fold(Self::EMPTY, |bracket, value| bracket.union(Self::at(value)))
     }
 
     #[inline]
@@ -51,7 +65,10 @@ impl Bracket {
 
     #[inline]
     pub fn union(self, other: Self) -> Self {
-        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
+        Self {
+            low: self.low.min(other.low),
+            high: self.high.max(other.high),
+        }
     }
 
     pub fn is_empty(self) -> bool {
@@ -63,7 +80,10 @@ impl Bracket {
     }
 
     pub fn widened(self, share: f64) -> Self {
-        Self { low: self.low * (1.0 - share), high: self.high * (1.0 + share) }
+        Self {
+            low: self.low * (1.0 - share),
+            high: self.high * (1.0 + share),
+        }
     }
 
     pub fn middle(self) -> f64 {
@@ -72,7 +92,11 @@ impl Bracket {
 
     /// Of the middle.
     pub fn relative_error(self) -> f64 {
-        if self.high <= TINY || self.high <= self.low { 0.0 } else { 0.5 * (self.high - self.low) / self.low }
+        if self.high <= TINY || self.high <= self.low {
+            0.0
+        } else {
+            0.5 * (self.high - self.low) / self.low
+        }
     }
 
     /// Moves a mean of numbers that fill this bracket off its ends, where only rounding can have put it. So a chance is
@@ -80,6 +104,10 @@ impl Bracket {
     pub fn inside(self, mean: f64) -> f64 {
         let low = self.low.next_up().max(f64::MIN_POSITIVE);
         let high = self.high.next_down();
-        if low <= high { mean.clamp(low, high) } else { self.middle() }
+        if low <= high {
+            mean.clamp(low, high)
+        } else {
+            self.middle()
+        }
     }
 }

@@ -21,7 +21,12 @@ pub struct Scope<'a> {
 
 impl Default for Scope<'_> {
     fn default() -> Self {
-        Self { open: true.into(), depth: usize::MAX, lead_in: 0, rewards: Vec::new() }
+        Self {
+            open: true.into(),
+            depth: usize::MAX,
+            lead_in: 0,
+            rewards: Vec::new(),
+        }
     }
 }
 
@@ -52,7 +57,10 @@ pub struct Probe {
 
 impl Probe {
     pub fn new(expr: &Expr) -> Result<Self, Halt> {
-        Ok(Self { expr: expr.clone(), function: Function::compile(&[expr.unchecked(), expr.fails()])? })
+        Ok(Self {
+            expr: expr.clone(),
+            function: Function::compile(&[expr.unchecked(), expr.fails()])?,
+        })
     }
 
     #[inline]
@@ -78,8 +86,14 @@ impl<'a> Space<'a> {
         let mut starts = Vec::new();
         for packed in initial_states(model, &layout, effort)? {
             let settled = generator.settle(&packed, effort)?;
-            let states = settled.iter().map(|first| (table.insert(first.state) as u32, first.weight)).collect();
-            starts.push(Start { states, earned: settled.earned.clone() });
+            let states = settled
+                .iter()
+                .map(|first| (table.insert(first.state) as u32, first.weight))
+                .collect();
+            starts.push(Start {
+                states,
+                earned: settled.earned.clone(),
+            });
         }
 
         let mut rows = ChainBuilder::new(model.time);
@@ -109,8 +123,13 @@ impl<'a> Space<'a> {
                     Err(Cut::Halted(Halt::Failed(fault))) => break Some(*fault),
                     Err(cut) => return Err(cut),
                     Ok(successors) => {
-                        successors.iter().for_each(|next| rows.add(table.insert(next.state), next.weight));
-                        earned.iter_mut().zip(&successors.earned).for_each(|(earned, &value)| earned[number] = value);
+                        successors
+                            .iter()
+                            .for_each(|next| rows.add(table.insert(next.state), next.weight));
+                        earned
+                            .iter_mut()
+                            .zip(&successors.earned)
+                            .for_each(|(earned, &value)| earned[number] = value);
                         effort.spend(25 * successors.iter().len())?;
                     }
                 },
@@ -118,7 +137,14 @@ impl<'a> Space<'a> {
             rows.end_row();
             number += 1;
         };
-        let space = Self { model, layout, table, chain: rows.finish(), starts, earned };
+        let space = Self {
+            model,
+            layout,
+            table,
+            chain: rows.finish(),
+            starts,
+            earned,
+        };
         match failure {
             Some(fault) => Err(space.locate(fault, number).into()),
             None => Ok(space),
@@ -139,7 +165,11 @@ impl<'a> Space<'a> {
     }
 
     pub fn holds(&self, condition: &Expr) -> Result<Vec<bool>, Halt> {
-        Ok(self.values(condition)?.into_iter().map(|value| value != 0.0).collect())
+        Ok(self
+            .values(condition)?
+            .into_iter()
+            .map(|value| value != 0.0)
+            .collect())
     }
 
     /// `results` has, for each `Input::Result`, its value in every state.
@@ -149,16 +179,22 @@ impl<'a> Space<'a> {
         }
         let variables = self.layout.variables();
         let probe = Probe::new(&expr.substitute_inputs(|input| match input {
-            Input::Result(index) => {
-                Some(Expr::variable(VariableId::new(variables + index as usize), Expr::input(input).bounds()))
-            }
+            Input::Result(index) => Some(Expr::variable(
+                VariableId::new(variables + index as usize),
+                Expr::input(input).bounds(),
+            )),
             _ => None,
         }))?;
         let mut state = vec![0.0; variables + results.len()];
         let value = |number: usize| {
             self.layout.unpack_into(self.table.get(number), &mut state);
-            state[variables..].iter_mut().zip(results).for_each(|(value, result)| *value = result[number]);
-            probe.value(&state).map_err(|fault| self.locate(fault, number).into())
+            state[variables..]
+                .iter_mut()
+                .zip(results)
+                .for_each(|(value, result)| *value = result[number]);
+            probe
+                .value(&state)
+                .map_err(|fault| self.locate(fault, number).into())
         };
         (0..self.len()).map(value).collect()
     }
@@ -166,16 +202,37 @@ impl<'a> Space<'a> {
     /// Adds the state in which a fault shows, and the last steps of a shortest way there.
     pub fn locate(&self, fault: Diagnostic, number: usize) -> Diagnostic {
         const STEPS: usize = 5;
-        let starts =
-            self.starts.iter().flat_map(|start| &start.states).map(|&(state, _)| state as usize + 1).max().unwrap_or(0);
+        let starts = self
+            .starts
+            .iter()
+            .flat_map(|start| &start.states)
+            .map(|&(state, _)| state as usize + 1)
+            .max()
+            .unwrap_or(0);
         let parent = |&state: &usize| {
-            (0..state)
-                .find(|&earlier| state >= starts && self.chain.targets(earlier).binary_search(&(state as u32)).is_ok())
+            (0..state).find(|&earlier| {
+                state >= starts
+                    && self
+                        .chain
+                        .targets(earlier)
+                        .binary_search(&(state as u32))
+                        .is_ok()
+            })
         };
-        let way: Vec<usize> = std::iter::successors(parent(&number), parent).take(STEPS).collect();
+        let way: Vec<usize> = std::iter::successors(parent(&number), parent)
+            .take(STEPS)
+            .collect();
         let text = |state: usize| self.model.state_text(&self.state(state));
         let fault = fault.note(format!("in the state {}", text(number)));
-        let lines: String = way.iter().rev().map(|&state| format!("\n  {}", text(state))).collect();
-        if way.is_empty() { fault } else { fault.note(format!("the states before it:{lines}")) }
+        let lines: String = way
+            .iter()
+            .rev()
+            .map(|&state| format!("\n  {}", text(state)))
+            .collect();
+        if way.is_empty() {
+            fault
+        } else {
+            fault.note(format!("the states before it:{lines}"))
+        }
     }
 }

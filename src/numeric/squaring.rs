@@ -29,13 +29,19 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 fn add_multiple(sum: &mut [f64], factor: f64, terms: &[f64]) {
-    sum.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term);
+    sum.iter_mut()
+        .zip(terms)
+        .for_each(|(sum, term)| *sum += factor * term);
 }
 
 impl Stretch {
     fn empty(size: usize) -> Self {
         let row = |state: usize| (0..size).map(|target| f64::from(target == state)).collect();
-        Self { moves: (0..size).map(row).collect(), leaks: vec![0.0; size], earned: vec![0.0; size] }
+        Self {
+            moves: (0..size).map(row).collect(),
+            leaks: vec![0.0; size],
+            earned: vec![0.0; size],
+        }
     }
 
     fn then(&self, later: &Self, effort: &mut Effort) -> Result<Self, Cut> {
@@ -44,14 +50,24 @@ impl Stretch {
             effort.spend(first.len() * first.len() / 3)?;
             let row = &mut both.moves[state];
             row.fill(0.0);
-            for (&chance, onward) in first.iter().zip(&later.moves).filter(|&(&chance, _)| chance > 0.0) {
+            for (&chance, onward) in first
+                .iter()
+                .zip(&later.moves)
+                .filter(|&(&chance, _)| chance > 0.0)
+            {
                 add_multiple(row, chance, onward);
             }
             both.earned[state] += dot(first, &later.earned);
             both.leaks[state] += dot(first, &later.leaks);
             let total = both.leaks[state] + row.iter().sum::<f64>();
             both.leaks[state] /= total;
-            row.iter_mut().for_each(|chance| *chance = if *chance < f64::MIN_POSITIVE { 0.0 } else { *chance / total });
+            row.iter_mut().for_each(|chance| {
+                *chance = if *chance < f64::MIN_POSITIVE {
+                    0.0
+                } else {
+                    *chance / total
+                }
+            });
         }
         Ok(both)
     }
@@ -61,7 +77,11 @@ impl<'a> Squaring<'a> {
     /// `None` if the matrices do not fit in memory.
     pub fn new(uniform: &'a Uniform, steps: &Steps, memory: usize) -> Option<Self> {
         let fits = 32.0 * (uniform.states.len() as f64).powi(2) < memory as f64;
-        fits.then(|| Self { uniform, mean: steps.mean(), is_fixed: matches!(steps, Steps::Fixed(_)) })
+        fits.then(|| Self {
+            uniform,
+            mean: steps.mean(),
+            is_fixed: matches!(steps, Steps::Fixed(_)),
+        })
     }
 
     fn halvings(&self) -> u32 {
@@ -74,17 +94,29 @@ impl<'a> Squaring<'a> {
 
     pub fn sum(&self, part: Part, vector: &[f64], effort: &mut Effort) -> Result<Solution, Cut> {
         let size = vector.len();
-        let mut step =
-            Stretch { moves: vec![vec![0.0; size]; size], leaks: self.uniform.leaks.clone(), earned: vector.to_vec() };
+        let mut step = Stretch {
+            moves: vec![vec![0.0; size]; size],
+            leaks: self.uniform.leaks.clone(),
+            earned: vector.to_vec(),
+        };
         for (state, row) in step.moves.iter_mut().enumerate() {
-            self.uniform.row(state).for_each(|(target, chance)| row[target] = chance);
+            self.uniform
+                .row(state)
+                .for_each(|(target, chance)| row[target] = chance);
         }
-        let whole = if self.is_fixed { self.power(step, effort)? } else { self.exponential(&step, effort)? };
+        let whole = if self.is_fixed {
+            self.power(step, effort)?
+        } else {
+            self.exponential(&step, effort)?
+        };
         let values = match part {
             Part::AtEnd => whole.moves.iter().map(|row| dot(row, vector)).collect(),
             Part::OnTheWay => whole.earned,
         };
-        Ok(Solution { values, error: 1e-13 * f64::from(self.halvings()) * (size as f64).sqrt() })
+        Ok(Solution {
+            values,
+            error: 1e-13 * f64::from(self.halvings()) * (size as f64).sqrt(),
+        })
     }
 
     fn power(&self, mut step: Stretch, effort: &mut Effort) -> Result<Stretch, Cut> {
@@ -107,7 +139,11 @@ impl<'a> Squaring<'a> {
         mixed.moves.iter_mut().for_each(|row| row.fill(0.0));
         let mut chance = libm::exp(-mean);
         for steps in 1..=TERMS {
-            mixed.moves.iter_mut().zip(&power.moves).for_each(|(sum, row)| add_multiple(sum, chance, row));
+            mixed
+                .moves
+                .iter_mut()
+                .zip(&power.moves)
+                .for_each(|(sum, row)| add_multiple(sum, chance, row));
             add_multiple(&mut mixed.leaks, chance, &power.leaks);
             add_multiple(&mut mixed.earned, chance, &power.earned);
             power = power.then(step, effort)?;

@@ -30,15 +30,25 @@ impl<'a> Systems<'a> {
     pub fn new(chain: &'a Chain, components: &'a Components) -> Self {
         let mut positions = vec![0; chain.states()];
         for members in components.iter() {
-            members.iter().zip(0..).for_each(|(&member, position)| positions[member as usize] = position);
+            members
+                .iter()
+                .zip(0..)
+                .for_each(|(&member, position)| positions[member as usize] = position);
         }
-        Self { chain, components, positions }
+        Self {
+            chain,
+            components,
+            positions,
+        }
     }
 
     /// `earned` is for each unit of time, and `values` holds what is gained by leaving to a state. The component must
     /// have a transition between different states.
     pub fn of(&self, members: &[u32], earned: Option<&[f64]>, values: &[f64]) -> System {
-        let entries = members.iter().map(|&member| self.chain.targets(member as usize).len()).sum();
+        let entries = members
+            .iter()
+            .map(|&member| self.chain.targets(member as usize).len())
+            .sum();
         let mut system = System {
             closed: self.components.exits(self.chain, members).next().is_none(),
             sides: Vec::with_capacity(members.len()),
@@ -60,7 +70,9 @@ impl<'a> Systems<'a> {
                 }
             }
             system.ends.push(system.targets.len());
-            system.sides.push([gain, Wide::new(second)].map(|side| side / Wide::new(total)));
+            system
+                .sides
+                .push([gain, Wide::new(second)].map(|side| side / Wide::new(total)));
         }
         system
     }
@@ -81,7 +93,10 @@ impl System {
     #[inline]
     pub fn row(&self, state: usize) -> impl ExactSizeIterator<Item = (usize, f64)> {
         let range = self.ends[state]..self.ends[state + 1];
-        self.targets[range.clone()].iter().zip(&self.chances[range]).map(|(&target, &chance)| (target as usize, chance))
+        self.targets[range.clone()]
+            .iter()
+            .zip(&self.chances[range])
+            .map(|(&target, &chance)| (target as usize, chance))
     }
 
     /// Adds a state's row times two vectors to `sums`.
@@ -118,7 +133,9 @@ impl System {
             let fits = Elimination::bytes(self.len(), self.entries()) < effort.memory / 2;
             if fits && iteration.rounds_left(accuracy) > 2.0 * rounds as f64 {
                 let elimination = elimination.get_or_insert_with(|| Elimination::new(self));
-                if let Some(solution) = elimination.advance(allowance.min(effort.left() / 2), effort)? {
+                if let Some(solution) =
+                    elimination.advance(allowance.min(effort.left() / 2), effort)?
+                {
                     return Ok(solution);
                 }
             }

@@ -34,15 +34,32 @@ impl Layout {
         let mut field = |domain: Domain| {
             let is_real = domain == Domain::Real;
             let (low, high) = (domain.bounds().low as i64, domain.bounds().high as i64);
-            let bits = if is_real { 64 } else { 64 - high.abs_diff(low).leading_zeros() };
+            let bits = if is_real {
+                64
+            } else {
+                64 - high.abs_diff(low).leading_zeros()
+            };
             if used > 0 && used + bits > BITS_PER_WORD {
                 (word, used) = (word + 1, 0);
             }
             used += bits;
-            Field { word, shift: used - bits, is_real, mask: u64::MAX.checked_shr(64 - bits).unwrap_or(0), low }
+            Field {
+                word,
+                shift: used - bits,
+                is_real,
+                mask: u64::MAX.checked_shr(64 - bits).unwrap_or(0),
+                low,
+            }
         };
-        let fields = model.variables.iter().map(|variable| field(variable.domain)).collect();
-        Self { fields, words: word + 1 }
+        let fields = model
+            .variables
+            .iter()
+            .map(|variable| field(variable.domain))
+            .collect();
+        Self {
+            fields,
+            words: word + 1,
+        }
     }
 
     /// The length of a packed state, at least 1.
@@ -69,8 +86,11 @@ impl Layout {
     pub fn pack_into(&self, state: &[f64], packed: &mut [u64]) {
         packed.fill(0);
         for (field, &value) in self.fields.iter().zip(state) {
-            let bits =
-                if field.is_real { (value + 0.0).to_bits() } else { (value as i64).wrapping_sub(field.low) as u64 };
+            let bits = if field.is_real {
+                (value + 0.0).to_bits()
+            } else {
+                (value as i64).wrapping_sub(field.low) as u64
+            };
             packed[field.word] |= (bits & field.mask) << field.shift;
         }
     }
@@ -79,7 +99,11 @@ impl Layout {
     pub fn unpack_into(&self, packed: &[u64], state: &mut [f64]) {
         for (field, value) in self.fields.iter().zip(state) {
             let bits = packed[field.word] >> field.shift & field.mask;
-            *value = if field.is_real { f64::from_bits(bits) } else { (bits as i64 + field.low) as f64 };
+            *value = if field.is_real {
+                f64::from_bits(bits)
+            } else {
+                (bits as i64 + field.low) as f64
+            };
         }
     }
 
@@ -111,25 +135,45 @@ fn hash(packed: &[u64]) -> u64 {
 /// Comparing slices would call `memcmp`, which is slow for a word or two.
 #[inline]
 fn is_at(all: &[u64], number: u32, packed: &[u64]) -> bool {
-    all[number as usize * packed.len()..].iter().zip(packed).all(|(a, b)| a == b)
+    all[number as usize * packed.len()..]
+        .iter()
+        .zip(packed)
+        .all(|(a, b)| a == b)
 }
 
 impl StateTable {
     pub fn new(words: usize) -> Self {
-        Self { words, packed: Vec::new(), numbers: HashTable::new(), direct: Vec::new() }
+        Self {
+            words,
+            packed: Vec::new(),
+            numbers: HashTable::new(),
+            direct: Vec::new(),
+        }
     }
 
     /// For very many states. Short ones index an array, which spares the hashing and most misses of the cache.
     pub fn for_many(layout: &Layout) -> Self {
-        let bits = layout.fields.iter().map(|field| field.mask.count_ones()).sum::<u32>();
+        let bits = layout
+            .fields
+            .iter()
+            .map(|field| field.mask.count_ones())
+            .sum::<u32>();
         Self {
-            direct: if bits <= MOST_DIRECT_BITS { vec![0; 1 << bits] } else { Vec::new() },
+            direct: if bits <= MOST_DIRECT_BITS {
+                vec![0; 1 << bits]
+            } else {
+                Vec::new()
+            },
             ..Self::new(layout.words)
         }
     }
 
     pub fn len(&self) -> usize {
-        if self.direct.is_empty() { self.numbers.len() } else { self.packed.len() }
+        if self.direct.is_empty() {
+            self.numbers.len()
+        } else {
+            self.packed.len()
+        }
     }
 
     pub fn bytes(&self) -> usize {
@@ -152,7 +196,9 @@ impl StateTable {
         if !self.direct.is_empty() {
             return (self.direct[packed[0] as usize] as usize).checked_sub(1);
         }
-        self.numbers.find(hash(packed), |&number| is_at(&self.packed, number, packed)).map(|&number| number as usize)
+        self.numbers
+            .find(hash(packed), |&number| is_at(&self.packed, number, packed))
+            .map(|&number| number as usize)
     }
 
     /// The number of a state, which is the old `len()` if the state is new.
@@ -167,7 +213,10 @@ impl StateTable {
         }
         let (all, words, next) = (&self.packed, self.words, self.numbers.len());
         let rehash = |&number: &u32| hash(&all[number as usize * words..][..words]);
-        match self.numbers.entry(hash(packed), |&number| is_at(all, number, packed), rehash) {
+        match self
+            .numbers
+            .entry(hash(packed), |&number| is_at(all, number, packed), rehash)
+        {
             Entry::Occupied(entry) => *entry.get() as usize,
             Entry::Vacant(entry) => {
                 entry.insert(next as u32);

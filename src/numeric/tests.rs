@@ -14,14 +14,18 @@ use crate::model::Time;
 fn chain(time: Time, states: usize, row: impl Fn(usize) -> Vec<(usize, f64)>) -> Chain {
     let mut builder = ChainBuilder::new(time);
     for state in 0..states {
-        row(state).into_iter().for_each(|(target, rate)| builder.add(target, rate));
+        row(state)
+            .into_iter()
+            .for_each(|(target, rate)| builder.add(target, rate));
         builder.end_row();
     }
     builder.finish()
 }
 
 fn queue(top: usize, up: f64, down: f64) -> Chain {
-    chain(Time::Continuous, top + 1, |n| vec![((n + 1).min(top), up), (n.saturating_sub(1), down)])
+    chain(Time::Continuous, top + 1, |n| {
+        vec![((n + 1).min(top), up), (n.saturating_sub(1), down)]
+    })
 }
 
 fn marked(chain: &Chain, test: impl Fn(usize) -> bool) -> Vec<bool> {
@@ -35,8 +39,17 @@ fn unlimited<T>(solve: impl FnOnce(&mut Effort) -> Result<T, Cut>) -> T {
 #[track_caller]
 fn assert_holds(solution: &Solution, state: usize, truth: f64) {
     let error = (solution.values[state] / truth - 1.0).abs();
-    assert!(error <= solution.error + 1e-12, "{} is not {truth} within {}", solution.values[state], solution.error);
-    assert!(solution.error < 1e-6, "the bound {} is loose", solution.error);
+    assert!(
+        error <= solution.error + 1e-12,
+        "{} is not {truth} within {}",
+        solution.values[state],
+        solution.error
+    );
+    assert!(
+        solution.error < 1e-6,
+        "the bound {} is loose",
+        solution.error
+    );
 }
 
 fn reach_within(
@@ -48,14 +61,32 @@ fn reach_within(
     effort: &mut Effort,
 ) -> Result<Solution, Cut> {
     let ending = goal.iter().map(|&goal| f64::from(goal)).collect();
-    expected_within(chain, Worth { open, ending, earned: None }, time, None, accuracy, effort)
+    expected_within(
+        chain,
+        Worth {
+            open,
+            ending,
+            earned: None,
+        },
+        time,
+        None,
+        accuracy,
+        effort,
+    )
 }
 
 #[test]
 fn a_gamblers_ruin_keeps_its_digits_near_1e_300() {
     let chain = queue(990, 1.0, 2.0);
-    let (open, goal) = (marked(&chain, |n| n > 0 && n < 990), marked(&chain, |n| n == 990));
-    assert_holds(&unlimited(|effort| reach(&chain, &open, &goal, Accuracy::FULL, effort)), 1, 0.5f64.powi(990));
+    let (open, goal) = (
+        marked(&chain, |n| n > 0 && n < 990),
+        marked(&chain, |n| n == 990),
+    );
+    assert_holds(
+        &unlimited(|effort| reach(&chain, &open, &goal, Accuracy::FULL, effort)),
+        1,
+        0.5f64.powi(990),
+    );
 }
 
 #[test]
@@ -67,21 +98,39 @@ fn exits_rarer_than_any_f64_still_share_the_outcome_rightly() {
         _ if x == n => vec![(n - 1, 0.7), (n + 1, 0.3)],
         _ => vec![(if x < n { x - 1 } else { x + 1 }, 0.5), (n, 0.5)],
     });
-    let (open, goal) = (marked(&chain, |x| x > 0 && x < 2 * n), marked(&chain, |x| x == 0));
-    assert_holds(&unlimited(|effort| reach(&chain, &open, &goal, Accuracy::FULL, effort)), n, 0.7);
+    let (open, goal) = (
+        marked(&chain, |x| x > 0 && x < 2 * n),
+        marked(&chain, |x| x == 0),
+    );
+    assert_holds(
+        &unlimited(|effort| reach(&chain, &open, &goal, Accuracy::FULL, effort)),
+        n,
+        0.7,
+    );
 }
 
 #[test]
 fn a_long_queue_has_its_geometric_long_run_law() {
     let chain = queue(3000, 1.0, 2.0);
     let at_900: Vec<f64> = (0..=3000).map(|n| f64::from(n == 900)).collect();
-    assert_holds(&unlimited(|effort| long_run(&chain, &at_900, Accuracy::FULL, effort)), 0, 0.5f64.powi(901));
+    assert_holds(
+        &unlimited(|effort| long_run(&chain, &at_900, Accuracy::FULL, effort)),
+        0,
+        0.5f64.powi(901),
+    );
 }
 
 /// Independent parts that fail at the rate `failure` and are repaired at the rate 1. Too dense for elimination.
 fn parts(count: usize, failure: f64) -> Chain {
     chain(Time::Continuous, 1 << count, |down| {
-        (0..count).map(|part| (down ^ 1 << part, if down >> part & 1 == 1 { 1.0 } else { failure })).collect()
+        (0..count)
+            .map(|part| {
+                (
+                    down ^ 1 << part,
+                    if down >> part & 1 == 1 { 1.0 } else { failure },
+                )
+            })
+            .collect()
     })
 }
 
@@ -90,20 +139,30 @@ fn iteration_finds_a_mean_time_of_1e50() {
     let (count, failure) = (13, 1e-4);
     let chain = parts(count, failure);
     let open = marked(&chain, |down| down.count_ones() < count as u32);
-    let worth = Worth { open: &open, ending: vec![0.0; 1 << count], earned: Some(&vec![1.0; 1 << count]) };
+    let worth = Worth {
+        open: &open,
+        ending: vec![0.0; 1 << count],
+        earned: Some(&vec![1.0; 1 << count]),
+    };
     // The number that is down is a birth and death process.
     let (mut climb, mut truth) = (0.0, 0.0);
     for down in 0..count {
         climb = (1.0 + down as f64 * climb) / ((count - down) as f64 * failure);
         truth += climb;
     }
-    assert_holds(&unlimited(|effort| expected(&chain, worth, f64::INFINITY, Accuracy::FULL, effort)), 0, truth);
+    assert_holds(
+        &unlimited(|effort| expected(&chain, worth, f64::INFINITY, Accuracy::FULL, effort)),
+        0,
+        truth,
+    );
 }
 
 #[test]
 fn iteration_finds_a_long_run_share_of_1e_52() {
     let chain = parts(13, 1e-4);
-    let all_down: Vec<f64> = (0..1 << 13).map(|down| f64::from(down == (1 << 13) - 1)).collect();
+    let all_down: Vec<f64> = (0..1 << 13)
+        .map(|down| f64::from(down == (1 << 13) - 1))
+        .collect();
     assert_holds(
         &unlimited(|effort| long_run(&chain, &all_down, Accuracy::FULL, effort)),
         0,
@@ -113,14 +172,27 @@ fn iteration_finds_a_long_run_share_of_1e_52() {
 
 #[test]
 fn both_poisson_tails_are_kept() {
-    let births = chain(Time::Continuous, 151, |n| if n < 150 { vec![(n + 1, 1.0)] } else { Vec::new() });
-    let poisson = |mean: f64, k: u32| (1..=k).fold((-mean).exp(), |chance, i| chance * mean / f64::from(i));
+    let births = chain(Time::Continuous, 151, |n| {
+        if n < 150 {
+            vec![(n + 1, 1.0)]
+        } else {
+            Vec::new()
+        }
+    });
+    let poisson =
+        |mean: f64, k: u32| (1..=k).fold((-mean).exp(), |chance, i| chance * mean / f64::from(i));
     let (open, goal) = (marked(&births, |n| n < 150), marked(&births, |n| n == 150));
     let soon = unlimited(|effort| reach_within(&births, &open, &goal, 1.0, Accuracy::FULL, effort));
     assert_holds(&soon, 0, (150..165).map(|k| poisson(1.0, k)).sum());
 
-    let worth = Worth { open: &open, ending: open.iter().map(|&open| f64::from(open)).collect(), earned: None };
-    let late = unlimited(|effort| expected_within(&births, worth, 700.0, Some(&[0]), Accuracy::FULL, effort));
+    let worth = Worth {
+        open: &open,
+        ending: open.iter().map(|&open| f64::from(open)).collect(),
+        earned: None,
+    };
+    let late = unlimited(|effort| {
+        expected_within(&births, worth, 700.0, Some(&[0]), Accuracy::FULL, effort)
+    });
     assert_holds(&late, 0, (0..150).map(|k| poisson(700.0, k)).sum());
 }
 
@@ -128,10 +200,22 @@ fn both_poisson_tails_are_kept() {
 fn a_horizon_of_1e14_steps_is_crossed() {
     // Two states swap quickly, and both fail at the same slow rate.
     for time in [Time::Continuous, Time::Discrete] {
-        let chain =
-            chain(time, 3, |state| if state < 2 { vec![(1 - state, 1.0 - 1e-14), (2, 1e-14)] } else { Vec::new() });
+        let chain = chain(time, 3, |state| {
+            if state < 2 {
+                vec![(1 - state, 1.0 - 1e-14), (2, 1e-14)]
+            } else {
+                Vec::new()
+            }
+        });
         let failed = unlimited(|effort| {
-            reach_within(&chain, &[true, true, false], &[false, false, true], 1e14, Accuracy::FULL, effort)
+            reach_within(
+                &chain,
+                &[true, true, false],
+                &[false, false, true],
+                1e14,
+                Accuracy::FULL,
+                effort,
+            )
         });
         assert_holds(&failed, 0, 1.0 - (-1.0f64).exp());
     }
@@ -141,7 +225,11 @@ fn a_horizon_of_1e14_steps_is_crossed() {
 fn a_settled_chain_is_extrapolated_to_its_horizon() {
     let chain = parts(10, 0.01);
     let first_down: Vec<f64> = (0..1 << 10).map(|down| f64::from(down & 1)).collect();
-    let worth = Worth { open: &[true; 1 << 10], ending: vec![0.0; 1 << 10], earned: Some(&first_down) };
+    let worth = Worth {
+        open: &[true; 1 << 10],
+        ending: vec![0.0; 1 << 10],
+        earned: Some(&first_down),
+    };
     let stop = Stop::default();
     let mut effort = Effort::new(&stop);
     effort.work = 50_000_000;
@@ -152,11 +240,17 @@ fn a_settled_chain_is_extrapolated_to_its_horizon() {
 #[test]
 fn a_solver_gives_up_when_its_work_is_spent() {
     let chain = parts(12, 0.5);
-    let (open, goal) = (marked(&chain, |down| down > 0 && down < 4095), marked(&chain, |down| down == 4095));
+    let (open, goal) = (
+        marked(&chain, |down| down > 0 && down < 4095),
+        marked(&chain, |down| down == 4095),
+    );
     let stop = Stop::default();
     let mut effort = Effort::new(&stop);
     effort.work = 500_000;
-    assert!(matches!(reach(&chain, &open, &goal, Accuracy::FULL, &mut effort), Err(Cut::Work)));
+    assert!(matches!(
+        reach(&chain, &open, &goal, Accuracy::FULL, &mut effort),
+        Err(Cut::Work)
+    ));
 }
 
 proptest! {

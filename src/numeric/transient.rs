@@ -21,48 +21,90 @@ pub fn expected_within(
     effort: &mut Effort,
 ) -> Result<Solution, Cut> {
     if time <= 0.0 {
-        return Ok(Solution { values: worth.ending, error: 0.0 });
+        return Ok(Solution {
+            values: worth.ending,
+            error: 0.0,
+        });
     }
     let possible = possible_worths(chain, &worth, effort)?;
-    let Worth { open, ending: mut values, earned } = worth;
-    let open: Vec<bool> =
-        open.iter().zip(&possible).map(|(&open, bracket)| open && bracket.low < bracket.high).collect();
+    let Worth {
+        open,
+        ending: mut values,
+        earned,
+    } = worth;
+    let open: Vec<bool> = open
+        .iter()
+        .zip(&possible)
+        .map(|(&open, bracket)| open && bracket.low < bracket.high)
+        .collect();
     let uniform = Uniform::new(chain, &open);
     let states = || uniform.states.iter().map(|&state| state as usize);
     let wanted: Vec<usize> = match wanted {
-        Some(wanted) => wanted.iter().filter_map(|state| uniform.states.binary_search(state).ok()).collect(),
+        Some(wanted) => wanted
+            .iter()
+            .filter_map(|state| uniform.states.binary_search(state).ok())
+            .collect(),
         None => (0..uniform.states.len()).collect(),
     };
 
     // Ending early in a state is the same as earning its value at the rate of going there.
     let income = |state: usize| {
         let ends = chain.row(state).filter(|&(target, _)| !open[target]);
-        ends.map(|(target, rate)| rate * values[target]).sum::<f64>() + earned.map_or(0.0, |earned| earned[state])
+        ends.map(|(target, rate)| rate * values[target])
+            .sum::<f64>()
+            + earned.map_or(0.0, |earned| earned[state])
     };
     let steps = match chain.time {
         Time::Discrete => Steps::Fixed(time.floor()),
-        Time::Continuous => Steps::Random { mean: uniform.rate * time, poisson: None },
+        Time::Continuous => Steps::Random {
+            mean: uniform.rate * time,
+            poisson: None,
+        },
     };
-    let mut series = Series { uniform: &uniform, steps, wanted: &wanted, accuracy };
-    let at_end = series.sum(Part::AtEnd, states().map(|state| values[state]).collect(), effort)?;
-    let on_the_way =
-        series.sum(Part::OnTheWay, states().map(|state| income(state) / uniform.rate).collect(), effort)?;
+    let mut series = Series {
+        uniform: &uniform,
+        steps,
+        wanted: &wanted,
+        accuracy,
+    };
+    let at_end = series.sum(
+        Part::AtEnd,
+        states().map(|state| values[state]).collect(),
+        effort,
+    )?;
+    let on_the_way = series.sum(
+        Part::OnTheWay,
+        states().map(|state| income(state) / uniform.rate).collect(),
+        effort,
+    )?;
     for (position, state) in states().enumerate() {
         let value = at_end.values[position] + on_the_way.values[position];
         values[state] = value.clamp(possible[state].low, possible[state].high);
     }
-    Ok(Solution { values, error: at_end.error.max(on_the_way.error) })
+    Ok(Solution {
+        values,
+        error: at_end.error.max(on_the_way.error),
+    })
 }
 
 /// For each state, the least and the greatest worth that the graph allows.
 fn possible_worths(chain: &Chain, worth: &Worth, effort: &mut Effort) -> Result<Vec<Bracket>, Cut> {
     let components = Components::new(chain, worth.open, effort)?;
-    let mut possible: Vec<Bracket> = worth.ending.iter().map(|&value| Bracket::at(value)).collect();
+    let mut possible: Vec<Bracket> = worth
+        .ending
+        .iter()
+        .map(|&value| Bracket::at(value))
+        .collect();
     for members in components.iter() {
         let states = || members.iter().map(|&member| member as usize);
         let reached = states().chain(components.exits(chain, members));
-        let mut bracket = reached.fold(Bracket::EMPTY, |bracket, state| bracket.union(possible[state]));
-        if worth.earned.is_some_and(|earned| states().any(|state| earned[state] > 0.0)) {
+        let mut bracket = reached.fold(Bracket::EMPTY, |bracket, state| {
+            bracket.union(possible[state])
+        });
+        if worth
+            .earned
+            .is_some_and(|earned| states().any(|state| earned[state] > 0.0))
+        {
             bracket.high = f64::INFINITY;
         }
         states().for_each(|state| possible[state] = bracket);
@@ -105,8 +147,14 @@ impl Steps {
                     Part::OnTheWay => (poisson.more_than(k), poisson.excess(k + 1)),
                 }
             }
-            (steps, Part::AtEnd) => (f64::from(count == steps.mean()), f64::from(count < steps.mean())),
-            (steps, Part::OnTheWay) => (f64::from(count < steps.mean()), (steps.mean() - count - 1.0).max(0.0)),
+            (steps, Part::AtEnd) => (
+                f64::from(count == steps.mean()),
+                f64::from(count < steps.mean()),
+            ),
+            (steps, Part::OnTheWay) => (
+                f64::from(count < steps.mean()),
+                (steps.mean() - count - 1.0).max(0.0),
+            ),
         }
     }
 
@@ -141,10 +189,19 @@ impl Series<'_> {
     fn sum(&mut self, part: Part, start: Vec<f64>, effort: &mut Effort) -> Result<Solution, Cut> {
         let largest = Bracket::of(start.iter().copied()).high;
         if largest <= 0.0 {
-            return Ok(Solution { values: start, error: 0.0 });
+            return Ok(Solution {
+                values: start,
+                error: 0.0,
+            });
         }
         let scaled: Vec<f64> = start.iter().map(|value| value / largest * TOP).collect();
-        let unscale = |value: f64| if largest < 1.0 { value * largest / TOP } else { value / TOP * largest };
+        let unscale = |value: f64| {
+            if largest < 1.0 {
+                value * largest / TOP
+            } else {
+                value / TOP * largest
+            }
+        };
         let squaring = Squaring::new(self.uniform, &self.steps, effort.memory);
         let (mut term, mut earlier, mut sums) = (scaled.clone(), scaled, vec![0.0; start.len()]);
         let is_conserving = self.uniform.leaks.iter().all(|&leak| leak == 0.0);
@@ -152,28 +209,57 @@ impl Series<'_> {
         loop {
             let (weight, later) = self.steps.weights(part, k);
             if weight > 0.0 {
-                sums.iter_mut().zip(&term).for_each(|(sum, term)| *sum += weight * term);
+                sums.iter_mut()
+                    .zip(&term)
+                    .for_each(|(sum, term)| *sum += weight * term);
             }
             if later == 0.0 || k % STEPS_PER_CHECK == STEPS_PER_CHECK - 1 {
                 // No later term exceeds the greatest entry of this one, nor, if nothing leaks, falls below its least.
                 let entries = Bracket::of(term.iter().copied());
-                let flat =
-                    Bracket { low: if is_conserving { later * entries.low } else { 0.0 }, high: later * entries.high };
+                let flat = Bracket {
+                    low: if is_conserving {
+                        later * entries.low
+                    } else {
+                        0.0
+                    },
+                    high: later * entries.high,
+                };
                 let factors = self.factors(part, k, &earlier, &term);
                 let range = |state: usize| {
                     let low = flat.low.max(factors.low * term[state]);
-                    let high =
-                        if factors.high.is_finite() { flat.high.min(factors.high * term[state]) } else { flat.high };
-                    Bracket { low: unscale(sums[state] + low), high: unscale(sums[state] + high.max(low)) }
+                    let high = if factors.high.is_finite() {
+                        flat.high.min(factors.high * term[state])
+                    } else {
+                        flat.high
+                    };
+                    Bracket {
+                        low: unscale(sums[state] + low),
+                        high: unscale(sums[state] + high.max(low)),
+                    }
                 };
-                let error = self.wanted.iter().map(|&state| range(state).relative_error()).fold(0.0, f64::max);
+                let error = self
+                    .wanted
+                    .iter()
+                    .map(|&state| range(state).relative_error())
+                    .fold(0.0, f64::max);
                 // Doing every step would leave this much rounding anyway.
                 let rounding = |steps: f64| 4.0 * f64::EPSILON * (steps + 4.0);
-                let tolerance = (16.0 * rounding(self.steps.mean())).min(1e-7).max(self.accuracy.relative);
+                let tolerance = (16.0 * rounding(self.steps.mean()))
+                    .min(1e-7)
+                    .max(self.accuracy.relative);
                 if error <= tolerance {
-                    let value = |range: Bracket| if range.high <= 4.0 * range.low { range.middle() } else { range.low };
+                    let value = |range: Bracket| {
+                        if range.high <= 4.0 * range.low {
+                            range.middle()
+                        } else {
+                            range.low
+                        }
+                    };
                     let values = (0..sums.len()).map(range).map(value).collect();
-                    return Ok(Solution { values, error: error + rounding(k as f64) });
+                    return Ok(Solution {
+                        values,
+                        error: error + rounding(k as f64),
+                    });
                 }
                 if let Some(squaring) = &squaring
                     && k as f64 * self.uniform.work() as f64 > squaring.work()
@@ -192,9 +278,16 @@ impl Series<'_> {
     /// Bounds the rest of the series, as a multiple of term `k`. If one step changed every entry by a ratio within
     /// some bracket, then so does every later step. This ends a long series once the chain has settled.
     fn factors(&self, part: Part, k: u64, earlier: &[f64], term: &[f64]) -> Bracket {
-        let live = earlier.iter().zip(term).filter(|&(earlier, term)| earlier.max(*term) > 1e-280);
-        let ratios = Bracket::of(live.map(|(earlier, term)| term / earlier)).widened(4.0 * f64::EPSILON);
+        let live = earlier
+            .iter()
+            .zip(term)
+            .filter(|&(earlier, term)| earlier.max(*term) > 1e-280);
+        let ratios =
+            Bracket::of(live.map(|(earlier, term)| term / earlier)).widened(4.0 * f64::EPSILON);
         let factor = |ratio: f64| self.steps.geometric(part, k, ratio).filter(|_| k > 0);
-        Bracket { low: factor(ratios.low).unwrap_or(0.0), high: factor(ratios.high).unwrap_or(f64::INFINITY) }
+        Bracket {
+            low: factor(ratios.low).unwrap_or(0.0),
+            high: factor(ratios.high).unwrap_or(f64::INFINITY),
+        }
     }
 }

@@ -21,18 +21,34 @@ impl Uniform {
     const HEADROOM: f64 = 1.02;
 
     pub fn new(chain: &Chain, open: &[bool]) -> Self {
-        let fastest =
-            (0..chain.states()).filter(|&state| open[state]).map(|state| chain.leaving(state)).fold(0.0, f64::max);
+        let fastest = (0..chain.states())
+            .filter(|&state| open[state])
+            .map(|state| chain.leaving(state))
+            .fold(0.0, f64::max);
         let is_paced = chain.time == Time::Continuous && fastest > 0.0;
-        Self::at_rate(chain, open, if is_paced { Self::HEADROOM * fastest } else { 1.0 })
+        Self::at_rate(
+            chain,
+            open,
+            if is_paced {
+                Self::HEADROOM * fastest
+            } else {
+                1.0
+            },
+        )
     }
 
     /// No open state may change faster than `rate`, which is 1 in discrete time.
     pub fn at_rate(chain: &Chain, open: &[bool], rate: f64) -> Self {
-        let states: Vec<u32> = (0..chain.states() as u32).filter(|&state| open[state as usize]).collect();
+        let states: Vec<u32> = (0..chain.states() as u32)
+            .filter(|&state| open[state as usize])
+            .collect();
         let mut positions = vec![0; chain.states()];
-        states.iter().zip(0..).for_each(|(&state, position)| positions[state as usize] = position);
-        let (mut leaks, mut ends, mut targets, mut chances) = (Vec::new(), vec![0], Vec::new(), Vec::new());
+        states
+            .iter()
+            .zip(0..)
+            .for_each(|(&state, position)| positions[state as usize] = position);
+        let (mut leaks, mut ends, mut targets, mut chances) =
+            (Vec::new(), vec![0], Vec::new(), Vec::new());
         for state in states.iter().map(|&state| state as usize) {
             let mut leak = 0.0;
             let mut stay = match chain.time {
@@ -56,7 +72,14 @@ impl Uniform {
             leaks.push(leak);
             ends.push(targets.len());
         }
-        Self { rate, states, leaks, ends, targets, chances }
+        Self {
+            rate,
+            states,
+            leaks,
+            ends,
+            targets,
+            chances,
+        }
     }
 
     /// The work of one step.
@@ -67,7 +90,10 @@ impl Uniform {
     #[inline]
     pub fn row(&self, state: usize) -> impl Iterator<Item = (usize, f64)> {
         let range = self.ends[state]..self.ends[state + 1];
-        self.targets[range.clone()].iter().zip(&self.chances[range]).map(|(&target, &chance)| (target as usize, chance))
+        self.targets[range.clone()]
+            .iter()
+            .zip(&self.chances[range])
+            .map(|(&target, &chance)| (target as usize, chance))
     }
 
     /// The expected values one step before `later`. Subnormal results, which are slow, become zero.

@@ -21,7 +21,10 @@ pub struct Wide {
 }
 
 impl Wide {
-    pub const ZERO: Self = Self { scale: i32::MIN / 4, digits: 0.0 };
+    pub const ZERO: Self = Self {
+        scale: i32::MIN / 4,
+        digits: 0.0,
+    };
 
     #[inline]
     pub fn new(value: f64) -> Self {
@@ -30,14 +33,21 @@ impl Wide {
 
     #[inline]
     fn scaled(digits: f64, scale: i32) -> Self {
-        if (LOW..HIGH).contains(&digits) { Self { scale, digits } } else { Self::rescaled(digits, scale) }
+        if (LOW..HIGH).contains(&digits) {
+            Self { scale, digits }
+        } else {
+            Self::rescaled(digits, scale)
+        }
     }
 
     fn rescaled(digits: f64, scale: i32) -> Self {
         if digits == 0.0 || scale <= Self::ZERO.scale {
             Self::ZERO
         } else if !digits.is_finite() || digits < 0.0 {
-            Self { scale: -Self::ZERO.scale, digits: f64::INFINITY }
+            Self {
+                scale: -Self::ZERO.scale,
+                digits: f64::INFINITY,
+            }
         } else if digits < LOW {
             Self::scaled(digits * UP, scale - 1)
         } else {

@@ -86,16 +86,37 @@ impl Row {
     fn of(outcome: &Outcome) -> Self {
         let rounded = Rounded::new(outcome.estimate, outcome.interval);
         let is_sampled = outcome.samples > 0;
-        let steps = if is_sampled { format!("{} steps, ", count(outcome.steps)) } else { String::new() };
-        let verdict = outcome.verdict.map_or("undecided", |verdict| if verdict { "true" } else { "false" });
-        let result = if is_sampled { rounded.headline() } else { rounded.estimate() };
+        let steps = if is_sampled {
+            format!("{} steps, ", count(outcome.steps))
+        } else {
+            String::new()
+        };
+        let verdict = outcome.verdict.map_or(
+            "undecided",
+            |verdict| if verdict { "true" } else { "false" },
+        );
+        let result = if is_sampled {
+            rounded.headline()
+        } else {
+            rounded.estimate()
+        };
         Self {
             constants: constants_text(&outcome.constants),
             verdict: outcome.asks_for_verdict.then_some(verdict),
-            result: if outcome.has_value { result } else { String::new() },
-            interval: if outcome.has_value { rounded.interval() } else { String::new() },
+            result: if outcome.has_value {
+                result
+            } else {
+                String::new()
+            },
+            interval: if outcome.has_value {
+                rounded.interval()
+            } else {
+                String::new()
+            },
             guarantee: outcome.guarantee.to_string(),
-            method: format!("{}, {}", outcome.method, outcome.summary).trim_end_matches(", ").to_owned(),
+            method: format!("{}, {}", outcome.method, outcome.summary)
+                .trim_end_matches(", ")
+                .to_owned(),
             work: format!("{steps}{} s", significant(outcome.seconds, 2)),
             stopped: outcome.status == Status::Stopped,
         }
@@ -105,7 +126,11 @@ impl Row {
 impl Chapter {
     fn of(section: &Section) -> Option<Self> {
         let last = section.outcomes.last()?;
-        let point = if section.outcomes.len() > 1 { constants_text(&last.constants) } else { String::new() };
+        let point = if section.outcomes.len() > 1 {
+            constants_text(&last.constants)
+        } else {
+            String::new()
+        };
         let figures = [
             figures::sweep(section.outcomes),
             figures::narrowing(last, &point),
@@ -129,21 +154,39 @@ impl Chapter {
     }
 
     fn tell(&mut self, story: &Story, model: &Model) {
-        let bar = |label, value, share: f64| Bar { label, value, width: format!("{:.1}", 100.0 * share) };
+        let bar = |label, value, share: f64| Bar {
+            label,
+            value,
+            width: format!("{:.1}", 100.0 * share),
+        };
         for cause in story.causes.iter().take(MOST_CAUSES) {
             let value = format!("{:.1}% ± {:.1}", 100.0 * cause.share, 100.0 * cause.error);
-            self.causes.push(bar(cause.condition.clone(), value, cause.share));
+            self.causes
+                .push(bar(cause.condition.clone(), value, cause.share));
         }
         for command in story.commands.iter().take(MOST_COMMANDS) {
             let share = command.firings / story.commands[0].firings;
-            self.commands.push(bar(command.title(), significant(command.firings, 3), share));
+            self.commands
+                .push(bar(command.title(), significant(command.firings, 3), share));
         }
         self.path = figures::path(story, model);
         self.step_count = story.scenes.len() - 1;
         let last_steps = &story.scenes[story.scenes.len().saturating_sub(MOST_STEPS)..];
-        self.steps =
-            last_steps.iter().map(|scene| [significant(scene.time, 6), scene.title(), scene.changes_text()]).collect();
-        self.remarks = story.remarks.iter().map(|&remark| remark.to_owned()).collect();
+        self.steps = last_steps
+            .iter()
+            .map(|scene| {
+                [
+                    significant(scene.time, 6),
+                    scene.title(),
+                    scene.changes_text(),
+                ]
+            })
+            .collect();
+        self.remarks = story
+            .remarks
+            .iter()
+            .map(|&remark| remark.to_owned())
+            .collect();
     }
 }
 

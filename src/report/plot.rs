@@ -47,7 +47,13 @@ pub fn colour(series: usize) -> String {
 }
 
 /// Draws the axes and then the `content`. Gives nothing if the figure cannot be drawn.
-fn figure(height: u32, x: &Axis, y: &Axis, x_title: &str, content: impl FnOnce(&mut Chart) -> Drawn) -> Option<String> {
+fn figure(
+    height: u32,
+    x: &Axis,
+    y: &Axis,
+    x_title: &str,
+    content: impl FnOnce(&mut Chart) -> Drawn,
+) -> Option<String> {
     let mut svg = String::new();
     {
         let area = SVGBackend::with_string(&mut svg, (WIDTH, height)).into_drawing_area();
@@ -60,8 +66,14 @@ fn figure(height: u32, x: &Axis, y: &Axis, x_title: &str, content: impl FnOnce(&
             .ok()?;
         let font = ("sans-serif", 15).into_font().color(&INK);
         let mut mesh = chart.configure_mesh();
-        mesh.label_style(font.clone()).axis_desc_style(font).x_desc(x_title);
-        mesh.axis_style(INK.mix(0.5)).bold_line_style(GRID).light_line_style(TRANSPARENT).draw().ok()?;
+        mesh.label_style(font.clone())
+            .axis_desc_style(font)
+            .x_desc(x_title);
+        mesh.axis_style(INK.mix(0.5))
+            .bold_line_style(GRID)
+            .light_line_style(TRANSPARENT)
+            .draw()
+            .ok()?;
         content(&mut chart).ok()?;
         area.present().ok()?;
     }
@@ -75,18 +87,33 @@ pub fn sweep(series: &[Vec<Point>], x_title: &str) -> Option<String> {
     let y = Axis::for_results(points().flat_map(Point::values))?;
     figure(280, &x, &y, x_title, |chart| {
         for (points, colour) in series.iter().zip(COLOURS.iter().cycle()) {
-            let (placed, bounds): (Vec<&Point>, Vec<&Point>) = points.iter().partition(|point| y.shows(point.estimate));
+            let (placed, bounds): (Vec<&Point>, Vec<&Point>) =
+                points.iter().partition(|point| y.shows(point.estimate));
             let at = |point: &Point| (x.place(point.x), y.place(point.estimate));
-            chart
-                .draw_series(LineSeries::new(placed.iter().map(|point| at(point)), colour.mix(0.5).stroke_width(2)))?;
+            chart.draw_series(LineSeries::new(
+                placed.iter().map(|point| at(point)),
+                colour.mix(0.5).stroke_width(2),
+            ))?;
             chart.draw_series(placed.iter().map(|point| {
                 let (across, up) = at(point);
-                ErrorBar::new_vertical(across, y.place(point.low), up, y.place(point.high), colour.filled(), 7)
+                ErrorBar::new_vertical(
+                    across,
+                    y.place(point.low),
+                    up,
+                    y.place(point.high),
+                    colour.filled(),
+                    7,
+                )
             }))?;
-            chart.draw_series(bounds.iter().filter(|point| y.shows(point.high)).map(|point| {
-                EmptyElement::at((x.place(point.x), y.place(point.high)))
-                    + Polygon::new([(-5, 0), (5, 0), (0, 9)], colour.filled())
-            }))?;
+            chart.draw_series(
+                bounds
+                    .iter()
+                    .filter(|point| y.shows(point.high))
+                    .map(|point| {
+                        EmptyElement::at((x.place(point.x), y.place(point.high)))
+                            + Polygon::new([(-5, 0), (5, 0), (0, 9)], colour.filled())
+                    }),
+            )?;
         }
         Ok(())
     })
@@ -97,9 +124,17 @@ pub fn narrowing(history: &[Point], x_title: &str) -> Option<String> {
     let x = Axis::logarithmic(history.iter().map(|point| point.x))?;
     let y = Axis::for_results(history.iter().flat_map(Point::values))?;
     figure(240, &x, &y, x_title, |chart| {
-        let top = history.iter().map(|point| (x.place(point.x), y.place(point.high)));
-        let bottom = history.iter().rev().map(|point| (x.place(point.x), y.place(point.low)));
-        chart.draw_series([Polygon::new(top.chain(bottom).collect::<Vec<_>>(), COLOURS[0].mix(0.18))])?;
+        let top = history
+            .iter()
+            .map(|point| (x.place(point.x), y.place(point.high)));
+        let bottom = history
+            .iter()
+            .rev()
+            .map(|point| (x.place(point.x), y.place(point.low)));
+        chart.draw_series([Polygon::new(
+            top.chain(bottom).collect::<Vec<_>>(),
+            COLOURS[0].mix(0.18),
+        )])?;
         let shown = history.iter().filter(|point| y.shows(point.estimate));
         let line = shown.map(|point| (x.place(point.x), y.place(point.estimate)));
         chart.draw_series(LineSeries::new(line, COLOURS[0].stroke_width(2)))?;
@@ -110,10 +145,15 @@ pub fn narrowing(history: &[Point], x_title: &str) -> Option<String> {
 /// A bar over each range.
 pub fn bars(bars: &[(Range<f64>, f64)], x: &Axis, y: &Axis, x_title: &str) -> Option<String> {
     figure(240, x, y, x_title, |chart| {
-        chart.draw_series(bars.iter().filter(|(_, height)| y.shows(*height)).map(|(range, height)| {
-            let corners = [(x.place(range.start), y.place(0.0)), (x.place(range.end), y.place(*height))];
-            Rectangle::new(corners, COLOURS[0].mix(0.75).filled())
-        }))?;
+        chart.draw_series(bars.iter().filter(|(_, height)| y.shows(*height)).map(
+            |(range, height)| {
+                let corners = [
+                    (x.place(range.start), y.place(0.0)),
+                    (x.place(range.end), y.place(*height)),
+                ];
+                Rectangle::new(corners, COLOURS[0].mix(0.75).filled())
+            },
+        ))?;
         Ok(())
     })
 }
@@ -123,9 +163,15 @@ pub fn steps(changes: &[(f64, f64)], end: f64, series: usize, x_title: &str) -> 
     let x = Axis::linear([changes.first()?.0, end])?;
     let y = Axis::plain(changes.iter().map(|&(_, value)| value))?;
     let until = changes.iter().skip(1).map(|&(time, _)| time).chain([end]);
-    let corners = changes.iter().zip(until).flat_map(|(&(time, value), next)| [(time, value), (next, value)]);
+    let corners = changes
+        .iter()
+        .zip(until)
+        .flat_map(|(&(time, value), next)| [(time, value), (next, value)]);
     figure(150, &x, &y, x_title, |chart| {
-        chart.draw_series(LineSeries::new(corners, COLOURS[series % COLOURS.len()].stroke_width(2)))?;
+        chart.draw_series(LineSeries::new(
+            corners,
+            COLOURS[series % COLOURS.len()].stroke_width(2),
+        ))?;
         Ok(())
     })
 }

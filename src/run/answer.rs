@@ -15,7 +15,9 @@ use crate::halt::{Halt, Stop};
 use crate::method::{Estimator, Plan, Solution};
 use crate::model::Question;
 use crate::source::Diagnostic;
-use crate::stats::{Aim, Conclusion, Goal, Guarantee, Interval, Standing, TestKind, with_largest_margin};
+use crate::stats::{
+    Aim, Conclusion, Goal, Guarantee, Interval, Standing, TestKind, with_largest_margin,
+};
 
 const PROGRESS_PERIOD: Duration = Duration::from_millis(100);
 
@@ -41,8 +43,17 @@ pub struct Answer<'s, 'a> {
 }
 
 impl<'s, 'a> Answer<'s, 'a> {
-    pub fn new(session: &'s mut Session<'a>, case: &'s Case, place: Place, stop: Stop, started: Instant) -> Self {
-        let earlier_seconds = session.checkpoint.as_ref().map_or(0.0, |checkpoint| checkpoint.seconds(place));
+    pub fn new(
+        session: &'s mut Session<'a>,
+        case: &'s Case,
+        place: Place,
+        stop: Stop,
+        started: Instant,
+    ) -> Self {
+        let earlier_seconds = session
+            .checkpoint
+            .as_ref()
+            .map_or(0.0, |checkpoint| checkpoint.seconds(place));
         let (formula, sampling_since) = (Formula::of(&case.property), (started, 0));
         Self {
             session,
@@ -60,7 +71,14 @@ impl<'s, 'a> Answer<'s, 'a> {
 
     pub fn run(self) -> Result<Outcome, Box<Diagnostic>> {
         let (case, started, listener) = (self.case, self.started, &mut *self.session.listener);
-        let tick = || listener.progress(&Progress { case, elapsed: started.elapsed(), so_far: None, time_left: None });
+        let tick = || {
+            listener.progress(&Progress {
+                case,
+                elapsed: started.elapsed(),
+                so_far: None,
+                time_left: None,
+            })
+        };
         let plan = case.prepare(self.session.setup, self.session.threads, &self.stop, tick);
         self.follow(plan)
     }
@@ -69,33 +87,52 @@ impl<'s, 'a> Answer<'s, 'a> {
     pub fn follow(mut self, plan: Result<Plan, Halt>) -> Result<Outcome, Box<Diagnostic>> {
         let ended = match plan {
             Ok(Plan::Solved(solution)) => {
-                let conclusion = Conclusion { verdict: solution.verdict, ..certain(&solution) };
+                let conclusion = Conclusion {
+                    verdict: solution.verdict,
+                    ..certain(&solution)
+                };
                 self.parts.push(Part::Known(solution));
                 return Ok(self.finish(Status::Done, conclusion));
             }
-            Ok(Plan::Estimated(estimators)) => self.set_out(estimators).and_then(|()| self.sample()),
+            Ok(Plan::Estimated(estimators)) => {
+                self.set_out(estimators).and_then(|()| self.sample())
+            }
             Err(halt) => Err(halt),
         };
         match ended {
             Ok(()) => Ok(self.finish(Status::Done, self.conclusion()?)),
-            Err(Halt::Stopped) if self.parts.is_empty() => Ok(self.as_saved().unwrap_or_else(|| self.unprepared())),
+            Err(Halt::Stopped) if self.parts.is_empty() => {
+                Ok(self.as_saved().unwrap_or_else(|| self.unprepared()))
+            }
             Err(Halt::Stopped) => Ok(self.finish(Status::Stopped, self.conclusion()?)),
             Err(Halt::Failed(error) | Halt::Unfit(error)) => Err(error),
         }
     }
 
     fn set_out(&mut self, estimators: Vec<Estimator>) -> Result<(), Halt> {
-        let goal =
-            self.goal(estimators.iter().filter(|estimator| matches!(estimator, Estimator::Sampled(_))).count())?;
+        let goal = self.goal(
+            estimators
+                .iter()
+                .filter(|estimator| matches!(estimator, Estimator::Sampled(_)))
+                .count(),
+        )?;
         let part = |(measure, estimator)| match estimator {
             Estimator::Known(solution) => Ok(Part::Known(solution)),
             Estimator::Sampled(sampler) => {
-                let saved =
-                    self.session.checkpoint.as_ref().and_then(|checkpoint| checkpoint.track(self.place, measure));
-                Track::new(measure, sampler.into(), goal, saved, &self.stop).map(|track| Part::Sampled(Box::new(track)))
+                let saved = self
+                    .session
+                    .checkpoint
+                    .as_ref()
+                    .and_then(|checkpoint| checkpoint.track(self.place, measure));
+                Track::new(measure, sampler.into(), goal, saved, &self.stop)
+                    .map(|track| Part::Sampled(Box::new(track)))
             }
         };
-        self.parts = estimators.into_iter().enumerate().map(part).collect::<Result<_, _>>()?;
+        self.parts = estimators
+            .into_iter()
+            .enumerate()
+            .map(part)
+            .collect::<Result<_, _>>()?;
         self.sampling_since = (Instant::now(), self.tracks().map(Track::samples).sum());
         self.record(None);
         Ok(())
@@ -104,17 +141,28 @@ impl<'s, 'a> Answer<'s, 'a> {
     /// What each of the `sampled` measures aims at.
     fn goal(&self, sampled: usize) -> Result<Goal, Diagnostic> {
         let (options, for_a_verdict) = (self.session.options, self.case.property.is_verdict);
-        let goal = |aim, alpha| Ok(Goal { aim, alpha, interval: options.interval });
+        let goal = |aim, alpha| {
+            Ok(Goal {
+                aim,
+                alpha,
+                interval: options.interval,
+            })
+        };
         let (precision, alpha) = (options.precision(), 1.0 - options.confidence);
         if self.formula.is_direct() {
             return goal(
                 self.formula
                     .claim()
-                    .map_or(Aim::Estimate(precision), |claim| Aim::Decide(claim, options.test_settings())),
+                    .map_or(Aim::Estimate(precision), |claim| {
+                        Aim::Decide(claim, options.test_settings())
+                    }),
                 alpha,
             );
         }
-        if let Some(test) = options.test.filter(|&test| for_a_verdict && sampled > 0 && test != TestKind::Anytime) {
+        if let Some(test) = options
+            .test
+            .filter(|&test| for_a_verdict && sampled > 0 && test != TestKind::Anytime)
+        {
             return Err(Diagnostic::new(
                 UNFIT_STATISTICS,
                 format!("the test `{test}` compares one measure with a constant, but this property does more"),
@@ -127,7 +175,10 @@ impl<'s, 'a> Answer<'s, 'a> {
         } else {
             Aim::Estimate(precision)
         };
-        goal(aim, if for_a_verdict { options.alpha } else { alpha } / sampled.max(1) as f64)
+        goal(
+            aim,
+            if for_a_verdict { options.alpha } else { alpha } / sampled.max(1) as f64,
+        )
     }
 
     fn tracks(&self) -> impl Iterator<Item = &Track> {
@@ -149,13 +200,20 @@ impl<'s, 'a> Answer<'s, 'a> {
         loop {
             // This comes first, since a checkpoint may have been written just before a change of method.
             let wavering: Vec<usize> = (self.tracks())
-                .filter(|track| matches!(track.estimator.standing(), Standing::Ailing | Standing::Unhealthy))
+                .filter(|track| {
+                    matches!(
+                        track.estimator.standing(),
+                        Standing::Ailing | Standing::Unhealthy
+                    )
+                })
                 .map(|track| track.measure)
                 .collect();
             for measure in wavering {
                 self.track(measure).fall_back(&stop)?;
             }
-            let Some(measure) = self.next_measure()? else { return Ok(()) };
+            let Some(measure) = self.next_measure()? else {
+                return Ok(());
+            };
             match self.draw(measure) {
                 Err(Halt::Unfit(_)) if self.track(measure).fall_back(&stop)? => {}
                 other => other?,
@@ -166,38 +224,59 @@ impl<'s, 'a> Answer<'s, 'a> {
     /// The measure to sample next. Those of a formula take turns, each from one mark to its next, and get equal work.
     fn next_measure(&self) -> Result<Option<usize>, Diagnostic> {
         let options = self.session.options;
-        let has_room =
-            |track: &&Track| !track.is_finished() && options.samples.is_none_or(|most| track.samples() < most);
+        let has_room = |track: &&Track| {
+            !track.is_finished() && options.samples.is_none_or(|most| track.samples() < most)
+        };
         let open = || self.tracks().filter(has_room);
-        if let Some(track) = open().find(|track| self.formula.is_direct() || !track.estimator.is_at_mark()) {
+        if let Some(track) =
+            open().find(|track| self.formula.is_direct() || !track.estimator.is_at_mark())
+        {
             return Ok(Some(track.measure));
         }
         let whole = self.conclusion_keeping(0.0)?;
-        let share = self.tracks().map(|track| track.estimator.share_of_the_width()).fold(1.0, f64::min);
+        let share = self
+            .tracks()
+            .map(|track| track.estimator.share_of_the_width())
+            .fold(1.0, f64::min);
         let is_precise = whole.is_within(options.precision(), share);
-        if if self.case.property.is_verdict { whole.verdict.is_some() } else { whole.is_believable && is_precise } {
+        if if self.case.property.is_verdict {
+            whole.verdict.is_some()
+        } else {
+            whole.is_believable && is_precise
+        } {
             return Ok(None);
         }
         let work = |track: &Track| track.samples() as f64 * track.profile().cost;
-        Ok(open().min_by(|a, b| work(a).total_cmp(&work(b))).map(|track| track.measure))
+        Ok(open()
+            .min_by(|a, b| work(a).total_cmp(&work(b)))
+            .map(|track| track.measure))
     }
 
     /// Samples one measure until its standing changes, or until its turn is over.
     fn draw(&mut self, measure: usize) -> Result<(), Halt> {
-        let (options, setup, place, is_direct) =
-            (self.session.options, self.session.setup, self.place, self.formula.is_direct());
+        let (options, setup, place, is_direct) = (
+            self.session.options,
+            self.session.setup,
+            self.place,
+            self.formula.is_direct(),
+        );
         let track = self.track(measure);
         let (sampler, so_far) = (track.sampler.clone(), track.samples());
-        let endless =
-            Schedule::endless(track.next_batch, track.profile().cost).no_smaller_than(track.profile().least_batch);
+        let endless = Schedule::endless(track.next_batch, track.profile().cost)
+            .no_smaller_than(track.profile().least_batch);
         let turn = if is_direct {
             endless
         } else {
             endless.at_least(track.estimator.next_mark().saturating_sub(so_far).max(1))
         };
-        let capped =
-            track.estimator.most_samples().or(options.samples).map(|most| endless.exactly(most.saturating_sub(so_far)));
-        let schedule = capped.filter(|capped| capped.end <= turn.end).unwrap_or(turn);
+        let capped = track
+            .estimator
+            .most_samples()
+            .or(options.samples)
+            .map(|most| endless.exactly(most.saturating_sub(so_far)));
+        let schedule = capped
+            .filter(|capped| capped.end <= turn.end)
+            .unwrap_or(turn);
         let stream = Stream {
             seed: setup.seed,
             measure,
@@ -224,11 +303,19 @@ impl<'s, 'a> Answer<'s, 'a> {
             crew,
         };
         let ended = pool.drain(&self.stop.clone(), |drawn| {
-            let standing = drawn.map_or(Standing::Running, |drawn| self.track(measure).absorb(drawn));
+            let standing =
+                drawn.map_or(Standing::Running, |drawn| self.track(measure).absorb(drawn));
             self.look_up();
-            if standing == Standing::Running { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            if standing == Standing::Running {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
         });
-        for warning in cluster.iter_mut().flat_map(|cluster| cluster.take_warnings()) {
+        for warning in cluster
+            .iter_mut()
+            .flat_map(|cluster| cluster.take_warnings())
+        {
             self.session.listener.message(Message::placeless(&warning));
         }
         self.session.cluster = cluster;
@@ -241,7 +328,12 @@ impl<'s, 'a> Answer<'s, 'a> {
             return;
         }
         self.last_shown = Instant::now();
-        if self.session.checkpoint.as_ref().is_some_and(|checkpoint| checkpoint.is_due()) {
+        if self
+            .session
+            .checkpoint
+            .as_ref()
+            .is_some_and(|checkpoint| checkpoint.is_due())
+        {
             self.record(None);
         }
         let method = self.tracks().next().map(|track| track.profile().method);
@@ -261,12 +353,17 @@ impl<'s, 'a> Answer<'s, 'a> {
         let expected = if self.formula.is_direct() {
             self.tracks().next()?.estimator.expected_samples()
         } else {
-            let excess =
-                |whole: &Conclusion| Some(whole.interval.half_width() / options.precision().allowed(whole.estimate?));
-            so_far.and_then(excess).map(|excess| samples as f64 * excess * excess)
+            let excess = |whole: &Conclusion| {
+                Some(whole.interval.half_width() / options.precision().allowed(whole.estimate?))
+            };
+            so_far
+                .and_then(excess)
+                .map(|excess| samples as f64 * excess * excess)
         };
         let seconds_each = since.elapsed().as_secs_f64() / samples.saturating_sub(at_first) as f64;
-        let needed = Duration::try_from_secs_f64((expected? - samples as f64).max(0.0) * seconds_each).ok()?;
+        let needed =
+            Duration::try_from_secs_f64((expected? - samples as f64).max(0.0) * seconds_each)
+                .ok()?;
         Some(needed.min(options.time.saturating_sub(self.started.elapsed())))
     }
 
@@ -277,7 +374,12 @@ impl<'s, 'a> Answer<'s, 'a> {
     fn record(&mut self, outcome: Option<&Outcome>) {
         if self.session.checkpoint.is_some() {
             let was_hurried = self.sampling_since.0 - self.started > self.session.options.time / 2;
-            let (tracks, seconds) = (self.tracks().map(|track| track.saved(was_hurried)).collect(), self.seconds());
+            let (tracks, seconds) = (
+                self.tracks()
+                    .map(|track| track.saved(was_hurried))
+                    .collect(),
+                self.seconds(),
+            );
             if let Some(checkpoint) = &mut self.session.checkpoint {
                 checkpoint.record(self.place, tracks, seconds, outcome);
             }
@@ -289,7 +391,9 @@ impl<'s, 'a> Answer<'s, 'a> {
         if self.formula.is_direct() || self.case.property.is_verdict {
             return self.conclusion_keeping(0.0);
         }
-        with_largest_margin(self.session.options.precision(), |margin| self.conclusion_keeping(margin))
+        with_largest_margin(self.session.options.precision(), |margin| {
+            self.conclusion_keeping(margin)
+        })
     }
 
     fn conclusion_keeping(&self, margin: f64) -> Result<Conclusion, Diagnostic> {
@@ -297,25 +401,39 @@ impl<'s, 'a> Answer<'s, 'a> {
             Part::Known(solution) => certain(solution),
             Part::Sampled(track) => track.estimator.conclusion_keeping(margin),
         };
-        self.formula.conclude(&self.parts.iter().map(conclude).collect::<Vec<_>>())
+        self.formula
+            .conclude(&self.parts.iter().map(conclude).collect::<Vec<_>>())
     }
 
     /// What an earlier run knew, for one whose preparation was cut short.
     fn as_saved(&self) -> Option<Outcome> {
         let saved = self.session.checkpoint.as_ref()?.last_outcome(self.place)?;
-        Some(Outcome { status: Status::Stopped, seconds: self.seconds(), ..saved })
+        Some(Outcome {
+            status: Status::Stopped,
+            seconds: self.seconds(),
+            ..saved
+        })
     }
 
     /// What is known without any sample.
     fn unprepared(&self) -> Outcome {
         let property = &self.case.property;
-        let is_chance = self.formula.is_direct() && matches!(property.measures[0].question, Question::Until(_));
+        let is_chance =
+            self.formula.is_direct() && matches!(property.measures[0].question, Question::Until(_));
         Outcome {
-            interval: if is_chance { Interval::UNIT } else { Interval::EVERYTHING },
+            interval: if is_chance {
+                Interval::UNIT
+            } else {
+                Interval::EVERYTHING
+            },
             asks_for_verdict: property.is_verdict,
             has_value: !property.is_verdict || self.formula.claim().is_some(),
             seconds: self.seconds(),
-            ..self.session.blank(property.name.clone(), property.text.clone(), self.case.constants.clone())
+            ..self.session.blank(
+                property.name.clone(),
+                property.text.clone(),
+                self.case.constants.clone(),
+            )
         }
     }
 
@@ -327,16 +445,26 @@ impl<'s, 'a> Answer<'s, 'a> {
             guarantee: conclusion.guarantee,
             interval_kind: conclusion.kind,
             verdict: conclusion.verdict,
-            test: conclusion.test.map(|(kind, guarantee)| TestReport { kind, guarantee }),
+            test: conclusion
+                .test
+                .map(|(kind, guarantee)| TestReport { kind, guarantee }),
             health: conclusion.health,
-            samples: self.tracks().map(|track| track.samples() + track.inherited_samples()).sum(),
+            samples: self
+                .tracks()
+                .map(|track| track.samples() + track.inherited_samples())
+                .sum(),
             steps: self.tracks().map(Track::steps).sum(),
             ..self.unprepared()
         };
         if outcome.asks_for_verdict && !self.formula.is_direct() && outcome.samples > 0 {
-            let guarantee =
-                format!("wrong with a chance of at most {:?}, {}", self.session.options.alpha, outcome.guarantee);
-            outcome.test = Some(TestReport { kind: TestKind::Anytime, guarantee });
+            let guarantee = format!(
+                "wrong with a chance of at most {:?}, {}",
+                self.session.options.alpha, outcome.guarantee
+            );
+            outcome.test = Some(TestReport {
+                kind: TestKind::Anytime,
+                guarantee,
+            });
         }
         self.describe(&mut outcome);
         self.record(Some(&outcome));
@@ -349,17 +477,22 @@ impl<'s, 'a> Answer<'s, 'a> {
         for part in &self.parts {
             match part {
                 Part::Known(solution) => {
-                    (outcome.method, outcome.summary) = (solution.method.to_owned(), solution.summary.clone());
+                    (outcome.method, outcome.summary) =
+                        (solution.method.to_owned(), solution.summary.clone());
                     warnings.extend(solution.warnings.iter().cloned());
                 }
                 Part::Sampled(track) => warnings.extend(track.warnings()),
             }
         }
-        outcome.warnings = warnings.iter().map(|warning| self.case.message(warning)).collect();
+        outcome.warnings = warnings
+            .iter()
+            .map(|warning| self.case.message(warning))
+            .collect();
         outcome.warnings.dedup();
         if let Some(track) = self.tracks().max_by_key(|track| track.steps()) {
             let profile = track.profile();
-            (outcome.method, outcome.summary) = (profile.method.to_owned(), profile.summary.clone());
+            (outcome.method, outcome.summary) =
+                (profile.method.to_owned(), profile.summary.clone());
             outcome.guide = profile.guide.map(str::to_owned);
             if self.formula.is_direct() {
                 outcome.figures = track.figures();
@@ -382,5 +515,8 @@ fn certain(solution: &Solution) -> Conclusion {
         Interval::new(solution.interval.0, solution.interval.1),
         Guarantee::Numerical,
     );
-    Conclusion { estimate: conclusion.estimate.filter(|value| !value.is_nan()), ..conclusion }
+    Conclusion {
+        estimate: conclusion.estimate.filter(|value| !value.is_nan()),
+        ..conclusion
+    }
 }

@@ -41,16 +41,34 @@ pub struct Schedule {
 impl Schedule {
     /// Batches without end, for samples that take `cost` steps.
     pub fn endless(first: u64, cost: f64) -> Self {
-        let fewest = if cost < LONGEST_ABREAST { ABREAST as u64 } else { 1 };
-        let largest = ((STEPS_IN_A_BATCH / cost) as u64).clamp(fewest, MOST_IN_A_BATCH).next_multiple_of(fewest);
-        let most_parts =
-            ((MOST_PARTS as f64 * STEPS_IN_A_BATCH / (largest as f64 * cost)).round() as u64).clamp(1, MOST_PARTS);
-        Self { first, end: u64::MAX, smallest: 1, largest, most_parts, shortfall: 0 }
+        let fewest = if cost < LONGEST_ABREAST {
+            ABREAST as u64
+        } else {
+            1
+        };
+        let largest = ((STEPS_IN_A_BATCH / cost) as u64)
+            .clamp(fewest, MOST_IN_A_BATCH)
+            .next_multiple_of(fewest);
+        let most_parts = ((MOST_PARTS as f64 * STEPS_IN_A_BATCH / (largest as f64 * cost)).round()
+            as u64)
+            .clamp(1, MOST_PARTS);
+        Self {
+            first,
+            end: u64::MAX,
+            smallest: 1,
+            largest,
+            most_parts,
+            shortfall: 0,
+        }
     }
 
     /// The same with no batch smaller than this.
     pub fn no_smaller_than(self, smallest: u64) -> Self {
-        Self { smallest, largest: self.largest.max(smallest), ..self }
+        Self {
+            smallest,
+            largest: self.largest.max(smallest),
+            ..self
+        }
     }
 
     /// The first batches that hold exactly this many samples.
@@ -80,12 +98,17 @@ impl Schedule {
 
     /// The first whole batches that hold this many samples.
     pub fn at_least(self, samples: u64) -> Self {
-        Self { shortfall: 0, ..self.exactly(samples) }
+        Self {
+            shortfall: 0,
+            ..self.exactly(samples)
+        }
     }
 
     fn usual_size(self, number: u64) -> u64 {
         let doublings = (number / BATCHES_TO_DOUBLE).min(MOST_DOUBLINGS);
-        let parts = self.most_parts.min(1 << (number / BATCHES_FOR_A_PART).max(1).ilog2());
+        let parts = self
+            .most_parts
+            .min(1 << (number / BATCHES_FOR_A_PART).max(1).ilog2());
         parts
             * (((BATCHES_TO_DOUBLE + number % BATCHES_TO_DOUBLE) << doublings) / 4)
                 .next_multiple_of(ABREAST as u64)
@@ -93,7 +116,12 @@ impl Schedule {
     }
 
     pub fn size(self, number: u64) -> u64 {
-        self.usual_size(number) - if number + 1 == self.end { self.shortfall } else { 0 }
+        self.usual_size(number)
+            - if number + 1 == self.end {
+                self.shortfall
+            } else {
+                0
+            }
     }
 }
 
@@ -128,13 +156,31 @@ pub struct Drawer<'a> {
 impl<'a> Drawer<'a> {
     pub fn new(sampler: &'a dyn Sampler, stream: Stream) -> Self {
         let from_the_start = Schedule::endless(0, sampler.profile().cost);
-        let rider = sampler.seat().map(|seat| (seat.rider(), from_the_start.at_least(seat.samples()).end));
-        Self { worker: sampler.worker(), rider, batch: Batch::default(), nature: sampler.profile().nature(), stream }
+        let rider = sampler
+            .seat()
+            .map(|seat| (seat.rider(), from_the_start.at_least(seat.samples()).end));
+        Self {
+            worker: sampler.worker(),
+            rider,
+            batch: Batch::default(),
+            nature: sampler.profile().nature(),
+            stream,
+        }
     }
 
     pub fn draw(&mut self, number: u64, stop: &Stop) -> Result<Drawn, Halt> {
-        let Stream { seed, measure, fallbacks, schedule, .. } = self.stream;
-        let seed = Seed::new(seed).named("run").child(measure as u64).child(fallbacks.into()).child(number);
+        let Stream {
+            seed,
+            measure,
+            fallbacks,
+            schedule,
+            ..
+        } = self.stream;
+        let seed = Seed::new(seed)
+            .named("run")
+            .child(measure as u64)
+            .child(fallbacks.into())
+            .child(number);
         let size = schedule.size(number);
         let mut whole = self.draw_part(number, seed, size.min(schedule.largest), stop)?;
         for part in 1..size.div_ceil(schedule.largest) {
@@ -146,7 +192,13 @@ impl<'a> Drawer<'a> {
         Ok(whole)
     }
 
-    fn draw_part(&mut self, number: u64, seed: Seed, count: u64, stop: &Stop) -> Result<Drawn, Halt> {
+    fn draw_part(
+        &mut self,
+        number: u64,
+        seed: Seed,
+        count: u64,
+        stop: &Stop,
+    ) -> Result<Drawn, Halt> {
         let count = count as usize;
         self.batch.clear();
         let tally = match &mut self.rider {
@@ -163,24 +215,43 @@ impl<'a> Drawer<'a> {
         if self.stream.count_weights && self.nature.weighted {
             tally.count_weights(&self.batch.values);
         }
-        Ok(Drawn { tally, broken_bound: self.batch.broken_bound.take() })
+        Ok(Drawn {
+            tally,
+            broken_bound: self.batch.broken_bound.take(),
+        })
     }
 }
 
 /// Tells samplers apart whose batches may not be mixed. What pilots measured stands for all that they chose. A plain
 /// yes or no is the same however it was drawn, so those samples outlast a change to the compiler.
 pub fn scheme(profile: &Profile) -> String {
-    let Profile { method, guide, summary, offset, scale, cost, pilot_steps, .. } = profile;
+    let Profile {
+        method,
+        guide,
+        summary,
+        offset,
+        scale,
+        cost,
+        pilot_steps,
+        ..
+    } = profile;
     if profile.values == Values::YesNo && !profile.weighted {
         return format!("{method} ({offset:e} + {scale:e} x; yes or no)");
     }
     let guide = guide.map_or_else(String::new, |guide| format!(" by {guide}"));
-    format!("{method}{guide} ({summary}; {offset:e} + {scale:e} x; {cost:e} steps a sample; {pilot_steps} in pilots)")
+    format!(
+        "{method}{guide} ({summary}; {offset:e} + {scale:e} x; {cost:e} steps a sample; {pilot_steps} in pilots)"
+    )
 }
 
 /// What takes the mean of a scheme's samples to the answer. Every release must be able to read it from here.
 pub fn map_of_scheme(scheme: &str) -> Option<Affine> {
-    let (offset, scale) = scheme.rsplit_once(" x; ")?.0.rsplit([';', '(']).next()?.split_once(" + ")?;
+    let (offset, scale) = scheme
+        .rsplit_once(" x; ")?
+        .0
+        .rsplit([';', '('])
+        .next()?
+        .split_once(" + ")?;
     let (offset, scale): (f64, f64) = (offset.trim().parse().ok()?, scale.parse().ok()?);
     (offset.is_finite() && scale.is_normal()).then_some(Affine { offset, scale })
 }

@@ -73,12 +73,20 @@ pub struct Checkpoint {
 
 impl Study {
     pub(super) fn fingerprint(&self, options: &Options) -> Fingerprint {
-        let files = self.program.sources.iter().filter(|(_, file)| !matches!(file.origin, Origin::Option));
+        let files = self
+            .program
+            .sources
+            .iter()
+            .filter(|(_, file)| !matches!(file.origin, Origin::Option));
         let lines = files.flat_map(|(_, file)| file.text.lines());
         Fingerprint {
             model: checksum(lines.flat_map(|line| line.bytes().chain([b'\n']))),
             constants: self.sweep.text(),
-            properties: self.selected.iter().map(|&index| self.program.properties()[index].text.clone()).collect(),
+            properties: self
+                .selected
+                .iter()
+                .map(|&index| self.program.properties()[index].text.clone())
+                .collect(),
             sampling: options.sampling_words(),
         }
     }
@@ -90,37 +98,57 @@ impl Fingerprint {
         if self.model != ours.model {
             Some("another model, or this one before it was edited".to_owned())
         } else if self.constants != ours.constants {
-            let set =
-                if self.constants.is_empty() { "none set".to_owned() } else { format!("`-c {}`", self.constants) };
+            let set = if self.constants.is_empty() {
+                "none set".to_owned()
+            } else {
+                format!("`-c {}`", self.constants)
+            };
             Some(format!("other constants ({set})"))
         } else if self.properties != ours.properties {
-            Some(format!("other properties (`{}`)", self.properties.join("; ")))
+            Some(format!(
+                "other properties (`{}`)",
+                self.properties.join("; ")
+            ))
         } else {
-            (self.sampling != ours.sampling).then(|| format!("another way to sample (`{}`)", self.sampling))
+            (self.sampling != ours.sampling)
+                .then(|| format!("another way to sample (`{}`)", self.sampling))
         }
     }
 }
 
 impl Checkpoint {
     /// Reads the file if there is one, and otherwise starts with `setup`.
-    pub fn open(path: &Path, study: &Study, options: &Options, setup: Setup) -> Result<Self, Diagnostic> {
+    pub fn open(
+        path: &Path,
+        study: &Study,
+        options: &Options,
+        setup: Setup,
+    ) -> Result<Self, Diagnostic> {
         let ours = study.fingerprint(options);
         let refuse = |code, cause: String| {
             Diagnostic::new(code, format!("the checkpoint `{}` {cause}", path.display()))
                 .note("it was left as it is")
                 .help("name another file to start anew")
         };
-        let contents =
-            match read(path).map_err(|error| refuse(DAMAGED_CHECKPOINT, format!("cannot be read: {error}")))? {
-                Some(bytes) => decode(&bytes).map_err(|cause| refuse(DAMAGED_CHECKPOINT, cause))?,
-                None => Contents { study: ours.clone(), setup, entries: Vec::new() },
-            };
+        let contents = match read(path)
+            .map_err(|error| refuse(DAMAGED_CHECKPOINT, format!("cannot be read: {error}")))?
+        {
+            Some(bytes) => decode(&bytes).map_err(|cause| refuse(DAMAGED_CHECKPOINT, cause))?,
+            None => Contents {
+                study: ours.clone(),
+                setup,
+                entries: Vec::new(),
+            },
+        };
         let other_seed = options
             .seed
             .filter(|&seed| seed != contents.setup.seed)
             .map(|_| format!("the seed {}", contents.setup.seed));
         if let Some(difference) = contents.study.difference(&ours).or(other_seed) {
-            return Err(refuse(FOREIGN_CHECKPOINT, format!("belongs to a run with {difference}")));
+            return Err(refuse(
+                FOREIGN_CHECKPOINT,
+                format!("belongs to a run with {difference}"),
+            ));
         }
         let demand = Demand {
             precision: options.precision(),
@@ -131,7 +159,15 @@ impl Checkpoint {
         // Saving replaces the file, and should not replace a link to it.
         let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         let now = Instant::now();
-        Ok(Self { path, contents, demand, opened: now, next_save: now, is_changed: false, has_warned: false })
+        Ok(Self {
+            path,
+            contents,
+            demand,
+            opened: now,
+            next_save: now,
+            is_changed: false,
+            has_warned: false,
+        })
     }
 
     pub fn setup(&self) -> Setup {
@@ -139,11 +175,15 @@ impl Checkpoint {
     }
 
     fn position(&self, place: Place) -> Result<usize, usize> {
-        self.contents.entries.binary_search_by_key(&place, |entry| entry.place)
+        self.contents
+            .entries
+            .binary_search_by_key(&place, |entry| entry.place)
     }
 
     fn entry(&self, place: Place) -> Option<&Entry> {
-        self.position(place).ok().map(|index| &self.contents.entries[index])
+        self.position(place)
+            .ok()
+            .map(|index| &self.contents.entries[index])
     }
 
     /// The outcome of a case that was finished, if no more is asked of it now.
@@ -159,22 +199,46 @@ impl Checkpoint {
     }
 
     pub fn track(&self, place: Place, measure: usize) -> Option<SavedTrack> {
-        self.entry(place)?.tracks.iter().find(|track| track.measure == measure).cloned()
+        self.entry(place)?
+            .tracks
+            .iter()
+            .find(|track| track.measure == measure)
+            .cloned()
     }
 
     pub fn seconds(&self, place: Place) -> f64 {
         self.entry(place).map_or(0.0, |entry| entry.seconds)
     }
 
-    pub fn record(&mut self, place: Place, mut tracks: Vec<SavedTrack>, seconds: f64, outcome: Option<&Outcome>) {
+    pub fn record(
+        &mut self,
+        place: Place,
+        mut tracks: Vec<SavedTrack>,
+        seconds: f64,
+        outcome: Option<&Outcome>,
+    ) {
         // JSON has no infinity. What holds one is left out, and is worked out again on resuming.
         tracks.retain(survives_json);
         let finished = match outcome.filter(|outcome| survives_json(*outcome)) {
             Some(outcome) => Some((self.demand.clone(), outcome.clone())),
-            None => (self.entry(place).and_then(|entry| entry.finished.clone()))
-                .map(|(demand, outcome)| (demand, Outcome { status: Status::Stopped, ..outcome })),
+            None => (self.entry(place).and_then(|entry| entry.finished.clone())).map(
+                |(demand, outcome)| {
+                    (
+                        demand,
+                        Outcome {
+                            status: Status::Stopped,
+                            ..outcome
+                        },
+                    )
+                },
+            ),
         };
-        let entry = Entry { place, seconds, tracks, finished };
+        let entry = Entry {
+            place,
+            seconds,
+            tracks,
+            finished,
+        };
         match self.position(place) {
             Ok(index) => self.contents.entries[index] = entry,
             Err(index) => self.contents.entries.insert(index, entry),
@@ -193,41 +257,74 @@ impl Checkpoint {
         }
         let written = encode(&self.contents).and_then(|bytes| replace(&self.path, &bytes));
         self.is_changed = written.is_err();
-        self.next_save =
-            Instant::now() + self.opened.elapsed().mul_f64(PAUSE_SHARE).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
-        let error = written.err().filter(|_| !std::mem::replace(&mut self.has_warned, true))?;
+        self.next_save = Instant::now()
+            + self
+                .opened
+                .elapsed()
+                .mul_f64(PAUSE_SHARE)
+                .clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
+        let error = written
+            .err()
+            .filter(|_| !std::mem::replace(&mut self.has_warned, true))?;
         Some(
-            Diagnostic::new(UNSAVED, format!("cannot save the checkpoint `{}`: {error}", self.path.display()))
-                .note("the run goes on and tries again later; any earlier checkpoint stays whole"),
+            Diagnostic::new(
+                UNSAVED,
+                format!(
+                    "cannot save the checkpoint `{}`: {error}",
+                    self.path.display()
+                ),
+            )
+            .note("the run goes on and tries again later; any earlier checkpoint stays whole"),
         )
     }
 }
 
 fn survives_json<T: Serialize + DeserializeOwned + PartialEq>(value: &T) -> bool {
-    serde_json::to_value(value).and_then(serde_json::from_value::<T>).is_ok_and(|copy| copy == *value)
+    serde_json::to_value(value)
+        .and_then(serde_json::from_value::<T>)
+        .is_ok_and(|copy| copy == *value)
 }
 
 /// FNV-1a. Unlike the standard library's hashers, it is the same in every release.
 fn checksum(bytes: impl IntoIterator<Item = u8>) -> String {
     let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
-    format!("{:016x}", bytes.into_iter().fold(0xcbf2_9ce4_8422_2325, mix))
+    format!(
+        "{:016x}",
+        bytes.into_iter().fold(0xcbf2_9ce4_8422_2325, mix)
+    )
 }
 
 fn encode(contents: &Contents) -> io::Result<Vec<u8>> {
     let body = serde_json::to_vec(contents)?;
-    Ok([format!("{MAGIC} {FORMAT} {}\n", checksum(body.iter().copied())).as_bytes(), &body, b"\n"].concat())
+    Ok([
+        format!("{MAGIC} {FORMAT} {}\n", checksum(body.iter().copied())).as_bytes(),
+        &body,
+        b"\n",
+    ]
+    .concat())
 }
 
 /// The error completes a sentence about the file.
 fn decode(bytes: &[u8]) -> Result<Contents, String> {
-    let (header, body) = bytes.split_at(bytes.iter().position(|&byte| byte == b'\n').unwrap_or(bytes.len()));
+    let (header, body) = bytes.split_at(
+        bytes
+            .iter()
+            .position(|&byte| byte == b'\n')
+            .unwrap_or(bytes.len()),
+    );
     let body = body.trim_ascii();
-    match String::from_utf8_lossy(header).split_whitespace().collect::<Vec<_>>()[..] {
-        [MAGIC, format, ..] if format.parse::<u32>().is_ok_and(|format| format != FORMAT) => {
-            Err(format!("has format {format}, but this version of Seldom reads format {FORMAT}"))
-        }
-        [MAGIC, format, sum] if format == FORMAT.to_string() && sum == checksum(body.iter().copied()) => {
-            let contents: Value = serde_json::from_slice(body).map_err(|error| format!("is damaged: {error}"))?;
+    match String::from_utf8_lossy(header)
+        .split_whitespace()
+        .collect::<Vec<_>>()[..]
+    {
+        [MAGIC, format, ..] if format.parse::<u32>().is_ok_and(|format| format != FORMAT) => Err(
+            format!("has format {format}, but this version of Seldom reads format {FORMAT}"),
+        ),
+        [MAGIC, format, sum]
+            if format == FORMAT.to_string() && sum == checksum(body.iter().copied()) =>
+        {
+            let contents: Value =
+                serde_json::from_slice(body).map_err(|error| format!("is damaged: {error}"))?;
             if !has_room_to_count(&contents["entries"]) {
                 return Err("is damaged: it holds a count that no run can reach".to_owned());
             }
@@ -242,7 +339,9 @@ fn decode(bytes: &[u8]) -> Result<Contents, String> {
 fn has_room_to_count(value: &Value) -> bool {
     match value {
         Value::Array(items) => items.iter().all(has_room_to_count),
-        Value::Object(fields) => fields.iter().all(|(name, field)| name == "finished" || has_room_to_count(field)),
+        Value::Object(fields) => fields
+            .iter()
+            .all(|(name, field)| name == "finished" || has_room_to_count(field)),
         _ => value.as_u64().is_none_or(|count| count < 1 << 60),
     }
 }

@@ -29,10 +29,14 @@ pub fn cores() -> usize {
 ///
 /// Free memory is not consulted, since one seed should give one result.
 pub fn memory_budget() -> usize {
-    let installed = number_after("/proc/meminfo", "MemTotal:").map_or(ASSUMED_MEMORY, |kibibytes| kibibytes << 10);
+    let installed = number_after("/proc/meminfo", "MemTotal:")
+        .map_or(ASSUMED_MEMORY, |kibibytes| kibibytes << 10);
     let own_limits = own_limits().map(|cap| cap.saturating_sub(RESERVED_ADDRESSES).max(cap / 4));
-    let group_limits = control_group_files().into_iter().filter_map(|path| number_after(&path, ""));
-    usize::try_from(own_limits.chain(group_limits).fold(installed, u64::min) / 2).unwrap_or(usize::MAX / 2)
+    let group_limits = control_group_files()
+        .into_iter()
+        .filter_map(|path| number_after(&path, ""));
+    usize::try_from(own_limits.chain(group_limits).fold(installed, u64::min) / 2)
+        .unwrap_or(usize::MAX / 2)
 }
 
 /// Under a cap on its addresses, keeps the allocator from reserving 64 MB of them for each thread.
@@ -46,24 +50,38 @@ pub fn spare_addresses() {
 
 /// What `ulimit -v` and `ulimit -d` have set.
 fn own_limits() -> impl Iterator<Item = u64> {
-    ["Max address space", "Max data size"].into_iter().filter_map(|label| number_after("/proc/self/limits", label))
+    ["Max address space", "Max data size"]
+        .into_iter()
+        .filter_map(|label| number_after("/proc/self/limits", label))
 }
 
 fn number_after(path: &str, label: &str) -> Option<u64> {
     let text = fs::read_to_string(path).ok()?;
-    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
+    text.lines()
+        .find_map(|line| line.strip_prefix(label))?
+        .split_whitespace()
+        .next()?
+        .parse()
+        .ok()
 }
 
 /// The files that may hold a memory limit for this process's control group, or for one above it.
 fn control_group_files() -> Vec<String> {
     let mut files = Vec::new();
-    for line in fs::read_to_string("/proc/self/cgroup").unwrap_or_default().lines() {
+    for line in fs::read_to_string("/proc/self/cgroup")
+        .unwrap_or_default()
+        .lines()
+    {
         let (root, group, file) = match (line.strip_prefix("0::"), line.split_once(":memory:")) {
             (Some(group), _) => ("/sys/fs/cgroup", group, "memory.max"),
             (_, Some((_, group))) => ("/sys/fs/cgroup/memory", group, "memory.limit_in_bytes"),
             _ => continue,
         };
-        files.extend(std::path::Path::new(group).ancestors().map(|group| format!("{root}{}/{file}", group.display())));
+        files.extend(
+            std::path::Path::new(group)
+                .ancestors()
+                .map(|group| format!("{root}{}/{file}", group.display())),
+        );
     }
     files
 }
@@ -79,7 +97,10 @@ pub fn detached<T: Send + 'static>(
 ) -> Result<T, Halt> {
     let (sender, receiver) = mpsc::channel();
     let send_result = move || drop(sender.send(work()));
-    thread::Builder::new().stack_size(LARGE_STACK).spawn(send_result).map_err(|error| no_thread(&error))?;
+    thread::Builder::new()
+        .stack_size(LARGE_STACK)
+        .spawn(send_result)
+        .map_err(|error| no_thread(&error))?;
     let mut stopping_since = None;
     loop {
         match receiver.recv_timeout(TICK) {
@@ -87,7 +108,9 @@ pub fn detached<T: Send + 'static>(
             Err(RecvTimeoutError::Disconnected) => return Err(breakdown()),
             Err(RecvTimeoutError::Timeout) => tick(),
         }
-        if stop.check().is_err() && stopping_since.get_or_insert_with(Instant::now).elapsed() >= GRACE {
+        if stop.check().is_err()
+            && stopping_since.get_or_insert_with(Instant::now).elapsed() >= GRACE
+        {
             return Err(Halt::Stopped);
         }
     }
@@ -100,9 +123,12 @@ pub fn no_thread(error: &std::io::Error) -> Halt {
 }
 
 pub fn breakdown() -> Halt {
-    Diagnostic::new(BREAKDOWN, "Seldom broke down on this property; that is its own fault, not the model's")
-        .help("another `--method` may work; please report this, with the model and the command")
-        .into()
+    Diagnostic::new(
+        BREAKDOWN,
+        "Seldom broke down on this property; that is its own fault, not the model's",
+    )
+    .help("another `--method` may work; please report this, with the model and the command")
+    .into()
 }
 
 #[cfg(test)]
@@ -112,7 +138,11 @@ mod tests {
     #[test]
     fn work_that_ignores_the_stop_signal_is_left_behind() {
         let (release, released) = mpsc::channel::<()>();
-        let result = detached(&Stop::default().or_at(Instant::now()), || {}, move || released.recv());
+        let result = detached(
+            &Stop::default().or_at(Instant::now()),
+            || {},
+            move || released.recv(),
+        );
         assert!(matches!(result, Err(Halt::Stopped)));
         drop(release);
     }

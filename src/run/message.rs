@@ -31,10 +31,17 @@ pub struct Message {
 
 impl Message {
     pub(crate) fn new(diagnostic: &Diagnostic, sources: &Sources) -> Self {
-        let place = diagnostic.labels.first().map(|label| (sources.get(label.span.file), label.span.start));
+        let place = diagnostic
+            .labels
+            .first()
+            .map(|label| (sources.get(label.span.file), label.span.start));
         let place = place.filter(|(file, _)| !matches!(file.origin, Origin::Option));
         let position = place.map(|(file, start)| file.line_column(start));
-        let remarks = diagnostic.labels.iter().map(|label| &label.text).filter(|text| !text.is_empty());
+        let remarks = diagnostic
+            .labels
+            .iter()
+            .map(|label| &label.text)
+            .filter(|text| !text.is_empty());
         Self {
             code: diagnostic.code.to_string(),
             message: diagnostic.message.clone(),
@@ -47,8 +54,14 @@ impl Message {
         }
     }
 
-    pub(crate) fn all<'a>(diagnostics: impl IntoIterator<Item = &'a Diagnostic>, sources: &Sources) -> Vec<Self> {
-        diagnostics.into_iter().map(|diagnostic| Self::new(diagnostic, sources)).collect()
+    pub(crate) fn all<'a>(
+        diagnostics: impl IntoIterator<Item = &'a Diagnostic>,
+        sources: &Sources,
+    ) -> Vec<Self> {
+        diagnostics
+            .into_iter()
+            .map(|diagnostic| Self::new(diagnostic, sources))
+            .collect()
     }
 
     /// For a diagnostic that points at no place.
@@ -78,27 +91,56 @@ fn render(diagnostic: &Diagnostic, sources: &Sources, mut buffer: Buffer) -> Str
     let mut notes = Vec::new();
     let fits = |(_, label): &(usize, &Label)| {
         let file = sources.get(label.span.file);
-        let length = |byte: u32| file.line_range(file.line_index(byte as usize)).map_or(0, |line| line.len());
+        let length = |byte: u32| {
+            file.line_range(file.line_index(byte as usize))
+                .map_or(0, |line| line.len())
+        };
         let fits = length(label.span.start).max(length(label.span.end)) <= LONGEST_LINE;
         if !fits {
-            let ((line, column), text) = (file.line_column(label.span.start), sources.excerpt(label.span));
-            notes.push(format!("at {}:{line}:{column}: `{text}` {}", file.name, label.text).trim_end().to_owned());
+            let ((line, column), text) = (
+                file.line_column(label.span.start),
+                sources.excerpt(label.span),
+            );
+            notes.push(
+                format!("at {}:{line}:{column}: `{text}` {}", file.name, label.text)
+                    .trim_end()
+                    .to_owned(),
+            );
         }
         fits
     };
-    let labels = diagnostic.labels.iter().enumerate().filter(fits).map(|(index, label)| {
-        let style = if index == 0 { codespan::LabelStyle::Primary } else { codespan::LabelStyle::Secondary };
-        codespan::Label::new(style, label.span.file, label.span.start as usize..label.span.end as usize)
+    let labels = diagnostic
+        .labels
+        .iter()
+        .enumerate()
+        .filter(fits)
+        .map(|(index, label)| {
+            let style = if index == 0 {
+                codespan::LabelStyle::Primary
+            } else {
+                codespan::LabelStyle::Secondary
+            };
+            codespan::Label::new(
+                style,
+                label.span.file,
+                label.span.start as usize..label.span.end as usize,
+            )
             .with_message(&label.text)
-    });
-    let severity = if diagnostic.is_error() { codespan::Severity::Error } else { codespan::Severity::Warning };
+        });
+    let severity = if diagnostic.is_error() {
+        codespan::Severity::Error
+    } else {
+        codespan::Severity::Warning
+    };
     let report = codespan::Diagnostic::new(severity)
         .with_code(diagnostic.code)
         .with_message(&diagnostic.message)
         .with_labels(labels.collect())
         .with_notes([notes, diagnostic.notes.clone()].concat());
     match term::emit_to_write_style(&mut buffer, &Config::default(), sources, &report) {
-        Ok(()) => String::from_utf8_lossy(buffer.as_slice()).trim_end().to_owned(),
+        Ok(()) => String::from_utf8_lossy(buffer.as_slice())
+            .trim_end()
+            .to_owned(),
         Err(_) => format!("{}: {}", diagnostic.code, diagnostic.message),
     }
 }

@@ -41,7 +41,12 @@ pub struct Options {
     #[arg(long, value_name = "N", value_parser = count, help_heading = "Method")]
     pub max_states: Option<u64>,
     /// For splitting: compositional, monolithic or an expression
-    #[arg(long, value_name = "FUNCTION", allow_hyphen_values = true, help_heading = "Method")]
+    #[arg(
+        long,
+        value_name = "FUNCTION",
+        allow_hyphen_values = true,
+        help_heading = "Method"
+    )]
     pub importance: Option<String>,
     /// How the modules' importances combine: sum, max, product, max-sum, sum-product or an expression over their names
     #[arg(long, value_name = "HOW", help_heading = "Method")]
@@ -96,24 +101,39 @@ impl Options {
     /// Says which option is out of its range, if any is.
     pub(crate) fn check(&self) -> Result<(), String> {
         let between = |name: &str, value: Option<f64>, low: f64, high: f64| match value {
-            Some(value) if !(low < value && value < high) && high.is_finite() => {
-                Err(format!("--{name} must lie strictly between {low} and {high}, but is {value}"))
-            }
-            Some(value) if !(low < value && value < high) => {
-                Err(format!("--{name} must be a number above {low}, but is {value}"))
-            }
+            Some(value) if !(low < value && value < high) && high.is_finite() => Err(format!(
+                "--{name} must lie strictly between {low} and {high}, but is {value}"
+            )),
+            Some(value) if !(low < value && value < high) => Err(format!(
+                "--{name} must be a number above {low}, but is {value}"
+            )),
             _ => Ok(()),
         };
         between("rel-error", self.rel_error, 0.0, f64::INFINITY)?;
         between("abs-error", self.abs_error, 0.0, f64::INFINITY)?;
-        between("samples", self.samples.map(|samples| samples as f64), 0.0, f64::INFINITY)?;
-        between("max-states", self.max_states.map(|states| states as f64), 0.0, f64::INFINITY)?;
+        between(
+            "samples",
+            self.samples.map(|samples| samples as f64),
+            0.0,
+            f64::INFINITY,
+        )?;
+        between(
+            "max-states",
+            self.max_states.map(|states| states as f64),
+            0.0,
+            f64::INFINITY,
+        )?;
         between("split", self.split, 1.0, f64::INFINITY)?;
         between("confidence", Some(self.confidence), 0.0, 1.0)?;
         between("alpha", Some(self.alpha), 0.0, 0.5)?;
         between("beta", Some(self.beta), 0.0, 0.5)?;
         between("gap", self.gap, 0.0, f64::INFINITY)?;
-        between("threads", self.threads.map(|threads| threads as f64), 0.0, MOST_THREADS as f64 + 1.0)
+        between(
+            "threads",
+            self.threads.map(|threads| threads as f64),
+            0.0,
+            MOST_THREADS as f64 + 1.0,
+        )
     }
 
     pub(crate) fn thread_count(&self) -> usize {
@@ -122,7 +142,10 @@ impl Options {
 
     /// Stops at the interrupt, or when the time limit has passed since `start`.
     pub(crate) fn limit_from(&self, start: Instant, interrupt: &Stop) -> Stop {
-        start.checked_add(self.time).into_iter().fold(interrupt.clone(), Stop::or_at)
+        start
+            .checked_add(self.time)
+            .into_iter()
+            .fold(interrupt.clone(), Stop::or_at)
     }
 
     pub(crate) fn limit_from_now(&self, interrupt: &Stop) -> Stop {
@@ -130,8 +153,14 @@ impl Options {
     }
 
     pub(crate) fn precision(&self) -> Precision {
-        let default = (self.abs_error.is_none() && self.samples.is_none()).then_some(DEFAULT_RELATIVE_ERROR);
-        Precision { relative: self.rel_error.or(default), absolute: self.abs_error, samples: self.samples, origin: 0.0 }
+        let default =
+            (self.abs_error.is_none() && self.samples.is_none()).then_some(DEFAULT_RELATIVE_ERROR);
+        Precision {
+            relative: self.rel_error.or(default),
+            absolute: self.abs_error,
+            samples: self.samples,
+            origin: 0.0,
+        }
     }
 
     /// Roughly the relative error that the run aims at.
@@ -141,8 +170,9 @@ impl Options {
 
     /// Who says how to treat the samples expects some, so `auto` then leaves the solver out if it can.
     pub(crate) fn method_for(&self, property: &Property) -> Method {
-        let wants_samples =
-            self.samples.is_some() || self.interval.is_some() || self.test.is_some() && property.is_verdict;
+        let wants_samples = self.samples.is_some()
+            || self.interval.is_some()
+            || self.test.is_some() && property.is_verdict;
         if self.method == Method::Auto && wants_samples && !property.needs_all_states() {
             Method::Simulate
         } else {
@@ -151,11 +181,18 @@ impl Options {
     }
 
     pub(crate) fn needs_yes_no(&self) -> bool {
-        self.interval.is_some_and(IntervalKind::needs_yes_no) || self.test.is_some_and(TestKind::needs_yes_no)
+        self.interval.is_some_and(IntervalKind::needs_yes_no)
+            || self.test.is_some_and(TestKind::needs_yes_no)
     }
 
     pub(crate) fn test_settings(&self) -> TestSettings {
-        TestSettings { kind: self.test, alpha: self.alpha, beta: self.beta, gap: self.gap, samples: self.samples }
+        TestSettings {
+            kind: self.test,
+            alpha: self.alpha,
+            beta: self.beta,
+            gap: self.gap,
+            samples: self.samples,
+        }
     }
 
     /// The options that decide which samples are drawn, as the user would write them.
@@ -164,25 +201,42 @@ impl Options {
             ("method", Some(self.method.name().to_owned())),
             ("guide", self.guide.clone()),
             ("variant", self.variant.clone()),
-            ("max-states", self.max_states.map(|states| states.to_string())),
+            (
+                "max-states",
+                self.max_states.map(|states| states.to_string()),
+            ),
             ("importance", self.importance.clone()),
             ("compose", self.compose.clone()),
             ("split", self.split.map(|factor| factor.to_string())),
         ];
-        let words: Vec<String> =
-            named.into_iter().filter_map(|(name, value)| Some(format!("--{name} {}", value?))).collect();
+        let words: Vec<String> = named
+            .into_iter()
+            .filter_map(|(name, value)| Some(format!("--{name} {}", value?)))
+            .collect();
         words.join(" ")
     }
 }
 
 fn share(text: &str) -> Result<f64, String> {
-    let number = text.strip_suffix('%').map_or_else(|| text.to_owned(), |percent| format!("{}e-2", percent.trim()));
-    number.parse().map_err(|_| "write a number such as 0.05, or 5%".to_owned())
+    let number = text.strip_suffix('%').map_or_else(
+        || text.to_owned(),
+        |percent| format!("{}e-2", percent.trim()),
+    );
+    number
+        .parse()
+        .map_err(|_| "write a number such as 0.05, or 5%".to_owned())
 }
 
 fn count(text: &str) -> Result<u64, String> {
-    let scientific = || text.parse::<f64>().ok().filter(|number| number.fract() == 0.0 && (0.0..1e19).contains(number));
-    let count = text.parse().ok().or_else(|| scientific().map(|number| number as u64));
+    let scientific = || {
+        text.parse::<f64>()
+            .ok()
+            .filter(|number| number.fract() == 0.0 && (0.0..1e19).contains(number))
+    };
+    let count = text
+        .parse()
+        .ok()
+        .or_else(|| scientific().map(|number| number as u64));
     count.ok_or_else(|| "write a whole number such as 5000 or 1e6".to_owned())
 }
 
@@ -190,10 +244,17 @@ pub fn duration(text: &str) -> Result<Duration, String> {
     if text == "none" {
         return Ok(Duration::MAX);
     }
-    let units = [("ms", 1e-3), ("s", 1.0), ("m", 60.0), ("h", 3600.0), ("d", 86400.0), ("", 1.0)];
-    let seconds = units
-        .into_iter()
-        .find_map(|(unit, length)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * length));
+    let units = [
+        ("ms", 1e-3),
+        ("s", 1.0),
+        ("m", 60.0),
+        ("h", 3600.0),
+        ("d", 86400.0),
+        ("", 1.0),
+    ];
+    let seconds = units.into_iter().find_map(|(unit, length)| {
+        Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * length)
+    });
     (seconds.filter(|&seconds| seconds > 0.0))
         .map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
         .ok_or_else(|| "write a positive time such as 90, 500ms, 10m or 2h, or none".to_owned())

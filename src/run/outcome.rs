@@ -89,5 +89,9 @@ pub struct Figures {
 
 /// `N=5, rate=0.1`
 pub fn constants_text(constants: &[(String, String)]) -> String {
-    constants.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(", ")
+    constants
+        .iter()
+        .map(|(name, value)| format!("{name}={value}"))
+        .collect::<Vec<_>>()
+        .join(", ")
 }

@@ -44,9 +44,19 @@ struct State {
 
 impl Board {
     fn new(batches: Range<u64>, workers: usize) -> Self {
-        let state =
-            State { next: batches.start, head: batches.start, again: VecDeque::new(), waiting: 0, is_closed: false };
-        Self { state: Mutex::new(state), changed: Condvar::new(), lead: LEAD * workers as u64, end: batches.end }
+        let state = State {
+            next: batches.start,
+            head: batches.start,
+            again: VecDeque::new(),
+            waiting: 0,
+            is_closed: false,
+        };
+        Self {
+            state: Mutex::new(state),
+            changed: Condvar::new(),
+            lead: LEAD * workers as u64,
+            end: batches.end,
+        }
     }
 
     fn lock(&self) -> MutexGuard<'_, State> {
@@ -63,7 +73,11 @@ impl Board {
 
     fn take_from(&self, state: &mut State, most: u64) -> Range<u64> {
         let start = state.next;
-        state.next = start.saturating_add(most).min(state.head.saturating_add(self.lead)).min(self.end).max(start);
+        state.next = start
+            .saturating_add(most)
+            .min(state.head.saturating_add(self.lead))
+            .min(self.end)
+            .max(start);
         start..state.next
     }
 
@@ -81,12 +95,19 @@ impl Board {
     fn take(&self) -> Option<u64> {
         let mut state = self.lock();
         while !state.is_closed {
-            match state.again.pop_front().or_else(|| self.take_from(&mut state, 1).next()) {
+            match state
+                .again
+                .pop_front()
+                .or_else(|| self.take_from(&mut state, 1).next())
+            {
                 Some(number) if number >= state.head => return Some(number),
                 Some(_) => {}
                 None => {
                     state.waiting += 1;
-                    state = self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
+                    state = self
+                        .changed
+                        .wait(state)
+                        .unwrap_or_else(PoisonError::into_inner);
                     state.waiting -= 1;
                 }
             }
@@ -120,20 +141,30 @@ pub struct Pool<'a> {
 impl Pool<'_> {
     /// Gives `consume` each batch in turn, until it breaks or they run out, and `None` now and then while it waits.
     /// A fault counts when its batch's turn comes.
-    pub fn drain(mut self, stop: &Stop, mut consume: impl FnMut(Option<Drawn>) -> ControlFlow<()>) -> Result<(), Halt> {
-        let board = Board::new(self.batches.clone(), self.threads + self.crew.as_ref().map_or(0, Crew::size));
+    pub fn drain(
+        mut self,
+        stop: &Stop,
+        mut consume: impl FnMut(Option<Drawn>) -> ControlFlow<()>,
+    ) -> Result<(), Halt> {
+        let board = Board::new(
+            self.batches.clone(),
+            self.threads + self.crew.as_ref().map_or(0, Crew::size),
+        );
         let cancelled = Arc::new(AtomicBool::new(false));
         let their_stop = stop.clone().or_when(cancelled.clone());
         let (sampler, stream) = (self.sampler, self.stream);
         thread::scope(|scope| {
-            let _closing = Closing { board: &board, cancelled };
+            let _closing = Closing {
+                board: &board,
+                cancelled,
+            };
             let (sender, receiver) = mpsc::channel();
             let (board, their_stop) = (&board, &their_stop);
             for started in 0..(self.threads as u64).min(self.batches.end - self.batches.start) {
                 let sender = sender.clone();
-                match thread::Builder::new()
-                    .spawn_scoped(scope, move || work(sampler, stream, board, their_stop, &sender))
-                {
+                match thread::Builder::new().spawn_scoped(scope, move || {
+                    work(sampler, stream, board, their_stop, &sender)
+                }) {
                     Ok(_) => {}
                     Err(error) if started == 0 => return Err(no_thread(&error)),
                     Err(_) => break,
@@ -142,12 +173,28 @@ impl Pool<'_> {
             let (mut head, mut ready) = (self.batches.start, BTreeMap::new());
             while head < self.batches.end {
                 stop.check()?;
-                let local = receiver.recv_timeout(if self.crew.is_some() { RANK_TICK } else { TICK });
-                let remote = self.crew.as_mut().map(|crew| crew.exchange(board, head)).unwrap_or_default();
-                let remote =
-                    remote.into_iter().map(|(number, tally)| (number, Ok(Drawn { tally, broken_bound: None })));
+                let local =
+                    receiver.recv_timeout(if self.crew.is_some() { RANK_TICK } else { TICK });
+                let remote = self
+                    .crew
+                    .as_mut()
+                    .map(|crew| crew.exchange(board, head))
+                    .unwrap_or_default();
+                let remote = remote.into_iter().map(|(number, tally)| {
+                    (
+                        number,
+                        Ok(Drawn {
+                            tally,
+                            broken_bound: None,
+                        }),
+                    )
+                });
                 ready.extend(
-                    local.into_iter().chain(receiver.try_iter()).chain(remote).filter(|&(number, _)| number >= head),
+                    local
+                        .into_iter()
+                        .chain(receiver.try_iter())
+                        .chain(remote)
+                        .filter(|&(number, _)| number >= head),
                 );
                 if !ready.contains_key(&head) && consume(None).is_break() {
                     return Ok(());
@@ -174,7 +221,11 @@ fn work(
 ) {
     let mut drawer = None;
     while let Some(number) = board.take() {
-        let draw = || drawer.get_or_insert_with(|| Drawer::new(sampler, stream)).draw(number, stop);
+        let draw = || {
+            drawer
+                .get_or_insert_with(|| Drawer::new(sampler, stream))
+                .draw(number, stop)
+        };
         let drawn = catch_unwind(AssertUnwindSafe(draw)).unwrap_or_else(|_| Err(breakdown()));
         if drawn.is_err() {
             // The worker may have been left half-way through a path.

@@ -44,7 +44,9 @@ pub struct Session<'a> {
 }
 
 /// Where a case stands in its study.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
+)]
 pub struct Place {
     pub point: u64,
     /// The position among the selected properties.
@@ -53,7 +55,12 @@ pub struct Place {
 
 impl<'a> Session<'a> {
     /// `interrupt` ends the whole session, and the time limit only one case.
-    pub fn new(study: Arc<Study>, options: &'a Options, interrupt: Stop, listener: &'a mut dyn Listener) -> Self {
+    pub fn new(
+        study: Arc<Study>,
+        options: &'a Options,
+        interrupt: Stop,
+        listener: &'a mut dyn Listener,
+    ) -> Self {
         let threads = options.thread_count();
         Self {
             study,
@@ -90,14 +97,20 @@ impl<'a> Session<'a> {
             ) {
                 Ok(mut point) => {
                     // A mistake that has nothing to do with the swept values is worth hearing once.
-                    let errors: Vec<_> = point.messages.iter().map(|m| (m.message.clone(), m.line, m.column)).collect();
+                    let errors: Vec<_> = point
+                        .messages
+                        .iter()
+                        .map(|m| (m.message.clone(), m.line, m.column))
+                        .collect();
                     if errors == std::mem::replace(&mut earlier_errors, errors.clone()) {
                         point.messages.clear();
                     }
                     self.answer_point(index, point, started);
                 }
                 Err(Halt::Stopped) => self.give_up_point(index, started),
-                Err(Halt::Failed(error) | Halt::Unfit(error)) => self.listener.message(Message::placeless(&error)),
+                Err(Halt::Failed(error) | Halt::Unfit(error)) => {
+                    self.listener.message(Message::placeless(&error))
+                }
             }
         }
         self.save(true);
@@ -105,12 +118,15 @@ impl<'a> Session<'a> {
 
     pub(super) fn begin(&mut self) -> Result<(), Box<Message>> {
         let refuse = |error: Diagnostic| Box::new(Message::placeless(&error));
-        self.options.check().map_err(|mistake| refuse(Diagnostic::new(BAD_OPTION, mistake)))?;
+        self.options
+            .check()
+            .map_err(|mistake| refuse(Diagnostic::new(BAD_OPTION, mistake)))?;
         if let Some(lack) = self.study.lacks_properties() {
             return Err(Box::new(lack));
         }
         if let Some(path) = &self.options.checkpoint {
-            let checkpoint = Checkpoint::open(path, &self.study, self.options, self.setup).map_err(refuse)?;
+            let checkpoint =
+                Checkpoint::open(path, &self.study, self.options, self.setup).map_err(refuse)?;
             self.setup = checkpoint.setup();
             self.checkpoint = Some(checkpoint);
         }
@@ -123,8 +139,17 @@ impl<'a> Session<'a> {
         }
         for (property, case) in point.cases.iter().enumerate() {
             let Some(case) = case else { continue };
-            let (place, stop) = (Place { point: index, property }, self.options.limit_from(started, &self.interrupt));
-            let finished = self.checkpoint.as_ref().and_then(|checkpoint| checkpoint.finished(place));
+            let (place, stop) = (
+                Place {
+                    point: index,
+                    property,
+                },
+                self.options.limit_from(started, &self.interrupt),
+            );
+            let finished = self
+                .checkpoint
+                .as_ref()
+                .and_then(|checkpoint| checkpoint.finished(place));
             match finished.map_or_else(|| Answer::new(self, case, place, stop, started).run(), Ok) {
                 Ok(outcome) => self.listener.outcome(outcome, Some(case)),
                 Err(error) => self.listener.message(case.message(&error)),
@@ -139,13 +164,28 @@ impl<'a> Session<'a> {
     fn give_up_point(&mut self, index: u64, started: Instant) {
         for &selected in &self.study.clone().selected {
             let entry = &self.study.program.properties()[selected];
-            let outcome = self.blank(entry.name.clone(), entry.text.clone(), self.study.sweep.point(index));
-            self.listener.outcome(Outcome { seconds: started.elapsed().as_secs_f64(), ..outcome }, None);
+            let outcome = self.blank(
+                entry.name.clone(),
+                entry.text.clone(),
+                self.study.sweep.point(index),
+            );
+            self.listener.outcome(
+                Outcome {
+                    seconds: started.elapsed().as_secs_f64(),
+                    ..outcome
+                },
+                None,
+            );
         }
     }
 
     /// The outcome of a run that was stopped before anything was known.
-    pub(super) fn blank(&self, name: Option<String>, property: String, constants: Vec<(String, String)>) -> Outcome {
+    pub(super) fn blank(
+        &self,
+        name: Option<String>,
+        property: String,
+        constants: Vec<(String, String)>,
+    ) -> Outcome {
         Outcome {
             name,
             property,
@@ -175,7 +215,10 @@ impl<'a> Session<'a> {
 
     /// Writes the checkpoint if that is due, or `now`.
     pub(super) fn save(&mut self, now: bool) {
-        let checkpoint = self.checkpoint.as_mut().filter(|checkpoint| now || checkpoint.is_due());
+        let checkpoint = self
+            .checkpoint
+            .as_mut()
+            .filter(|checkpoint| now || checkpoint.is_due());
         if let Some(warning) = checkpoint.and_then(Checkpoint::save) {
             self.listener.message(Message::placeless(&warning));
         }

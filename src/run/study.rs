@@ -73,7 +73,9 @@ pub struct Setup {
 impl Setup {
     pub fn new(options: &Options) -> Self {
         // A short seed is easy to copy, and survives a JSON reader that has only floats.
-        let seed = options.seed.unwrap_or_else(|| rand::random_range(1..1_000_000_000));
+        let seed = options
+            .seed
+            .unwrap_or_else(|| rand::random_range(1..1_000_000_000));
         Self {
             seed,
             memory: super::machine::memory_budget(),
@@ -99,7 +101,15 @@ impl Study {
     /// Every mistake that shows while constants may lack values, and the files that were read.
     pub fn check(request: Request) -> (Vec<Message>, Vec<PathBuf>) {
         let (study, found) = Self::read(request);
-        (study.vet(found), study.program.sources.iter().filter_map(|(_, file)| file.path.clone()).collect())
+        (
+            study.vet(found),
+            study
+                .program
+                .sources
+                .iter()
+                .filter_map(|(_, file)| file.path.clone())
+                .collect(),
+        )
     }
 
     fn read(request: Request) -> (Self, Vec<Diagnostic>) {
@@ -107,7 +117,11 @@ impl Study {
         let mut found = program.diagnostics.clone();
         let in_files = program.properties().len();
         let is_narrowed = !request.only.is_empty() || !request.properties.is_empty();
-        let mut selected: Vec<usize> = if is_narrowed { Vec::new() } else { (0..in_files).collect() };
+        let mut selected: Vec<usize> = if is_narrowed {
+            Vec::new()
+        } else {
+            (0..in_files).collect()
+        };
         if !program.has_errors() {
             for wanted in &request.only {
                 match find_property(&program, wanted) {
@@ -122,12 +136,26 @@ impl Study {
                 Err(mistakes) => found.extend(mistakes),
             }
         }
-        found.extend(program.diagnostics.iter().filter(|later| !found.contains(later)).cloned().collect::<Vec<_>>());
+        found.extend(
+            program
+                .diagnostics
+                .iter()
+                .filter(|later| !found.contains(later))
+                .cloned()
+                .collect::<Vec<_>>(),
+        );
         let sweep = Sweep::parse(&request.constants).unwrap_or_else(|mistake| {
             found.push(mistake);
             Sweep::default()
         });
-        (Self { program, selected, sweep }, found)
+        (
+            Self {
+                program,
+                selected,
+                sweep,
+            },
+            found,
+        )
     }
 
     /// Adds what lowering finds at the first point.
@@ -146,9 +174,11 @@ impl Study {
 
     /// The error to give if one answer is wanted, and there are more.
     pub fn asks_several(&self) -> Option<Message> {
-        let excess =
-            Diagnostic::new(BAD_OPTION, "`run` gives one outcome, but a sweep or several properties give more")
-                .help("use `run_all`");
+        let excess = Diagnostic::new(
+            BAD_OPTION,
+            "`run` gives one outcome, but a sweep or several properties give more",
+        )
+        .help("use `run_all`");
         (self.selected.len() > 1 || self.sweep.points() > 1).then(|| Message::placeless(&excess))
     }
 
@@ -157,31 +187,50 @@ impl Study {
         let mut constants = self.sweep.point(index);
         let mut found = Vec::new();
         let settings = settings(&mut program, &constants, &mut found);
-        let lowered =
-            match found.is_empty().then(|| self.lower(&mut program, &settings, options, &mut constants, &mut found)) {
-                Some(Ok(lowered)) => Some(lowered),
-                Some(Err(mistakes)) => {
-                    found.extend(mistakes);
-                    None
-                }
-                None => None,
-            };
+        let lowered = match found
+            .is_empty()
+            .then(|| self.lower(&mut program, &settings, options, &mut constants, &mut found))
+        {
+            Some(Ok(lowered)) => Some(lowered),
+            Some(Err(mistakes)) => {
+                found.extend(mistakes);
+                None
+            }
+            None => None,
+        };
         let (program, is_swept) = (Arc::new(program), self.sweep.points() > 1);
-        let messages = found.iter().map(|diagnostic| locate(diagnostic, &program, &constants, is_swept)).collect();
+        let messages = found
+            .iter()
+            .map(|diagnostic| locate(diagnostic, &program, &constants, is_swept))
+            .collect();
         let Some((model, choices, properties)) = lowered else {
-            return Point { model: None, messages, cases: Vec::new() };
+            return Point {
+                model: None,
+                messages,
+                cases: Vec::new(),
+            };
         };
         let company = Arc::new(Company::new(properties.iter().flatten().cloned().collect()));
         let case = |property: Arc<Property>| Case {
-            choices: Choices { method: options.method_for(&property), ..choices.clone() },
+            choices: Choices {
+                method: options.method_for(&property),
+                ..choices.clone()
+            },
             property,
             company: company.clone(),
             constants: constants.clone(),
             program: program.clone(),
             is_swept,
         };
-        let cases = properties.into_iter().map(|property| property.map(case)).collect();
-        Point { model: Some(model), messages, cases }
+        let cases = properties
+            .into_iter()
+            .map(|property| property.map(case))
+            .collect();
+        Point {
+            model: Some(model),
+            messages,
+            cases,
+        }
     }
 
     /// Lowers the model once for all properties, and replaces the constants' texts by their values.
@@ -195,14 +244,29 @@ impl Study {
     ) -> Result<Flat, Vec<Diagnostic>> {
         let named_importance = options.importance.as_deref().and_then(named_importance);
         let named_composition = options.compose.as_deref().and_then(named_composition);
-        let importance = options.importance.as_deref().filter(|_| named_importance.is_none());
-        let importance = importance.map(|text| program.expression("--importance", text)).transpose()?;
-        let composition = options.compose.as_deref().filter(|_| named_composition.is_none());
-        let composition = composition.map(|text| program.composition(text)).transpose()?;
+        let importance = options
+            .importance
+            .as_deref()
+            .filter(|_| named_importance.is_none());
+        let importance = importance
+            .map(|text| program.expression("--importance", text))
+            .transpose()?;
+        let composition = options
+            .compose
+            .as_deref()
+            .filter(|_| named_composition.is_none());
+        let composition = composition
+            .map(|text| program.composition(text))
+            .transpose()?;
 
         let mut lowered: Lowered = lower::lower(program, settings)?;
         for (name, text) in constants {
-            match lowered.settings.iter().find(|(set, _)| set == name).map(|(_, value)| value) {
+            match lowered
+                .settings
+                .iter()
+                .find(|(set, _)| set == name)
+                .map(|(_, value)| value)
+            {
                 Some(Constant::Int(value)) => *text = value.to_string(),
                 Some(Constant::Real(value)) if value.fract() == 0.0 => *text = number(*value),
                 Some(Constant::Real(value)) => *text = format!("{value:?}"),
@@ -210,15 +274,23 @@ impl Study {
                 None => {}
             }
         }
-        let importance = importance.map(|loose| lowered.expression(&loose)).transpose()?;
-        let composition = composition.map(|loose| lowered.composition(&loose)).transpose()?;
+        let importance = importance
+            .map(|loose| lowered.expression(&loose))
+            .transpose()?;
+        let composition = composition
+            .map(|loose| lowered.composition(&loose))
+            .transpose()?;
         let choices = Choices {
             method: options.method,
             guide: options.guide.clone(),
             variant: options.variant.clone(),
-            max_states: options.max_states.map(|states| usize::try_from(states).unwrap_or(usize::MAX)),
+            max_states: options
+                .max_states
+                .map(|states| usize::try_from(states).unwrap_or(usize::MAX)),
             importance: importance.map(Importance::Expression).or(named_importance),
-            compose: composition.map(Composition::Expression).or(named_composition),
+            compose: composition
+                .map(Composition::Expression)
+                .or(named_composition),
             split: options.split,
             needs_yes_no: options.needs_yes_no(),
         };
@@ -229,9 +301,14 @@ impl Study {
         found.extend(findings);
         let mut model_with_rates = None;
         let property = |&index: &usize| {
-            let mut property = lowered.property(index).map_err(|mistakes| found.extend(mistakes)).ok()?;
+            let mut property = lowered
+                .property(index)
+                .map_err(|mistakes| found.extend(mistakes))
+                .ok()?;
             if Arc::ptr_eq(&property.model, &lowered.model) {
-                property.model = model_with_rates.get_or_insert_with(|| analysis::with_rates(&property).model).clone();
+                property.model = model_with_rates
+                    .get_or_insert_with(|| analysis::with_rates(&property).model)
+                    .clone();
             }
             Some(Arc::new(analysis::with_rates(&property)))
         };
@@ -245,7 +322,11 @@ type Flat = (Arc<Model>, Choices, Vec<Option<Arc<Property>>>);
 
 impl Case {
     pub fn job<'a>(&'a self, setup: Setup, threads: usize, stop: &'a Stop) -> Job<'a> {
-        let job = Job::new(&self.property, Seed::new(setup.seed).named("preparation"), stop);
+        let job = Job::new(
+            &self.property,
+            Seed::new(setup.seed).named("preparation"),
+            stop,
+        );
         Job {
             choices: self.choices.clone(),
             threads,
@@ -257,7 +338,13 @@ impl Case {
     }
 
     /// Does all that comes before the first sample, on a thread of its own. `tick` is called meanwhile.
-    pub fn prepare(&self, setup: Setup, threads: usize, stop: &Stop, tick: impl FnMut()) -> Result<Plan, Halt> {
+    pub fn prepare(
+        &self,
+        setup: Setup,
+        threads: usize,
+        stop: &Stop,
+        tick: impl FnMut(),
+    ) -> Result<Plan, Halt> {
         let (case, its_stop) = (self.clone(), stop.clone());
         super::detached(stop, tick, move || {
             let job = case.job(setup, threads, &its_stop);
@@ -265,14 +352,18 @@ impl Case {
                 Estimator::Sampled(own) => {
                     // Stopping may have cut the choice of the method short, and then no checkpoint or rank would match.
                     job.stop.check()?;
-                    case.company.seat(&job, own, setup.samples).map(Estimator::Sampled)
+                    case.company
+                        .seat(&job, own, setup.samples)
+                        .map(Estimator::Sampled)
                 }
                 known => Ok(known),
             };
             match method::prepare(&job)? {
-                Plan::Estimated(estimators) => {
-                    estimators.into_iter().map(seat).collect::<Result<_, _>>().map(Plan::Estimated)
-                }
+                Plan::Estimated(estimators) => estimators
+                    .into_iter()
+                    .map(seat)
+                    .collect::<Result<_, _>>()
+                    .map(Plan::Estimated),
                 solved => Ok(solved),
             }
         })?
@@ -288,7 +379,14 @@ impl Case {
         let settings = settings(&mut program, &self.constants, &mut Vec::new());
         let find = || {
             let mut lowered = lower::lower(&program, &settings).ok()?;
-            lowered.property(program.properties().iter().position(|entry| entry.span == self.property.span)?).ok()?;
+            lowered
+                .property(
+                    program
+                        .properties()
+                        .iter()
+                        .position(|entry| entry.span == self.property.span)?,
+                )
+                .ok()?;
             Some(lowered.conditions())
         };
         find().unwrap_or_default()
@@ -304,42 +402,90 @@ pub fn vet(program: &Program, settings: &[Setting], mut found: Vec<Diagnostic>) 
     found.extend(lower::vet(program, settings));
     if !found.iter().any(Diagnostic::is_error) {
         // This fails only for want of a constant's value.
-        found.extend(lower::lower(program, settings).iter().flat_map(|lowered| analysis::inspect(&lowered.model)));
+        found.extend(
+            lower::lower(program, settings)
+                .iter()
+                .flat_map(|lowered| analysis::inspect(&lowered.model)),
+        );
     }
-    found.sort_by_key(|diagnostic| diagnostic.labels.first().map(|label| (label.span.file, label.span.start)));
+    found.sort_by_key(|diagnostic| {
+        diagnostic
+            .labels
+            .first()
+            .map(|label| (label.span.file, label.span.start))
+    });
     found
 }
 
 /// An error in a sweep names its point.
-fn locate(diagnostic: &Diagnostic, program: &Program, constants: &[(String, String)], is_swept: bool) -> Message {
+fn locate(
+    diagnostic: &Diagnostic,
+    program: &Program,
+    constants: &[(String, String)],
+    is_swept: bool,
+) -> Message {
     if is_swept && diagnostic.is_error() {
-        return Message::new(&diagnostic.clone().note(format!("with {}", constants_text(constants))), &program.sources);
+        return Message::new(
+            &diagnostic
+                .clone()
+                .note(format!("with {}", constants_text(constants))),
+            &program.sources,
+        );
     }
     Message::new(diagnostic, &program.sources)
 }
 
-fn settings(program: &mut Program, constants: &[(String, String)], found: &mut Vec<Diagnostic>) -> Vec<Setting> {
-    let setting =
-        |(name, text): &(String, String)| program.setting(name, text).map_err(|mistakes| found.extend(mistakes)).ok();
+fn settings(
+    program: &mut Program,
+    constants: &[(String, String)],
+    found: &mut Vec<Diagnostic>,
+) -> Vec<Setting> {
+    let setting = |(name, text): &(String, String)| {
+        program
+            .setting(name, text)
+            .map_err(|mistakes| found.extend(mistakes))
+            .ok()
+    };
     constants.iter().filter_map(setting).collect()
 }
 
 fn find_property(program: &Program, wanted: &str) -> Result<usize, Diagnostic> {
     let properties = program.properties();
     let wanted = wanted.trim_matches('"');
-    let by_name = properties.iter().position(|property| property.name.as_deref() == Some(wanted));
-    let by_number = || wanted.parse::<usize>().ok()?.checked_sub(1).filter(|&index| index < properties.len());
+    let by_name = properties
+        .iter()
+        .position(|property| property.name.as_deref() == Some(wanted));
+    let by_number = || {
+        wanted
+            .parse::<usize>()
+            .ok()?
+            .checked_sub(1)
+            .filter(|&index| index < properties.len())
+    };
     by_name.or_else(by_number).ok_or_else(|| {
-        let names: Vec<&str> = properties.iter().filter_map(|property| property.name.as_deref()).collect();
+        let names: Vec<&str> = properties
+            .iter()
+            .filter_map(|property| property.name.as_deref())
+            .collect();
         let help = match closest(wanted, names.iter().copied()) {
             Some(name) => format!("did you mean `{name}`?"),
             None if !names.is_empty() => {
-                format!("take one of {}, or a number from 1 to {}", names.join(", "), properties.len())
+                format!(
+                    "take one of {}, or a number from 1 to {}",
+                    names.join(", "),
+                    properties.len()
+                )
             }
-            None if properties.is_empty() => "they hold no property at all; give one with `-p`".to_owned(),
+            None if properties.is_empty() => {
+                "they hold no property at all; give one with `-p`".to_owned()
+            }
             None => format!("take a number from 1 to {}", properties.len()),
         };
-        Diagnostic::new(NO_PROPERTY, format!("the files hold no property `{wanted}`")).help(help)
+        Diagnostic::new(
+            NO_PROPERTY,
+            format!("the files hold no property `{wanted}`"),
+        )
+        .help(help)
     })
 }
 

@@ -23,8 +23,15 @@ struct MadeUp {
 
 impl MadeUp {
     fn new(method: &'static str, sample: fn(f64) -> f64, fallback: Option<Self>) -> Self {
-        let profile = Profile { weighted: true, ..Profile::new(method, Values::Unbounded, 100.0) };
-        Self { profile, sample, fallback: fallback.map(Box::new) }
+        let profile = Profile {
+            weighted: true,
+            ..Profile::new(method, Values::Unbounded, 100.0)
+        };
+        Self {
+            profile,
+            sample,
+            fallback: fallback.map(Box::new),
+        }
     }
 
     /// Has the mean 1.
@@ -53,9 +60,17 @@ impl Sampler for MadeUp {
 }
 
 impl Worker for MadeUp {
-    fn fill(&mut self, seed: Seed, count: usize, batch: &mut Batch, _stop: &Stop) -> Result<(), Halt> {
+    fn fill(
+        &mut self,
+        seed: Seed,
+        count: usize,
+        batch: &mut Batch,
+        _stop: &Stop,
+    ) -> Result<(), Halt> {
         let mut stream = Stream::new(seed);
-        batch.values.extend((0..count).map(|_| (self.sample)(stream.random())));
+        batch
+            .values
+            .extend((0..count).map(|_| (self.sample)(stream.random())));
         batch.steps = 1000 * count as u64;
         Ok(())
     }
@@ -73,14 +88,20 @@ impl Listener for Heard {
     }
 
     fn outcome(&mut self, outcome: Outcome, _case: Option<&Case>) {
-        self.outcomes.push(Outcome { seconds: 0.0, ..outcome });
+        self.outcomes.push(Outcome {
+            seconds: 0.0,
+            ..outcome
+        });
     }
 }
 
 /// About the tandem queue with room for six.
 pub fn request(properties: &str) -> Request {
     Request {
-        model: Input::Text { name: "tandem.sm".into(), text: include_str!("../../tests/models/tandem.sm").into() },
+        model: Input::Text {
+            name: "tandem.sm".into(),
+            text: include_str!("../../tests/models/tandem.sm").into(),
+        },
         property_file: None,
         properties: vec![properties.to_owned()],
         only: Vec::new(),
@@ -93,75 +114,159 @@ pub fn study(properties: &str) -> Arc<Study> {
 }
 
 pub fn options(method: Method, rel_error: f64) -> Options {
-    Options { method, rel_error: Some(rel_error), seed: Some(1), threads: Some(1), ..Options::default() }
+    Options {
+        method,
+        rel_error: Some(rel_error),
+        seed: Some(1),
+        threads: Some(1),
+        ..Options::default()
+    }
 }
 
 fn answer(sampler: MadeUp, options: &Options) -> Result<Outcome, String> {
     answer_since(sampler, "R=? [ C<=1 ]", options, Instant::now())
 }
 
-fn answer_since(sampler: MadeUp, property: &str, options: &Options, started: Instant) -> Result<Outcome, String> {
+fn answer_since(
+    sampler: MadeUp,
+    property: &str,
+    options: &Options,
+    started: Instant,
+) -> Result<Outcome, String> {
     let (study, mut heard) = (study(property), Heard::default());
     let case = study.point(0, options).cases.remove(0).unwrap();
     let mut session = Session::new(study, options, Stop::default(), &mut heard);
     session.begin().map_err(|refusal| refusal.code)?;
-    let answer = Answer::new(&mut session, &case, Place { point: 0, property: 0 }, Stop::default(), started);
-    let outcome = answer.follow(Ok(Plan::Estimated(vec![Estimator::Sampled(Box::new(sampler))])));
+    let answer = Answer::new(
+        &mut session,
+        &case,
+        Place {
+            point: 0,
+            property: 0,
+        },
+        Stop::default(),
+        started,
+    );
+    let outcome = answer.follow(Ok(Plan::Estimated(vec![Estimator::Sampled(Box::new(
+        sampler,
+    ))])));
     session.save(true);
-    outcome.map(|outcome| Outcome { seconds: 0.0, ..outcome }).map_err(|error| error.code.to_string())
+    outcome
+        .map(|outcome| Outcome {
+            seconds: 0.0,
+            ..outcome
+        })
+        .map_err(|error| error.code.to_string())
 }
 
 fn warnings(outcome: &Outcome) -> Vec<&str> {
-    outcome.warnings.iter().map(|warning| warning.code.as_str()).collect()
+    outcome
+        .warnings
+        .iter()
+        .map(|warning| warning.code.as_str())
+        .collect()
 }
 
 #[test]
 fn a_method_that_fails_its_health_check_gives_way_and_its_samples_are_dropped() {
-    let outcome = answer(MadeUp::heavy_tailed(Some(MadeUp::sound())), &options(Method::Auto, 0.2)).unwrap();
-    assert_eq!((outcome.method.as_str(), warnings(&outcome)), ("sound", vec!["W0085"]));
+    let outcome = answer(
+        MadeUp::heavy_tailed(Some(MadeUp::sound())),
+        &options(Method::Auto, 0.2),
+    )
+    .unwrap();
+    assert_eq!(
+        (outcome.method.as_str(), warnings(&outcome)),
+        ("sound", vec!["W0085"])
+    );
     assert!((outcome.estimate.unwrap() - 1.0).abs() < 2.0 * outcome.interval.half_width());
 }
 
 #[test]
 fn without_a_fallback_it_ends_with_a_warning() {
     let outcome = answer(MadeUp::heavy_tailed(None), &options(Method::Auto, 0.2)).unwrap();
-    assert_eq!((outcome.status, warnings(&outcome)), (Status::Done, vec!["W0083"]));
+    assert_eq!(
+        (outcome.status, warnings(&outcome)),
+        (Status::Done, vec!["W0083"])
+    );
 }
 
 #[test]
 fn a_method_that_never_hits_gives_way() {
-    let outcome = answer(MadeUp::new("blind", |_| 0.0, Some(MadeUp::sound())), &options(Method::Auto, 0.2)).unwrap();
-    assert_eq!((outcome.method.as_str(), warnings(&outcome)), ("sound", vec!["W0085"]));
+    let outcome = answer(
+        MadeUp::new("blind", |_| 0.0, Some(MadeUp::sound())),
+        &options(Method::Auto, 0.2),
+    )
+    .unwrap();
+    assert_eq!(
+        (outcome.method.as_str(), warnings(&outcome)),
+        ("sound", vec!["W0085"])
+    );
 }
 
 #[test]
 fn arithmetic_on_a_change_of_measure_keeps_the_margin_that_its_width_has_room_for() {
     // One weight in a billion holds a fiftieth of the mean, which is 1.
-    let hiding = MadeUp::new("hiding", |uniform| if uniform < 1e-9 { 2e7 } else { 0.975 + 0.01 * uniform }, None);
-    for (property, truth) in [("3 * R=? [ C<=1 ]", 3.0), ("pow(R=? [ C<=1 ], 2)", 1.0), ("1 / R=? [ C<=1 ]", 1.0)] {
-        let outcome = answer_since(hiding.clone(), property, &options(Method::Auto, 0.05), Instant::now()).unwrap();
-        assert!(outcome.interval.contains(truth), "{property}: {:?}", outcome.interval);
-        assert!(outcome.interval.half_width() <= 0.05 * outcome.estimate.unwrap(), "{property}");
+    let hiding = MadeUp::new(
+        "hiding",
+        |uniform| {
+            if uniform < 1e-9 {
+                2e7
+            } else {
+                0.975 + 0.01 * uniform
+            }
+        },
+        None,
+    );
+    for (property, truth) in [
+        ("3 * R=? [ C<=1 ]", 3.0),
+        ("pow(R=? [ C<=1 ], 2)", 1.0),
+        ("1 / R=? [ C<=1 ]", 1.0),
+    ] {
+        let outcome = answer_since(
+            hiding.clone(),
+            property,
+            &options(Method::Auto, 0.05),
+            Instant::now(),
+        )
+        .unwrap();
+        assert!(
+            outcome.interval.contains(truth),
+            "{property}: {:?}",
+            outcome.interval
+        );
+        assert!(
+            outcome.interval.half_width() <= 0.05 * outcome.estimate.unwrap(),
+            "{property}"
+        );
     }
 }
 
 #[test]
 fn a_checkpoint_goes_on_with_the_method_that_took_over() {
     let folder = tempfile::tempdir().unwrap();
-    let saving =
-        |rel_error| Options { checkpoint: Some(folder.path().join("saved")), ..options(Method::Auto, rel_error) };
+    let saving = |rel_error| Options {
+        checkpoint: Some(folder.path().join("saved")),
+        ..options(Method::Auto, rel_error)
+    };
     let blind = || MadeUp::new("blind", |_| 0.0, Some(MadeUp::sound()));
     answer(blind(), &saving(0.1)).unwrap();
-    let (resumed, unbroken) =
-        (answer(blind(), &saving(0.01)).unwrap(), answer(blind(), &options(Method::Auto, 0.01)).unwrap());
-    assert_eq!((resumed.estimate, resumed.steps), (unbroken.estimate, unbroken.steps));
+    let (resumed, unbroken) = (
+        answer(blind(), &saving(0.01)).unwrap(),
+        answer(blind(), &options(Method::Auto, 0.01)).unwrap(),
+    );
+    assert_eq!(
+        (resumed.estimate, resumed.steps),
+        (unbroken.estimate, unbroken.steps)
+    );
 }
 
 /// The outcomes of two samplers that go on from one checkpoint, one after the other.
 fn in_two_releases(first: (MadeUp, f64), second: (MadeUp, f64)) -> [Outcome; 2] {
     let folder = tempfile::tempdir().unwrap();
-    let saving =
-        |rel_error| Options { checkpoint: Some(folder.path().join("saved")), ..options(Method::Auto, rel_error) };
+    let saving = |rel_error| Options {
+        checkpoint: Some(folder.path().join("saved")),
+        ..options(Method::Auto, rel_error)
+    };
     [first, second].map(|(sampler, rel_error)| answer(sampler, &saving(rel_error)).unwrap())
 }
 
@@ -171,33 +276,71 @@ fn the_samples_of_another_scheme_still_count() {
     halved.profile.scale = 2.0;
     let [before, after] = in_two_releases((halved, 0.001), (MadeUp::sound(), 0.0009));
     // Both have the relative variance 1/3, so the width takes 1.96² / 3 / 0.0009² samples in all.
-    assert!((1.55e6..1.75e6).contains(&(after.samples as f64)) && before.samples > 1_200_000, "{}", after.samples);
+    assert!(
+        (1.55e6..1.75e6).contains(&(after.samples as f64)) && before.samples > 1_200_000,
+        "{}",
+        after.samples
+    );
     assert!(warnings(&after).is_empty());
-    assert_eq!(after.summary, format!("after {} saved samples of another scheme", before.samples));
+    assert_eq!(
+        after.summary,
+        format!("after {} saved samples of another scheme", before.samples)
+    );
     assert!((after.estimate.unwrap() - 1.0).abs() < 2.0 * after.interval.half_width());
 }
 
 #[test]
 fn new_samples_that_do_not_count_yet_raise_no_doubt() {
     let folder = tempfile::tempdir().unwrap();
-    let saving = Options { checkpoint: Some(folder.path().join("saved")), ..options(Method::Auto, 0.01) };
+    let saving = Options {
+        checkpoint: Some(folder.path().join("saved")),
+        ..options(Method::Auto, 0.01)
+    };
     let before = answer(MadeUp::sound(), &saving).unwrap();
-    let after = answer(MadeUp::new("blind", |_| 0.0, None), &Options { samples: Some(10), ..saving }).unwrap();
-    assert_eq!((after.estimate, warnings(&after).len()), (before.estimate, 0));
+    let after = answer(
+        MadeUp::new("blind", |_| 0.0, None),
+        &Options {
+            samples: Some(10),
+            ..saving
+        },
+    )
+    .unwrap();
+    assert_eq!(
+        (after.estimate, warnings(&after).len()),
+        (before.estimate, 0)
+    );
 }
 
 #[test]
 fn the_samples_of_a_hurried_choice_are_dropped_only_if_the_pilots_outweigh_them() {
     for (pilot_steps, are_kept) in [(1_000, true), (1_000_000_000_000, false)] {
         let folder = tempfile::tempdir().unwrap();
-        let saving = Options { checkpoint: Some(folder.path().join("saved")), ..options(Method::Auto, 0.01) };
+        let saving = Options {
+            checkpoint: Some(folder.path().join("saved")),
+            ..options(Method::Auto, 0.01)
+        };
         let long_ago = Instant::now() - Duration::from_secs(2);
-        let hurried = Options { time: Duration::from_secs(1), ..saving.clone() };
+        let hurried = Options {
+            time: Duration::from_secs(1),
+            ..saving.clone()
+        };
         let before = answer_since(MadeUp::sound(), "R=? [ C<=1 ]", &hurried, long_ago).unwrap();
         let mut other = MadeUp::sound();
         other.profile.pilot_steps = pilot_steps;
-        let after = answer(other, &Options { rel_error: Some(0.5), ..saving }).unwrap();
-        assert_eq!(after.summary.contains(&before.samples.to_string()), are_kept, "{}", after.summary);
+        let after = answer(
+            other,
+            &Options {
+                rel_error: Some(0.5),
+                ..saving
+            },
+        )
+        .unwrap();
+        assert_eq!(
+            after.summary.contains(&before.samples.to_string()),
+            are_kept,
+            "{}",
+            after.summary
+        );
     }
 }
 
@@ -213,7 +356,11 @@ fn the_samples_of_another_scheme_are_left_out_if_the_new_ones_contradict_them() 
 fn a_long_run_draws_batches_of_several_parts_and_still_the_samples_asked_for() {
     let mut slow = MadeUp::sound();
     slow.profile.cost = 30_000.0;
-    let options = Options { rel_error: None, samples: Some(200_003), ..options(Method::Auto, 0.1) };
+    let options = Options {
+        rel_error: None,
+        samples: Some(200_003),
+        ..options(Method::Auto, 0.1)
+    };
     let outcome = answer(slow, &options).unwrap();
     assert_eq!(outcome.samples, 200_003);
     assert!((outcome.estimate.unwrap() - 1.0).abs() < 2.0 * outcome.interval.half_width());
@@ -222,5 +369,8 @@ fn a_long_run_draws_batches_of_several_parts_and_still_the_samples_asked_for() {
 #[test]
 fn a_panic_in_a_worker_is_an_error() {
     let broken = MadeUp::new("broken", |_| panic!("on purpose"), None);
-    assert_eq!(answer(broken, &options(Method::Auto, 0.1)), Err("E0408".to_owned()));
+    assert_eq!(
+        answer(broken, &options(Method::Auto, 0.1)),
+        Err("E0408".to_owned())
+    );
 }

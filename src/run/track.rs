@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::batches::{Drawn, map_of_scheme, scheme};
 use super::codes::{
-    CHANGED_METHOD, CORRELATED, CUT_OFF, FEW_SAMPLES, FOREIGN_CHECKPOINT, INHERITED, NO_HITS, UNFIT_STATISTICS,
-    UNHEALTHY,
+    CHANGED_METHOD, CORRELATED, CUT_OFF, FEW_SAMPLES, FOREIGN_CHECKPOINT, INHERITED, NO_HITS,
+    UNFIT_STATISTICS, UNHEALTHY,
 };
 use super::{Figures, detached};
 use crate::halt::{Halt, Stop};
@@ -52,14 +52,16 @@ impl Track {
         saved: Option<SavedTrack>,
         stop: &Stop,
     ) -> Result<Self, Halt> {
-        let (mut sampler, mut given_up, mut next_batch, mut evidence) = (sampler, Vec::new(), 0, Evidence::default());
+        let (mut sampler, mut given_up, mut next_batch, mut evidence) =
+            (sampler, Vec::new(), 0, Evidence::default());
         if let Some(saved) = saved {
             let in_use = after_fallbacks(sampler.clone(), saved.given_up.len() as u32, stop)?;
             // A new scheme's random streams follow on from the old one's, so that their samples are independent.
             next_batch = saved.next_batch;
             // Dropping these costs less than a preparation, and makes the run end as an unbroken one would.
             let Tally { hits, steps, .. } = saved.evidence.tally;
-            let is_a_false_start = saved.was_hurried && (hits == 0 || steps <= in_use.profile().pilot_steps);
+            let is_a_false_start =
+                saved.was_hurried && (hits == 0 || steps <= in_use.profile().pilot_steps);
             if scheme(in_use.profile()) == saved.scheme {
                 (sampler, given_up, evidence) = (in_use, saved.given_up, saved.evidence);
             } else if is_a_false_start {
@@ -74,7 +76,15 @@ impl Track {
             }
         }
         let estimator = estimator(sampler.profile(), goal, evidence)?;
-        Ok(Self { measure, sampler, estimator, next_batch, given_up, broken_bound: None, goal })
+        Ok(Self {
+            measure,
+            sampler,
+            estimator,
+            next_batch,
+            given_up,
+            broken_bound: None,
+            goal,
+        })
     }
 
     pub fn saved(&self, was_hurried: bool) -> SavedTrack {
@@ -102,7 +112,11 @@ impl Track {
 
     /// Those that another scheme drew, if they enter the result.
     pub fn inherited_samples(&self) -> u64 {
-        if self.estimator.uses_inherited() { self.estimator.evidence().inherited_samples() } else { 0 }
+        if self.estimator.uses_inherited() {
+            self.estimator.evidence().inherited_samples()
+        } else {
+            0
+        }
     }
 
     /// All steps, also those of pilots and of methods that were given up.
@@ -110,11 +124,18 @@ impl Track {
         self.estimator.tally().steps
             + self.profile().pilot_steps
             + self.estimator.evidence().inherited_steps()
-            + self.given_up.iter().map(|earlier| earlier.steps).sum::<u64>()
+            + self
+                .given_up
+                .iter()
+                .map(|earlier| earlier.steps)
+                .sum::<u64>()
     }
 
     pub fn is_finished(&self) -> bool {
-        matches!(self.estimator.standing(), Standing::Done | Standing::Unhealthy)
+        matches!(
+            self.estimator.standing(),
+            Standing::Done | Standing::Unhealthy
+        )
     }
 
     pub fn absorb(&mut self, drawn: Drawn) -> Standing {
@@ -125,23 +146,52 @@ impl Track {
 
     /// Drops the samples and starts again with the method's fallback. Says whether there was one that serves the goal.
     pub fn fall_back(&mut self, stop: &Stop) -> Result<bool, Halt> {
-        let Some(sampler) = fallback(&self.sampler, stop)? else { return Ok(false) };
+        let Some(sampler) = fallback(&self.sampler, stop)? else {
+            return Ok(false);
+        };
         let (inherited, next_batch) = anew(self.estimator.evidence(), self.next_batch);
-        let Ok(estimator) = estimator(sampler.profile(), self.goal, inherited) else { return Ok(false) };
-        self.given_up.push(GivenUp { method: self.profile().method.to_owned(), steps: self.estimator.tally().steps });
-        (self.sampler, self.estimator, self.next_batch, self.broken_bound) = (sampler, estimator, next_batch, None);
+        let Ok(estimator) = estimator(sampler.profile(), self.goal, inherited) else {
+            return Ok(false);
+        };
+        self.given_up.push(GivenUp {
+            method: self.profile().method.to_owned(),
+            steps: self.estimator.tally().steps,
+        });
+        (
+            self.sampler,
+            self.estimator,
+            self.next_batch,
+            self.broken_bound,
+        ) = (sampler, estimator, next_batch, None);
         Ok(true)
     }
 
     pub fn warnings(&self) -> Vec<Diagnostic> {
         let profile = self.profile();
         let changes = self.given_up.iter().map(|earlier| {
-            let message = format!("the samples of `{}` could not be trusted, so they were dropped", earlier.method);
-            Diagnostic::new(CHANGED_METHOD, message).note(format!("the result comes from `{}` alone", profile.method))
+            let message = format!(
+                "the samples of `{}` could not be trusted, so they were dropped",
+                earlier.method
+            );
+            Diagnostic::new(CHANGED_METHOD, message)
+                .note(format!("the result comes from `{}` alone", profile.method))
         });
-        let doubts = self.estimator.conclusion().doubts.into_iter().map(|doubt| self.explain(doubt));
-        let of_the_run = changes.chain(self.unused_inheritance()).chain(self.broken_bound.clone());
-        profile.warnings.iter().cloned().chain(of_the_run).chain(doubts).collect()
+        let doubts = self
+            .estimator
+            .conclusion()
+            .doubts
+            .into_iter()
+            .map(|doubt| self.explain(doubt));
+        let of_the_run = changes
+            .chain(self.unused_inheritance())
+            .chain(self.broken_bound.clone());
+        profile
+            .warnings
+            .iter()
+            .cloned()
+            .chain(of_the_run)
+            .chain(doubts)
+            .collect()
     }
 
     fn unused_inheritance(&self) -> Option<Diagnostic> {
@@ -210,20 +260,38 @@ impl Track {
     pub fn figures(&self) -> Figures {
         let Evidence { tally, history, .. } = self.estimator.evidence();
         let weight = |exponent: i32| libm::scalbn(self.profile().scale.abs(), exponent);
-        let weights = tally.histogram.iter().map(|(&exponent, &count)| (weight(exponent), count)).collect();
-        Figures { history: history.clone(), weights, levels: self.profile().levels.clone() }
+        let weights = tally
+            .histogram
+            .iter()
+            .map(|(&exponent, &count)| (weight(exponent), count))
+            .collect();
+        Figures {
+            history: history.clone(),
+            weights,
+            levels: self.profile().levels.clone(),
+        }
     }
 }
 
 /// What is left when a scheme's own samples are dropped, and the next batch, whose stream no inherited sample has used.
 fn anew(evidence: &Evidence, next_batch: u64) -> (Evidence, u64) {
-    (evidence.only_inherited(), if evidence.inherited_samples() > 0 { next_batch } else { 0 })
+    (
+        evidence.only_inherited(),
+        if evidence.inherited_samples() > 0 {
+            next_batch
+        } else {
+            0
+        },
+    )
 }
 
 fn estimator(profile: &Profile, goal: Goal, evidence: Evidence) -> Result<Estimator, Halt> {
     Estimator::new(profile.nature(), goal, evidence).map_err(|refusal| {
         let note = format!("the samples come from `{}`", profile.method);
-        Diagnostic::new(UNFIT_STATISTICS, refusal.reason).note(note).help(refusal.help).into()
+        Diagnostic::new(UNFIT_STATISTICS, refusal.reason)
+            .note(note)
+            .help(refusal.help)
+            .into()
     })
 }
 
@@ -237,9 +305,15 @@ fn fallback(sampler: &Arc<dyn Sampler>, stop: &Stop) -> Result<Option<Arc<dyn Sa
 }
 
 /// The method that is left when `count` have given way.
-pub fn after_fallbacks(mut sampler: Arc<dyn Sampler>, count: u32, stop: &Stop) -> Result<Arc<dyn Sampler>, Halt> {
+pub fn after_fallbacks(
+    mut sampler: Arc<dyn Sampler>,
+    count: u32,
+    stop: &Stop,
+) -> Result<Arc<dyn Sampler>, Halt> {
     for _ in 0..count {
-        let Some(next) = fallback(&sampler, stop)? else { break };
+        let Some(next) = fallback(&sampler, stop)? else {
+            break;
+        };
         sampler = next;
     }
     Ok(sampler)

@@ -29,27 +29,43 @@ impl Decoded {
 /// Reads UTF-8, UTF-16 or Latin-1. The error completes the sentence "cannot read the file: ...".
 pub fn decode(bytes: &[u8]) -> Result<Decoded, String> {
     if bytes.len() > limits::FILE_BYTES {
-        return Err(format!("it is larger than the limit of {} MB", limits::FILE_BYTES >> 20));
+        return Err(format!(
+            "it is larger than the limit of {} MB",
+            limits::FILE_BYTES >> 20
+        ));
     }
     if bytes.starts_with(&[0xFF, 0xFE, 0, 0]) || bytes.starts_with(&[0, 0, 0xFE, 0xFF]) {
         return Err("it is saved as UTF-32; save it as UTF-8".into());
     }
-    let (encoding, mark_length) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
-    let text = encoding.decode_without_bom_handling(&bytes[mark_length..]).0;
+    let (encoding, mark_length) =
+        Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
+    let text = encoding
+        .decode_without_bom_handling(&bytes[mark_length..])
+        .0;
     // Some tools pad a file with zeros. Anywhere else, a zero means that this is no text.
     let text = text.trim_end_matches('\0');
     if let Some(at) = text.find('\0') {
         let line = text[..at].lines().count().max(1) + usize::from(text[..at].ends_with('\n'));
-        return Err(format!("line {line} holds a NUL character, so it is binary data and not text"));
+        return Err(format!(
+            "line {line} holds a NUL character, so it is binary data and not text"
+        ));
     }
-    Ok(Decoded { text: text.to_owned(), encoding, mark: mark_length > 0 })
+    Ok(Decoded {
+        text: text.to_owned(),
+        encoding,
+        mark: mark_length > 0,
+    })
 }
 
 /// Programs are mostly ASCII, so UTF-16 shows as a zero in every other byte.
 fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
     let pairs = || bytes.chunks_exact(2);
-    let mostly_zero =
-        |side: usize| 2 * pairs().filter(|pair| pair[side] == 0 && pair[1 - side] != 0).count() > pairs().len();
+    let mostly_zero = |side: usize| {
+        2 * pairs()
+            .filter(|pair| pair[side] == 0 && pair[1 - side] != 0)
+            .count()
+            > pairs().len()
+    };
     if mostly_zero(1) {
         UTF_16LE
     } else if mostly_zero(0) {
@@ -87,6 +103,10 @@ mod tests {
 
     #[test]
     fn binary_data_is_refused() {
-        assert!(decode(b"PK\x03\x04\0\0\0\0zip archive").unwrap_err().contains("binary"));
+        assert!(
+            decode(b"PK\x03\x04\0\0\0\0zip archive")
+                .unwrap_err()
+                .contains("binary")
+        );
     }
 }

@@ -17,17 +17,26 @@ pub struct Span {
 impl Span {
     /// From the start of this span to the end of a later one.
     pub fn to(self, last: Span) -> Span {
-        Span { end: last.end.max(self.start), ..self }
+        Span {
+            end: last.end.max(self.start),
+            ..self
+        }
     }
 
     /// The empty span where this one starts.
     pub fn before(self) -> Span {
-        Span { end: self.start, ..self }
+        Span {
+            end: self.start,
+            ..self
+        }
     }
 
     /// The empty span where this one ends.
     pub fn after(self) -> Span {
-        Span { start: self.end, ..self }
+        Span {
+            start: self.end,
+            ..self
+        }
     }
 
     pub fn contains(self, other: Span) -> bool {
@@ -54,11 +63,17 @@ pub struct Code {
 
 impl Code {
     pub const fn error(number: u16) -> Self {
-        Self { severity: Severity::Error, number }
+        Self {
+            severity: Severity::Error,
+            number,
+        }
     }
 
     pub const fn warning(number: u16) -> Self {
-        Self { severity: Severity::Warning, number }
+        Self {
+            severity: Severity::Warning,
+            number,
+        }
     }
 }
 
@@ -99,11 +114,20 @@ pub struct Diagnostic {
 
 impl Diagnostic {
     pub fn new(code: Code, message: impl Into<String>) -> Self {
-        Self { code, message: message.into(), labels: Vec::new(), notes: Vec::new(), fixes: Vec::new() }
+        Self {
+            code,
+            message: message.into(),
+            labels: Vec::new(),
+            notes: Vec::new(),
+            fixes: Vec::new(),
+        }
     }
 
     pub fn at(mut self, span: Span, text: impl Into<String>) -> Self {
-        self.labels.push(Label { span, text: text.into() });
+        self.labels.push(Label {
+            span,
+            text: text.into(),
+        });
         self
     }
 
@@ -117,8 +141,17 @@ impl Diagnostic {
         self.note(format!("help: {text}"))
     }
 
-    pub fn fix(mut self, title: impl Into<String>, span: Span, replacement: impl Into<String>) -> Self {
-        self.fixes.push(Fix { title: title.into(), span, replacement: replacement.into() });
+    pub fn fix(
+        mut self,
+        title: impl Into<String>,
+        span: Span,
+        replacement: impl Into<String>,
+    ) -> Self {
+        self.fixes.push(Fix {
+            title: title.into(),
+            span,
+            replacement: replacement.into(),
+        });
         self
     }
 

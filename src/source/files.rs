@@ -30,16 +30,29 @@ pub struct SourceFile {
 impl SourceFile {
     pub fn new(name: String, path: Option<PathBuf>, text: String, origin: Origin) -> Self {
         let bytes = text.as_bytes();
-        let ends_line = |at: &usize| bytes[*at] == b'\n' || bytes[*at] == b'\r' && bytes.get(at + 1) != Some(&b'\n');
-        let line_starts = std::iter::once(0).chain((0..bytes.len()).filter(ends_line).map(|at| at + 1)).collect();
-        Self { name, path, text, origin, line_starts }
+        let ends_line = |at: &usize| {
+            bytes[*at] == b'\n' || bytes[*at] == b'\r' && bytes.get(at + 1) != Some(&b'\n')
+        };
+        let line_starts = std::iter::once(0)
+            .chain((0..bytes.len()).filter(ends_line).map(|at| at + 1))
+            .collect();
+        Self {
+            name,
+            path,
+            text,
+            origin,
+            line_starts,
+        }
     }
 
     /// Both count from 1, and the column counts characters.
     pub fn line_column(&self, byte: u32) -> (usize, usize) {
         let byte = self.text.floor_char_boundary(byte as usize);
         let line = self.line_index(byte);
-        (line + 1, self.text[self.line_starts[line]..byte].chars().count() + 1)
+        (
+            line + 1,
+            self.text[self.line_starts[line]..byte].chars().count() + 1,
+        )
     }
 
     /// The line that holds a byte, from 0.
@@ -50,7 +63,14 @@ impl SourceFile {
     /// The bytes of a line, counted from 0, with its line end.
     pub fn line_range(&self, line: usize) -> Option<Range<usize>> {
         let start = *self.line_starts.get(line)?;
-        Some(start..self.line_starts.get(line + 1).copied().unwrap_or(self.text.len()))
+        Some(
+            start
+                ..self
+                    .line_starts
+                    .get(line + 1)
+                    .copied()
+                    .unwrap_or(self.text.len()),
+        )
     }
 }
 
@@ -70,11 +90,17 @@ impl Sources {
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (FileId, &SourceFile)> {
-        self.files.iter().enumerate().map(|(index, file)| (FileId(index as u32), &**file))
+        self.files
+            .iter()
+            .enumerate()
+            .map(|(index, file)| (FileId(index as u32), &**file))
     }
 
     pub fn text(&self, span: Span) -> &str {
-        self.get(span.file).text.get(span.range()).unwrap_or_default()
+        self.get(span.file)
+            .text
+            .get(span.range())
+            .unwrap_or_default()
     }
 
     /// The text of a span on one line, cut short if it is too long for a message.
@@ -87,7 +113,10 @@ impl Sources {
     }
 
     fn find(&self, file: FileId) -> Result<&SourceFile, Error> {
-        self.files.get(file.0 as usize).map(|file| &**file).ok_or(Error::FileMissing)
+        self.files
+            .get(file.0 as usize)
+            .map(|file| &**file)
+            .ok_or(Error::FileMissing)
     }
 }
 
@@ -110,7 +139,10 @@ impl<'a> Files<'a> for Sources {
 
     fn line_range(&'a self, file: FileId, line: usize) -> Result<Range<usize>, Error> {
         let file = self.find(file)?;
-        file.line_range(line).ok_or(Error::LineTooLarge { given: line, max: file.line_starts.len() - 1 })
+        file.line_range(line).ok_or(Error::LineTooLarge {
+            given: line,
+            max: file.line_starts.len() - 1,
+        })
     }
 }
 
@@ -121,6 +153,9 @@ mod tests {
     #[test]
     fn every_kind_of_line_end_counts_once() {
         let file = SourceFile::new("m".into(), None, "a\r\nb\rc\né d".into(), Origin::User);
-        assert_eq!([3, 5, 10].map(|byte| file.line_column(byte)), [(2, 1), (3, 1), (4, 3)]);
+        assert_eq!(
+            [3, 5, 10].map(|byte| file.line_column(byte)),
+            [(2, 1), (3, 1), (4, 3)]
+        );
     }
 }

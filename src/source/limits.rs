@@ -33,9 +33,18 @@ pub fn with_deep_stack<T: Send>(stage: impl FnOnce() -> T + Send) -> T {
     let mut stage = Some(stage);
     let finished = std::thread::scope(|scope| {
         let run = || stage.take().map(|stage| stage());
-        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, run).ok()?;
-        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        let thread = std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn_scoped(scope, run)
+            .ok()?;
+        thread
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     });
     // Where the system grants no thread, the caller's own stack still serves any ordinary program.
-    finished.unwrap_or_else(|| stage.take().expect("a thread that never started leaves its work")())
+    finished.unwrap_or_else(|| {
+        stage
+            .take()
+            .expect("a thread that never started leaves its work")()
+    })
 }

@@ -34,7 +34,9 @@ impl Loader for Disk {
     fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
         // One byte past the limit is enough to refuse the file, and an endless stream cannot hang us.
         let mut bytes = Vec::new();
-        File::open(path)?.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        File::open(path)?
+            .take(limits::FILE_BYTES as u64 + 1)
+            .read_to_end(&mut bytes)?;
         Ok(bytes)
     }
 }
@@ -49,7 +51,10 @@ impl Loader for Overlay {
     fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
         let under_another_path = || {
             let identity = self.identity(path);
-            self.buffers.iter().find(|(known, _)| self.identity(known) == identity).map(|(_, text)| text)
+            self.buffers
+                .iter()
+                .find(|(known, _)| self.identity(known) == identity)
+                .map(|(_, text)| text)
         };
         match self.buffers.get(path).or_else(under_another_path) {
             Some(text) => Ok(text.clone().into_bytes()),

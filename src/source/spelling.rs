@@ -13,7 +13,12 @@ pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     candidates
         .into_iter()
         .filter(|candidate| *candidate != word && candidate.len().abs_diff(word.len()) <= allowed)
-        .map(|candidate| (strsim::osa_distance(&lowercase, &candidate.to_lowercase()), candidate))
+        .map(|candidate| {
+            (
+                strsim::osa_distance(&lowercase, &candidate.to_lowercase()),
+                candidate,
+            )
+        })
         .filter(|(distance, _)| *distance <= allowed)
         .min()
         .map(|(_, candidate)| candidate)
@@ -22,14 +27,19 @@ pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
 /// "`a`, `b` or `c`", cut short when there are many.
 pub fn listing<T: AsRef<str>>(words: impl IntoIterator<Item = T>, conjunction: &str) -> String {
     const SHOWN: usize = 12;
-    let mut words: Vec<String> = words.into_iter().map(|word| format!("`{}`", word.as_ref())).collect();
+    let mut words: Vec<String> = words
+        .into_iter()
+        .map(|word| format!("`{}`", word.as_ref()))
+        .collect();
     if words.len() > SHOWN + 1 {
         let more = words.len() - SHOWN;
         words.truncate(SHOWN);
         words.push(format!("{more} more"));
     }
     match words.split_last() {
-        Some((last, others)) if !others.is_empty() => format!("{} {conjunction} {last}", others.join(", ")),
+        Some((last, others)) if !others.is_empty() => {
+            format!("{} {conjunction} {last}", others.join(", "))
+        }
         _ => words.concat(),
     }
 }
@@ -38,7 +48,11 @@ impl Diagnostic {
     /// Adds "did you mean", with the edit, when there is a likely word.
     pub fn suggest(self, span: Span, word: Option<&str>) -> Self {
         match word {
-            Some(word) => self.help(format!("did you mean `{word}`?")).fix(format!("Write `{word}`"), span, word),
+            Some(word) => self.help(format!("did you mean `{word}`?")).fix(
+                format!("Write `{word}`"),
+                span,
+                word,
+            ),
             None => self,
         }
     }

@@ -12,7 +12,10 @@ pub fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
         // A pipe or a device has no contents to lose, and must not be replaced.
         Some(old) if !old.is_file() => return fs::write(path, bytes),
         Some(old) if old.permissions().readonly() => {
-            return Err(io::Error::new(ErrorKind::PermissionDenied, "it is read-only"));
+            return Err(io::Error::new(
+                ErrorKind::PermissionDenied,
+                "it is read-only",
+            ));
         }
         _ => {}
     }
@@ -20,7 +23,8 @@ pub fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let draft = path.with_added_extension("seldom-draft");
     let write = || {
         let mut file = File::create(&draft)?;
-        old.iter().try_for_each(|old| file.set_permissions(old.permissions()))?;
+        old.iter()
+            .try_for_each(|old| file.set_permissions(old.permissions()))?;
         file.write_all(bytes)?;
         file.sync_all()?;
         fs::rename(&draft, &path)

@@ -15,8 +15,8 @@ const SUMMED: u64 = 2000;
 pub fn chance_of_at_least(hits: u64, count: u64) -> impl Fn(f64) -> f64 {
     let misses = count.saturating_sub(hits);
     let fewer = hits.min(misses);
-    let ln_ways =
-        (fewer <= SUMMED).then(|| (0..fewer).map(|i| ((count - i) as f64).ln()).sum::<f64>() - ln_factorial(fewer));
+    let ln_ways = (fewer <= SUMMED)
+        .then(|| (0..fewer).map(|i| ((count - i) as f64).ln()).sum::<f64>() - ln_factorial(fewer));
     move |p| match ln_ways {
         _ if hits == 0 || p >= 1.0 => 1.0,
         _ if p <= 0.0 => 0.0,
@@ -50,7 +50,8 @@ fn following_terms(mut ours: f64, mut others: f64, odds: f64) -> f64 {
 fn signed_deviance(hits: f64, misses: f64, p: f64) -> f64 {
     let count = hits + misses;
     let excess = hits - count * p;
-    let deviance = hits * (excess / (count * p)).ln_1p() + misses * (-excess / (count * (1.0 - p))).ln_1p();
+    let deviance =
+        hits * (excess / (count * p)).ln_1p() + misses * (-excess / (count * (1.0 - p))).ln_1p();
     (2.0 * deviance.max(0.0)).sqrt().copysign(excess)
 }
 
@@ -61,7 +62,11 @@ pub fn clopper_pearson(hits: u64, count: u64, alpha: f64) -> Interval {
         let (mut low, mut high) = (0.0, hits as f64 / count.max(1) as f64);
         for _ in 0..60 {
             let middle = (low + high) / 2.0;
-            if chance(middle) <= alpha / 2.0 { low = middle } else { high = middle }
+            if chance(middle) <= alpha / 2.0 {
+                low = middle
+            } else {
+                high = middle
+            }
         }
         low
     };
@@ -73,7 +78,11 @@ pub fn wilson(hits: f64, count: f64, alpha: f64) -> Interval {
     let z = normal_quantile(alpha / 2.0);
     let centre = (hits + z * z / 2.0) / (count + z * z);
     let reach = z * (hits * (1.0 - hits / count).max(0.0) + z * z / 4.0).sqrt() / (count + z * z);
-    Interval::new(if hits == 0.0 { 0.0 } else { centre - reach }, centre + reach).within(Interval::UNIT)
+    Interval::new(
+        if hits == 0.0 { 0.0 } else { centre - reach },
+        centre + reach,
+    )
+    .within(Interval::UNIT)
 }
 
 #[cfg(test)]
@@ -97,7 +106,10 @@ mod tests {
         let interval = clopper_pearson(3000, 10_000, 0.05);
         let below = Beta::new(3000.0, 7001.0).unwrap().cdf(interval.low);
         let above = Beta::new(3001.0, 7000.0).unwrap().sf(interval.high);
-        assert!((0.024..=0.025).contains(&below) && (0.024..=0.025).contains(&above), "{below} {above}");
+        assert!(
+            (0.024..=0.025).contains(&below) && (0.024..=0.025).contains(&above),
+            "{below} {above}"
+        );
     }
 
     #[test]

@@ -15,11 +15,18 @@ pub fn deviation(chance: f64) -> f64 {
 /// Equation 2.11, on the side of the threshold where the variance is larger.
 pub fn gauss_size(threshold: f64, gap: f64, alpha: f64, beta: f64) -> u64 {
     let worse = deviation(threshold - gap).max(deviation(threshold + gap));
-    size((normal_quantile(alpha / 2.0) * deviation(threshold) + normal_quantile(beta) * worse) / gap)
+    size(
+        (normal_quantile(alpha / 2.0) * deviation(threshold) + normal_quantile(beta) * worse) / gap,
+    )
 }
 
 /// The single sampling plan: its size, and the mean above which it says "above".
-pub fn single_sampling_plan(threshold: f64, gap: f64, wrongly_above: f64, wrongly_below: f64) -> (u64, f64) {
+pub fn single_sampling_plan(
+    threshold: f64,
+    gap: f64,
+    wrongly_above: f64,
+    wrongly_below: f64,
+) -> (u64, f64) {
     let from_below = normal_quantile(wrongly_above) * deviation(threshold - gap);
     let from_above = normal_quantile(wrongly_below) * deviation(threshold + gap);
     let cut = threshold - gap + 2.0 * gap * from_below / (from_below + from_above);
@@ -46,7 +53,10 @@ impl Azuma {
     /// The boundary that the expected path meets first. For the power 3/4, equation 2.25 has its least root at n = 2k.
     pub fn tuned(gap: f64, alpha: f64) -> Self {
         let k = ln_capital_needed(alpha) * 27f64.sqrt() / (8.0 * gap * gap);
-        Self { a: (ln_capital_needed(alpha) / (2.0 * k.sqrt())).sqrt(), k }
+        Self {
+            a: (ln_capital_needed(alpha) / (2.0 * k.sqrt())).sqrt(),
+            k,
+        }
     }
 
     pub fn at(self, count: f64) -> f64 {
@@ -64,12 +74,23 @@ pub struct Darling {
 impl Darling {
     /// The boundary that the expected path meets first, by ternary search over a.
     pub fn tuned(gap: f64, alpha: f64) -> Self {
-        let with = |a: f64| Self { a, k: (alpha * (a - 1.0) / (2.0 * SQRT_2)).powf(-1.0 / (a - 1.0)) - 1.0 };
-        let meeting = |a: f64| (0..40).fold(1.0 / (gap * gap), |count, _| (with(a).at(count) / gap).powi(2) / count);
+        let with = |a: f64| Self {
+            a,
+            k: (alpha * (a - 1.0) / (2.0 * SQRT_2)).powf(-1.0 / (a - 1.0)) - 1.0,
+        };
+        let meeting = |a: f64| {
+            (0..40).fold(1.0 / (gap * gap), |count, _| {
+                (with(a).at(count) / gap).powi(2) / count
+            })
+        };
         let (mut low, mut high) = (1.02, 4.0);
         for _ in 0..40 {
             let third = (high - low) / 3.0;
-            if meeting(low + third) < meeting(high - third) { high -= third } else { low += third }
+            if meeting(low + third) < meeting(high - third) {
+                high -= third
+            } else {
+                low += third
+            }
         }
         with(low)
     }
@@ -119,8 +140,14 @@ mod tests {
         ];
         for (gap, azuma_a, azuma_k, darling_a, darling_k) in rows {
             let (azuma, darling) = (Azuma::tuned(gap, 0.05), Darling::tuned(gap, 0.05));
-            assert!((azuma.a - azuma_a).abs() < 1e-4 && (azuma.k / azuma_k - 1.0).abs() < 5e-3, "{azuma:?}");
-            assert!((darling.a - darling_a).abs() < 2e-4 && (darling.k / darling_k - 1.0).abs() < 5e-3, "{darling:?}");
+            assert!(
+                (azuma.a - azuma_a).abs() < 1e-4 && (azuma.k / azuma_k - 1.0).abs() < 5e-3,
+                "{azuma:?}"
+            );
+            assert!(
+                (darling.a - darling_a).abs() < 2e-4 && (darling.k / darling_k - 1.0).abs() < 5e-3,
+                "{darling:?}"
+            );
         }
     }
 }

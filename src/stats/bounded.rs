@@ -74,7 +74,12 @@ impl Sums {
     /// The totals if every unknown sample were as large as it can be.
     pub fn at_most(self) -> Self {
         let sum = (self.sum + self.unknown).min(self.count);
-        Self { unknown: 0.0, sum, squares: (self.squares + 2.0 * self.unknown).min(sum), ..self }
+        Self {
+            unknown: 0.0,
+            sum,
+            squares: (self.squares + 2.0 * self.unknown).min(sum),
+            ..self
+        }
     }
 
     /// Takes the unknown samples at their worst for each end.
@@ -83,12 +88,18 @@ impl Sums {
             return Interval::UNIT;
         }
         let Interval { low, high } = interval(self);
-        let high = if self.unknown > 0.0 { interval(self.at_most()).high } else { high };
+        let high = if self.unknown > 0.0 {
+            interval(self.at_most()).high
+        } else {
+            high
+        };
         Interval::new(low, high).within(Interval::UNIT)
     }
 
     pub fn clopper_pearson(self, alpha: f64) -> Interval {
-        self.on_both_sides(|sums| clopper_pearson(sums.sum.min(sums.count) as u64, sums.count as u64, alpha))
+        self.on_both_sides(|sums| {
+            clopper_pearson(sums.sum.min(sums.count) as u64, sums.count as u64, alpha)
+        })
     }
 
     pub fn wilson(self, alpha: f64) -> Interval {
@@ -108,13 +119,27 @@ impl Sums {
             let tilts = || (0..YES_NO_STAKES).map(|halvings| 8.0 * 0.5f64.powi(halvings));
             self.on_both_sides(|sums| {
                 // Bets that the odds of a hit are e^tilt times the candidate's.
-                let end = |tilt: f64| ((tilt * sums.sum - goal) / sums.count).exp_m1() / tilt.exp_m1();
-                Interval::new(tilts().map(end).fold(0.0, f64::max), tilts().map(|t| end(-t)).fold(1.0, f64::min))
+                let end =
+                    |tilt: f64| ((tilt * sums.sum - goal) / sums.count).exp_m1() / tilt.exp_m1();
+                Interval::new(
+                    tilts().map(end).fold(0.0, f64::max),
+                    tilts().map(|t| end(-t)).fold(1.0, f64::min),
+                )
             })
         } else {
             let stakes = (0..BOUNDED_STAKES).map(|halvings| BOLDEST_STAKE * 0.5f64.powi(halvings));
-            let bet = |stake| self.bet(Stakes { below: stake, above: stake }, alpha / f64::from(BOUNDED_STAKES));
-            stakes.map(bet).fold(Interval::UNIT, |narrowest, next| next.within(narrowest))
+            let bet = |stake| {
+                self.bet(
+                    Stakes {
+                        below: stake,
+                        above: stake,
+                    },
+                    alpha / f64::from(BOUNDED_STAKES),
+                )
+            };
+            stakes
+                .map(bet)
+                .fold(Interval::UNIT, |narrowest, next| next.within(narrowest))
         }
     }
 
@@ -138,7 +163,11 @@ impl Sums {
         let b = (stake * self.count + 2.0 * goal) * room;
         let c = penalty * self.deviations() + goal * room * room;
         let discriminant = b * b - 4.0 * a * c;
-        if discriminant > 0.0 && c > 0.0 { 2.0 * c / (b + discriminant.sqrt()) } else { room }
+        if discriminant > 0.0 && c > 0.0 {
+            2.0 * c / (b + discriminant.sqrt())
+        } else {
+            room
+        }
     }
 }
 
@@ -150,9 +179,17 @@ impl Stakes {
             let room = room.max(reach);
             let stake = (reach * room / (reach * room + second_moment)).min(BOLDEST_STAKE);
             let growth = stake * reach / room - penalty(stake) * second_moment / (room * room);
-            (stake, if growth > 0.0 { ln_capital_needed(alpha) / growth } else { f64::INFINITY })
+            (
+                stake,
+                if growth > 0.0 {
+                    ln_capital_needed(alpha) / growth
+                } else {
+                    f64::INFINITY
+                },
+            )
         };
-        let ((below, for_below), (above, for_above)) = (side(pilot.mean()), side(1.0 - pilot.mean()));
+        let ((below, for_below), (above, for_above)) =
+            (side(pilot.mean()), side(1.0 - pilot.mean()));
         (Self { below, above }, for_below.max(for_above))
     }
 }
@@ -169,5 +206,9 @@ pub fn ln_capital_needed(alpha: f64) -> f64 {
 
 fn penalty(stake: f64) -> f64 {
     // The difference cancels for a small stake, where the series' bound is as good.
-    if stake < 1e-3 { stake * stake / (2.0 * (1.0 - stake)) } else { -(-stake).ln_1p() - stake }
+    if stake < 1e-3 {
+        stake * stake / (2.0 * (1.0 - stake))
+    } else {
+        -(-stake).ln_1p() - stake
+    }
 }

@@ -38,7 +38,8 @@ impl Conclusion {
 
     /// Whether the interval has at most this share of the width that is allowed.
     pub fn is_within(&self, precision: Precision, share: f64) -> bool {
-        let is_narrow = |estimate| self.interval.half_width() <= share * precision.allowed(estimate);
+        let is_narrow =
+            |estimate| self.interval.half_width() <= share * precision.allowed(estimate);
         precision.asks_for_a_width() && self.estimate.is_some_and(is_narrow)
     }
 }

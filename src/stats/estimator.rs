@@ -12,8 +12,8 @@ use super::margin;
 use super::rule::{Reading, Rule};
 use super::test::{Decision, Test};
 use super::{
-    Affine, Claim, Conclusion, Doubt, Guarantee, Health, Interval, IntervalKind, Nature, Precision, Refusal, Snapshot,
-    Tally, TestKind, TestSettings,
+    Affine, Claim, Conclusion, Doubt, Guarantee, Health, Interval, IntervalKind, Nature, Precision,
+    Refusal, Snapshot, Tally, TestKind, TestSettings,
 };
 
 /// A run that fails its health check is checked again each time that its samples have doubled, until it has failed this
@@ -75,21 +75,37 @@ pub struct Evidence {
 impl Evidence {
     /// What goes on to another method when this one's own samples are dropped.
     pub fn only_inherited(&self) -> Self {
-        Self { inherited: self.inherited.clone(), ..Self::default() }
+        Self {
+            inherited: self.inherited.clone(),
+            ..Self::default()
+        }
     }
 
     /// What another scheme takes over from these samples, whose mean `map` takes to the answer.
     pub fn bequeath(mut self, map: Affine) -> Self {
-        self.inherited.extend((self.tally.samples() > 0).then_some(Inherited { tally: self.tally, map }));
-        Self { inherited: self.inherited, ..Self::default() }
+        self.inherited
+            .extend((self.tally.samples() > 0).then_some(Inherited {
+                tally: self.tally,
+                map,
+            }));
+        Self {
+            inherited: self.inherited,
+            ..Self::default()
+        }
     }
 
     pub fn inherited_samples(&self) -> u64 {
-        self.inherited.iter().map(|inherited| inherited.tally.samples()).sum()
+        self.inherited
+            .iter()
+            .map(|inherited| inherited.tally.samples())
+            .sum()
     }
 
     pub fn inherited_steps(&self) -> u64 {
-        self.inherited.iter().map(|inherited| inherited.tally.steps).sum()
+        self.inherited
+            .iter()
+            .map(|inherited| inherited.tally.steps)
+            .sum()
     }
 }
 
@@ -125,22 +141,46 @@ impl Estimator {
             Aim::Estimate(precision) => (precision.before(nature.map), None),
             Aim::Open { .. } => (Precision::default(), None),
             Aim::Decide(claim, settings) => {
-                let valid = if nature.bounds().is_some() { TestKind::Anytime } else { TestKind::ChowRobbins3 };
+                let valid = if nature.bounds().is_some() {
+                    TestKind::Anytime
+                } else {
+                    TestKind::ChowRobbins3
+                };
                 let test = Test::new(settings.kind.unwrap_or(valid), claim, settings, nature)?;
                 let samples = test.size().into_iter().chain(settings.samples).min();
-                (Precision { samples, ..Precision::default() }, Some(test))
+                (
+                    Precision {
+                        samples,
+                        ..Precision::default()
+                    },
+                    Some(test),
+                )
             }
         };
-        let mut rule =
-            Rule::new(nature, goal.interval, goal.alpha, precision, test.as_ref().map(|test| test.claim.threshold))?;
+        let mut rule = Rule::new(
+            nature,
+            goal.interval,
+            goal.alpha,
+            precision,
+            test.as_ref().map(|test| test.claim.threshold),
+        )?;
         if let Some(prior) = Prior::of(&evidence.inherited, &nature) {
             rule.inherit(prior);
         }
         let is_new_goal = evidence.course.goal != Some(goal);
         if is_new_goal {
-            evidence.course = Course { goal: Some(goal), ..Course::default() };
+            evidence.course = Course {
+                goal: Some(goal),
+                ..Course::default()
+            };
         }
-        let mut estimator = Self { nature, goal, rule, test, evidence };
+        let mut estimator = Self {
+            nature,
+            goal,
+            rule,
+            test,
+            evidence,
+        };
         for mark in estimator.evidence.marks.clone() {
             estimator.rule.offer_pilot(mark);
         }
@@ -178,28 +218,48 @@ impl Estimator {
 
     /// The number of samples at which the next mark is set.
     pub fn next_mark(&self) -> u64 {
-        self.evidence.marks.last().map_or(1, |mark| (mark.count * 1.25).ceil() as u64)
+        self.evidence
+            .marks
+            .last()
+            .map_or(1, |mark| (mark.count * 1.25).ceil() as u64)
     }
 
     /// Whether the last batch set a mark.
     pub fn is_at_mark(&self) -> bool {
-        self.evidence.marks.last().is_some_and(|mark| mark.count == self.tally().samples() as f64)
+        self.evidence
+            .marks
+            .last()
+            .is_some_and(|mark| mark.count == self.tally().samples() as f64)
     }
 
     pub fn absorb(&mut self, batch: &Tally) -> Standing {
         self.evidence.tally.merge(batch);
         let samples = self.tally().samples();
         if samples >= self.next_mark() {
-            let mark = Sums { count: samples as f64, ..Sums::of(self.tally(), &self.nature).unwrap_or_default() };
+            let mark = Sums {
+                count: samples as f64,
+                ..Sums::of(self.tally(), &self.nature).unwrap_or_default()
+            };
             self.evidence.marks.push(mark);
             self.rule.offer_pilot(mark);
         }
         self.follow_the_bound();
         self.review();
         if self.is_at_mark() || matches!(self.standing(), Standing::Done | Standing::Unhealthy) {
-            let Conclusion { estimate, interval: Interval { low, high }, .. } = self.conclusion();
-            let snapshot = estimate.map(|estimate| Snapshot { samples, estimate, low, high });
-            self.evidence.history.extend(snapshot.filter(|_| low.is_finite() && high.is_finite()));
+            let Conclusion {
+                estimate,
+                interval: Interval { low, high },
+                ..
+            } = self.conclusion();
+            let snapshot = estimate.map(|estimate| Snapshot {
+                samples,
+                estimate,
+                low,
+                high,
+            });
+            self.evidence
+                .history
+                .extend(snapshot.filter(|_| low.is_finite() && high.is_finite()));
         }
         self.standing()
     }
@@ -212,7 +272,10 @@ impl Estimator {
         }
         if let Aim::Decide(claim, settings) = self.goal.aim
             && (is_broken || settings.kind.is_none() && self.rule.lacks_a_useful_bound())
-            && self.test.as_ref().is_some_and(|test| test.stage(0).is_none())
+            && self
+                .test
+                .as_ref()
+                .is_some_and(|test| test.stage(0).is_none())
         {
             self.test = Test::new(TestKind::ChowRobbins3, claim, settings, self.nature).ok();
         }
@@ -224,9 +287,15 @@ impl Estimator {
             self.evidence.course.look = Some(sums);
             self.rule.look(sums);
         }
-        let is_answered = if self.test.is_some() { self.is_decided(sums) } else { self.is_precise() };
+        let is_answered = if self.test.is_some() {
+            self.is_decided(sums)
+        } else {
+            self.is_precise()
+        };
         let tally = &self.evidence.tally;
-        let is_used_up = self.most_samples().is_some_and(|most| tally.samples() >= most);
+        let is_used_up = self
+            .most_samples()
+            .is_some_and(|most| tally.samples() >= most);
         self.evidence.course.standing = if is_answered && self.is_suspect() {
             Standing::Unhealthy
         } else if is_answered || is_used_up || tally.infinite > 0 || self.is_hopeless() {
@@ -251,10 +320,17 @@ impl Estimator {
         if !self.rule.precision.asks_for_a_width() {
             return false;
         }
-        let Reading { estimate, interval, is_believable, .. } = self.rule.read(self.tally());
+        let Reading {
+            estimate,
+            interval,
+            is_believable,
+            ..
+        } = self.rule.read(self.tally());
         let share = self.share_of_the_width();
         is_believable
-            && estimate.is_some_and(|estimate| interval.half_width() <= share * self.rule.precision.allowed(estimate))
+            && estimate.is_some_and(|estimate| {
+                interval.half_width() <= share * self.rule.precision.allowed(estimate)
+            })
             && self.health_permits()
     }
 
@@ -269,29 +345,51 @@ impl Estimator {
 
     /// How much of the width that was asked for the run should now aim at.
     pub fn share_of_the_width(&self) -> f64 {
-        if self.is_cheap_and_keeps_a_margin() { margin::SHARE_WHILE_CHEAP } else { 1.0 }
+        if self.is_cheap_and_keeps_a_margin() {
+            margin::SHARE_WHILE_CHEAP
+        } else {
+            1.0
+        }
     }
 
     fn with_margin(&self, reading: Reading, margin: impl FnOnce(f64) -> f64) -> Reading {
-        let Some(mean) = reading.estimate.filter(|_| self.keeps_a_margin()) else { return reading };
-        let interval = margin::widened(reading.interval, mean, margin(mean)).within(self.nature.limits);
-        Reading { interval, ..reading }
+        let Some(mean) = reading.estimate.filter(|_| self.keeps_a_margin()) else {
+            return reading;
+        };
+        let interval =
+            margin::widened(reading.interval, mean, margin(mean)).within(self.nature.limits);
+        Reading {
+            interval,
+            ..reading
+        }
     }
 
     /// One of many looks for a verdict.
     fn read_for_a_verdict(&self, alpha: f64) -> Reading {
         let is_kept = self.is_cheap_and_keeps_a_margin() && self.most_samples().is_none();
-        self.with_margin(self.rule.read_gaussian(self.tally(), alpha), |_| f64::from(is_kept) * margin::FOR_A_VERDICT)
+        self.with_margin(self.rule.read_gaussian(self.tally(), alpha), |_| {
+            f64::from(is_kept) * margin::FOR_A_VERDICT
+        })
     }
 
     fn is_decided(&mut self, sums: Option<Sums>) -> bool {
-        let Some(test) = self.test.clone() else { return false };
+        let Some(test) = self.test.clone() else {
+            return false;
+        };
         let samples = self.tally().samples();
-        let decision = match (test.claim.judge(self.possible_means()), test.stage(self.evidence.course.looks), sums) {
+        let decision = match (
+            test.claim.judge(self.possible_means()),
+            test.stage(self.evidence.course.looks),
+            sums,
+        ) {
             (Some(verdict), ..) => Decision::Verdict(verdict),
             (_, Some(stage), _) => {
-                let Reading { estimate, interval, is_believable, .. } =
-                    self.rule.read_gaussian(self.tally(), stage.alpha);
+                let Reading {
+                    estimate,
+                    interval,
+                    is_believable,
+                    ..
+                } = self.rule.read_gaussian(self.tally(), stage.alpha);
                 let is_due = is_believable
                     && interval.half_width() <= stage.half_width
                     && samples >= 2 * self.evidence.course.last_look;
@@ -301,11 +399,19 @@ impl Estimator {
                 (self.evidence.course.looks, self.evidence.course.last_look) =
                     (self.evidence.course.looks + 1, samples);
                 let (evidence, otherwise) = match test.kind {
-                    TestKind::ChowRobbins1 => (estimate.map_or(interval, Interval::point), Decision::Undecided),
-                    TestKind::ChowRobbins3 => (self.read_for_a_verdict(stage.alpha).interval, Decision::Pending),
+                    TestKind::ChowRobbins1 => (
+                        estimate.map_or(interval, Interval::point),
+                        Decision::Undecided,
+                    ),
+                    TestKind::ChowRobbins3 => (
+                        self.read_for_a_verdict(stage.alpha).interval,
+                        Decision::Pending,
+                    ),
                     _ => (interval, Decision::Undecided),
                 };
-                test.claim.judge(evidence).map_or(otherwise, Decision::Verdict)
+                test.claim
+                    .judge(evidence)
+                    .map_or(otherwise, Decision::Verdict)
             }
             (_, None, sums) => sums.map_or(Decision::Pending, |sums| test.decide(sums)),
         };
@@ -318,12 +424,29 @@ impl Estimator {
     /// Where the mean lies for certain. One sample above the least possible shows that the mean is above it too.
     fn possible_means(&self) -> Interval {
         let (Interval { low, high }, values) = (self.nature.limits, self.tally().values);
-        let is_floor = self.nature.bounds().map_or(low == 0.0 && values.least >= 0.0, |bounds| bounds.low == low);
-        let is_ceiling = self.nature.bounds().is_some_and(|bounds| bounds.high == high) && self.tally().unknown == 0;
+        let is_floor = self
+            .nature
+            .bounds()
+            .map_or(low == 0.0 && values.least >= 0.0, |bounds| {
+                bounds.low == low
+            });
+        let is_ceiling = self
+            .nature
+            .bounds()
+            .is_some_and(|bounds| bounds.high == high)
+            && self.tally().unknown == 0;
         match self.tally().infinite {
             0 => Interval::new(
-                if is_floor && values.greatest > low { low.next_up() } else { low },
-                if is_ceiling && values.least < high { high.next_down() } else { high },
+                if is_floor && values.greatest > low {
+                    low.next_up()
+                } else {
+                    low
+                },
+                if is_ceiling && values.least < high {
+                    high.next_down()
+                } else {
+                    high
+                },
             ),
             _ => Interval::point(f64::INFINITY),
         }
@@ -332,9 +455,14 @@ impl Estimator {
     /// Whether the answer rests on a variance that the health check speaks against.
     fn is_suspect(&self) -> bool {
         let tally = self.tally();
-        let is_gaussian = self.rule.is_gaussian() || self.test.as_ref().is_some_and(|test| test.stage(0).is_some());
+        let is_gaussian = self.rule.is_gaussian()
+            || self
+                .test
+                .as_ref()
+                .is_some_and(|test| test.stage(0).is_some());
         is_gaussian
-            && (Health::of(tally).is_some_and(|health| !health.passed) || tally.serial_correlation() > MILD_CORRELATION)
+            && (Health::of(tally).is_some_and(|health| !health.passed)
+                || tally.serial_correlation() > MILD_CORRELATION)
     }
 
     fn health_permits(&mut self) -> bool {
@@ -346,7 +474,9 @@ impl Estimator {
         if is_suspect {
             (course.failed_checks, course.last_check) = (course.failed_checks + 1, samples);
         }
-        !is_suspect || course.failed_checks >= FAILED_CHECKS && (tally.hits >= TELLING_HITS || work >= TELLING_WORK)
+        !is_suspect
+            || course.failed_checks >= FAILED_CHECKS
+                && (tally.hits >= TELLING_HITS || work >= TELLING_WORK)
     }
 
     /// Whether the paths that were cut off leave too much open, however many samples follow.
@@ -355,8 +485,15 @@ impl Estimator {
         if tally.unknown == 0 || self.most_samples().is_some() {
             return false;
         }
-        let (Reading { estimate, interval, .. }, open) = (self.rule.read(tally), tally.unknown_reach());
-        let Some(estimate) = estimate else { return false };
+        let (
+            Reading {
+                estimate, interval, ..
+            },
+            open,
+        ) = (self.rule.read(tally), tally.unknown_reach());
+        let Some(estimate) = estimate else {
+            return false;
+        };
         let too_wide = match &self.test {
             Some(test) => Interval::new(estimate, estimate + open).contains(test.claim.threshold),
             None => open > 2.0 * self.rule.precision.allowed(estimate),
@@ -368,7 +505,8 @@ impl Estimator {
 
     /// How many samples the run will take in all, as far as that can be told.
     pub fn expected_samples(&self) -> Option<f64> {
-        self.rule.expected_samples(self.tally(), &self.rule.read(self.tally()))
+        self.rule
+            .expected_samples(self.tally(), &self.rule.read(self.tally()))
     }
 
     pub fn conclusion(&self) -> Conclusion {
@@ -386,12 +524,19 @@ impl Estimator {
                 ..Conclusion::certain(infinity, Interval::point(infinity), Guarantee::FiniteSample)
             };
         }
-        let reading = if self.goal.aim == (Aim::Open { for_a_verdict: true }) && self.rule.is_gaussian() {
+        let reading = if self.goal.aim
+            == (Aim::Open {
+                for_a_verdict: true,
+            })
+            && self.rule.is_gaussian()
+        {
             // These parts of α add up to 1 over all marks.
             let mark = 10.0 + self.evidence.marks.len() as f64;
             self.read_for_a_verdict(self.goal.alpha * 10.0 / (mark * (mark + 1.0)))
         } else {
-            self.with_margin(self.rule.read(tally), |mean| least_margin.max(margin::filling(self.rule.precision, mean)))
+            self.with_margin(self.rule.read(tally), |mean| {
+                least_margin.max(margin::filling(self.rule.precision, mean))
+            })
         };
         Conclusion {
             estimate: reading.estimate.map(|mean| map.apply(mean)),
@@ -408,9 +553,18 @@ impl Estimator {
 
     fn doubts(&self, reading: &Reading) -> Vec<Doubt> {
         let tally = self.tally();
-        let mut doubts = Vec::from_iter((tally.unknown > 0).then_some(Doubt::CutOff(tally.unknown)));
-        let missed = self.nature.shocks.reach(tally, self.goal.alpha).half_width();
-        let telling = reading.interval.half_width().max(reading.estimate.map_or(0.0, f64::abs)) / 10.0;
+        let mut doubts =
+            Vec::from_iter((tally.unknown > 0).then_some(Doubt::CutOff(tally.unknown)));
+        let missed = self
+            .nature
+            .shocks
+            .reach(tally, self.goal.alpha)
+            .half_width();
+        let telling = reading
+            .interval
+            .half_width()
+            .max(reading.estimate.map_or(0.0, f64::abs))
+            / 10.0;
         if self.rule.is_gaussian() && missed > telling && self.evidence.course.verdict.is_none() {
             doubts.push(Doubt::Shocks);
         }
@@ -418,13 +572,23 @@ impl Estimator {
             return doubts;
         }
         if tally.hits == 0 {
-            doubts.extend((tally.samples() > 0 && self.evidence.course.verdict.is_none()).then_some(Doubt::NoHits));
+            doubts.extend(
+                (tally.samples() > 0 && self.evidence.course.verdict.is_none())
+                    .then_some(Doubt::NoHits),
+            );
         } else if self.is_suspect() {
             let unhealthy = Health::of(tally).filter(|health| !health.passed);
-            doubts.push(unhealthy.map_or(Doubt::Correlated(tally.serial_correlation()), Doubt::Unhealthy));
+            doubts.push(unhealthy.map_or(
+                Doubt::Correlated(tally.serial_correlation()),
+                Doubt::Unhealthy,
+            ));
         } else if reading.guarantee() == Guarantee::Asymptotic && !has_enough_effective(tally) {
-            let of_denominators = tally.ratio.map_or(f64::INFINITY, |ratio| ratio.denominators.effective_count());
-            doubts.push(Doubt::FewSamples(tally.values.effective_count().min(of_denominators)));
+            let of_denominators = tally
+                .ratio
+                .map_or(f64::INFINITY, |ratio| ratio.denominators.effective_count());
+            doubts.push(Doubt::FewSamples(
+                tally.values.effective_count().min(of_denominators),
+            ));
         }
         doubts
     }

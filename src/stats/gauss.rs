@@ -70,7 +70,9 @@ impl Gauss {
             let correlation = ratio.correlation.clamp(-1.0, 1.0);
             let unrelated = explained * (1.0 - correlation * correlation).sqrt();
             gauss.spread = libm::hypot(values.spread - correlation * explained, unrelated) / unit;
-            let terms = ratio.extremes.map(|(value, denominator)| (value - gauss.estimate * denominator) / unit);
+            let terms = ratio
+                .extremes
+                .map(|(value, denominator)| (value - gauss.estimate * denominator) / unit);
             gauss.furthest_below = -terms[0].min(terms[1]);
             gauss.furthest_above = terms[0].max(terms[1]);
         }
@@ -82,7 +84,12 @@ impl Gauss {
 
     /// With a standard deviation of at least this share of the estimate.
     pub fn spread_at_least(self, share: f64) -> Self {
-        Self { spread: self.spread.max(share * self.estimate.abs() * self.count.sqrt()), ..self }
+        Self {
+            spread: self
+                .spread
+                .max(share * self.estimate.abs() * self.count.sqrt()),
+            ..self
+        }
     }
 
     /// Student's interval, as in the textbooks. Samples that are all alike get the guarded one, never ± 0.
@@ -99,28 +106,44 @@ impl Gauss {
     pub fn guarded(self, alpha: f64) -> Interval {
         let unseen = ln_capital_needed(alpha) / normal_quantile(alpha / 2.0);
         let guard = |furthest: f64| unseen * furthest.max(self.estimate.abs());
-        self.around(alpha, guard(self.furthest_below), guard(self.furthest_above))
+        self.around(
+            alpha,
+            guard(self.furthest_below),
+            guard(self.furthest_above),
+        )
     }
 
     fn around(self, alpha: f64, guard_below: f64, guard_above: f64) -> Interval {
         if self.count < 2.0 {
             return Interval::EVERYTHING;
         }
-        let factor = student_quantile(alpha / 2.0, self.count - 1.0) / (self.count * (self.count - 1.0)).sqrt();
+        let factor = student_quantile(alpha / 2.0, self.count - 1.0)
+            / (self.count * (self.count - 1.0)).sqrt();
         let reach = |guard| factor * libm::hypot(self.spread, guard);
-        Interval::new(self.estimate - reach(guard_below), self.estimate + reach(guard_above))
+        Interval::new(
+            self.estimate - reach(guard_below),
+            self.estimate + reach(guard_above),
+        )
     }
 }
 
 /// The interval when every sample was 0: hits are rarer than a few in this many, and are taken to be of size 1.
 pub fn without_hits(tally: &Tally, nature: &Nature, alpha: f64) -> Interval {
     let reach = ln_capital_needed(alpha) / tally.values.count as f64;
-    if nature.hits_as_often { Interval::new(-reach, reach) } else { Interval::EVERYTHING }
+    if nature.hits_as_often {
+        Interval::new(-reach, reach)
+    } else {
+        Interval::EVERYTHING
+    }
 }
 
 /// Whether the samples suffice to stop on an interval from the central limit theorem.
 pub fn is_believable(tally: &Tally, nature: &Nature) -> bool {
-    let (samples, steps) = if nature.ratio { LEAST_EFFORT_FOR_CYCLES } else { LEAST_EFFORT };
+    let (samples, steps) = if nature.ratio {
+        LEAST_EFFORT_FOR_CYCLES
+    } else {
+        LEAST_EFFORT
+    };
     (tally.values.count >= samples || tally.steps >= steps) && has_enough_effective(tally)
 }
 
@@ -130,7 +153,9 @@ pub fn has_enough_effective(tally: &Tally) -> bool {
     let is_exempt = tally.hits == 0 || (values.least < 0.0 && values.greatest > 0.0);
     values.count as f64 >= LEAST_EFFECTIVE
         && (is_exempt || values.effective_count() >= LEAST_EFFECTIVE)
-        && tally.ratio.is_none_or(|ratio| ratio.denominators.effective_count() >= LEAST_EFFECTIVE)
+        && tally
+            .ratio
+            .is_none_or(|ratio| ratio.denominators.effective_count() >= LEAST_EFFECTIVE)
 }
 
 #[cfg(test)]
@@ -141,7 +166,10 @@ mod tests {
     fn quantiles_match_the_tables() {
         assert!((normal_quantile(0.025) - 1.959964).abs() < 1e-6);
         for (freedom, expected) in [(1.0, 12.706), (9.0, 2.262), (30.0, 2.042), (120.0, 1.980)] {
-            assert!((student_quantile(0.025, freedom) - expected).abs() < 1e-3, "{freedom}");
+            assert!(
+                (student_quantile(0.025, freedom) - expected).abs() < 1e-3,
+                "{freedom}"
+            );
         }
     }
 }

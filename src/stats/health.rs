@@ -39,12 +39,21 @@ impl Health {
         // The estimate holds only far out in the tail, so it takes no more than a tenth of the hits.
         let length = (tally.hits / 10).clamp(16, TAIL_LENGTH as u64 - 1) as usize;
         let tail_shape = tally.tail.get(length).map(|threshold| {
-            tally.tail[..length].iter().map(|weight| weight.ln() - threshold.ln()).sum::<f64>() / length as f64
+            tally.tail[..length]
+                .iter()
+                .map(|weight| weight.ln() - threshold.ln())
+                .sum::<f64>()
+                / length as f64
         });
         let heaviest_by_chance = HEAVIEST_TAIL * (1.0 + 2.0 / (length as f64).sqrt());
         let passed = effective_samples >= LEAST_EFFECTIVE
             && largest_share <= LARGEST_SHARE
             && tail_shape.is_some_and(|shape| shape <= heaviest_by_chance);
-        Some(Self { effective_samples, largest_share, tail_shape, passed })
+        Some(Self {
+            effective_samples,
+            largest_share,
+            tail_shape,
+            passed,
+        })
     }
 }

@@ -34,9 +34,13 @@ impl Prior {
                 && (tally.unknown, tally.infinite) == (0, 0)
                 && has_enough_effective(tally)
                 && Health::of(tally).is_none_or(|health| health.passed);
-            let gauss = Gauss::of(tally).filter(|_| is_sound)?.spread_at_least(nature.least_spread);
-            let estimate = (map.offset - nature.map.offset + map.scale * gauss.estimate) / nature.map.scale;
-            let reach = gauss.guarded(USUAL_ALPHA).half_width() * (map.scale / nature.map.scale).abs();
+            let gauss = Gauss::of(tally)
+                .filter(|_| is_sound)?
+                .spread_at_least(nature.least_spread);
+            let estimate =
+                (map.offset - nature.map.offset + map.scale * gauss.estimate) / nature.map.scale;
+            let reach =
+                gauss.guarded(USUAL_ALPHA).half_width() * (map.scale / nature.map.scale).abs();
             let error = reach / normal_quantile(USUAL_ALPHA / 2.0);
             (estimate.is_finite() && error.is_normal()).then_some(Self { estimate, error })
         };
@@ -45,20 +49,31 @@ impl Prior {
 
     fn joined(self, other: Self) -> Self {
         let both = libm::hypot(self.error, other.error);
-        let estimate = self.estimate + (self.error / both).powi(2) * (other.estimate - self.estimate);
-        Self { estimate, error: self.error / both * other.error }
+        let estimate =
+            self.estimate + (self.error / both).powi(2) * (other.estimate - self.estimate);
+        Self {
+            estimate,
+            error: self.error / both * other.error,
+        }
     }
 
     /// Its estimate, and the interval that misses with a chance of `alpha`.
     pub fn alone(self, alpha: f64) -> (f64, Interval) {
         let reach = normal_quantile(alpha / 2.0) * self.error;
-        (self.estimate, Interval::new(self.estimate - reach, self.estimate + reach))
+        (
+            self.estimate,
+            Interval::new(self.estimate - reach, self.estimate + reach),
+        )
     }
 
     /// The same together with the present samples. `None` if those contradict it.
     pub fn with(self, estimate: f64, interval: Interval, alpha: f64) -> Option<(f64, Interval)> {
-        let present = Self { estimate, error: interval.half_width() / normal_quantile(alpha / 2.0) };
-        let agrees = (estimate - self.estimate).abs() <= CONTRADICTION * libm::hypot(self.error, present.error);
+        let present = Self {
+            estimate,
+            error: interval.half_width() / normal_quantile(alpha / 2.0),
+        };
+        let agrees = (estimate - self.estimate).abs()
+            <= CONTRADICTION * libm::hypot(self.error, present.error);
         (agrees && present.error.is_finite()).then(|| self.joined(present).alone(alpha))
     }
 }

@@ -30,7 +30,11 @@ impl Interval {
 
     /// Half the distance between the ends.
     pub fn half_width(self) -> f64 {
-        if self.low == self.high { 0.0 } else { (self.high - self.low) / 2.0 }
+        if self.low == self.high {
+            0.0
+        } else {
+            (self.high - self.low) / 2.0
+        }
     }
 
     /// The value in the interval that is nearest to `value`.
@@ -60,7 +64,10 @@ pub struct Affine {
 impl Affine {
     /// Takes 0 and 1 to the ends of `bounds`.
     pub fn onto(bounds: Interval) -> Self {
-        Self { offset: bounds.low, scale: bounds.high - bounds.low }
+        Self {
+            offset: bounds.low,
+            scale: bounds.high - bounds.low,
+        }
     }
 
     pub fn apply(self, x: f64) -> f64 {
@@ -109,7 +116,11 @@ pub struct Precision {
 impl Precision {
     /// The same demand on what `map` takes.
     pub fn before(self, map: Affine) -> Self {
-        Self { absolute: self.absolute.map(|reach| reach / map.scale.abs()), origin: map.undo(self.origin), ..self }
+        Self {
+            absolute: self.absolute.map(|reach| reach / map.scale.abs()),
+            origin: map.undo(self.origin),
+            ..self
+        }
     }
 
     pub fn asks_for_a_width(&self) -> bool {
@@ -118,6 +129,7 @@ impl Precision {
 
     /// The largest half-width that will do around `estimate`.
     pub fn allowed(&self, estimate: f64) -> f64 {
-        (self.relative.unwrap_or(0.0) * (estimate - self.origin).abs()).max(self.absolute.unwrap_or(0.0))
+        (self.relative.unwrap_or(0.0) * (estimate - self.origin).abs())
+            .max(self.absolute.unwrap_or(0.0))
     }
 }

@@ -41,6 +41,9 @@ pub struct Refusal {
 
 impl Refusal {
     fn new(reason: impl Into<String>, help: impl Into<String>) -> Self {
-        Self { reason: reason.into(), help: help.into() }
+        Self {
+            reason: reason.into(),
+            help: help.into(),
+        }
     }
 }

@@ -22,13 +22,29 @@ impl Moments {
         if values.is_empty() {
             return Self::default();
         }
-        let least = fold(values, f64::INFINITY, |x| x, |a, b| if b < a { b } else { a });
-        let greatest = fold(values, f64::NEG_INFINITY, |x| x, |a, b| if b > a { b } else { a });
+        let least = fold(
+            values,
+            f64::INFINITY,
+            |x| x,
+            |a, b| if b < a { b } else { a },
+        );
+        let greatest = fold(
+            values,
+            f64::NEG_INFINITY,
+            |x| x,
+            |a, b| if b > a { b } else { a },
+        );
         let unit = least.abs().max(greatest.abs()).max(f64::MIN_POSITIVE);
         let per_unit = unit.recip();
         let mean = sum(values, |x| x * per_unit) / values.len() as f64;
         let spread = sum(values, |x| (x * per_unit - mean).powi(2)).sqrt();
-        Self { count: values.len() as u64, mean: mean * unit, spread: spread * unit, least, greatest }
+        Self {
+            count: values.len() as u64,
+            mean: mean * unit,
+            spread: spread * unit,
+            least,
+            greatest,
+        }
     }
 
     /// The moments of `count` values of which `hits` are 1 and the others 0.
@@ -54,7 +70,10 @@ impl Moments {
         Self {
             count,
             mean: self.mean + (other.mean - self.mean) * (other.count as f64 / count as f64),
-            spread: libm::hypot(libm::hypot(self.spread, other.spread), self.spread_between(other)),
+            spread: libm::hypot(
+                libm::hypot(self.spread, other.spread),
+                self.spread_between(other),
+            ),
             least: self.least.min(other.least),
             greatest: self.greatest.max(other.greatest),
         }
@@ -90,29 +109,53 @@ impl Paired {
         let (first_scale, second_scale) = (share(1.0, first.spread), share(1.0, second.spread));
         let products = (first_values.iter().zip(second_values))
             .map(|(x, y)| ((x - first.mean) * first_scale) * ((y - second.mean) * second_scale));
-        Self { first, second, correlation: products.sum() }
+        Self {
+            first,
+            second,
+            correlation: products.sum(),
+        }
     }
 
     pub fn merged(self, other: Self) -> Self {
-        let (first, second) = (self.first.merged(other.first), self.second.merged(other.second));
-        let part = |of_first, of_second| share(of_first, first.spread) * share(of_second, second.spread);
+        let (first, second) = (
+            self.first.merged(other.first),
+            self.second.merged(other.second),
+        );
+        let part =
+            |of_first, of_second| share(of_first, first.spread) * share(of_second, second.spread);
         let correlation = self.correlation * part(self.first.spread, self.second.spread)
             + other.correlation * part(other.first.spread, other.second.spread)
-            + part(self.first.spread_between(other.first), self.second.spread_between(other.second));
-        Self { first, second, correlation }
+            + part(
+                self.first.spread_between(other.first),
+                self.second.spread_between(other.second),
+            );
+        Self {
+            first,
+            second,
+            correlation,
+        }
     }
 }
 
 /// `part / whole`, where a whole too small to divide by has no parts.
 pub fn share(part: f64, whole: f64) -> f64 {
-    if whole.abs() < f64::MIN_POSITIVE { 0.0 } else { part / whole }
+    if whole.abs() < f64::MIN_POSITIVE {
+        0.0
+    } else {
+        part / whole
+    }
 }
 
 fn sum(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
     fold(values, 0.0, term, |a, b| a + b)
 }
 
-fn fold(values: &[f64], neutral: f64, term: impl Fn(f64) -> f64, join: impl Fn(f64, f64) -> f64) -> f64 {
+fn fold(
+    values: &[f64],
+    neutral: f64,
+    term: impl Fn(f64) -> f64,
+    join: impl Fn(f64, f64) -> f64,
+) -> f64 {
     let (groups, rest) = values.as_chunks::<LANES>();
     let mut lanes = [neutral; LANES];
     for group in groups {
@@ -120,7 +163,10 @@ fn fold(values: &[f64], neutral: f64, term: impl Fn(f64) -> f64, join: impl Fn(f
             *lane = join(*lane, term(value));
         }
     }
-    lanes.into_iter().chain(rest.iter().map(|&value| term(value))).fold(neutral, join)
+    lanes
+        .into_iter()
+        .chain(rest.iter().map(|&value| term(value)))
+        .fold(neutral, join)
 }
 
 #[cfg(test)]
@@ -141,10 +187,21 @@ mod tests {
 
     #[test]
     fn merged_parts_have_the_correlation_of_the_whole() {
-        let (xs, ys) = ([1e-300, 2e-300, 3e-300, 4e-300, 5e-300], [2.0, 1.0, 4.0, 3.0, 5.0]);
-        let part =
-            |range: std::ops::Range<usize>| Paired::of(&xs[range.clone()], Moments::of(&xs[range.clone()]), &ys[range]);
-        let whole = part(0..0).merged(part(0..1)).merged(part(1..3)).merged(part(3..5));
+        let (xs, ys) = (
+            [1e-300, 2e-300, 3e-300, 4e-300, 5e-300],
+            [2.0, 1.0, 4.0, 3.0, 5.0],
+        );
+        let part = |range: std::ops::Range<usize>| {
+            Paired::of(
+                &xs[range.clone()],
+                Moments::of(&xs[range.clone()]),
+                &ys[range],
+            )
+        };
+        let whole = part(0..0)
+            .merged(part(0..1))
+            .merged(part(1..3))
+            .merged(part(3..5));
         assert!((whole.correlation - 0.8).abs() < 1e-12);
     }
 }

@@ -43,7 +43,9 @@ impl Fixed {
         let reach = precision.allowed(mean);
         match self {
             Self::ClopperPearson if reach == 0.0 => f64::INFINITY,
-            Self::ClopperPearson => (normal_quantile(alpha / 2.0) / reach).powi(2) * mean * (1.0 - mean) + 2.0 / reach,
+            Self::ClopperPearson => {
+                (normal_quantile(alpha / 2.0) / reach).powi(2) * mean * (1.0 - mean) + 2.0 / reach
+            }
             Self::Hoeffding => hoeffding_count(reach, alpha),
         }
     }
@@ -53,8 +55,10 @@ impl Fixed {
         let needed = |mean| self.samples_needed(mean, precision, alpha);
         let plausible = wilson(pilot.sum, pilot.count, PILOT_RISK);
         let likely = needed(pilot.mean());
-        let worst =
-            [plausible.low, plausible.high, plausible.nearest(0.5)].map(needed).into_iter().fold(likely, f64::max);
+        let worst = [plausible.low, plausible.high, plausible.nearest(0.5)]
+            .map(needed)
+            .into_iter()
+            .fold(likely, f64::max);
         // The margin shrinks with the root of the pilot's length, so their sum is least when it is twice that length.
         (worst - likely <= 2.0 * pilot.count).then_some(worst)
     }
@@ -88,14 +92,20 @@ impl Bet {
         let reach = reach.max(attainable);
         let (stakes, samples) = Stakes::tuned(pilot, reach, alpha);
         let z = normal_quantile(alpha / 2.0);
-        let gaussian_samples = z * z * variance / (reach * reach) + ln_capital_needed(alpha) * pilot.mean() / reach;
-        Some(Self { stakes, samples, gaussian_samples })
+        let gaussian_samples =
+            z * z * variance / (reach * reach) + ln_capital_needed(alpha) * pilot.mean() / reach;
+        Some(Self {
+            stakes,
+            samples,
+            gaussian_samples,
+        })
     }
 
     /// Whether the bound on the samples is tight enough to use. `cost` is the steps for a sample, or infinity if more
     /// samples cannot be had.
     pub fn is_worthwhile(&self, cost: f64) -> bool {
         self.samples.is_finite()
-            && (self.samples <= WORTH_FACTOR * self.gaussian_samples || self.samples * cost <= WORTH_STEPS)
+            && (self.samples <= WORTH_FACTOR * self.gaussian_samples
+                || self.samples * cost <= WORTH_STEPS)
     }
 }

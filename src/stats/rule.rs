@@ -46,8 +46,12 @@ pub struct Reading {
 impl Reading {
     pub fn guarantee(&self) -> Guarantee {
         match self.kind {
-            IntervalKind::Anytime | IntervalKind::ClopperPearson | IntervalKind::Chernoff => Guarantee::FiniteSample,
-            IntervalKind::Wilson | IntervalKind::Gauss | IntervalKind::ChowRobbins => Guarantee::Asymptotic,
+            IntervalKind::Anytime | IntervalKind::ClopperPearson | IntervalKind::Chernoff => {
+                Guarantee::FiniteSample
+            }
+            IntervalKind::Wilson | IntervalKind::Gauss | IntervalKind::ChowRobbins => {
+                Guarantee::Asymptotic
+            }
         }
     }
 }
@@ -95,9 +99,14 @@ impl Rule {
     ) -> Result<Self, Refusal> {
         use IntervalKind::*;
         let refuse = |need: &str| {
-            let name = named.and_then(|kind| kind.to_possible_value()).map(|value| value.get_name().to_owned());
+            let name = named
+                .and_then(|kind| kind.to_possible_value())
+                .map(|value| value.get_name().to_owned());
             let reason = format!("the interval `{}` needs {need}", name.unwrap_or_default());
-            Err(Refusal::new(reason, "leave out `--interval`, or use `--interval chow-robbins`"))
+            Err(Refusal::new(
+                reason,
+                "leave out `--interval`, or use `--interval chow-robbins`",
+            ))
         };
         match (named, nature.bounds()) {
             (Some(kind), _) if kind.needs_yes_no() && !nature.is_yes_no() => {
@@ -109,13 +118,24 @@ impl Rule {
             (Some(Chernoff), Some(bounds)) if precision.relative.is_none() => {
                 // This width does not depend on the samples, so their number is known now.
                 if let Some(reach) = precision.absolute.take() {
-                    let needed = hoeffding_count(reach / (bounds.high - bounds.low), alpha).ceil().max(1.0) as u64;
-                    precision.samples = Some(precision.samples.map_or(needed, |most| most.min(needed)));
+                    let needed = hoeffding_count(reach / (bounds.high - bounds.low), alpha)
+                        .ceil()
+                        .max(1.0) as u64;
+                    precision.samples =
+                        Some(precision.samples.map_or(needed, |most| most.min(needed)));
                 }
             }
             _ => {}
         }
-        Ok(Self { nature, named, alpha, precision, threshold, plan: Plan::Pending, prior: None })
+        Ok(Self {
+            nature,
+            named,
+            alpha,
+            precision,
+            threshold,
+            plan: Plan::Pending,
+            prior: None,
+        })
     }
 
     fn fixed_formula(&self) -> Option<Fixed> {
@@ -129,7 +149,8 @@ impl Rule {
 
     /// The precision in the units of [`Sums`].
     fn scaled_precision(&self) -> Precision {
-        self.precision.before(Affine::onto(self.nature.bounds().unwrap_or(Interval::UNIT)))
+        self.precision
+            .before(Affine::onto(self.nature.bounds().unwrap_or(Interval::UNIT)))
     }
 
     /// Gives up the bound, since a sample broke it.
@@ -146,7 +167,8 @@ impl Rule {
 
     /// Whether the samples of another scheme enter the interval.
     pub fn uses_the_prior(&self, tally: &Tally) -> bool {
-        self.with_prior(tally, self.own_gaussian(tally, self.alpha), self.alpha).is_some()
+        self.with_prior(tally, self.own_gaussian(tally, self.alpha), self.alpha)
+            .is_some()
     }
 
     /// Whether they make it alone, since the present ones are still too few.
@@ -159,23 +181,48 @@ impl Rule {
         // A short pilot lacks the largest samples, so it makes a Gaussian interval look cheaper than it is. A run that
         // aims at a width alone can still change its mind.
         let may_reconsider = self.threshold.is_none() && self.precision.samples.is_none();
-        let is_open = matches!(self.plan, Plan::Pending) || may_reconsider && matches!(self.plan, Plan::Loose);
-        let Some(bounds) = self.nature.bounds().filter(|_| is_open) else { return };
+        let is_open = matches!(self.plan, Plan::Pending)
+            || may_reconsider && matches!(self.plan, Plan::Loose);
+        let Some(bounds) = self.nature.bounds().filter(|_| is_open) else {
+            return;
+        };
         let alpha = self.alpha * PLANNED_SHARE;
         if let Some(formula) = self.fixed_formula() {
             if let Some(more) = formula.plan(pilot, &self.scaled_precision(), alpha) {
-                let samples =
-                    (pilot.count + more).min(self.precision.samples.map_or(f64::INFINITY, |most| most as f64));
-                self.plan = Plan::Look { formula, pilot, samples, seen: None };
+                let samples = (pilot.count + more).min(
+                    self.precision
+                        .samples
+                        .map_or(f64::INFINITY, |most| most as f64),
+                );
+                self.plan = Plan::Look {
+                    formula,
+                    pilot,
+                    samples,
+                    seen: None,
+                };
             }
         } else if matches!(self.named, None | Some(IntervalKind::Anytime)) {
             let unscale = Affine::onto(bounds);
             let mean = unscale.apply(pilot.mean());
-            let reach = self.threshold.map_or(self.precision.allowed(mean), |threshold| (mean - threshold).abs());
-            if let Some(bet) = Bet::plan(pilot, reach / unscale.scale, self.precision.samples, alpha) {
-                let cost = if self.precision.samples.is_some() { f64::INFINITY } else { self.nature.cost };
+            let reach = self
+                .threshold
+                .map_or(self.precision.allowed(mean), |threshold| {
+                    (mean - threshold).abs()
+                });
+            if let Some(bet) =
+                Bet::plan(pilot, reach / unscale.scale, self.precision.samples, alpha)
+            {
+                let cost = if self.precision.samples.is_some() {
+                    f64::INFINITY
+                } else {
+                    self.nature.cost
+                };
                 let is_used = self.named.is_some() || bet.is_worthwhile(cost);
-                self.plan = if is_used { Plan::Bet { pilot, bet } } else { Plan::Loose };
+                self.plan = if is_used {
+                    Plan::Bet { pilot, bet }
+                } else {
+                    Plan::Loose
+                };
             }
         }
     }
@@ -197,21 +244,46 @@ impl Rule {
     }
 
     pub fn is_gaussian(&self) -> bool {
-        self.lacks_a_useful_bound() || matches!(self.named, Some(IntervalKind::Gauss | IntervalKind::ChowRobbins))
+        self.lacks_a_useful_bound()
+            || matches!(
+                self.named,
+                Some(IntervalKind::Gauss | IntervalKind::ChowRobbins)
+            )
     }
 
     /// How many samples the run will take in all, as far as that can be told.
     pub fn expected_samples(&self, tally: &Tally, reading: &Reading) -> Option<f64> {
         let so_far = tally.samples() as f64;
-        let by_width = match (self.plan, self.fixed_formula(), Sums::of(tally, &self.nature)) {
-            (Plan::Look { samples, seen: None, .. }, ..) => samples,
+        let by_width = match (
+            self.plan,
+            self.fixed_formula(),
+            Sums::of(tally, &self.nature),
+        ) {
+            (
+                Plan::Look {
+                    samples,
+                    seen: None,
+                    ..
+                },
+                ..,
+            ) => samples,
             (Plan::Pending, Some(formula), Some(sums)) => {
                 formula.samples_needed(sums.mean(), &self.scaled_precision(), self.alpha)
             }
-            (Plan::Bet { pilot, bet }, ..) if pilot.count + bet.samples > so_far => pilot.count + bet.samples,
-            _ => so_far * (reading.interval.half_width() / self.precision.allowed(reading.estimate?)).powi(2),
+            (Plan::Bet { pilot, bet }, ..) if pilot.count + bet.samples > so_far => {
+                pilot.count + bet.samples
+            }
+            _ => {
+                so_far
+                    * (reading.interval.half_width() / self.precision.allowed(reading.estimate?))
+                        .powi(2)
+            }
         };
-        let expected = by_width.min(self.precision.samples.map_or(f64::INFINITY, |most| most as f64));
+        let expected = by_width.min(
+            self.precision
+                .samples
+                .map_or(f64::INFINITY, |most| most as f64),
+        );
         expected.is_finite().then_some(expected)
     }
 
@@ -221,12 +293,19 @@ impl Rule {
                 let unscale = |scaled| Affine::onto(bounds).apply(scaled);
                 let (used, scaled, kind, is_believable) = self.read_bounded(sums);
                 let estimate = (used.count > 0.0).then(|| unscale(used.mean()));
-                Reading { estimate, interval: scaled.map(unscale), kind, is_believable }
+                Reading {
+                    estimate,
+                    interval: scaled.map(unscale),
+                    kind,
+                    is_believable,
+                }
             }
             _ => self.read_gaussian(tally, self.alpha),
         };
         reading.interval = reading.interval.within(self.nature.limits);
-        reading.estimate = reading.estimate.map(|estimate| reading.interval.nearest(estimate));
+        reading.estimate = reading
+            .estimate
+            .map(|estimate| reading.interval.nearest(estimate));
         reading
     }
 
@@ -239,18 +318,31 @@ impl Rule {
         if self.named == Some(IntervalKind::Wilson) {
             return (all, all.wilson(self.alpha), IntervalKind::Wilson, true);
         }
-        if let Some(formula) = self.fixed_formula().filter(|_| !self.precision.asks_for_a_width()) {
+        if let Some(formula) = self
+            .fixed_formula()
+            .filter(|_| !self.precision.asks_for_a_width())
+        {
             return match self.precision.samples {
                 Some(samples) if all.count >= samples as f64 => {
                     (all, formula.interval(all, self.alpha), name(formula), true)
                 }
-                _ => (all, all.anytime(&self.nature, self.alpha), IntervalKind::Anytime, true),
+                _ => (
+                    all,
+                    all.anytime(&self.nature, self.alpha),
+                    IntervalKind::Anytime,
+                    true,
+                ),
             };
         }
         let planned_alpha = self.alpha * PLANNED_SHARE;
         let sequence = all.anytime(&self.nature, self.alpha - planned_alpha);
         match self.plan {
-            Plan::Look { formula, pilot, seen: Some(seen), .. } => {
+            Plan::Look {
+                formula,
+                pilot,
+                seen: Some(seen),
+                ..
+            } => {
                 let planned = formula.interval(seen, planned_alpha);
                 if pilot.count + seen.count == all.count {
                     (seen, planned, name(formula), true)
@@ -260,23 +352,41 @@ impl Rule {
             }
             Plan::Bet { pilot, bet } if all.count > 2.0 * pilot.count => {
                 let fresh = all.since(pilot);
-                (fresh, fresh.bet(bet.stakes, planned_alpha).within(sequence), IntervalKind::Anytime, true)
+                (
+                    fresh,
+                    fresh.bet(bet.stakes, planned_alpha).within(sequence),
+                    IntervalKind::Anytime,
+                    true,
+                )
             }
             // Who names a fixed-size interval gets that one, unless the run is cut short.
-            _ => (all, sequence, IntervalKind::Anytime, self.named.is_none() || self.fixed_formula().is_none()),
+            _ => (
+                all,
+                sequence,
+                IntervalKind::Anytime,
+                self.named.is_none() || self.fixed_formula().is_none(),
+            ),
         }
     }
 
     /// The interval from the central limit theorem that misses with a chance of about `alpha`.
     pub fn read_gaussian(&self, tally: &Tally, alpha: f64) -> Reading {
         let own = self.own_gaussian(tally, alpha);
-        let (estimate, interval) = self.with_prior(tally, own, alpha).map_or(own, |both| (Some(both.0), both.1));
+        let (estimate, interval) = self
+            .with_prior(tally, own, alpha)
+            .map_or(own, |both| (Some(both.0), both.1));
         let missed = self.nature.shocks.reach(tally, alpha);
-        let interval = Interval::new(interval.low + missed.low, interval.high + missed.high + tally.unknown_reach());
+        let interval = Interval::new(
+            interval.low + missed.low,
+            interval.high + missed.high + tally.unknown_reach(),
+        );
         Reading {
             estimate,
             interval: interval.within(self.nature.limits),
-            kind: self.named.filter(|&kind| kind == IntervalKind::Gauss).unwrap_or(IntervalKind::ChowRobbins),
+            kind: self
+                .named
+                .filter(|&kind| kind == IntervalKind::Gauss)
+                .unwrap_or(IntervalKind::ChowRobbins),
             is_believable: is_believable(tally, &self.nature),
         }
     }
@@ -292,7 +402,12 @@ impl Rule {
         (gauss.map(|gauss| gauss.estimate), interval)
     }
 
-    fn with_prior(&self, tally: &Tally, own: (Option<f64>, Interval), alpha: f64) -> Option<(f64, Interval)> {
+    fn with_prior(
+        &self,
+        tally: &Tally,
+        own: (Option<f64>, Interval),
+        alpha: f64,
+    ) -> Option<(f64, Interval)> {
         match own {
             (Some(estimate), interval) if !self.rests_on_the_prior(tally) => {
                 self.prior?.with(estimate, interval, alpha)

@@ -24,7 +24,10 @@ impl Shocks {
     /// Keeps the first that fit.
     pub fn of(shocks: impl IntoIterator<Item = Shock>) -> Self {
         let mut kept = Self::default();
-        kept.0.iter_mut().zip(shocks).for_each(|(place, shock)| *place = shock);
+        kept.0
+            .iter_mut()
+            .zip(shocks)
+            .for_each(|(place, shock)| *place = shock);
         kept
     }
 
@@ -32,22 +35,38 @@ impl Shocks {
     fn shifts(&self, tally: &Tally) -> impl Iterator<Item = (f64, f64)> {
         let estimate = Gauss::of(tally).map(|gauss| gauss.estimate);
         let unit = tally.ratio.map_or(1.0, |ratio| ratio.denominators.mean);
-        let shift = move |shock: &Shock| Some((shock.chance, (shock.value - estimate? * shock.denominator) / unit));
-        self.0.iter().filter(|shock| shock.chance > 0.0).filter_map(shift)
+        let shift = move |shock: &Shock| {
+            Some((
+                shock.chance,
+                (shock.value - estimate? * shock.denominator) / unit,
+            ))
+        };
+        self.0
+            .iter()
+            .filter(|shock| shock.chance > 0.0)
+            .filter_map(shift)
     }
 
     /// How far they may move the estimate down and up. A run can lack all of a shock's part in the answer, but hardly
     /// more than a few of its samples.
     pub fn reach(&self, tally: &Tally, alpha: f64) -> Interval {
         let missable = ln_capital_needed(alpha) / tally.values.count as f64;
-        let moves = self.shifts(tally).map(|(chance, shift)| (PILOT_ERROR * chance).min(missable) * shift);
-        moves.fold(Interval::point(0.0), |sum, by| Interval::new(sum.low + by.min(0.0), sum.high + by.max(0.0)))
+        let moves = self
+            .shifts(tally)
+            .map(|(chance, shift)| (PILOT_ERROR * chance).min(missable) * shift);
+        moves.fold(Interval::point(0.0), |sum, by| {
+            Interval::new(sum.low + by.min(0.0), sum.high + by.max(0.0))
+        })
     }
 
     /// The variance of one sample that is due to those whose part in the answer is more than `negligible`, and the sum
     /// of those parts.
     pub fn beyond(&self, tally: &Tally, negligible: f64) -> (f64, f64) {
-        let matter = self.shifts(tally).filter(|(chance, shift)| chance * shift.abs() > negligible);
-        matter.fold((0.0, 0.0), |sum, (chance, shift)| (sum.0 + chance * shift * shift, sum.1 + chance * shift.abs()))
+        let matter = self
+            .shifts(tally)
+            .filter(|(chance, shift)| chance * shift.abs() > negligible);
+        matter.fold((0.0, 0.0), |sum, (chance, shift)| {
+            (sum.0 + chance * shift * shift, sum.1 + chance * shift.abs())
+        })
     }
 }

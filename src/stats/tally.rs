@@ -116,10 +116,24 @@ pub struct Neighbours {
 impl Tally {
     /// Sums up a batch. Gives `None` if a sample is not a number, or is minus infinity.
     pub fn of(draws: Draws, nature: &Nature) -> Option<Self> {
-        let Draws { values, denominators, unknown, unknown_mass, broke_bound, steps } = draws;
+        let Draws {
+            values,
+            denominators,
+            unknown,
+            unknown_mass,
+            broke_bound,
+            steps,
+        } = draws;
         let hits = values.iter().filter(|&&value| value != 0.0).count() as u64;
         let unknown_mass = unknown_mass.min(f64::MAX);
-        let mut tally = Self { hits, unknown, unknown_mass, broke_bound, steps, ..Self::default() };
+        let mut tally = Self {
+            hits,
+            unknown,
+            unknown_mass,
+            broke_bound,
+            steps,
+            ..Self::default()
+        };
         if nature.is_yes_no() && !broke_bound {
             tally.values = Moments::of_hits(hits, values.len() as u64);
             return Some(tally);
@@ -127,14 +141,22 @@ impl Tally {
         tally.values = Moments::of(values);
         if !tally.values.spread.is_finite() {
             let is_infinite = values.iter().all(|&value| value > f64::NEG_INFINITY);
-            return is_infinite.then(|| Self { infinite: values.len() as u64, steps, ..Self::default() });
+            return is_infinite.then(|| Self {
+                infinite: values.len() as u64,
+                steps,
+                ..Self::default()
+            });
         }
         if nature.ratio && !values.is_empty() {
             tally.ratio = Some(Ratio::of(values, tally.values, denominators)?);
         }
         tally.neighbours = Some(Neighbours::of(values, tally.values.spread));
         if nature.weighted {
-            tally.tail = values.iter().filter(|&&value| value != 0.0).map(|value| value.abs()).collect();
+            tally.tail = values
+                .iter()
+                .filter(|&&value| value != 0.0)
+                .map(|value| value.abs())
+                .collect();
             keep_largest(&mut tally.tail);
         }
         Some(tally)
@@ -143,11 +165,19 @@ impl Tally {
     /// The summary of `count` yes/no samples of one step each.
     #[cfg(test)]
     pub fn of_hits(hits: u64, count: u64) -> Self {
-        Self { values: Moments::of_hits(hits, count), hits, steps: count, ..Self::default() }
+        Self {
+            values: Moments::of_hits(hits, count),
+            hits,
+            steps: count,
+            ..Self::default()
+        }
     }
 
     pub fn count_weights(&mut self, values: &[f64]) {
-        for &value in values.iter().filter(|value| value.is_finite() && **value != 0.0) {
+        for &value in values
+            .iter()
+            .filter(|value| value.is_finite() && **value != 0.0)
+        {
             *self.histogram.entry(libm::ilogb(value)).or_default() += 1;
         }
     }
@@ -158,8 +188,13 @@ impl Tally {
 
     /// How much higher the paths that were cut off could make the estimate.
     pub fn unknown_reach(&self) -> f64 {
-        let whole = self.values.count as f64 * self.ratio.map_or(1.0, |ratio| ratio.denominators.mean);
-        if self.unknown_mass == f64::MAX { f64::INFINITY } else { share(self.unknown_mass, whole) }
+        let whole =
+            self.values.count as f64 * self.ratio.map_or(1.0, |ratio| ratio.denominators.mean);
+        if self.unknown_mass == f64::MAX {
+            f64::INFINITY
+        } else {
+            share(self.unknown_mass, whole)
+        }
     }
 
     pub fn merge(&mut self, other: &Self) {
@@ -176,11 +211,23 @@ impl Tally {
         self.steps += other.steps;
         if let Some(theirs) = other.neighbours {
             let ours = self.neighbours.get_or_insert_default();
-            *ours = Neighbours { pairs: ours.pairs + theirs.pairs, spread: libm::hypot(ours.spread, theirs.spread) };
+            *ours = Neighbours {
+                pairs: ours.pairs + theirs.pairs,
+                spread: libm::hypot(ours.spread, theirs.spread),
+            };
         }
         let smallest_kept = self.tail.get(TAIL_LENGTH - 1).copied().unwrap_or(0.0);
-        if other.tail.first().is_some_and(|&largest| largest > smallest_kept) {
-            self.tail.extend(other.tail.iter().take_while(|&&weight| weight > smallest_kept));
+        if other
+            .tail
+            .first()
+            .is_some_and(|&largest| largest > smallest_kept)
+        {
+            self.tail.extend(
+                other
+                    .tail
+                    .iter()
+                    .take_while(|&&weight| weight > smallest_kept),
+            );
             keep_largest(&mut self.tail);
         }
         for (&exponent, &count) in &other.histogram {
@@ -190,43 +237,89 @@ impl Tally {
 
     /// The correlation of successive samples, where it stands out from chance. Else 0.
     pub fn serial_correlation(&self) -> f64 {
-        let Some(Neighbours { pairs: pairs @ 1.., spread }) = self.neighbours else { return 0.0 };
+        let Some(Neighbours {
+            pairs: pairs @ 1..,
+            spread,
+        }) = self.neighbours
+        else {
+            return 0.0;
+        };
         let (pairs, count) = (pairs as f64, self.values.count as f64);
         // Equal samples differ from their mean by its rounding, and all in the same way.
         if self.values.spread <= 1e-12 * self.values.mean.abs() * count.sqrt() {
             return 0.0;
         }
-        let correlation = 1.0 - share(spread, self.values.spread).powi(2) * (count - 1.0) / (2.0 * pairs);
-        if correlation * pairs.sqrt() > 3.0 { correlation } else { 0.0 }
+        let correlation =
+            1.0 - share(spread, self.values.spread).powi(2) * (count - 1.0) / (2.0 * pairs);
+        if correlation * pairs.sqrt() > 3.0 {
+            correlation
+        } else {
+            0.0
+        }
     }
 }
 
 impl Ratio {
     fn of(values: &[f64], moments: Moments, denominators: &[f64]) -> Option<Self> {
-        let Paired { second, correlation, .. } = Paired::of(values, moments, denominators);
+        let Paired {
+            second,
+            correlation,
+            ..
+        } = Paired::of(values, moments, denominators);
         let sample_where = |series: &[f64], wanted: f64| {
             let place = series.iter().position(|&entry| entry == wanted)?;
             Some((*values.get(place)?, *denominators.get(place)?))
         };
-        let extremes = [sample_where(values, moments.greatest)?, sample_where(denominators, second.greatest)?];
-        second.spread.is_finite().then_some(Self { denominators: second, correlation, extremes })
+        let extremes = [
+            sample_where(values, moments.greatest)?,
+            sample_where(denominators, second.greatest)?,
+        ];
+        second.spread.is_finite().then_some(Self {
+            denominators: second,
+            correlation,
+            extremes,
+        })
     }
 
     fn merged(self, our_values: Moments, other: Self, their_values: Moments) -> Self {
-        let paired = |first, ratio: Self| Paired { first, second: ratio.denominators, correlation: ratio.correlation };
+        let paired = |first, ratio: Self| Paired {
+            first,
+            second: ratio.denominators,
+            correlation: ratio.correlation,
+        };
         let both = paired(our_values, self).merged(paired(their_values, other));
-        let by_value = if their_values.greatest > our_values.greatest { other } else { self };
-        let by_denominator = if other.denominators.greatest > self.denominators.greatest { other } else { self };
+        let by_value = if their_values.greatest > our_values.greatest {
+            other
+        } else {
+            self
+        };
+        let by_denominator = if other.denominators.greatest > self.denominators.greatest {
+            other
+        } else {
+            self
+        };
         let extremes = [by_value.extremes[0], by_denominator.extremes[1]];
-        Self { denominators: both.second, correlation: both.correlation, extremes }
+        Self {
+            denominators: both.second,
+            correlation: both.correlation,
+            extremes,
+        }
     }
 }
 
 impl Neighbours {
     fn of(values: &[f64], unit: f64) -> Self {
         let per_unit = share(1.0, unit);
-        let spread = unit * values.windows(2).map(|pair| ((pair[1] - pair[0]) * per_unit).powi(2)).sum::<f64>().sqrt();
-        Self { pairs: values.len().saturating_sub(1) as u64, spread }
+        let spread = unit
+            * values
+                .windows(2)
+                .map(|pair| ((pair[1] - pair[0]) * per_unit).powi(2))
+                .sum::<f64>()
+                .sqrt();
+        Self {
+            pairs: values.len().saturating_sub(1) as u64,
+            spread,
+        }
     }
 }
 

@@ -58,7 +58,12 @@ pub struct Test {
 }
 
 impl Test {
-    pub fn new(kind: TestKind, claim: Claim, settings: TestSettings, nature: Nature) -> Result<Self, Refusal> {
+    pub fn new(
+        kind: TestKind,
+        claim: Claim,
+        settings: TestSettings,
+        nature: Nature,
+    ) -> Result<Self, Refusal> {
         use TestKind::*;
         let kind = match kind {
             ChowRobbins if settings.gap.is_some() => ChowRobbins2,
@@ -71,9 +76,11 @@ impl Test {
         let threshold = unscale.undo(claim.threshold);
         let room = threshold.min(1.0 - threshold);
         // Only Azuma's and Darling's tests get here without a gap and use one. For them it is a guess that sets the speed.
-        let gap = settings.gap.map_or(room / 10.0, |gap| gap / (nature.map.scale.abs() * unscale.scale));
-        let needs_room =
-            matches!(kind, Sprt | Gauss | GaussSsp | Bayes) || (gap <= 0.0 && matches!(kind, Azuma | Darling));
+        let gap = settings.gap.map_or(room / 10.0, |gap| {
+            gap / (nature.map.scale.abs() * unscale.scale)
+        });
+        let needs_room = matches!(kind, Sprt | Gauss | GaussSsp | Bayes)
+            || (gap <= 0.0 && matches!(kind, Azuma | Darling));
         if needs_room && room <= 0.0 {
             let reason = format!(
                 "the test `{kind}` needs a threshold strictly between the least and the greatest possible value"
@@ -82,10 +89,19 @@ impl Test {
         }
         if matches!(kind, Sprt | GaussSsp) && gap >= room {
             let help = format!("take a `--gap` below {:e}", room * nature.map.scale.abs());
-            return Err(Refusal::new("the gap around the threshold reaches beyond 0 or 1", help));
+            return Err(Refusal::new(
+                "the gap around the threshold reaches beyond 0 or 1",
+                help,
+            ));
         }
         let design = Design::new(kind, Claim { threshold, ..claim }, gap, settings);
-        Ok(Self { kind, settings, claim, nature, design })
+        Ok(Self {
+            kind,
+            settings,
+            claim,
+            nature,
+            design,
+        })
     }
 
     /// The number of samples, if that is fixed in advance.
@@ -98,8 +114,15 @@ impl Test {
 
     /// The verdict must be the same however the paths that were cut off would have ended.
     pub fn decide(&self, sums: Sums) -> Decision {
-        let least = self.decide_known(Sums { unknown: 0.0, ..sums });
-        let most = if sums.unknown > 0.0 { self.decide_known(sums.at_most()) } else { least };
+        let least = self.decide_known(Sums {
+            unknown: 0.0,
+            ..sums
+        });
+        let most = if sums.unknown > 0.0 {
+            self.decide_known(sums.at_most())
+        } else {
+            least
+        };
         match self.design {
             _ if least == most => least,
             Design::Fixed { .. } => Decision::Undecided,
@@ -108,7 +131,8 @@ impl Test {
     }
 
     fn decide_known(&self, sums: Sums) -> Decision {
-        let threshold = Affine::onto(self.nature.bounds().unwrap_or(Interval::UNIT)).undo(self.claim.threshold);
+        let threshold =
+            Affine::onto(self.nature.bounds().unwrap_or(Interval::UNIT)).undo(self.claim.threshold);
         let outside = |statistic: f64, inner: Interval, otherwise: Decision| {
             if inner.contains(statistic) {
                 otherwise
@@ -117,25 +141,44 @@ impl Test {
             }
         };
         let beyond = |boundary: f64| {
-            outside(sums.sum - threshold * sums.count, Interval::new(-boundary, boundary), Decision::Pending)
+            outside(
+                sums.sum - threshold * sums.count,
+                Interval::new(-boundary, boundary),
+                Decision::Pending,
+            )
         };
         match self.design {
             Design::Anytime => {
-                let verdict = Claim { threshold, ..self.claim }.judge(sums.anytime(&self.nature, self.settings.alpha));
+                let verdict = Claim {
+                    threshold,
+                    ..self.claim
+                }
+                .judge(sums.anytime(&self.nature, self.settings.alpha));
                 verdict.map_or(Decision::Pending, Decision::Verdict)
             }
             Design::Fixed { size, undecided } if sums.count >= size as f64 => {
                 outside(sums.mean(), undecided, Decision::Undecided)
             }
             Design::Fixed { .. } | Design::ChowRobbins => Decision::Pending,
-            Design::Sprt { hit, miss, going_on } => {
-                outside(hit * sums.sum + miss * (sums.count - sums.sum), going_on, Decision::Pending)
-            }
+            Design::Sprt {
+                hit,
+                miss,
+                going_on,
+            } => outside(
+                hit * sums.sum + miss * (sums.count - sums.sum),
+                going_on,
+                Decision::Pending,
+            ),
             Design::Bayes => {
                 // The posterior Beta(1 + hits, 1 + misses) lies below the threshold with this chance.
-                let below = chance_of_at_least(sums.sum as u64 + 1, sums.count as u64 + 1)(threshold);
+                let below =
+                    chance_of_at_least(sums.sum as u64 + 1, sums.count as u64 + 1)(threshold);
                 let doubt = self.settings.alpha / (1.0 + self.settings.alpha);
-                outside(1.0 - below, Interval::new(doubt, 1.0 - doubt), Decision::Pending)
+                outside(
+                    1.0 - below,
+                    Interval::new(doubt, 1.0 - doubt),
+                    Decision::Pending,
+                )
             }
             Design::Azuma(boundary) => beyond(boundary.at(sums.count)),
             Design::Darling(boundary) => beyond(boundary.at(sums.count)),
@@ -147,14 +190,25 @@ impl Test {
     /// Class 3 keeps its samples from look to look, unlike the paper's: the sum of the looks' α bounds the error whether
     /// or not they are independent.
     pub fn stage(&self, looks: u64) -> Option<Stage> {
-        let TestSettings { alpha, beta, gap, .. } = self.settings;
+        let TestSettings {
+            alpha, beta, gap, ..
+        } = self.settings;
         let gap = gap.map_or(f64::INFINITY, |gap| gap / self.nature.map.scale.abs());
         let z = normal_quantile(alpha / 2.0);
         let look = (looks + 1) as f64;
         match self.kind {
-            TestKind::ChowRobbins1 => Some(Stage { alpha: 2.0 * alpha.min(beta), half_width: gap }),
-            TestKind::ChowRobbins2 => Some(Stage { alpha, half_width: gap * z / (z + normal_quantile(beta)) }),
-            TestKind::ChowRobbins3 => Some(Stage { alpha: alpha / (look * (look + 1.0)), half_width: gap }),
+            TestKind::ChowRobbins1 => Some(Stage {
+                alpha: 2.0 * alpha.min(beta),
+                half_width: gap,
+            }),
+            TestKind::ChowRobbins2 => Some(Stage {
+                alpha,
+                half_width: gap * z / (z + normal_quantile(beta)),
+            }),
+            TestKind::ChowRobbins3 => Some(Stage {
+                alpha: alpha / (look * (look + 1.0)),
+                half_width: gap,
+            }),
             _ => None,
         }
     }
@@ -162,8 +216,13 @@ impl Test {
     /// What a verdict is worth, in the user's terms.
     pub fn promise(&self) -> String {
         use TestKind::*;
-        let TestSettings { alpha, beta, gap, .. } = self.settings;
-        let distance = format!("if the value is {:?} or more from the threshold", gap.unwrap_or(0.0));
+        let TestSettings {
+            alpha, beta, gap, ..
+        } = self.settings;
+        let distance = format!(
+            "if the value is {:?} or more from the threshold",
+            gap.unwrap_or(0.0)
+        );
         let promise = match self.kind {
             Bayes => {
                 return format!(
@@ -176,16 +235,27 @@ impl Test {
                     "wrongly false with a chance of at most {alpha:?}, and wrongly true of at most {beta:?}, {distance}"
                 )
             }
-            Sprt | GaussSsp | ChowRobbins1 => format!("wrong with a chance of at most {alpha:?} {distance}"),
+            Sprt | GaussSsp | ChowRobbins1 => {
+                format!("wrong with a chance of at most {alpha:?} {distance}")
+            }
             Gauss | Chernoff | ChowRobbins2 => {
-                format!("wrong with a chance of at most {alpha:?}; undecided of at most {beta:?} {distance}")
+                format!(
+                    "wrong with a chance of at most {alpha:?}; undecided of at most {beta:?} {distance}"
+                )
             }
             Anytime | Azuma | Darling | ChowRobbins | ChowRobbins3 => {
                 format!("wrong with a chance of at most {alpha:?}")
             }
         };
         let is_exact = matches!(self.kind, Anytime | Sprt | Chernoff | Azuma | Darling);
-        format!("{promise}, {}", if is_exact { Guarantee::FiniteSample } else { Guarantee::Asymptotic })
+        format!(
+            "{promise}, {}",
+            if is_exact {
+                Guarantee::FiniteSample
+            } else {
+                Guarantee::Asymptotic
+            }
+        )
     }
 }
 
@@ -194,10 +264,17 @@ impl Design {
     fn new(kind: TestKind, claim: Claim, gap: f64, settings: TestSettings) -> Self {
         let (TestSettings { alpha, beta, .. }, threshold) = (settings, claim.threshold);
         // Where a test must answer, α bounds a wrong "false" and β a wrong "true".
-        let (wrongly_below, wrongly_above) = if claim.above { (alpha, beta) } else { (beta, alpha) };
+        let (wrongly_below, wrongly_above) = if claim.above {
+            (alpha, beta)
+        } else {
+            (beta, alpha)
+        };
         let fixed = |size: u64, reach_of_one: f64| {
             let reach = reach_of_one / (size as f64).sqrt();
-            Self::Fixed { size, undecided: Interval::new(threshold - reach, threshold + reach) }
+            Self::Fixed {
+                size,
+                undecided: Interval::new(threshold - reach, threshold + reach),
+            }
         };
         match kind {
             TestKind::Anytime => Self::Anytime,
@@ -207,21 +284,30 @@ impl Design {
                 // Wald's slightly closer limits keep the two error rates only approximately.
                 going_on: Interval::new(wrongly_below.ln(), -wrongly_above.ln()),
             },
-            TestKind::Gauss => {
-                fixed(gauss_size(threshold, gap, alpha, beta), normal_quantile(alpha / 2.0) * deviation(threshold))
-            }
+            TestKind::Gauss => fixed(
+                gauss_size(threshold, gap, alpha, beta),
+                normal_quantile(alpha / 2.0) * deviation(threshold),
+            ),
             TestKind::GaussSsp => {
-                let (size, cut) = single_sampling_plan(threshold, gap, wrongly_above, wrongly_below);
+                let (size, cut) =
+                    single_sampling_plan(threshold, gap, wrongly_above, wrongly_below);
                 // No mean lies in this empty range.
-                Self::Fixed { size, undecided: Interval::new(cut.next_up(), cut) }
+                Self::Fixed {
+                    size,
+                    undecided: Interval::new(cut.next_up(), cut),
+                }
             }
-            TestKind::Chernoff => fixed(chernoff_size(gap, alpha, beta), hoeffding_count(1.0, alpha).sqrt()),
+            TestKind::Chernoff => fixed(
+                chernoff_size(gap, alpha, beta),
+                hoeffding_count(1.0, alpha).sqrt(),
+            ),
             TestKind::Bayes => Self::Bayes,
             TestKind::Azuma => Self::Azuma(Azuma::tuned(gap, alpha)),
             TestKind::Darling => Self::Darling(Darling::tuned(gap, alpha)),
-            TestKind::ChowRobbins | TestKind::ChowRobbins1 | TestKind::ChowRobbins2 | TestKind::ChowRobbins3 => {
-                Self::ChowRobbins
-            }
+            TestKind::ChowRobbins
+            | TestKind::ChowRobbins1
+            | TestKind::ChowRobbins2
+            | TestKind::ChowRobbins3 => Self::ChowRobbins,
         }
     }
 }

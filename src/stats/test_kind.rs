@@ -43,13 +43,17 @@ pub enum TestKind {
 
 impl fmt::Display for TestKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.to_possible_value().map_or(Ok(()), |value| f.write_str(value.get_name()))
+        self.to_possible_value()
+            .map_or(Ok(()), |value| f.write_str(value.get_name()))
     }
 }
 
 impl TestKind {
     pub(crate) fn needs_yes_no(self) -> bool {
-        matches!(self, Self::Sprt | Self::Gauss | Self::GaussSsp | Self::Bayes | Self::Darling)
+        matches!(
+            self,
+            Self::Sprt | Self::Gauss | Self::GaussSsp | Self::Bayes | Self::Darling
+        )
     }
 
     pub(super) fn check(self, nature: &Nature, has_gap: bool) -> Result<(), Refusal> {
@@ -60,12 +64,12 @@ impl TestKind {
             "use `--test chow-robbins`, or leave out `--test`"
         };
         let unfit = match self {
-            _ if self.needs_yes_no() && nature.weighted => {
-                Some("assumes that each sample is a plain yes or no, but this method's samples carry weights")
-            }
-            _ if self.needs_yes_no() && !nature.is_yes_no() => {
-                Some("assumes that each sample is a plain yes or no, but these samples take other values")
-            }
+            _ if self.needs_yes_no() && nature.weighted => Some(
+                "assumes that each sample is a plain yes or no, but this method's samples carry weights",
+            ),
+            _ if self.needs_yes_no() && !nature.is_yes_no() => Some(
+                "assumes that each sample is a plain yes or no, but these samples take other values",
+            ),
             Anytime | Chernoff | Azuma if nature.bounds().is_none() => {
                 Some("needs a bound on each sample, and none is known here")
             }
@@ -74,9 +78,17 @@ impl TestKind {
         if let Some(reason) = unfit {
             return Err(Refusal::new(format!("the test `{self}` {reason}"), instead));
         }
-        if !has_gap && matches!(self, Sprt | Gauss | GaussSsp | Chernoff | ChowRobbins1 | ChowRobbins2) {
+        if !has_gap
+            && matches!(
+                self,
+                Sprt | Gauss | GaussSsp | Chernoff | ChowRobbins1 | ChowRobbins2
+            )
+        {
             let help = "give the distance from the threshold that matters, as in `--gap 0.01`, or leave out `--test`";
-            return Err(Refusal::new(format!("the test `{self}` needs `--gap`"), help));
+            return Err(Refusal::new(
+                format!("the test `{self}` needs `--gap`"),
+                help,
+            ));
         }
         Ok(())
     }
@@ -104,13 +116,22 @@ pub struct Claim {
 impl Claim {
     /// The same claim about what `map` takes.
     pub(super) fn before(self, map: Affine) -> Self {
-        Self { threshold: map.undo(self.threshold), above: self.above == (map.scale > 0.0), ..self }
+        Self {
+            threshold: map.undo(self.threshold),
+            above: self.above == (map.scale > 0.0),
+            ..self
+        }
     }
 
     /// The verdict, if it is the same all over the interval.
     pub fn judge(self, interval: Interval) -> Option<bool> {
-        let holds =
-            |value: f64| if value == self.threshold { !self.strict } else { (value > self.threshold) == self.above };
+        let holds = |value: f64| {
+            if value == self.threshold {
+                !self.strict
+            } else {
+                (value > self.threshold) == self.above
+            }
+        };
         Some(holds(interval.low)).filter(|&verdict| verdict == holds(interval.high))
     }
 }

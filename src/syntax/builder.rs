@@ -21,15 +21,33 @@ pub struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(file: FileId, text: &'a str, tokens: &'a [Token], diagnostics: Vec<Diagnostic>) -> Self {
-        let skipped = diagnostics.iter().filter(|mistake| mistake.code == codes::STRAY_CHARACTER);
-        let bad_characters = skipped.map(|mistake| mistake.labels[0].span.start).collect();
-        Self { file, text, tokens, diagnostics, bad_characters, unread: Vec::new(), reported_depth: false }
+    pub fn new(
+        file: FileId,
+        text: &'a str,
+        tokens: &'a [Token],
+        diagnostics: Vec<Diagnostic>,
+    ) -> Self {
+        let skipped = diagnostics
+            .iter()
+            .filter(|mistake| mistake.code == codes::STRAY_CHARACTER);
+        let bad_characters = skipped
+            .map(|mistake| mistake.labels[0].span.start)
+            .collect();
+        Self {
+            file,
+            text,
+            tokens,
+            diagnostics,
+            bad_characters,
+            unread: Vec::new(),
+            reported_depth: false,
+        }
     }
 
     /// The diagnostics in the order of the text, and the names in what could not be read.
     pub fn finish(mut self) -> (Vec<Diagnostic>, Vec<String>) {
-        self.diagnostics.sort_by_key(|mistake| mistake.labels[0].span);
+        self.diagnostics
+            .sort_by_key(|mistake| mistake.labels[0].span);
         (self.diagnostics, self.unread)
     }
 
@@ -56,41 +74,66 @@ impl<'a> Builder<'a> {
         let at = at.unwrap_or(self.tokens.len() - 1);
         let unexpected = Unexpected::new(self.file, self.text, &self.tokens[..=at], &expected);
         let statement = unexpected.statement_start()..=self.tokens[at].end;
-        if !self.bad_characters.iter().any(|place| statement.contains(place)) {
+        if !self
+            .bad_characters
+            .iter()
+            .any(|place| statement.contains(place))
+        {
             self.push(unexpected.diagnostic());
         }
     }
 
     pub fn missing_semicolon(&mut self, at: u32) {
         let place = self.span(at, at);
-        let mistake = Diagnostic::new(codes::MISSING_SEMICOLON, "a `;` is missing").at(place, "add `;` here");
+        let mistake =
+            Diagnostic::new(codes::MISSING_SEMICOLON, "a `;` is missing").at(place, "add `;` here");
         self.push(mistake.fix("Add `;`", place, ";"));
     }
 
     pub fn unread(&mut self, start: u32, end: u32) -> Item {
         let first = self.tokens.partition_point(|token| token.start < start);
-        for token in self.tokens[first..].iter().take_while(|token| token.end <= end) {
+        for token in self.tokens[first..]
+            .iter()
+            .take_while(|token| token.end <= end)
+        {
             match token.kind {
                 Kind::Name | Kind::ModelType => self.unread.push(token.text(self.text).to_owned()),
-                Kind::Quoted | Kind::PropertyName => self.unread.push(self.quoted(token.start, token.end).text),
+                Kind::Quoted | Kind::PropertyName => {
+                    self.unread.push(self.quoted(token.start, token.end).text)
+                }
                 _ => {}
             }
         }
-        Item { kind: ItemKind::Unread, span: self.span(start, end) }
+        Item {
+            kind: ItemKind::Unread,
+            span: self.span(start, end),
+        }
     }
 
     pub fn span(&self, start: u32, end: u32) -> Span {
-        Span { file: self.file, start, end: end.max(start) }
+        Span {
+            file: self.file,
+            start,
+            end: end.max(start),
+        }
     }
 
     pub fn name(&self, start: u32, end: u32) -> Name {
         let span = self.span(start, end);
-        Name { text: self.text[span.range()].to_owned(), span }
+        Name {
+            text: self.text[span.range()].to_owned(),
+            span,
+        }
     }
 
     pub fn quoted(&self, start: u32, end: u32) -> Name {
         let span = self.span(start, end);
-        Name { text: self.text[span.range()].trim_matches(super::lexer::QUOTES).to_owned(), span }
+        Name {
+            text: self.text[span.range()]
+                .trim_matches(super::lexer::QUOTES)
+                .to_owned(),
+            span,
+        }
     }
 
     pub fn integer(&mut self, span: Span) -> ExprKind {
@@ -100,8 +143,14 @@ impl<'a> Builder<'a> {
         match digits.parse() {
             Ok(value) if value <= LARGEST => ExprKind::Integer(value),
             _ => {
-                let mistake = Diagnostic::new(codes::NUMBER_TOO_LARGE, "this whole number is too large").at(span, "");
-                self.push(mistake.help("add `.0` to make it a real number").fix("Add `.0`", span.after(), ".0"));
+                let mistake =
+                    Diagnostic::new(codes::NUMBER_TOO_LARGE, "this whole number is too large")
+                        .at(span, "");
+                self.push(mistake.help("add `.0` to make it a real number").fix(
+                    "Add `.0`",
+                    span.after(),
+                    ".0",
+                ));
                 ExprKind::Unread
             }
         }
@@ -109,12 +158,22 @@ impl<'a> Builder<'a> {
 
     pub fn real(&mut self, span: Span) -> ExprKind {
         let text = &self.text[span.range()];
-        let is_zero = text.chars().take_while(|digit| !matches!(digit, 'e' | 'E')).all(|digit| "0.".contains(digit));
+        let is_zero = text
+            .chars()
+            .take_while(|digit| !matches!(digit, 'e' | 'E'))
+            .all(|digit| "0.".contains(digit));
         match text.parse::<f64>() {
             Ok(value) if value.is_finite() && (value > 0.0 || is_zero) => ExprKind::Real(value),
             _ => {
-                let mistake = Diagnostic::new(codes::NUMBER_TOO_LARGE, "this number is too large or too small to hold");
-                self.push(mistake.at(span, "").note("real numbers reach from about 1e-308 to 1e308"));
+                let mistake = Diagnostic::new(
+                    codes::NUMBER_TOO_LARGE,
+                    "this number is too large or too small to hold",
+                );
+                self.push(
+                    mistake
+                        .at(span, "")
+                        .note("real numbers reach from about 1e-308 to 1e308"),
+                );
                 ExprKind::Unread
             }
         }
@@ -123,12 +182,20 @@ impl<'a> Builder<'a> {
     pub fn expr(&mut self, start: u32, kind: ExprKind, end: u32) -> Expr {
         let mut depth = 0;
         kind.for_each_part(|part| depth = depth.max(part.depth));
-        self.within_limit(Expr { kind, span: self.span(start, end), depth: depth + 1 })
+        self.within_limit(Expr {
+            kind,
+            span: self.span(start, end),
+            depth: depth + 1,
+        })
     }
 
     fn within_limit(&mut self, expr: Expr) -> Expr {
         if self.is_too_deep(expr.depth, expr.span) {
-            Expr { kind: ExprKind::Unread, span: expr.span, depth: 1 }
+            Expr {
+                kind: ExprKind::Unread,
+                span: expr.span,
+                depth: 1,
+            }
         } else {
             expr
         }
@@ -137,9 +204,16 @@ impl<'a> Builder<'a> {
     fn is_too_deep(&mut self, depth: u16, span: Span) -> bool {
         let too_deep = usize::from(depth) > limits::EXPRESSION_DEPTH;
         if too_deep && !std::mem::replace(&mut self.reported_depth, true) {
-            let message = format!("this expression is nested more than {} deep", limits::EXPRESSION_DEPTH);
+            let message = format!(
+                "this expression is nested more than {} deep",
+                limits::EXPRESSION_DEPTH
+            );
             let help = "a chain such as `a | b | c` may have any length if it has no parentheses";
-            self.push(Diagnostic::new(codes::PAST_A_LIMIT, message).at(span.before(), "").help(help));
+            self.push(
+                Diagnostic::new(codes::PAST_A_LIMIT, message)
+                    .at(span.before(), "")
+                    .help(help),
+            );
         }
         too_deep
     }
@@ -147,15 +221,25 @@ impl<'a> Builder<'a> {
     pub fn chain(&mut self, left: Expr, sign: Sign, sign_span: Span, operand: Expr) -> Expr {
         let span = left.span.to(operand.span);
         let (left_depth, right_depth) = (left.depth, operand.depth + 1);
-        let link = Link { sign, sign_span, operand };
+        let link = Link {
+            sign,
+            sign_span,
+            operand,
+        };
         let (kind, depth) = match left.kind {
-            ExprKind::Chain(first, mut links) if links[0].sign.precedence() == sign.precedence() => {
+            ExprKind::Chain(first, mut links)
+                if links[0].sign.precedence() == sign.precedence() =>
+            {
                 links.push(link);
                 (ExprKind::Chain(first, links), left_depth)
             }
             _ => (ExprKind::Chain(Box::new(left), vec![link]), left_depth + 1),
         };
-        self.within_limit(Expr { kind, span, depth: depth.max(right_depth) })
+        self.within_limit(Expr {
+            kind,
+            span,
+            depth: depth.max(right_depth),
+        })
     }
 
     pub fn temporal(&mut self, start: u32, temporal: Temporal, end: u32) -> Expr {
@@ -179,16 +263,30 @@ impl<'a> Builder<'a> {
                 .fix("Add `'`", target.span.after(), "'"),
             );
         }
-        Update::Assign { target, value, span }
+        Update::Assign {
+            target,
+            value,
+            span,
+        }
     }
 
     pub fn update_all(&mut self, binder: Binder, mut updates: Vec<Update>) -> Update {
-        let depth_of = |update: &Update| if let Update::All { depth, .. } = update { *depth } else { 0 };
+        let depth_of = |update: &Update| {
+            if let Update::All { depth, .. } = update {
+                *depth
+            } else {
+                0
+            }
+        };
         let mut depth = updates.iter().map(depth_of).max().unwrap_or(0) + 1;
         if self.is_too_deep(depth, binder.name.span) {
             (updates, depth) = (Vec::new(), 1);
         }
-        Update::All { binder: Box::new(binder), updates, depth }
+        Update::All {
+            binder: Box::new(binder),
+            updates,
+            depth,
+        }
     }
 
     pub fn location_role(&self, word: &Name) -> LocationRole {

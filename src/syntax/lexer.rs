@@ -15,7 +15,12 @@ const LOOKALIKES: &[(&str, &str, &str, Kind)] = &[
     ("`", "a grave accent", "'", Kind::Prime),
     ("→", "a typeset arrow", "->", Kind::Arrow),
     ("⟶", "a typeset arrow", "->", Kind::Arrow),
-    ("−>", "an arrow with a typeset minus sign", "->", Kind::Arrow),
+    (
+        "−>",
+        "an arrow with a typeset minus sign",
+        "->",
+        Kind::Arrow,
+    ),
     ("–>", "an arrow with an en dash", "->", Kind::Arrow),
     ("—>", "an arrow with an em dash", "->", Kind::Arrow),
     ("‐>", "an arrow with a typeset hyphen", "->", Kind::Arrow),
@@ -61,7 +66,12 @@ const LINE_ENDS: [char; 2] = ['\n', '\r'];
 
 /// The tokens of a text, and the places of its comments.
 pub fn lex(file: FileId, text: &str, diagnostics: &mut Vec<Diagnostic>) -> (Vec<Token>, Vec<Span>) {
-    let mut lexer = Lexer { file, text, at: 0, diagnostics };
+    let mut lexer = Lexer {
+        file,
+        text,
+        at: 0,
+        diagnostics,
+    };
     let (mut tokens, mut comments) = (Vec::new(), Vec::new());
     let mut first_on_line = true;
     while let Some(first) = lexer.rest().chars().next() {
@@ -73,7 +83,12 @@ pub fn lex(file: FileId, text: &str, diagnostics: &mut Vec<Diagnostic>) -> (Vec<
             first_on_line |= text[start..lexer.at].contains(LINE_ENDS);
             comments.push(lexer.span_from(start));
         } else if let Some(kind) = lexer.token(first) {
-            tokens.push(Token { kind, start: start as u32, end: lexer.at as u32, first_on_line });
+            tokens.push(Token {
+                kind,
+                start: start as u32,
+                end: lexer.at as u32,
+                first_on_line,
+            });
             first_on_line = false;
         }
     }
@@ -82,7 +97,11 @@ pub fn lex(file: FileId, text: &str, diagnostics: &mut Vec<Diagnostic>) -> (Vec<
 
 /// Besides spaces: byte-order marks of joined files, characters without width, and the end mark of DOS.
 fn is_blank(character: char) -> bool {
-    character.is_whitespace() || matches!(character, '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{1a}')
+    character.is_whitespace()
+        || matches!(
+            character,
+            '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{1a}'
+        )
 }
 
 struct Lexer<'a> {
@@ -98,7 +117,11 @@ impl<'a> Lexer<'a> {
     }
 
     fn span_from(&self, start: usize) -> Span {
-        Span { file: self.file, start: start as u32, end: self.at as u32 }
+        Span {
+            file: self.file,
+            start: start as u32,
+            end: self.at as u32,
+        }
     }
 
     fn skip_until(&mut self, stop: impl Fn(char) -> bool) {
@@ -121,7 +144,11 @@ impl<'a> Lexer<'a> {
             self.at += inside.find("*/").map_or(inside.len(), |length| length + 2);
             if !self.text[start + 2..self.at].ends_with("*/") {
                 let mistake = Diagnostic::new(codes::UNCLOSED, "this comment is never closed");
-                self.report(mistake.at(opening, "it starts here").help("end it with `*/`"));
+                self.report(
+                    mistake
+                        .at(opening, "it starts here")
+                        .help("end it with `*/`"),
+                );
             }
         }
         self.at > start
@@ -138,7 +165,9 @@ impl<'a> Lexer<'a> {
         }
         let start = self.at;
         let mut signs = Kind::lexer(self.rest());
-        let Some(Ok(kind)) = signs.next() else { return self.stray(first) };
+        let Some(Ok(kind)) = signs.next() else {
+            return self.stray(first);
+        };
         self.at += signs.span().end;
         if kind == Kind::Word && self.rest().starts_with(is_foreign_letter) {
             return Some(self.foreign_word(start));
@@ -151,8 +180,9 @@ impl<'a> Lexer<'a> {
     }
 
     fn lookalike(&mut self) -> Option<Kind> {
-        let &(found, description, meant, kind) =
-            LOOKALIKES.iter().find(|(found, ..)| self.rest().starts_with(found))?;
+        let &(found, description, meant, kind) = LOOKALIKES
+            .iter()
+            .find(|(found, ..)| self.rest().starts_with(found))?;
         let start = self.at;
         self.at += found.len();
         self.report(lookalike(self.span_from(start), found, description, meant));
@@ -164,19 +194,33 @@ impl<'a> Lexer<'a> {
         self.at += opening.len_utf8();
         let inside = self.at;
         self.skip_until(|next| QUOTES.contains(&next) || LINE_ENDS.contains(&next));
-        let Some(closing) = self.rest().chars().next().filter(|next| QUOTES.contains(next)) else {
+        let Some(closing) = self
+            .rest()
+            .chars()
+            .next()
+            .filter(|next| QUOTES.contains(next))
+        else {
             // Most likely one word was meant, and the rest of the line is sound.
             self.at = inside;
             self.skip_until(|next| !next.is_alphanumeric() && next != '_');
             let span = self.span_from(start);
             let mistake = Diagnostic::new(codes::UNCLOSED, "this quotation mark is never closed");
-            self.report(mistake.at(span, "expected `\"` on the same line").fix("Add `\"`", span.after(), "\""));
+            self.report(mistake.at(span, "expected `\"` on the same line").fix(
+                "Add `\"`",
+                span.after(),
+                "\"",
+            ));
             return Kind::Quoted;
         };
         let straight = format!("\"{}\"", &self.text[inside..self.at]);
         self.at += closing.len_utf8();
         if let Some(curly) = [opening, closing].into_iter().find(|quote| *quote != '"') {
-            let mut mistake = lookalike(self.span_from(start), &curly.to_string(), "a typeset quotation mark", "\"");
+            let mut mistake = lookalike(
+                self.span_from(start),
+                &curly.to_string(),
+                "a typeset quotation mark",
+                "\"",
+            );
             mistake.fixes[0].replacement = straight;
             self.report(mistake);
         }
@@ -184,10 +228,18 @@ impl<'a> Lexer<'a> {
     }
 
     fn foreign_word(&mut self, start: usize) -> Kind {
-        self.skip_until(|next| !next.is_ascii_alphanumeric() && next != '_' && !is_foreign_letter(next));
+        self.skip_until(|next| {
+            !next.is_ascii_alphanumeric() && next != '_' && !is_foreign_letter(next)
+        });
         let word = &self.text[start..self.at];
-        let letter = word.chars().find(|letter| !letter.is_ascii()).unwrap_or_default();
-        let mistake = Diagnostic::new(codes::STRAY_CHARACTER, format!("a name cannot hold {}", describe(letter)));
+        let letter = word
+            .chars()
+            .find(|letter| !letter.is_ascii())
+            .unwrap_or_default();
+        let mistake = Diagnostic::new(
+            codes::STRAY_CHARACTER,
+            format!("a name cannot hold {}", describe(letter)),
+        );
         let help = match letter {
             'ﬀ'..='ﬆ' => "this is a ligature from a typeset text; type its letters one by one",
             _ => "names consist of the letters A to Z and a to z, digits and `_`",
@@ -203,12 +255,16 @@ impl<'a> Lexer<'a> {
         }
         self.at += character.len_utf8();
         let span = self.span_from(start);
-        let mut mistake =
-            Diagnostic::new(codes::STRAY_CHARACTER, format!("{} has no meaning here", describe(character)))
-                .at(span, "");
+        let mut mistake = Diagnostic::new(
+            codes::STRAY_CHARACTER,
+            format!("{} has no meaning here", describe(character)),
+        )
+        .at(span, "");
         if character == '#' {
             self.skip_until(|next| LINE_ENDS.contains(&next));
-            mistake = mistake.help("a comment starts with `//`").fix("Write `//`", span, "//");
+            mistake = mistake
+                .help("a comment starts with `//`")
+                .fix("Write `//`", span, "//");
         }
         self.report(mistake);
         None
@@ -228,11 +284,17 @@ fn describe(character: char) -> String {
 }
 
 fn lookalike(span: Span, found: &str, description: &str, meant: &str) -> Diagnostic {
-    let mistake = Diagnostic::new(codes::LOOKALIKE, format!("`{found}` is {description}, and `{meant}` is needed"))
-        .at(span, format!("write `{meant}`"))
-        .fix(format!("Write `{meant}`"), span, meant);
+    let mistake = Diagnostic::new(
+        codes::LOOKALIKE,
+        format!("`{found}` is {description}, and `{meant}` is needed"),
+    )
+    .at(span, format!("write `{meant}`"))
+    .fix(format!("Write `{meant}`"), span, meant);
     match found.chars().find(|character| !character.is_ascii()) {
-        Some(odd) => mistake.note(format!("U+{:04X} often comes with text from a PDF or a word processor", odd as u32)),
+        Some(odd) => mistake.note(format!(
+            "U+{:04X} often comes with text from a PDF or a word processor",
+            odd as u32
+        )),
         None => mistake,
     }
 }

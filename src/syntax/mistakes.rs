@@ -59,11 +59,24 @@ impl<'a> Unexpected<'a> {
     pub fn new(file: FileId, text: &'a str, tokens: &'a [Token], expected: &'a [String]) -> Self {
         use Kind::*;
         let (earlier, found) = (&tokens[..tokens.len() - 1], tokens[tokens.len() - 1]);
-        let ends_item =
-            |token: &Token| matches!(token.kind, Semicolon | MissingSemicolon | Break | EndHeading | End | ModelType);
+        let ends_item = |token: &Token| {
+            matches!(
+                token.kind,
+                Semicolon | MissingSemicolon | Break | EndHeading | End | ModelType
+            )
+        };
         let start = earlier.iter().rposition(ends_item).map_or(0, |at| at + 1);
-        let expected = expected.iter().map(|terminal| terminal.trim_matches('"')).collect();
-        Self { file, text, before: &earlier[start..], found, expected }
+        let expected = expected
+            .iter()
+            .map(|terminal| terminal.trim_matches('"'))
+            .collect();
+        Self {
+            file,
+            text,
+            before: &earlier[start..],
+            found,
+            expected,
+        }
     }
 
     pub fn statement_start(&self) -> u32 {
@@ -71,7 +84,8 @@ impl<'a> Unexpected<'a> {
     }
 
     pub fn diagnostic(&self) -> Diagnostic {
-        self.misspelt_keyword().unwrap_or_else(|| self.with_advice(self.plain()))
+        self.misspelt_keyword()
+            .unwrap_or_else(|| self.with_advice(self.plain()))
     }
 
     fn expects(&self, terminal: &str) -> bool {
@@ -93,16 +107,27 @@ impl<'a> Unexpected<'a> {
             }
             _ if self.found.start == self.found.end => "but found something else".to_owned(),
             _ => {
-                format!("found `{}`", &self.found.text(self.text)[..self.found.text(self.text).floor_char_boundary(40)])
+                format!(
+                    "found `{}`",
+                    &self.found.text(self.text)
+                        [..self.found.text(self.text).floor_char_boundary(40)]
+                )
             }
         };
         let wanted = self.wanted();
-        let mistake = Diagnostic::new(codes::UNEXPECTED_TOKEN, format!("expected {wanted}, {found}"));
+        let mistake = Diagnostic::new(
+            codes::UNEXPECTED_TOKEN,
+            format!("expected {wanted}, {found}"),
+        );
         let mistake = mistake.at(self.span(self.found), format!("expected {wanted}"));
-        let ends_statement =
-            matches!(self.found.kind, Kind::Semicolon | Kind::MissingSemicolon | Kind::Break | Kind::Arrow);
+        let ends_statement = matches!(
+            self.found.kind,
+            Kind::Semicolon | Kind::MissingSemicolon | Kind::Break | Kind::Arrow
+        );
         match self.open_bracket() {
-            Some(opening) if ends_statement || self.found.kind.closes() && !self.expects("integer") => {
+            Some(opening)
+                if ends_statement || self.found.kind.closes() && !self.expects("integer") =>
+            {
                 mistake.at(self.span(opening), "this is still open")
             }
             _ => mistake,
@@ -135,12 +160,21 @@ impl<'a> Unexpected<'a> {
             wanted.push("an expression");
         } else {
             let after_operand = self.expects("*");
-            let starts =
-                [("name", "a name"), ("quoted", "a name in double quotes"), ("=", "`=`"), ("?", "`?`"), ("[", "`[`")];
+            let starts = [
+                ("name", "a name"),
+                ("quoted", "a name in double quotes"),
+                ("=", "`=`"),
+                ("?", "`?`"),
+                ("[", "`[`"),
+            ];
             let starts = starts.iter().filter(|_| !after_operand);
             for (terminal, words) in starts.chain(NAMED) {
                 // Where a name could take an index, that is seldom what is missing.
-                let is_index = *terminal == "[" && self.before.last().is_some_and(|last| last.kind == Kind::Name);
+                let is_index = *terminal == "["
+                    && self
+                        .before
+                        .last()
+                        .is_some_and(|last| last.kind == Kind::Name);
                 if self.expects(terminal) && !is_index && !wanted.contains(words) {
                     wanted.push(words);
                 }
@@ -159,24 +193,39 @@ impl<'a> Unexpected<'a> {
     fn misspelt_keyword(&self) -> Option<Diagnostic> {
         let [first] = self.before else { return None };
         let word = first.text(self.text);
-        let meant = closest(word, STARTING_WORDS.iter().copied()).filter(|_| first.kind == Kind::Name)?;
-        let mistake = Diagnostic::new(codes::UNEXPECTED_TOKEN, format!("`{word}` does not start a declaration"));
-        Some(mistake.at(self.span(*first), "").suggest(self.span(*first), Some(meant)))
+        let meant =
+            closest(word, STARTING_WORDS.iter().copied()).filter(|_| first.kind == Kind::Name)?;
+        let mistake = Diagnostic::new(
+            codes::UNEXPECTED_TOKEN,
+            format!("`{word}` does not start a declaration"),
+        );
+        Some(
+            mistake
+                .at(self.span(*first), "")
+                .suggest(self.span(*first), Some(meant)),
+        )
     }
 
     fn with_advice(&self, mistake: Diagnostic) -> Diagnostic {
         use Kind::*;
         let first = self.before.iter().find(|token| token.start < token.end);
         let last = self.before.last().map(|token| token.kind);
-        let (is_command, is_property) = (first.is_some_and(|token| token.kind == OpenBracket), self.has(StartProperty));
+        let (is_command, is_property) = (
+            first.is_some_and(|token| token.kind == OpenBracket),
+            self.has(StartProperty),
+        );
         let first_word = first.map_or("", |token| token.text(self.text));
         let advice = match (self.found.kind, self.found.text(self.text)) {
             (Prime, _) if is_property => "a label stands in double quotes: \"full\"",
-            (Prime, _) if self.has(Arrow) => "each assignment has its own parentheses: (x' = 1) & (y' = 2)",
+            (Prime, _) if self.has(Arrow) => {
+                "each assignment has its own parentheses: (x' = 1) & (y' = 2)"
+            }
             (Prime | OpenAssignment, _) if is_command && !self.has(Arrow) => {
                 "a command reads: [] guard -> rate : (x' = 1);"
             }
-            (OpenAssignment, _) if last == Some(CloseParen) && self.expects("&") && !self.expects("*") => {
+            (OpenAssignment, _)
+                if last == Some(CloseParen) && self.expects("&") && !self.expects("*") =>
+            {
                 "join updates with `&`"
             }
             (OpenAssignment, _) if last == Some(Plus) => {
@@ -187,17 +236,28 @@ impl<'a> Unexpected<'a> {
             }
             (OpenAssignment, _) => "a `:` stands between the rate or probability and its update",
             (Comma, _) if self.has(OpenAssignment) && self.expects("&") => "join updates with `&`",
-            (Colon, _) if is_command && !self.has(Arrow) => "a command reads: [] guard -> rate : (x' = 1);",
-            (TemporalPrefix, _) if !self.expects("integer") || last.is_some_and(|kind| kind != OpenBracket) => {
+            (Colon, _) if is_command && !self.has(Arrow) => {
+                "a command reads: [] guard -> rate : (x' = 1);"
+            }
+            (TemporalPrefix, _)
+                if !self.expects("integer") || last.is_some_and(|kind| kind != OpenBracket) =>
+            {
                 "a temporal formula inside another expression needs parentheses: a & (F b)"
             }
             (_, "and") => "write `&`",
             (_, "or") => "write `|`",
             (Minus | Comma | Colon, _) if self.expects("..") => "a range reads: [0..9]",
             (CloseBracket, _) if self.expects("..") => "a range reads: [0..9]",
-            (Equal, _) if self.expects("init") => "give the first value with `init`: x : [0..9] init 1;",
-            (Name, _) if last == Some(Label) => "a label's name stands in double quotes: label \"full\" = ...;",
-            (Name, _) if self.before.len() == 1 && matches!(first_word, "int" | "double" | "float" | "bool") => {
+            (Equal, _) if self.expects("init") => {
+                "give the first value with `init`: x : [0..9] init 1;"
+            }
+            (Name, _) if last == Some(Label) => {
+                "a label's name stands in double quotes: label \"full\" = ...;"
+            }
+            (Name, _)
+                if self.before.len() == 1
+                    && matches!(first_word, "int" | "double" | "float" | "bool") =>
+            {
                 "a constant reads `const int n = 1;`, and a variable `n : [0..9] init 1;`"
             }
             (Name, _)
@@ -206,8 +266,12 @@ impl<'a> Unexpected<'a> {
             {
                 "a product needs its `*`, and a name cannot start with a digit"
             }
-            (Comma, _) if last == Some(Integer) && !self.expects(",") => "a decimal fraction has a point: 0.5",
-            (Comma | CloseParen, _) if matches!(first_word, "template" | "formula") && self.expects("name") => {
+            (Comma, _) if last == Some(Integer) && !self.expects(",") => {
+                "a decimal fraction has a point: 0.5"
+            }
+            (Comma | CloseParen, _)
+                if matches!(first_word, "template" | "formula") && self.expects("name") =>
+            {
                 "a parameter has a type and a name: int size"
             }
             _ if is_property

@@ -35,11 +35,24 @@ pub fn parse(file: FileId, text: &str, mode: Mode) -> (Tree, Vec<Diagnostic>) {
     let (words, comments) = lexer::lex(file, text, &mut diagnostics);
     let tokens = filter::settle(file, text, words, mode, &mut diagnostics);
     let mut builder = Builder::new(file, text, &tokens, diagnostics);
-    let stream = tokens.iter().map(|token| (token.start, token.kind, token.end));
-    let items = grammar::ItemsParser::new().parse(&mut builder, stream).unwrap_or_else(|error| {
-        builder.report(error);
-        vec![builder.unread(0, text.len() as u32)]
-    });
+    let stream = tokens
+        .iter()
+        .map(|token| (token.start, token.kind, token.end));
+    let items = grammar::ItemsParser::new()
+        .parse(&mut builder, stream)
+        .unwrap_or_else(|error| {
+            builder.report(error);
+            vec![builder.unread(0, text.len() as u32)]
+        });
     let (diagnostics, unread) = builder.finish();
-    (Tree { file, items, tokens, comments, unread }, diagnostics)
+    (
+        Tree {
+            file,
+            items,
+            tokens,
+            comments,
+            unread,
+        },
+        diagnostics,
+    )
 }

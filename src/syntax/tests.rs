@@ -14,7 +14,9 @@ fn grouped(text: &str, expr: &Expr) -> String {
     });
     shown += &text[at..expr.span.end as usize];
     match expr.kind {
-        ExprKind::Chain(..) | ExprKind::If(..) | ExprKind::Temporal(_) | ExprKind::Not(_) => format!("{{{shown}}}"),
+        ExprKind::Chain(..) | ExprKind::If(..) | ExprKind::Temporal(_) | ExprKind::Not(_) => {
+            format!("{{{shown}}}")
+        }
         _ => shown,
     }
 }
@@ -32,20 +34,32 @@ fn properties(text: &str) -> Vec<String> {
 #[test]
 fn operators_bind_as_in_prism() {
     assert_eq!(properties("!x = 2 & a | b"), ["{{{!{x = 2}} & a} | b}"]);
-    assert_eq!(properties("a ? 1 : b ? 2 : 3 + 4 * -x ^ 2"), ["{a ? 1 : b ? 2 : {3 + {4 * {-x ^ 2}}}}"]);
+    assert_eq!(
+        properties("a ? 1 : b ? 2 : 3 + 4 * -x ^ 2"),
+        ["{a ? 1 : b ? 2 : {3 + {4 * {-x ^ 2}}}}"]
+    );
     assert_eq!(properties("P=? [ F a & b ]"), ["P=? [ {F {a & b}} ]"]);
 }
 
 #[test]
 fn a_bound_ends_where_the_arithmetic_ends() {
     assert_eq!(properties("P=? [ F<=T (a) ]"), ["P=? [ {F<=T (a)} ]"]);
-    assert_eq!(properties("P=? [ F<=2*T-1 x=3 ]"), ["P=? [ {F<={{2*T}-1} {x=3}} ]"]);
-    assert_eq!(properties("P<p [ a U[t,max(t,1)] R>1 [ C<=C ] ]"), ["P<p [ {a U[t,max(t,1)] R>1 [ {C<=C} ]} ]"]);
+    assert_eq!(
+        properties("P=? [ F<=2*T-1 x=3 ]"),
+        ["P=? [ {F<={{2*T}-1} {x=3}} ]"]
+    );
+    assert_eq!(
+        properties("P<p [ a U[t,max(t,1)] R>1 [ C<=C ] ]"),
+        ["P<p [ {a U[t,max(t,1)] R>1 [ {C<=C} ]} ]"]
+    );
 }
 
 #[test]
 fn letters_are_operators_only_where_they_cannot_be_names() {
-    assert_eq!(properties("S[1:9]( S > P & R < T )"), ["S[1:9]( {{S > P} & {R < T}} )"]);
+    assert_eq!(
+        properties("S[1:9]( S > P & R < T )"),
+        ["S[1:9]( {{S > P} & {R < T}} )"]
+    );
     assert_eq!(properties("P=? [ R R C ]"), ["P=? [ {R R C} ]"]);
 }
 
@@ -72,7 +86,16 @@ fn reading_goes_on_after_a_mistake() {
     let (tree, mistakes) = parse(FileId(0), text, Mode::Model);
     let found: Vec<_> = mistakes.iter().map(|mistake| mistake.code).collect();
     use codes::*;
-    assert_eq!(found, [MISSING_SEMICOLON, UNEXPECTED_TOKEN, UNCLOSED, MISSING_SEMICOLON, MISSING_PRIME]);
+    assert_eq!(
+        found,
+        [
+            MISSING_SEMICOLON,
+            UNEXPECTED_TOKEN,
+            UNCLOSED,
+            MISSING_SEMICOLON,
+            MISSING_PRIME
+        ]
+    );
     assert_eq!(tree.items.len(), 4);
     assert_eq!(tree.unread, ["int", "b"]);
 }

@@ -15,7 +15,11 @@ pub struct Token {
 
 impl Token {
     pub fn span(self, file: FileId) -> Span {
-        Span { file, start: self.start, end: self.end }
+        Span {
+            file,
+            start: self.start,
+            end: self.end,
+        }
     }
 
     pub fn text(self, source: &str) -> &str {
@@ -179,27 +183,50 @@ pub enum Kind {
 
 impl Kind {
     pub fn opens(self) -> bool {
-        matches!(self, Kind::OpenParen | Kind::OpenBracket | Kind::OpenBrace | Kind::OpenAssignment)
+        matches!(
+            self,
+            Kind::OpenParen | Kind::OpenBracket | Kind::OpenBrace | Kind::OpenAssignment
+        )
     }
 
     pub fn closes(self) -> bool {
         use Kind::*;
-        matches!(self, CloseParen | CloseBracket | CloseBrace | CloseAction | CloseWindow)
+        matches!(
+            self,
+            CloseParen | CloseBracket | CloseBrace | CloseAction | CloseWindow
+        )
     }
 
     pub fn ends_operand(self) -> bool {
         use Kind::*;
-        matches!(self, Word | Name | Integer | Real | True | False | Quoted | CloseParen | CloseBracket | CloseBrace)
+        matches!(
+            self,
+            Word | Name
+                | Integer
+                | Real
+                | True
+                | False
+                | Quoted
+                | CloseParen
+                | CloseBracket
+                | CloseBrace
+        )
     }
 
     /// A `-` is left out, since after an operand it subtracts.
     pub fn starts_operand(self) -> bool {
         use Kind::*;
-        matches!(self, Word | Name | Integer | Real | True | False | Quoted | OpenParen | Not)
+        matches!(
+            self,
+            Word | Name | Integer | Real | True | False | Quoted | OpenParen | Not
+        )
     }
 
     /// The signs that can start a time bound.
     pub fn compares(self) -> bool {
-        matches!(self, Kind::Less | Kind::LessEqual | Kind::Greater | Kind::GreaterEqual | Kind::Equal)
+        matches!(
+            self,
+            Kind::Less | Kind::LessEqual | Kind::Greater | Kind::GreaterEqual | Kind::Equal
+        )
     }
 }

@@ -206,7 +206,10 @@ pub enum Delay {
     /// `@ clock`
     Clock(Expr),
     /// `after distribution`, where the distribution may be `immediate`. `resume` is the place of that word.
-    After { distribution: Expr, resume: Option<Span> },
+    After {
+        distribution: Expr,
+        resume: Option<Span>,
+    },
 }
 
 #[derive(Debug)]
@@ -220,9 +223,17 @@ pub struct Branch {
 #[derive(Debug)]
 pub enum Update {
     /// `(target' = value)`
-    Assign { target: Expr, value: Expr, span: Span },
+    Assign {
+        target: Expr,
+        value: Expr,
+        span: Span,
+    },
     /// `forall(i in a..b : updates)`.
-    All { binder: Box<Binder>, updates: Vec<Update>, depth: u16 },
+    All {
+        binder: Box<Binder>,
+        updates: Vec<Update>,
+        depth: u16,
+    },
 }
 
 #[derive(Debug)]
@@ -410,7 +421,10 @@ impl Template {
     /// The position of the parameter that an instance's argument is for.
     pub fn parameter_for(&self, argument: &Argument, position: usize) -> Option<usize> {
         match &argument.name {
-            Some(name) => self.parameters.iter().position(|parameter| parameter.declared.name.text == name.text),
+            Some(name) => self
+                .parameters
+                .iter()
+                .position(|parameter| parameter.declared.name.text == name.text),
             None => (position < self.parameters.len()).then_some(position),
         }
     }
@@ -427,29 +441,52 @@ impl ExprKind {
             }
         }
         match self {
-            Self::Integer(_) | Self::Real(_) | Self::Bool(_) | Self::Name(_) | Self::Quoted(_) | Self::Unread => {}
-            Self::Parenthesised(part) | Self::Not(part) | Self::Negate(part) | Self::Member(part, _) => visit(part),
+            Self::Integer(_)
+            | Self::Real(_)
+            | Self::Bool(_)
+            | Self::Name(_)
+            | Self::Quoted(_)
+            | Self::Unread => {}
+            Self::Parenthesised(part)
+            | Self::Not(part)
+            | Self::Negate(part)
+            | Self::Member(part, _) => visit(part),
             Self::Chain(first, links) => {
                 visit(first);
                 links.iter().for_each(|link| visit(&link.operand));
             }
-            Self::If(arms, otherwise) => {
-                arms.iter().flat_map(|(condition, value)| [condition, value]).chain([&**otherwise]).for_each(visit)
-            }
+            Self::If(arms, otherwise) => arms
+                .iter()
+                .flat_map(|(condition, value)| [condition, value])
+                .chain([&**otherwise])
+                .for_each(visit),
             Self::Index(array, index) => [&**array, index].into_iter().for_each(visit),
             Self::Call(callee, arguments) => {
                 visit(callee);
                 arguments.iter().for_each(|argument| visit(&argument.value));
             }
-            Self::Quantifier(all) => [&all.binder.low, &all.binder.high, &all.body].into_iter().for_each(visit),
+            Self::Quantifier(all) => [&all.binder.low, &all.binder.high, &all.body]
+                .into_iter()
+                .for_each(visit),
             Self::List(elements) => elements.iter().for_each(visit),
-            Self::ListOf(binder, element) => [&binder.low, &binder.high, element].into_iter().for_each(visit),
-            Self::Temporal(path) => {
-                path.left.iter().chain(of_bound(&path.bound).into_iter().flatten()).chain(&path.right).for_each(visit)
-            }
+            Self::ListOf(binder, element) => [&binder.low, &binder.high, element]
+                .into_iter()
+                .for_each(visit),
+            Self::Temporal(path) => path
+                .left
+                .iter()
+                .chain(of_bound(&path.bound).into_iter().flatten())
+                .chain(&path.right)
+                .for_each(visit),
             Self::Operator(operator) => {
-                let heading = operator.subject.iter().chain(of_bound(&operator.bound).into_iter().flatten());
-                heading.chain([&operator.body]).chain(&operator.filter).for_each(visit)
+                let heading = operator
+                    .subject
+                    .iter()
+                    .chain(of_bound(&operator.bound).into_iter().flatten());
+                heading
+                    .chain([&operator.body])
+                    .chain(&operator.filter)
+                    .for_each(visit)
             }
         }
     }
@@ -467,7 +504,9 @@ impl Expr {
     /// The arguments, if this is `immediate` or `immediate(...)`.
     pub fn as_immediate(&self) -> Option<&[Argument]> {
         match &self.kind {
-            ExprKind::Call(callee, arguments) if callee.as_name() == Some("immediate") => Some(arguments),
+            ExprKind::Call(callee, arguments) if callee.as_name() == Some("immediate") => {
+                Some(arguments)
+            }
             _ => (self.as_name() == Some("immediate")).then_some(&[]),
         }
     }

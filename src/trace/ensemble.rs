@@ -67,7 +67,13 @@ pub struct Ensemble<'a> {
 }
 
 impl<'a> Ensemble<'a> {
-    pub fn new(job: &'a Job<'a>, target: &'a Target, search: &'a Search, ways: &'a Ways, seed: Seed) -> Self {
+    pub fn new(
+        job: &'a Job<'a>,
+        target: &'a Target,
+        search: &'a Search,
+        ways: &'a Ways,
+        seed: Seed,
+    ) -> Self {
         let count = ways.names.len();
         Self {
             job,
@@ -79,18 +85,27 @@ impl<'a> Ensemble<'a> {
             state: job.model().start(),
             holding: vec![0.0; count],
             found: 0.0,
-            harvest: Harvest { by_cause: vec![0.0; count], ..Harvest::default() },
+            harvest: Harvest {
+                by_cause: vec![0.0; count],
+                ..Harvest::default()
+            },
         }
     }
 
     /// Runs about `size` paths at a time until none is left.
     pub fn run(mut self, size: usize) -> Result<Harvest, Halt> {
         let tip = self.harvest.history.begin(0.0);
-        let member =
-            |_| Member { frame: self.walker.start(), tip, weight: 1.0 / size as f64, stage: (0, 0), way: [0; 2] };
+        let member = |_| Member {
+            frame: self.walker.start(),
+            tip,
+            weight: 1.0 / size as f64,
+            stage: (0, 0),
+            way: [0; 2],
+        };
         let mut members: Vec<Member> = (0..size).map(member).collect();
         for round in 0.. {
-            let settled = round >= SETTLED && self.target.sought != Sought::Whole && self.found > 0.0;
+            let settled =
+                round >= SETTLED && self.target.sought != Sought::Whole && self.found > 0.0;
             let full = self.harvest.history.bytes() > MOST_BYTES.min(self.job.memory / 2);
             if members.is_empty() || settled || full {
                 break;
@@ -115,11 +130,22 @@ impl<'a> Ensemble<'a> {
         self.state.copy_from_slice(kernel.state(&member.frame));
         for _ in 0..STRIDE {
             let entered = kernel.now(&member.frame);
-            let exit = self.walker.advance(&mut member.frame, f64::NEG_INFINITY..f64::INFINITY, 1)?;
+            let exit =
+                self.walker
+                    .advance(&mut member.frame, f64::NEG_INFINITY..f64::INFINITY, 1)?;
             let now = kernel.now(&member.frame);
             if sought == Sought::Presence {
-                self.reap(member, if exit == Exit::Done { FOR_EVER } else { now - entered });
-            } else if exit == Exit::Done && (kernel.output(&member.frame, 0) != 0.0) != self.target.until.negated {
+                self.reap(
+                    member,
+                    if exit == Exit::Done {
+                        FOR_EVER
+                    } else {
+                        now - entered
+                    },
+                );
+            } else if exit == Exit::Done
+                && (kernel.output(&member.frame, 0) != 0.0) != self.target.until.negated
+            {
                 self.reap(member, 1.0);
             }
             if exit == Exit::Done {
@@ -128,14 +154,20 @@ impl<'a> Ensemble<'a> {
             member.weight *= kernel.register(&member.frame, *ratio);
             kernel.set_register(&mut member.frame, *ratio, 1.0);
             let changes = catch_up(&mut self.state, kernel.state(&member.frame));
-            member.tip = self.harvest.history.extend(member.tip, kernel.chosen(&member.frame), now, changes);
+            member.tip =
+                self.harvest
+                    .history
+                    .extend(member.tip, kernel.chosen(&member.frame), now, changes);
             if sought != Sought::Whole && self.state == self.start {
                 if self.target.forgets {
                     return Ok(false);
                 }
                 member.tip = self.harvest.history.begin(now);
             }
-            let stage = (kernel.level(&member.frame).floor() as i32, (PERIODS * now / self.target.until.to) as i32);
+            let stage = (
+                kernel.level(&member.frame).floor() as i32,
+                (PERIODS * now / self.target.until.to) as i32,
+            );
             if std::mem::replace(&mut member.stage, stage) != stage {
                 break;
             }
@@ -168,7 +200,9 @@ impl<'a> Ensemble<'a> {
         let mut members = members.into_iter();
         let mut balanced = Vec::with_capacity(size);
         for (count, total) in bins {
-            let weight = (total / each).max(NEGLIGIBLE * self.found / each).max(f64::MIN_POSITIVE);
+            let weight = (total / each)
+                .max(NEGLIGIBLE * self.found / each)
+                .max(f64::MIN_POSITIVE);
             let mut due = self.walker.stream().uniform();
             for member in members.by_ref().take(count) {
                 due += member.weight / weight;
@@ -177,7 +211,11 @@ impl<'a> Ensemble<'a> {
                 for _ in 1..copies {
                     let mut frame = member.frame.clone();
                     self.walker.redraw_clocks(&mut frame);
-                    balanced.push(Member { frame, weight, ..member });
+                    balanced.push(Member {
+                        frame,
+                        weight,
+                        ..member
+                    });
                 }
                 if copies > 0 {
                     balanced.push(Member { weight, ..member });

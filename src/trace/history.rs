@@ -32,7 +32,11 @@ impl History {
     }
 
     fn push(&mut self, arrival: Option<(Tip, u32)>, time: f64) -> Tip {
-        self.nodes.push(Node { arrival, time, changes: self.changes.len() as u32 });
+        self.nodes.push(Node {
+            arrival,
+            time,
+            changes: self.changes.len() as u32,
+        });
         Tip(self.nodes.len() as u32 - 1)
     }
 
@@ -54,19 +58,35 @@ impl History {
 
     pub fn path(&self, Tip(mut index): Tip, start: Vec<f64>, transitions: &[Transition]) -> Path {
         let mut steps = Vec::new();
-        while let Node { arrival: Some((Tip(parent), transition)), time, changes } = self.nodes[index as usize] {
-            let changes = &self.changes[self.nodes[index as usize - 1].changes as usize..changes as usize];
-            steps.push(Step::new(time, &transitions[transition as usize], changes.to_vec()));
+        while let Node {
+            arrival: Some((Tip(parent), transition)),
+            time,
+            changes,
+        } = self.nodes[index as usize]
+        {
+            let changes =
+                &self.changes[self.nodes[index as usize - 1].changes as usize..changes as usize];
+            steps.push(Step::new(
+                time,
+                &transitions[transition as usize],
+                changes.to_vec(),
+            ));
             index = parent;
         }
         steps.reverse();
-        Path { begins: self.nodes[index as usize].time, start, steps }
+        Path {
+            begins: self.nodes[index as usize].time,
+            start,
+            steps,
+        }
     }
 
     /// Adds to each transition's total the weight of each path, once for each time that the path takes it.
     pub fn count(&self, paths: &[(Tip, f64)], totals: &mut [f64]) {
         let mut through = vec![0.0; self.nodes.len()];
-        paths.iter().for_each(|&(Tip(index), weight)| through[index as usize] += weight);
+        paths
+            .iter()
+            .for_each(|&(Tip(index), weight)| through[index as usize] += weight);
         for (index, node) in self.nodes.iter().enumerate().rev() {
             if let Some((Tip(parent), transition)) = node.arrival {
                 through[parent as usize] += through[index];

@@ -52,22 +52,41 @@ pub struct Firings {
 
 /// `disks[2].unit[1]` becomes `disks[*].unit[*]`.
 fn family(module: &str) -> String {
-    module.split(['[', ']']).step_by(2).collect::<Vec<_>>().join("[*]")
+    module
+        .split(['[', ']'])
+        .step_by(2)
+        .collect::<Vec<_>>()
+        .join("[*]")
 }
 
 /// The actions that lowering makes up for a monitor's own steps have a space in their names, and are left out.
 fn action_name(action: Option<ActionId>, model: &Model) -> Option<String> {
-    action.map(|action| model.actions[action.index()].clone()).filter(|name| !name.contains(' '))
+    action
+        .map(|action| model.actions[action.index()].clone())
+        .filter(|name| !name.contains(' '))
 }
 
 impl Story {
     pub fn of_path(path: &Path, model: &Model) -> Self {
         let change = |(variable, value): (VariableId, f64)| {
             let known = model.variable(variable);
-            Change { variable, value, text: format!("{}={}", known.name, known.show(value)) }
+            Change {
+                variable,
+                value,
+                text: format!("{}={}", known.name, known.show(value)),
+            }
         };
-        let changes = model.variable_ids().zip(path.start.iter().copied()).map(change).collect();
-        let mut scenes = vec![Scene { time: path.begins, module: None, action: None, changes }];
+        let changes = model
+            .variable_ids()
+            .zip(path.start.iter().copied())
+            .map(change)
+            .collect();
+        let mut scenes = vec![Scene {
+            time: path.begins,
+            module: None,
+            action: None,
+            changes,
+        }];
         scenes.extend(path.steps.iter().map(|step| {
             let command = model.command(step.command);
             Scene {
@@ -77,12 +96,20 @@ impl Story {
                 changes: step.changes.iter().copied().map(change).collect(),
             }
         }));
-        Self { scenes, ..Self::default() }
+        Self {
+            scenes,
+            ..Self::default()
+        }
     }
 
     pub fn of_failure(failure: Failure, model: &Model, sources: &Sources) -> Self {
         let commands = by_family(&failure.firings, model, sources);
-        Self { causes: failure.shares, commands, remarks: failure.remarks, ..Self::of_path(&failure.path, model) }
+        Self {
+            causes: failure.shares,
+            commands,
+            remarks: failure.remarks,
+            ..Self::of_path(&failure.path, model)
+        }
     }
 }
 
@@ -92,15 +119,24 @@ fn effect(transition: &Transition, module: &str, model: &Model) -> String {
     let name = |id| {
         let name = &model.variable(id).name;
         let name = name.strip_prefix(&prefix).unwrap_or(name);
-        if module.contains('[') { family(name) } else { name.to_owned() }
+        if module.contains('[') {
+            family(name)
+        } else {
+            name.to_owned()
+        }
     };
     let show = |id, value: &Expr| {
-        value.as_constant().map_or_else(|| value.unchecked().text(&name), |value| model.variable(id).show(value))
+        value.as_constant().map_or_else(
+            || value.unchecked().text(&name),
+            |value| model.variable(id).show(value),
+        )
     };
-    let updates = transition
-        .updates
-        .iter()
-        .filter(|(id, _)| model.variable(*id).module.is_none_or(|it| it == model.command(transition.command).module));
+    let updates = transition.updates.iter().filter(|(id, _)| {
+        model
+            .variable(*id)
+            .module
+            .is_none_or(|it| it == model.command(transition.command).module)
+    });
     let mut text = updates
         .take(MOST_UPDATES)
         .map(|(id, value)| format!("{}' = {}", name(*id), show(*id, value)))
@@ -118,10 +154,24 @@ fn by_family(firings: &[(Transition, f64)], model: &Model, sources: &Sources) ->
         let command = model.command(transition.command);
         let module = &model.modules[command.module.index()].name;
         let action = action_name(transition.action, model);
-        let effect = if action.is_some() { String::new() } else { effect(transition, module, model) };
+        let effect = if action.is_some() {
+            String::new()
+        } else {
+            effect(transition, module, model)
+        };
         // A command with an action has a part of its own to play, as each queue in a line does.
-        let key = (command.span, action.clone().unwrap_or_else(|| family(module)), effect.clone());
-        let alone = Firings { module: module.clone(), action, effect, command: sources.excerpt(command.span), firings };
+        let key = (
+            command.span,
+            action.clone().unwrap_or_else(|| family(module)),
+            effect.clone(),
+        );
+        let alone = Firings {
+            module: module.clone(),
+            action,
+            effect,
+            command: sources.excerpt(command.span),
+            firings,
+        };
         let join = |group: &mut Firings| {
             group.firings += firings;
             if group.module != *module {
@@ -140,7 +190,15 @@ impl Firings {
     pub fn title(&self) -> String {
         match &self.action {
             Some(action) => format!("{} [{action}]", self.module),
-            None => format!("{}: {}", self.module, if self.effect.is_empty() { &self.command } else { &self.effect }),
+            None => format!(
+                "{}: {}",
+                self.module,
+                if self.effect.is_empty() {
+                    &self.command
+                } else {
+                    &self.effect
+                }
+            ),
         }
     }
 }
@@ -156,6 +214,10 @@ impl Scene {
     }
 
     pub fn changes_text(&self) -> String {
-        self.changes.iter().map(|change| change.text.as_str()).collect::<Vec<_>>().join(", ")
+        self.changes
+            .iter()
+            .map(|change| change.text.as_str())
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 }

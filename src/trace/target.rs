@@ -6,7 +6,8 @@ use crate::halt::{Halt, Stop};
 use crate::jit::{Kernel, Observer, Program, Stay};
 use crate::method::{self, Job, guide_by_name};
 use crate::model::{
-    Expansion, Expr, Input, Measure, Model, Property, Question, Time, Transition, Trigger, Until, Variate,
+    Expansion, Expr, Input, Measure, Model, Property, Question, Time, Transition, Trigger, Until,
+    Variate,
 };
 use crate::source::{Code, Diagnostic};
 
@@ -54,20 +55,43 @@ pub struct Search {
 impl Target {
     pub fn of(job: &Job<'_>) -> Result<Self, Halt> {
         let eventually = |goal: &Expr| Until::new(true.into(), goal.clone());
-        let (sought, until) = match job.property.measures.first().map(|measure| &measure.question) {
-            _ if job.property.measures.len() > 1 || job.property.needs_all_states() => return Err(no_goal(job)),
+        let (sought, until) = match job
+            .property
+            .measures
+            .first()
+            .map(|measure| &measure.question)
+        {
+            _ if job.property.measures.len() > 1 || job.property.needs_all_states() => {
+                return Err(no_goal(job));
+            }
             Some(Question::Until(until)) => {
-                let endless = until.hold.is_true() && !until.is_timed() && !until.negated && until.skip == 0;
-                (if endless { Sought::Arrival } else { Sought::Whole }, until.clone())
+                let endless =
+                    until.hold.is_true() && !until.is_timed() && !until.negated && until.skip == 0;
+                (
+                    if endless {
+                        Sought::Arrival
+                    } else {
+                        Sought::Whole
+                    },
+                    until.clone(),
+                )
             }
             Some(Question::RewardUntil { goal, .. }) => (Sought::Arrival, eventually(goal)),
-            Some(Question::AtEnd { end, accepted, .. }) => (Sought::Whole, Until::new(!end, end & accepted)),
-            Some(Question::LongRun(reward)) if reward.steps.is_empty() && reward.state.bounds().is_truth() => {
+            Some(Question::AtEnd { end, accepted, .. }) => {
+                (Sought::Whole, Until::new(!end, end & accepted))
+            }
+            Some(Question::LongRun(reward))
+                if reward.steps.is_empty() && reward.state.bounds().is_truth() =>
+            {
                 (Sought::Presence, eventually(&reward.state))
             }
             _ => return Err(no_goal(job)),
         };
-        Ok(Self { sought, until, forgets: renewing(job.model()).evaluate(&job.model().start())? != 0.0 })
+        Ok(Self {
+            sought,
+            until,
+            forgets: renewing(job.model()).evaluate(&job.model().start())? != 0.0,
+        })
     }
 
     /// The guide that splitting learns, which serves most models.
@@ -89,15 +113,34 @@ impl Target {
         }
         let question = match self.sought {
             Sought::Whole => until.clone(),
-            Sought::Arrival | Sought::Presence => {
-                Until { skip: 1, hold: !model.is_state(&model.start()), ..until.clone() }
-            }
+            Sought::Arrival | Sought::Presence => Until {
+                skip: 1,
+                hold: !model.is_state(&model.start()),
+                ..until.clone()
+            },
         };
-        let measures = vec![Measure { question: Question::Until(question), span: job.span() }];
-        let property = Property { measures, ..job.property.clone() };
-        match guide_by_name(&Job { property: &property, effort: GUIDE_EFFORT, ..job.clone() }, name) {
+        let measures = vec![Measure {
+            question: Question::Until(question),
+            span: job.span(),
+        }];
+        let property = Property {
+            measures,
+            ..job.property.clone()
+        };
+        match guide_by_name(
+            &Job {
+                property: &property,
+                effort: GUIDE_EFFORT,
+                ..job.clone()
+            },
+            name,
+        ) {
             Err(Halt::Unfit(_)) => {
-                let aim = Aim { hold: until.hold.clone(), goal: until.goal.clone(), horizon: until.to };
+                let aim = Aim {
+                    hold: until.hold.clone(),
+                    goal: until.goal.clone(),
+                    horizon: until.to,
+                };
                 Ok(Composed::new(model, &aim, GUIDE_STATES).guide().chance)
             }
             guide => Ok(guide?.chance),
@@ -106,48 +149,97 @@ impl Target {
 
     pub fn search(&self, model: &Model, guide: &Expr, stop: &Stop) -> Result<Search, Halt> {
         let lookahead = MOST_LOOKAHEAD / crate::model::postorder([guide]).len();
-        let written_out = model.events().transitions(model, Expansion::Merged, lookahead);
+        let written_out = model
+            .events()
+            .transitions(model, Expansion::Merged, lookahead);
         let tilted = written_out.is_some();
         let mut transitions = written_out.unwrap_or_else(|| model.transitions());
         let mut observer = match self.sought {
             Sought::Presence => Observer::default(),
             _ => method::observe(&Question::Until(self.until.clone()), &mut transitions),
         };
-        let factor = if tilted { self.tilt(model, guide, &mut transitions, &mut observer) } else { 1.0.into() };
+        let factor = if tilted {
+            self.tilt(model, guide, &mut transitions, &mut observer)
+        } else {
+            1.0.into()
+        };
         let ratio = observer.registers.len();
         let read = observer.register(1.0, |ratio| ratio * factor);
         observer.outputs.extend([Input::Now.into(), read]);
         observer.level = Some(guide.max(f64::MIN_POSITIVE).ln() / std::f64::consts::LN_2);
-        let program = Program { model, transitions, observer };
-        Ok(Search { kernel: Kernel::for_walks(&program, stop)?, transitions: program.transitions, ratio })
+        let program = Program {
+            model,
+            transitions,
+            observer,
+        };
+        Ok(Search {
+            kernel: Kernel::for_walks(&program, stop)?,
+            transitions: program.transitions,
+            ratio,
+        })
     }
 
     /// Makes rare steps toward the goal likelier, and keeps a path from missing its deadline, since cloning alone cannot
     /// pass a step whose chance is one in a million. Gives the likelihood ratio of one step.
-    fn tilt(&self, model: &Model, guide: &Expr, transitions: &mut [Transition], observer: &mut Observer) -> Expr {
-        let Until { skip, from, to, negated, .. } = self.until;
+    fn tilt(
+        &self,
+        model: &Model,
+        guide: &Expr,
+        transitions: &mut [Transition],
+        observer: &mut Observer,
+    ) -> Expr {
+        let Until {
+            skip,
+            from,
+            to,
+            negated,
+            ..
+        } = self.until;
         let has_rate = |transition: &Transition| transition.trigger == Trigger::Rate;
-        let sum_of_rates =
-            |all: &[Transition]| Expr::sum(all.iter().filter(|t| has_rate(t)).map(|t| t.weight.unchecked()));
+        let sum_of_rates = |all: &[Transition]| {
+            Expr::sum(
+                all.iter()
+                    .filter(|t| has_rate(t))
+                    .map(|t| t.weight.unchecked()),
+            )
+        };
         let total = sum_of_rates(transitions);
         // A rare step must also win against the clocks, and come before the deadline.
-        let clocks = Expr::sum(transitions.iter().filter_map(|transition| match transition.trigger {
-            Trigger::Clock(clock) => {
-                Some(transition.weight.unchecked() / model.clocks[clock.index()].distribution.mean().max(SHORTEST))
+        let clocks = Expr::sum(transitions.iter().filter_map(|transition| {
+            match transition.trigger {
+                Trigger::Clock(clock) => Some(
+                    transition.weight.unchecked()
+                        / model.clocks[clock.index()]
+                            .distribution
+                            .mean()
+                            .max(SHORTEST),
+                ),
+                _ => None,
             }
-            _ => None,
         }));
-        let pace = if model.is_markov() { total.clone() } else { &total + clocks + 1.0 / to.max(SHORTEST) };
+        let pace = if model.is_markov() {
+            total.clone()
+        } else {
+            &total + clocks + 1.0 / to.max(SHORTEST)
+        };
         // A stay in the goal may count by its length, so it is left as it is.
         let is_outside = !self.until.goal.unchecked();
         let climbs = |t: &Transition| match has_rate(t) {
-            true => t.weight.unchecked().greater(0.0) & t.after(guide).greater(guide * 1.001) & &is_outside,
+            true => {
+                t.weight.unchecked().greater(0.0)
+                    & t.after(guide).greater(guide * 1.001)
+                    & &is_outside
+            }
             false => false.into(),
         };
         let climbing: Vec<Expr> = transitions.iter().map(climbs).collect();
         let least = pace * LEAST_CLIMB / Expr::sum(climbing.iter().cloned()).max(1.0);
         // The observer's own payloads keep their places.
-        let payload = transitions.iter().map(|transition| transition.payloads.len()).max().unwrap_or(0);
+        let payload = transitions
+            .iter()
+            .map(|transition| transition.payloads.len())
+            .max()
+            .unwrap_or(0);
         for (transition, climbs) in transitions.iter_mut().zip(climbing) {
             transition.payloads.resize(payload, 0.0.into());
             transition.payloads.push(1.0.into());
@@ -160,8 +252,10 @@ impl Target {
         let mut factor = Expr::input(Input::Payload(payload as u32));
         if !model.is_markov() {
             // The raised rates shorten the stay too.
-            return Expr::input(Input::Tangible)
-                .choose(factor * ((sum_of_rates(transitions) - total) * Input::Stay).exp(), 1.0);
+            return Expr::input(Input::Tangible).choose(
+                factor * ((sum_of_rates(transitions) - total) * Input::Stay).exp(),
+                1.0,
+            );
         }
         factor = factor * Expr::input(Input::Total) / &total;
         if model.time == Time::Continuous {
@@ -178,6 +272,13 @@ impl Target {
 }
 
 fn no_goal(job: &Job<'_>) -> Halt {
-    let reason = Diagnostic::new(NO_GOAL, "this property has no single goal that a path could reach");
-    Halt::unfit(reason.at(job.property.span, "").help("ask for one of `P=? [ a U b ]`, `S=? [ b ]` or `T=? [ F b ]`"))
+    let reason = Diagnostic::new(
+        NO_GOAL,
+        "this property has no single goal that a path could reach",
+    );
+    Halt::unfit(
+        reason
+            .at(job.property.span, "")
+            .help("ask for one of `P=? [ a U b ]`, `S=? [ b ]` or `T=? [ F b ]`"),
+    )
 }

@@ -21,20 +21,33 @@ impl Ways {
     /// The `named` conditions lend their names.
     pub fn of(model: &Model, until: &Until, named: &[(String, Expr)]) -> Result<Self, Halt> {
         // A path satisfies `G` by staying away from a goal, so it has no cause.
-        let ways =
-            if until.negated { vec![(String::new(), true.into())] } else { disjuncts(model, &until.goal, named) };
+        let ways = if until.negated {
+            vec![(String::new(), true.into())]
+        } else {
+            disjuncts(model, &until.goal, named)
+        };
         let (names, goals): (Vec<String>, Vec<Expr>) = ways.into_iter().unzip();
         let (mut leader, mut most) = (Expr::from(0.0), Expr::from(0.0));
         if (2..=MOST_FOLLOWED).contains(&goals.len()) {
             for (index, goal) in goals.iter().enumerate() {
-                let aim = Aim { hold: until.hold.clone(), goal: goal.clone(), horizon: until.to };
-                let steps = Composed::new(model, &aim, GUIDE_STATES / goals.len()).max_sum().unchecked();
+                let aim = Aim {
+                    hold: until.hold.clone(),
+                    goal: goal.clone(),
+                    horizon: until.to,
+                };
+                let steps = Composed::new(model, &aim, GUIDE_STATES / goals.len())
+                    .max_sum()
+                    .unchecked();
                 let gained = &steps - steps.evaluate(&model.start()).unwrap_or(0.0);
                 leader = gained.greater(&most).choose(index as f64, leader);
                 most = most.max(gained);
             }
         }
-        Ok(Self { names, holding: Function::compile(&goals)?, leading: Function::compile(&[leader, most])? })
+        Ok(Self {
+            names,
+            holding: Function::compile(&goals)?,
+            leading: Function::compile(&[leader, most])?,
+        })
     }
 
     pub fn leading(&self, state: &[f64]) -> [i32; 2] {
@@ -48,11 +61,15 @@ impl Ways {
 fn disjuncts(model: &Model, goal: &Expr, named: &[(String, Expr)]) -> Vec<(String, Expr)> {
     let mut rest = goal.unchecked().terms(Binary::Or);
     let whole = rest.len();
-    let mut named: Vec<_> = named.iter().map(|(name, label)| (name, label.unchecked().terms(Binary::Or))).collect();
+    let mut named: Vec<_> = named
+        .iter()
+        .map(|(name, label)| (name, label.unchecked().terms(Binary::Or)))
+        .collect();
     named.sort_by_key(|(_, terms)| std::cmp::Reverse(terms.len()));
     let mut ways = Vec::new();
     for (name, terms) in named {
-        if terms.len() < whole && !terms.is_empty() && terms.iter().all(|term| rest.contains(term)) {
+        if terms.len() < whole && !terms.is_empty() && terms.iter().all(|term| rest.contains(term))
+        {
             rest.retain(|term| !terms.contains(term));
             ways.push((name.clone(), Expr::any(terms)));
         }

@@ -64,11 +64,20 @@ endmodule"
 
 #[test]
 fn a_tie_is_a_warning_only_if_its_order_matters() {
-    let ran = check(&race("[left??] n = 0 -> (n' = 1);\n  [right??] n = 0 -> (n' = 2);"));
+    let ran = check(&race(
+        "[left??] n = 0 -> (n' = 1);\n  [right??] n = 0 -> (n' = 2);",
+    ));
     assert_eq!(ran.codes(), ["W0052"]);
     insta::assert_snapshot!(ran.stderr);
-    let counting = check(&race("[left??] n < 2 -> (n' = n + 1);\n  [right??] n < 2 -> (n' = n + 1);"));
-    assert_eq!(counting.stderr.matches("W0052").count(), 0, "{}", counting.stderr);
+    let counting = check(&race(
+        "[left??] n < 2 -> (n' = n + 1);\n  [right??] n < 2 -> (n' = n + 1);",
+    ));
+    assert_eq!(
+        counting.stderr.matches("W0052").count(),
+        0,
+        "{}",
+        counting.stderr
+    );
 }
 
 #[test]

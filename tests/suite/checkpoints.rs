@@ -18,14 +18,23 @@ fn a_sweep_that_is_killed_at_ten_random_moments_ends_as_an_unbroken_one() {
     let resumable = format!("{options} --checkpoint saved");
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
     for _ in 0..10 {
-        let mut child = folder.run_command(OVERFLOW, &resumable).stdout(Stdio::null()).spawn().unwrap();
-        sleep(Duration::from_secs_f64(1.4 * random.random::<f64>().powi(2)));
+        let mut child = folder
+            .run_command(OVERFLOW, &resumable)
+            .stdout(Stdio::null())
+            .spawn()
+            .unwrap();
+        sleep(Duration::from_secs_f64(
+            1.4 * random.random::<f64>().powi(2),
+        ));
         child.kill().unwrap();
         child.wait().unwrap();
     }
     let resumed = folder.run(OVERFLOW, &resumable).results();
     assert_eq!(resumed.len(), 4);
-    assert_eq!(without_seconds(resumed), without_seconds(folder.run(OVERFLOW, options).results()));
+    assert_eq!(
+        without_seconds(resumed),
+        without_seconds(folder.run(OVERFLOW, options).results())
+    );
 }
 
 #[test]
@@ -34,14 +43,27 @@ fn a_run_in_many_short_turns_ends_as_an_unbroken_one() {
     let cases = [
         ("P=? [ F<=5 q2 = 4 ]", "--rel-error 0.01"),
         ("S=? [ q2 > 1 ]", "--rel-error 0.003"),
-        ("P=? [ F<=5 q2 = 3 ] / P=? [ F<=5 q2 = 2 ]", "--rel-error 0.01"),
+        (
+            "P=? [ F<=5 q2 = 3 ] / P=? [ F<=5 q2 = 2 ]",
+            "--rel-error 0.01",
+        ),
     ];
     for (index, (property, precision)) in cases.into_iter().enumerate() {
         let options = format!("-c cap=6 --method mc {precision}");
-        let turn =
-            |round: u32| folder.run(property, &format!("{options} --checkpoint saved{index} --time {}ms", 20 * round));
+        let turn = |round: u32| {
+            folder.run(
+                property,
+                &format!(
+                    "{options} --checkpoint saved{index} --time {}ms",
+                    20 * round
+                ),
+            )
+        };
         let last = (1..).map(turn).find(|ran| ran.code != Some(3)).unwrap();
-        assert_eq!(without_seconds([last.result()]), without_seconds(folder.run(property, &options).results()));
+        assert_eq!(
+            without_seconds([last.result()]),
+            without_seconds(folder.run(property, &options).results())
+        );
     }
 }
 
@@ -51,13 +73,20 @@ fn an_interrupt_during_the_choice_of_a_method_does_not_spoil_the_checkpoint() {
     let options = "-c cap=30 --method simulate --time none";
     let resumable = format!("{options} --checkpoint saved");
     for milliseconds in [10, 20, 40, 80, 160] {
-        let child = folder.run_command(OVERFLOW, &resumable).stdout(Stdio::piped()).spawn().unwrap();
+        let child = folder
+            .run_command(OVERFLOW, &resumable)
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
         sleep(Duration::from_millis(milliseconds));
         signal(&child, "INT");
         child.wait_with_output().unwrap();
     }
     let resumed = folder.run(OVERFLOW, &resumable).result();
-    assert_eq!(without_seconds([resumed]), without_seconds(folder.run(OVERFLOW, options).results()));
+    assert_eq!(
+        without_seconds([resumed]),
+        without_seconds(folder.run(OVERFLOW, options).results())
+    );
 }
 
 #[test]
@@ -65,17 +94,30 @@ fn a_signal_prints_and_saves_what_is_known() {
     for (name, code) in [("INT", 130), ("TERM", 143)] {
         let folder = Folder::with_model(&model("coin.pm"));
         let options = "-c p=0.3 --method mc --checkpoint saved";
-        let child =
-            folder.run_command(HEADS, &format!("{options} --rel-error 1e-9")).stdout(Stdio::piped()).spawn().unwrap();
-        while !fs::read_to_string(folder.path("saved")).is_ok_and(|saved| saved.contains("\"estimate\"")) {
+        let child = folder
+            .run_command(HEADS, &format!("{options} --rel-error 1e-9"))
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
+        while !fs::read_to_string(folder.path("saved"))
+            .is_ok_and(|saved| saved.contains("\"estimate\""))
+        {
             sleep(Duration::from_millis(10));
         }
         signal(&child, name);
         let stopped = Ran::from(child.wait_with_output().unwrap());
-        assert_eq!((stopped.code, stopped.results()[0]["status"].as_str()), (Some(code), Some("stopped")));
+        assert_eq!(
+            (stopped.code, stopped.results()[0]["status"].as_str()),
+            (Some(code), Some("stopped"))
+        );
 
-        let content_with_less = folder.run(HEADS, &format!("{options} --rel-error 0.5")).assert_holds(0.3);
-        assert_eq!(content_with_less["samples"], stopped.results()[0]["samples"]);
+        let content_with_less = folder
+            .run(HEADS, &format!("{options} --rel-error 0.5"))
+            .assert_holds(0.3);
+        assert_eq!(
+            content_with_less["samples"],
+            stopped.results()[0]["samples"]
+        );
     }
 }
 
@@ -84,15 +126,26 @@ fn a_run_that_is_stopped_while_it_prepares_again_prints_what_was_saved() {
     let folder = Folder::with_model(&model("tandem.sm"));
     let options = "-c cap=8 --method restart --checkpoint saved";
     let saved = folder.run(OVERFLOW, options).assert_holds(5.602e-6);
-    let stopped = folder.run(OVERFLOW, &format!("{options} --rel-error 0.001 --time 0.001ms"));
-    assert_eq!((stopped.code, &stopped.results()[0]["interval"]), (Some(3), &saved["interval"]));
+    let stopped = folder.run(
+        OVERFLOW,
+        &format!("{options} --rel-error 0.001 --time 0.001ms"),
+    );
+    assert_eq!(
+        (stopped.code, &stopped.results()[0]["interval"]),
+        (Some(3), &saved["interval"])
+    );
 }
 
 #[test]
 fn asking_for_more_goes_on_from_the_samples_that_there_are() {
     let folder = Folder::with_model(&model("tandem.sm"));
     let with = |options: &str| {
-        folder.run(OVERFLOW, &format!("-c cap=8 --method restart --checkpoint saved {options}")).assert_holds(5.602e-6)
+        folder
+            .run(
+                OVERFLOW,
+                &format!("-c cap=8 --method restart --checkpoint saved {options}"),
+            )
+            .assert_holds(5.602e-6)
     };
     let (rough, fine) = (with("--rel-error 0.1"), with("--rel-error 0.03"));
     assert!(number(&fine["samples"]) > 4.0 * number(&rough["samples"]));
@@ -102,15 +155,25 @@ fn asking_for_more_goes_on_from_the_samples_that_there_are() {
 #[test]
 fn a_file_of_another_run_is_refused_and_left_untouched() {
     let folder = Folder::with_model(&model("coin.pm"));
-    folder.run(HEADS, "-c p=0.3 --method mc --checkpoint saved").result();
+    folder
+        .run(HEADS, "-c p=0.3 --method mc --checkpoint saved")
+        .result();
     let saved = fs::read(folder.path("saved")).unwrap();
     let refuses = |property: &str, options: &str, cause: &str| {
         let ran = folder.run(property, &format!("{options} --checkpoint saved"));
-        assert!(ran.assert_fails_with("E0405").stderr.contains(cause), "{}", ran.stderr);
+        assert!(
+            ran.assert_fails_with("E0405").stderr.contains(cause),
+            "{}",
+            ran.stderr
+        );
         assert_eq!(fs::read(folder.path("saved")).unwrap(), saved);
     };
     refuses(HEADS, "-c p=0.4 --method mc", "other constants");
-    refuses("P=? [ X x = 2 ]", "-c p=0.3 --method mc", "other properties");
+    refuses(
+        "P=? [ X x = 2 ]",
+        "-c p=0.3 --method mc",
+        "other properties",
+    );
     refuses(HEADS, "-c p=0.3 --method restart", "another way to sample");
     refuses(HEADS, "-c p=0.3 --method mc --seed 2", "the seed 1");
     folder.write("model.sel", model("coin.pm").replace("x' = 2", "x' = 0"));
@@ -124,8 +187,12 @@ fn a_damaged_file_is_refused_and_left_untouched() {
     folder.run(HEADS, options).result();
     let saved = fs::read_to_string(folder.path("saved")).unwrap();
     let later_format = saved.replacen("seldom-checkpoint 1", "seldom-checkpoint 99", 1);
-    for damaged in [&saved[..saved.len() / 2], &saved.replacen("\"hits\":", "\"hits\":1", 1), &later_format, "my notes"]
-    {
+    for damaged in [
+        &saved[..saved.len() / 2],
+        &saved.replacen("\"hits\":", "\"hits\":1", 1),
+        &later_format,
+        "my notes",
+    ] {
         folder.write("saved", damaged);
         folder.run(HEADS, options).assert_fails_with("E0404");
         assert_eq!(fs::read_to_string(folder.path("saved")).unwrap(), damaged);
@@ -139,11 +206,18 @@ fn a_full_disk_loses_neither_the_last_checkpoint_nor_the_result() {
     folder.run(HEADS, options).result();
     let saved = fs::read(folder.path("saved")).unwrap();
 
-    let ran = Ran::of(&mut folder.limited("-f 1", &folder.run_command(HEADS, &format!("{options} --rel-error 0.01"))));
+    let ran = Ran::of(&mut folder.limited(
+        "-f 1",
+        &folder.run_command(HEADS, &format!("{options} --rel-error 0.01")),
+    ));
     ran.assert_holds(0.3);
     assert_eq!(ran.codes(), ["W0086"]);
     assert_eq!(fs::read(folder.path("saved")).unwrap(), saved);
-    assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 2, "a draft was left behind");
+    assert_eq!(
+        fs::read_dir(folder.path("")).unwrap().count(),
+        2,
+        "a draft was left behind"
+    );
 }
 
 /// The kept file was written by this command with `--samples 100000`. It must never be written anew.
@@ -153,9 +227,16 @@ fn a_file_of_format_1_is_still_taken_up() {
     let kept = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/checkpoints/format-1");
     fs::copy(kept, folder.path("saved")).unwrap();
     let with = |samples| {
-        folder.run(HEADS, &format!("-c p=0.3 --method mc --checkpoint saved --samples {samples}")).assert_holds(0.3)
+        folder
+            .run(
+                HEADS,
+                &format!("-c p=0.3 --method mc --checkpoint saved --samples {samples}"),
+            )
+            .assert_holds(0.3)
     };
-    let hits = |result: serde_json::Value| (number(&result["estimate"]) * number(&result["samples"])).round();
+    let hits = |result: serde_json::Value| {
+        (number(&result["estimate"]) * number(&result["samples"])).round()
+    };
     assert_eq!(hits(with(100_000)), KEPT_HITS);
     assert!((KEPT_HITS..=KEPT_HITS + 10.0).contains(&hits(with(100_010))));
 }
@@ -170,6 +251,9 @@ fn weighted_samples_of_an_earlier_release_still_count() {
     let kept = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/checkpoints/format-1-weighted");
     fs::copy(kept, folder.path("saved")).unwrap();
     let options = "-c cap=25 --method simulate --max-states 200 --seed 4 --checkpoint saved";
-    let ran = folder.run("P=? [ q1 < cap U q2 = cap ]", &format!("{options} --rel-error 0.5 --confidence 0.99"));
+    let ran = folder.run(
+        "P=? [ q1 < cap U q2 = cap ]",
+        &format!("{options} --rel-error 0.5 --confidence 0.99"),
+    );
     assert!(number(&ran.assert_holds(1.5416e-11)["samples"]) > 13_816.0);
 }

@@ -3,7 +3,11 @@
 use crate::support::run;
 
 pub fn example(name: &str) -> String {
-    std::fs::read_to_string(format!("{}/examples/{name}.sel", env!("CARGO_MANIFEST_DIR"))).unwrap()
+    std::fs::read_to_string(format!(
+        "{}/examples/{name}.sel",
+        env!("CARGO_MANIFEST_DIR")
+    ))
+    .unwrap()
 }
 
 macro_rules! known {

@@ -12,7 +12,10 @@ endmodule
 /// The diagnostics of a plain run that must fail with this code.
 #[track_caller]
 fn fault(code: &str, model: &str, property: &str) -> String {
-    run(model, property, "--method mc").assert_fails_with(code).stderr.clone()
+    run(model, property, "--method mc")
+        .assert_fails_with(code)
+        .stderr
+        .clone()
 }
 
 #[test]
@@ -22,15 +25,34 @@ fn a_value_out_of_range_shows_the_state_and_the_way_there() {
 
 #[test]
 fn every_method_reports_a_fault_in_place_of_a_result() {
-    let model = DRAINING.replace("endmodule", "  [] level < 3 -> 0.01 : (level' = level + 1);\nendmodule");
-    for method in ["auto", "simulate", "exact", "mc", "restart", "fixed-effort", "bfb", "zva", "sampling"] {
-        run(&model, "P=? [ F<=100 level = 3 ]", &format!("--method {method}")).assert_fails_with("E0200");
+    let model = DRAINING.replace(
+        "endmodule",
+        "  [] level < 3 -> 0.01 : (level' = level + 1);\nendmodule",
+    );
+    for method in [
+        "auto",
+        "simulate",
+        "exact",
+        "mc",
+        "restart",
+        "fixed-effort",
+        "bfb",
+        "zva",
+        "sampling",
+    ] {
+        run(
+            &model,
+            "P=? [ F<=100 level = 3 ]",
+            &format!("--method {method}"),
+        )
+        .assert_fails_with("E0200");
     }
 }
 
 #[test]
 fn an_overflow_names_the_value() {
-    let model = "dtmc\nmodule Growth\n  n : int init 1;\n  [] true -> (n' = 1000 * n);\nendmodule\n";
+    let model =
+        "dtmc\nmodule Growth\n  n : int init 1;\n  [] true -> (n' = 1000 * n);\nendmodule\n";
     insta::assert_snapshot!(fault("E0201", model, "P=? [ F<=20 n < 0 ]"));
 }
 
@@ -42,8 +64,7 @@ fn a_division_by_zero_in_a_rate_is_a_bad_rate() {
 
 #[test]
 fn probabilities_must_add_up_in_every_state() {
-    let model =
-        "dtmc\nmodule Walk\n  n : [0..3];\n  [] n < 3 -> 0.5 : (n' = n + 1) + 0.5 / (n + 1) : (n' = 3);\nendmodule\n";
+    let model = "dtmc\nmodule Walk\n  n : [0..3];\n  [] n < 3 -> 0.5 : (n' = n + 1) + 0.5 / (n + 1) : (n' = 3);\nendmodule\n";
     insta::assert_snapshot!(fault("E0203", model, "P=? [ F n = 3 ]"));
 }
 
@@ -64,13 +85,15 @@ endmodule
 
 #[test]
 fn a_loop_without_time_is_reported() {
-    let model = "module Switch\n  on : bool;\n  [] true after immediate -> (on' = !on);\nendmodule\n";
+    let model =
+        "module Switch\n  on : bool;\n  [] true after immediate -> (on' = !on);\nendmodule\n";
     insta::assert_snapshot!(fault("E0205", model, "P=? [ F<=1 on ]"));
 }
 
 #[test]
 fn an_infinite_reward_points_at_its_line() {
-    let model = DRAINING.replace("true ->", "level > 0 ->") + "rewards\n  true : 1 / level;\nendrewards\n";
+    let model =
+        DRAINING.replace("true ->", "level > 0 ->") + "rewards\n  true : 1 / level;\nendrewards\n";
     insta::assert_snapshot!(fault("E0206", &model, "R=? [ C<=100 ]"));
 }
 

@@ -5,13 +5,19 @@ use crate::support::{Folder, check, exact, model, number, run};
 #[track_caller]
 fn assert_exact(model: &str, property: &str, truth: f64) {
     let value = exact(model, property);
-    assert!((value - truth).abs() <= 1e-9 * truth.abs(), "{property} is {value}, not {truth}");
+    assert!(
+        (value - truth).abs() <= 1e-9 * truth.abs(),
+        "{property} is {value}, not {truth}"
+    );
 }
 
 /// Each condition holds after the model's first step.
 #[track_caller]
 fn assert_all_hold_next(model: &str, conditions: &[&str]) {
-    let properties: String = conditions.iter().map(|condition| format!("P=? [ X {condition} ];\n")).collect();
+    let properties: String = conditions
+        .iter()
+        .map(|condition| format!("P=? [ X {condition} ];\n"))
+        .collect();
     let ran = run(model, &properties, "--method exact");
     assert_eq!(ran.results().len(), conditions.len(), "{}", ran.stderr);
     for (result, condition) in ran.results().iter().zip(conditions) {
@@ -63,7 +69,13 @@ fn broken_ages_the_other_entries_and_rndeq_picks_evenly() {
         done : [0..1] init 1;
         [] done = 1 -> 1 : (done' = broken(a, 2)) & (pick' = rndeq(a, 0));
       endmodule";
-    assert_all_hold_next(model, &["a[0] = 0 & a[1] = 3 & a[2] = 1 & done = 0", "pick != 1 & pick != -1"]);
+    assert_all_hold_next(
+        model,
+        &[
+            "a[0] = 0 & a[1] = 3 & a[2] = 1 & done = 0",
+            "pick != 1 & pick != -1",
+        ],
+    );
     assert_exact(model, "P=? [ F pick = 3 ]", 1.0 / 3.0);
 }
 
@@ -92,7 +104,11 @@ fn an_init_block_with_one_state_can_be_simulated_and_one_with_several_is_filtere
         )
     };
     run(&model("x = 1 & !b"), "P=? [ F x = 4 ]", "--method mc").assert_holds(0.25);
-    assert_exact(&model("x > 0 & x < 4"), "filter(max, P=? [ F x = 4 ], \"init\")", 0.75);
+    assert_exact(
+        &model("x > 0 & x < 4"),
+        "filter(max, P=? [ F x = 4 ], \"init\")",
+        0.75,
+    );
 }
 
 #[test]
@@ -115,8 +131,14 @@ fn a_delay_starts_again_unless_it_resumes() {
              module Job done : bool; [] on & !done after dirac(1) {word} -> (done' = true); endmodule"
         )
     };
-    run(&model(""), "T=? [ F done ]", "--method mc --rel-error 0.01").assert_holds(1.5 * (1f64.exp() - 1.0));
-    run(&model("resume"), "T=? [ F done ]", "--method mc --rel-error 0.01").assert_holds(1.5);
+    run(&model(""), "T=? [ F done ]", "--method mc --rel-error 0.01")
+        .assert_holds(1.5 * (1f64.exp() - 1.0));
+    run(
+        &model("resume"),
+        "T=? [ F done ]",
+        "--method mc --rel-error 0.01",
+    )
+    .assert_holds(1.5);
 }
 
 #[test]
@@ -144,19 +166,26 @@ fn loops_repeat_modules_variables_and_rewards() {
           module Part[i] down[i] : bool; [fail[i]] !down[i] -> wear[i] : (down[i]' = true); endmodule
         endfor
         rewards for i in 1..n [fail[i]] true : cost[i - 1]; endfor endrewards";
-    assert_exact(model, "R=? [ F exists(i in 1..n : down[i]) ]", (5.0 + 4.0 * 6.0 + 9.0 * 7.0) / 14.0);
+    assert_exact(
+        model,
+        "R=? [ F exists(i in 1..n : down[i]) ]",
+        (5.0 + 4.0 * 6.0 + 9.0 * 7.0) / 14.0,
+    );
 }
 
 #[test]
 fn an_import_counts_from_the_importing_file_and_is_read_once() {
-    let folder =
-        Folder::with_model("ctmc import \"my parts/pump.sel\"; import \"my parts/rates.sel\"; instance p = Pump();");
+    let folder = Folder::with_model(
+        "ctmc import \"my parts/pump.sel\"; import \"my parts/rates.sel\"; instance p = Pump();",
+    );
     folder.write(
         "my parts/pump.sel",
         "import \"rates.sel\"; template Pump() dead : bool; [] !dead -> wear : (dead' = true); endtemplate",
     );
     folder.write("my parts/rates.sel", "const double wear = 0.25;");
-    folder.run("T=? [ F p.dead ]", "--method exact").assert_holds(4.0);
+    folder
+        .run("T=? [ F p.dead ]", "--method exact")
+        .assert_holds(4.0);
 }
 
 #[test]
@@ -169,21 +198,28 @@ fn a_setting_may_be_an_expression_and_replaces_the_files_value() {
 #[test]
 fn all_missing_constants_are_named_at_once_and_only_by_a_run() {
     let model = "ctmc const int a; const int b; module M x : [0..a + b]; [] x = 0 -> 1 : (x' = 1); endmodule";
-    assert_eq!(run(model, "P=? [ F x = 1 ]", "").codes(), ["E0030", "E0030"]);
+    assert_eq!(
+        run(model, "P=? [ F x = 1 ]", "").codes(),
+        ["E0030", "E0030"]
+    );
     assert_eq!(check(model).codes(), [""; 0]);
 }
 
 #[test]
 fn indices_that_meet_during_the_run_are_a_fault() {
-    let model =
-        "dtmc module M a[3] : [0..2]; i : [0..2]; [] i < 2 -> (a[i]' = 1) & (a[1]' = 2) & (i' = i + 1); endmodule";
+    let model = "dtmc module M a[3] : [0..2]; i : [0..2]; [] i < 2 -> (a[i]' = 1) & (a[1]' = 2) & (i' = i + 1); endmodule";
     run(model, "P=? [ F i = 2 ]", "--method mc").assert_fails_with("E0025");
 }
 
 #[test]
 fn a_file_gives_the_same_answer_however_it_was_saved() {
     let text = format!("// débit\n{}", model("tandem.sm"));
-    let wide = |mark: &str, order: fn(u16) -> [u8; 2]| format!("{mark}{text}").encode_utf16().flat_map(order).collect();
+    let wide = |mark: &str, order: fn(u16) -> [u8; 2]| {
+        format!("{mark}{text}")
+            .encode_utf16()
+            .flat_map(order)
+            .collect()
+    };
     let files: [Vec<u8>; 8] = [
         format!("\u{feff}{text}").into(),
         wide("\u{feff}", u16::to_le_bytes),
@@ -197,6 +233,8 @@ fn a_file_gives_the_same_answer_however_it_was_saved() {
     for bytes in files {
         let folder = Folder::new();
         folder.write("model.sel", bytes);
-        folder.run("P=? [ q2 > 0 U q2 = cap ]", "-c cap=8 --method exact").assert_holds(5.602363637e-6);
+        folder
+            .run("P=? [ q2 > 0 U q2 = cap ]", "-c cap=8 --method exact")
+            .assert_holds(5.602363637e-6);
     }
 }

@@ -33,30 +33,52 @@ fn pollaczek_khinchine(mean: f64, variance: f64) -> f64 {
 
 #[test]
 fn a_station_with_exponential_service_has_a_geometric_length() {
-    let model = fed(1.0, "instance desk = Station(10, exponential(4), arrive, depart);");
-    solves(&model, "S=? [ desk.length = 10 ]", birth_death([0.25; 10].into_iter())[10]);
+    let model = fed(
+        1.0,
+        "instance desk = Station(10, exponential(4), arrive, depart);",
+    );
+    solves(
+        &model,
+        "S=? [ desk.length = 10 ]",
+        birth_death([0.25; 10].into_iter())[10],
+    );
 }
 
 #[test]
 fn a_station_meets_the_formula_of_pollaczek_and_khinchine() {
-    let parts =
-        "instance desk = Station(200, uniform(0.1, 0.9), arrive, depart); rewards true : desk.length; endrewards";
-    simulates(&fed(1.0, parts), "R=? [ S ]", pollaczek_khinchine(0.5, 0.64 / 12.0));
+    let parts = "instance desk = Station(200, uniform(0.1, 0.9), arrive, depart); rewards true : desk.length; endrewards";
+    simulates(
+        &fed(1.0, parts),
+        "R=? [ S ]",
+        pollaczek_khinchine(0.5, 0.64 / 12.0),
+    );
 }
 
 #[test]
 fn several_servers_without_a_line_meet_erlangs_loss_formula_for_any_service() {
-    let model = fed(2.0, "instance desk = MultiStation(3, 3, uniform(0.5, 1.5), arrive, depart);");
-    simulates(&model, "S=? [ desk.length = 3 ]", (8.0 / 6.0) / (1.0 + 2.0 + 2.0 + 8.0 / 6.0));
+    let model = fed(
+        2.0,
+        "instance desk = MultiStation(3, 3, uniform(0.5, 1.5), arrive, depart);",
+    );
+    simulates(
+        &model,
+        "S=? [ desk.length = 3 ]",
+        (8.0 / 6.0) / (1.0 + 2.0 + 2.0 + 8.0 / 6.0),
+    );
 }
 
 #[test]
 fn several_exponential_servers_form_a_birth_death_chain() {
     let truth = birth_death([2.0, 1.0, 2.0 / 3.0, 2.0 / 3.0, 2.0 / 3.0].into_iter())[5];
-    for station in
-        ["MultiStation(3, 5, exponential(1), arrive, depart, start = 4)", "MarkovStation(3, 5, 1, arrive, depart)"]
-    {
-        solves(&fed(2.0, &format!("instance desk = {station};")), "S=? [ desk.length = 5 ]", truth);
+    for station in [
+        "MultiStation(3, 5, exponential(1), arrive, depart, start = 4)",
+        "MarkovStation(3, 5, 1, arrive, depart)",
+    ] {
+        solves(
+            &fed(2.0, &format!("instance desk = {station};")),
+            "S=? [ desk.length = 5 ]",
+            truth,
+        );
     }
 }
 
@@ -98,7 +120,9 @@ fn a_component_is_down_for_its_mean_repair_in_each_cycle() {
 /// Two units fail at rates 1 and 2 and are repaired at rates 3 and 4. The balance equations give each share.
 #[test]
 fn one_crew_follows_its_policy() {
-    let pools = |policy: &str| format!("import reliability; instance shop = {policy}({{1, 1}}, {{1, 2}}, {{3, 4}});");
+    let pools = |policy: &str| {
+        format!("import reliability; instance shop = {policy}({{1, 1}}, {{1, 2}}, {{3, 4}});")
+    };
     let both = "S=? [ shop.failed[0] + shop.failed[1] = 2 ]";
     solves(&pools("FirstComeRepair"), both, 23.0 / 149.0);
     solves(&pools("PriorityRepair"), both, 5.0 / 32.0);
@@ -111,27 +135,51 @@ fn one_crew_follows_its_policy() {
     };
     let both = "S=? [ part[0].down & part[1].down ]";
     solves(&parts("crew.serving = i"), both, 23.0 / 149.0);
-    solves(&parts("forall(j in 0..i - 1 : !part[j].down)"), both, 5.0 / 32.0);
+    solves(
+        &parts("forall(j in 0..i - 1 : !part[j].down)"),
+        both,
+        5.0 / 32.0,
+    );
 }
 
 #[test]
 fn a_spare_lasts_until_a_failure_falls_within_a_repair() {
-    let pair = |kind: &str| format!("import reliability; instance pair = {kind}(1, exponential(1), dirac(0.5));");
+    let pair = |kind: &str| {
+        format!("import reliability; instance pair = {kind}(1, exponential(1), dirac(0.5));")
+    };
     let within_repair = 1.0 - (-0.5f64).exp();
-    simulates(&pair("ColdSpares"), "T=? [ F pair.down ]", 1.0 + 1.0 / within_repair);
-    simulates(&pair("HotSpares"), "T=? [ F pair.down ]", 1.0 + 0.5 / within_repair);
+    simulates(
+        &pair("ColdSpares"),
+        "T=? [ F pair.down ]",
+        1.0 + 1.0 / within_repair,
+    );
+    simulates(
+        &pair("HotSpares"),
+        "T=? [ F pair.down ]",
+        1.0 + 0.5 / within_repair,
+    );
 }
 
 #[test]
 fn a_pool_is_the_machine_repair_model() {
-    let pool = |crews: u32| format!("import reliability; instance pool = Pool(3, 0.1, 1, crews = {crews});");
-    solves(&pool(1), "S=? [ pool.working = 0 ]", birth_death([0.3, 0.2, 0.1].into_iter())[3]);
+    let pool = |crews: u32| {
+        format!("import reliability; instance pool = Pool(3, 0.1, 1, crews = {crews});")
+    };
+    solves(
+        &pool(1),
+        "S=? [ pool.working = 0 ]",
+        birth_death([0.3, 0.2, 0.1].into_iter())[3],
+    );
     solves(&pool(3), "S=? [ pool.working = 0 ]", 11f64.powi(-3));
 }
 
 #[test]
 fn a_deferred_pool_waits_for_its_threshold() {
-    solves("import reliability; instance pool = DeferredPool(2, 1, 2, 2);", "S=? [ pool.failed = 2 ]", 3.0 / 11.0);
+    solves(
+        "import reliability; instance pool = DeferredPool(2, 1, 2, 2);",
+        "S=? [ pool.failed = 2 ]",
+        3.0 / 11.0,
+    );
 }
 
 #[test]
@@ -140,23 +188,43 @@ fn static_gates_combine_independent_events() {
     let gates = [
         ("And({e[1].failed, e[2].failed, e[3].failed})", q.powi(3)),
         ("Or({i in 1..3 : e[i].failed})", 1.0 - (1.0 - q).powi(3)),
-        ("AtLeast(2, {i in 1..3 : e[i].failed})", 3.0 * q * q * (1.0 - q) + q.powi(3)),
-        ("Dependency(trigger = e[1].failed, event = e[2].failed)", 1.0 - (1.0 - q).powi(2)),
+        (
+            "AtLeast(2, {i in 1..3 : e[i].failed})",
+            3.0 * q * q * (1.0 - q) + q.powi(3),
+        ),
+        (
+            "Dependency(trigger = e[1].failed, event = e[2].failed)",
+            1.0 - (1.0 - q).powi(2),
+        ),
     ];
     for (gate, truth) in gates {
         let events = "import faults; instance e[i in 1..3] = BasicEvent(exponential(i), exponential(4 * i));";
-        solves(&format!("{events} instance top = {gate};"), "S=? [ top.failed ]", truth);
+        solves(
+            &format!("{events} instance top = {gate};"),
+            "S=? [ top.failed ]",
+            truth,
+        );
     }
 }
 
 #[test]
 fn a_priority_gate_needs_its_inputs_in_order() {
     let tree = |event: &str| {
-        format!("import faults; instance e[i in 1..2] = {event}; instance top = PriorityAnd(e[1].failed, e[2].failed);")
+        format!(
+            "import faults; instance e[i in 1..2] = {event}; instance top = PriorityAnd(e[1].failed, e[2].failed);"
+        )
     };
-    solves(&tree("PermanentEvent(exponential(i))"), "P=? [ F top.failed ]", 1.0 / 3.0);
+    solves(
+        &tree("PermanentEvent(exponential(i))"),
+        "P=? [ F top.failed ]",
+        1.0 / 3.0,
+    );
     // While both are down, the time since each failed is exponential with its rate of repair.
-    solves(&tree("BasicEvent(exponential(i), exponential(4 * i))"), "S=? [ top.failed ]", 0.2 * 0.2 * 8.0 / 12.0);
+    solves(
+        &tree("BasicEvent(exponential(i), exponential(4 * i))"),
+        "S=? [ top.failed ]",
+        0.2 * 0.2 * 8.0 / 12.0,
+    );
 }
 
 #[test]
@@ -168,13 +236,23 @@ fn a_warm_spare_adds_its_life_if_it_survives_in_reserve() {
 
 /// A net in which tokens arrive in `p` at rate 1 while it holds fewer than 40.
 fn net(rest: &str) -> String {
-    format!("import nets; global p : [0..40]; instance arrive = Timed(1, to = {{p}}, guard = p < 40);\n{rest}")
+    format!(
+        "import nets; global p : [0..40]; instance arrive = Timed(1, to = {{p}}, guard = p < 40);\n{rest}"
+    )
 }
 
 #[test]
 fn transitions_serve_one_at_a_time_or_all_at_once() {
-    solves(&net("instance serve = Timed(2, {p});"), "S=? [ p = 3 ]", 1.0 / 16.0);
-    solves(&net("instance serve = Concurrent(0.5, {p});"), "S=? [ p = 3 ]", (-2f64).exp() * 8.0 / 6.0);
+    solves(
+        &net("instance serve = Timed(2, {p});"),
+        "S=? [ p = 3 ]",
+        1.0 / 16.0,
+    );
+    solves(
+        &net("instance serve = Concurrent(0.5, {p});"),
+        "S=? [ p = 3 ]",
+        (-2f64).exp() * 8.0 / 6.0,
+    );
     let model = net("instance serve = Delayed(dirac(0.5), {p}); rewards true : p; endrewards");
     simulates(&model, "R=? [ S ]", pollaczek_khinchine(0.5, 0.0));
 }
@@ -183,7 +261,11 @@ fn transitions_serve_one_at_a_time_or_all_at_once() {
 fn arcs_have_weights() {
     let model = "import nets; global p : [0..7] init 7; global q : [0..9];
         instance pack = Concurrent(1, {p}, {q}, take = 2, give = 3);";
-    solves(model, "T=? [ F q = 9 & p = 1 ]", 1.0 / 3.0 + 1.0 / 2.0 + 1.0);
+    solves(
+        model,
+        "T=? [ F q = 9 & p = 1 ]",
+        1.0 / 3.0 + 1.0 / 2.0 + 1.0,
+    );
 }
 
 #[test]
@@ -196,10 +278,24 @@ fn immediate_transitions_go_by_priority_and_then_by_weight() {
 #[test]
 fn reactions_take_the_sum_of_their_mean_waits() {
     let reactions = [
-        ("MassAction(1, {a}, {b}, take = 2, give = 2)", 1.0 / 6.0 + 1.0),
-        ("MichaelisMenten(a, b, top = 2, half = 3)", (1..=4).map(|a| (3.0 + f64::from(a)) / f64::from(2 * a)).sum()),
-        ("Hill(a, b, top = 5, half = 2, steepness = 2)", 4.0 / (5.0 * 0.8)),
-        ("Hill(a, b, top = 5, half = 2, steepness = 2, represses = true)", 4.0 / (5.0 * 0.2)),
+        (
+            "MassAction(1, {a}, {b}, take = 2, give = 2)",
+            1.0 / 6.0 + 1.0,
+        ),
+        (
+            "MichaelisMenten(a, b, top = 2, half = 3)",
+            (1..=4)
+                .map(|a| (3.0 + f64::from(a)) / f64::from(2 * a))
+                .sum(),
+        ),
+        (
+            "Hill(a, b, top = 5, half = 2, steepness = 2)",
+            4.0 / (5.0 * 0.8),
+        ),
+        (
+            "Hill(a, b, top = 5, half = 2, steepness = 2, represses = true)",
+            4.0 / (5.0 * 0.2),
+        ),
         // Each molecule binds (unbind + convert) / convert times in the mean.
         (
             "Enzymatic(a, e, b, bind = 2, unbind = 3, convert = 1, most = 1)",
@@ -207,7 +303,12 @@ fn reactions_take_the_sum_of_their_mean_waits() {
         ),
     ];
     for (reaction, truth) in reactions {
-        let species = "import reactions; global a : [0..4] init 4; global e : [0..1] init 1; global b : int;";
-        solves(&format!("{species} instance r = {reaction};"), "T=? [ F b = 4 ]", truth);
+        let species =
+            "import reactions; global a : [0..4] init 4; global e : [0..1] init 1; global b : int;";
+        solves(
+            &format!("{species} instance r = {reaction};"),
+            "T=? [ F b = 4 ]",
+            truth,
+        );
     }
 }

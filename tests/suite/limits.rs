@@ -11,7 +11,11 @@ const ENDLESS: &str = "ctmc module M x : [0..1]; [] true -> (x' = 1 - x); endmod
 
 #[test]
 fn the_time_limit_exits_with_3_and_prints_what_is_known() {
-    let ran = run(&model("coin.pm"), HEADS, "-c p=0.3 --method mc --rel-error 1e-9 --time 0.5");
+    let ran = run(
+        &model("coin.pm"),
+        HEADS,
+        "-c p=0.3 --method mc --rel-error 1e-9 --time 0.5",
+    );
     let result = &ran.results()[0];
     assert_eq!((ran.code, &result["status"]), (Some(3), &json!("stopped")));
     if !result["estimate"].is_null() {
@@ -22,10 +26,17 @@ fn the_time_limit_exits_with_3_and_prints_what_is_known() {
 
 #[test]
 fn the_time_limit_ends_a_path_that_would_not() {
-    let ran = run(ENDLESS, "P=? [ F=1e15 x = 1 ]; P>0.5 [ F=1e15 x = 1 ]", "--method mc --time 0.2");
+    let ran = run(
+        ENDLESS,
+        "P=? [ F=1e15 x = 1 ]; P>0.5 [ F=1e15 x = 1 ]",
+        "--method mc --time 0.2",
+    );
     assert_eq!((ran.code, ran.results().len()), (Some(3), 2));
     for result in ran.results() {
-        assert_eq!(json!([result["status"], result["estimate"], result["verdict"]]), json!(["stopped", null, null]));
+        assert_eq!(
+            json!([result["status"], result["estimate"], result["verdict"]]),
+            json!(["stopped", null, null])
+        );
     }
 }
 
@@ -33,8 +44,16 @@ fn the_time_limit_ends_a_path_that_would_not() {
 fn a_closed_pipe_ends_a_sweep_quietly() {
     let folder = Folder::with_model(&model("coin.pm"));
     let mut command = folder.run_command(HEADS, "-c p=0.1:1e-9:0.9 --method mc --format csv");
-    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    let header = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    let mut child = command
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let header = BufReader::new(child.stdout.take().unwrap())
+        .lines()
+        .next()
+        .unwrap()
+        .unwrap();
     assert!(header.starts_with("name,property,p,"));
     let ran = Ran::from(child.wait_with_output().unwrap());
     assert_eq!((ran.code, ran.stderr.as_str()), (Some(141), ""));
@@ -66,7 +85,15 @@ fn a_model_too_large_to_write_out_ends_with_a_message_and_keeps_earlier_results(
 #[cfg(target_os = "linux")]
 fn many_threads_fit_under_a_cap_on_memory() {
     let folder = Folder::with_model(&model("coin.pm"));
-    let command = folder.run_command(HEADS, "-c p=0.1:0.1:0.4 --method mc --samples 1e6 --threads 64");
+    let command = folder.run_command(
+        HEADS,
+        "-c p=0.1:0.1:0.4 --method mc --samples 1e6 --threads 64",
+    );
     let ran = Ran::of(&mut folder.limited("-v 1000000", &command));
-    assert_eq!((ran.code, ran.results().len()), (Some(0), 4), "{}", ran.stderr);
+    assert_eq!(
+        (ran.code, ran.results().len()),
+        (Some(0), 4),
+        "{}",
+        ran.stderr
+    );
 }

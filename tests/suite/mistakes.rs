@@ -20,9 +20,16 @@ fn messages_of(page: &str) -> String {
     let mut printed = String::new();
     for block in read(page).split("```").skip(1).step_by(2) {
         let (fence, text) = block.split_once('\n').unwrap();
-        let file = fence.split(' ').find_map(|word| word.strip_prefix("file=")).unwrap_or("model.sel");
+        let file = fence
+            .split(' ')
+            .find_map(|word| word.strip_prefix("file="))
+            .unwrap_or("model.sel");
         folder.write(file, text);
-        let arguments: Vec<&str> = match text.lines().next().and_then(|line| line.strip_prefix("$ seldom ")) {
+        let arguments: Vec<&str> = match text
+            .lines()
+            .next()
+            .and_then(|line| line.strip_prefix("$ seldom "))
+        {
             Some(line) => line
                 .split('\'')
                 .zip([false, true])
@@ -30,22 +37,36 @@ fn messages_of(page: &str) -> String {
                 .collect(),
             None => vec!["check", file],
         };
-        printed += &folder.seldom(&arguments.into_iter().filter(|word| !word.is_empty()).collect::<Vec<_>>()).stderr;
+        printed += &folder
+            .seldom(
+                &arguments
+                    .into_iter()
+                    .filter(|word| !word.is_empty())
+                    .collect::<Vec<_>>(),
+            )
+            .stderr;
     }
     printed
 }
 
 #[test]
 fn every_code_has_an_example_and_its_message_is_kept() {
-    let (syntax, language) = (messages_of("docs/errors/syntax.md"), messages_of("docs/errors/language.md"));
+    let (syntax, language) = (
+        messages_of("docs/errors/syntax.md"),
+        messages_of("docs/errors/language.md"),
+    );
     for line in read("src/source/codes.rs").lines() {
-        let Some((kind, number)) =
-            line.split_once("= Code::").and_then(|(_, code)| code.strip_suffix(");")?.split_once('('))
+        let Some((kind, number)) = line
+            .split_once("= Code::")
+            .and_then(|(_, code)| code.strip_suffix(");")?.split_once('('))
         else {
             continue;
         };
         let heading = format!("{kind}[{}{number:0>4}]", kind[..1].to_uppercase());
-        assert!(syntax.contains(&heading) || language.contains(&heading), "no example shows {heading}");
+        assert!(
+            syntax.contains(&heading) || language.contains(&heading),
+            "no example shows {heading}"
+        );
     }
     insta::assert_snapshot!("syntax", syntax);
     insta::assert_snapshot!("language", language);
@@ -60,7 +81,10 @@ fn mistakes_of_every_stage_come_in_one_go() {
         [] z > 0 -> 1 : true;
         [] true -> 1 : (x' = 1) & (x' = 2);
       endmodule";
-    assert_eq!(check(model).codes(), ["E0006", "E0032", "E0020", "E0021", "E0010", "E0025"]);
+    assert_eq!(
+        check(model).codes(),
+        ["E0006", "E0032", "E0020", "E0021", "E0010", "E0025"]
+    );
 }
 
 #[test]
@@ -68,7 +92,10 @@ fn a_fault_inside_the_library_is_reported_at_the_users_instance() {
     let model = "import nets;\nglobal p : [0..2];\ninstance feed = Timed(1, to = {p});";
     let ran = run(model, "S=? [ p = 1 ]", "--method mc");
     let fault = &ran.assert_fails_with("E0200").json()["diagnostics"][0];
-    assert_eq!((fault["file"].as_str(), fault["line"].as_u64()), (Some("model.sel"), Some(3)));
+    assert_eq!(
+        (fault["file"].as_str(), fault["line"].as_u64()),
+        (Some("model.sel"), Some(3))
+    );
 }
 
 const COUNTER: &str = "ctmc module M x : [0..9]; [] x < 9 -> 1 : (x' = x + 1); endmodule\n";
@@ -79,7 +106,10 @@ fn lines(count: usize, line: impl Fn(usize) -> String) -> String {
 
 #[test]
 fn what_generators_write_is_within_the_limits() {
-    let goal = format!("{COUNTER}label \"g\" = false{};", lines(100_000, |k| format!(" | x = {}", k + 9)));
+    let goal = format!(
+        "{COUNTER}label \"g\" = false{};",
+        lines(100_000, |k| format!(" | x = {}", k + 9))
+    );
     run(&goal, "T=? [ F \"g\" ]", "--method exact").assert_holds(9.0);
     let modules = lines(10_000, |k| {
         format!(
@@ -88,17 +118,31 @@ fn what_generators_write_is_within_the_limits() {
     });
     assert_eq!(check(&format!("ctmc\n{modules}")).code, Some(0));
     let constants = lines(5_000, |k| format!("const int c{k} = c{} + 1;\n", k + 1));
-    run(&format!("{COUNTER}{constants}const int c5000 = -4997;"), "T=? [ F x = c0 ]", "--method exact")
-        .assert_holds(3.0);
+    run(
+        &format!("{COUNTER}{constants}const int c5000 = -4997;"),
+        "T=? [ F x = c0 ]",
+        "--method exact",
+    )
+    .assert_holds(3.0);
 }
 
 #[test]
 fn past_a_limit_comes_a_short_refusal() {
-    let doubling = lines(60, |k| format!("formula f{}(int a) = f{k}(a) & f{k}(a);\n", k + 1));
+    let doubling = lines(60, |k| {
+        format!("formula f{}(int a) = f{k}(a) & f{k}(a);\n", k + 1)
+    });
     for text in [
-        format!("formula f = {}x{};", "(".repeat(100_000), ")".repeat(100_000)),
+        format!(
+            "formula f = {}x{};",
+            "(".repeat(100_000),
+            ")".repeat(100_000)
+        ),
         format!("formula f = {}true;", "!".repeat(100_000)),
-        format!("{}{}", "for i in 1..1\n".repeat(10_000), "endfor\n".repeat(10_000)),
+        format!(
+            "{}{}",
+            "for i in 1..1\n".repeat(10_000),
+            "endfor\n".repeat(10_000)
+        ),
         lines(30_000, |k| format!("const int c{k} = c{} + 1;\n", k + 1)) + "const int c30000 = 0;",
         format!("formula f0(int a) = a > 0;\n{doubling}label \"g\" = f60(1);"),
         "label \"g\" = forall(i in -2000000000..2000000000 : x > i);".to_owned(),
@@ -120,20 +164,47 @@ fn no_damaged_text_makes_the_front_end_panic() {
     let texts: Vec<String> = [
         model("dds.sm"),
         model("erlang_tandem.sa"),
-        library("queues", "instance r = Router(a, {b, c}); instance m = MultiStation(2, 3, uniform(0, 1), b, a);"),
+        library(
+            "queues",
+            "instance r = Router(a, {b, c}); instance m = MultiStation(2, 3, uniform(0, 1), b, a);",
+        ),
         library("reliability", "instance f = FirstComeRepair({1, 2}, 1, 2);"),
     ]
     .into_iter()
     .chain(examples)
     .collect();
-    let odd = ["", "0", "-1", "2147483647", "1e308", "(0/0)", "{}", "_", "true", "(", "]", "\"", "/*", "é", "endfor"];
+    let odd = [
+        "",
+        "0",
+        "-1",
+        "2147483647",
+        "1e308",
+        "(0/0)",
+        "{}",
+        "_",
+        "true",
+        "(",
+        "]",
+        "\"",
+        "/*",
+        "é",
+        "endfor",
+    ];
     let (mut random, folder, mut accepted) = (StdRng::seed_from_u64(1), Folder::new(), 0);
     for _ in 0..500 {
-        let lines = texts.choose(&mut random).unwrap().lines().map(|line| line.split("//").next().unwrap_or(""));
+        let lines = texts
+            .choose(&mut random)
+            .unwrap()
+            .lines()
+            .map(|line| line.split("//").next().unwrap_or(""));
         let mut words: Vec<&str> = lines.flat_map(str::split_whitespace).collect();
         for _ in 0..random.random_range(1..4) {
-            let new =
-                *if random.random_bool(0.5) { odd.choose(&mut random) } else { words.choose(&mut random) }.unwrap();
+            let new = *if random.random_bool(0.5) {
+                odd.choose(&mut random)
+            } else {
+                words.choose(&mut random)
+            }
+            .unwrap();
             let at = random.random_range(0..words.len());
             words[at] = new;
         }

@@ -17,7 +17,11 @@ enum Formula {
 
 impl Formula {
     fn random(random: &mut StdRng, depth: u32) -> Box<Self> {
-        let (kind, from, length) = (random.random_range(0..7), random.random_range(0..3), random.random_range(0..3));
+        let (kind, from, length) = (
+            random.random_range(0..7),
+            random.random_range(0..3),
+            random.random_range(0..3),
+        );
         let value = random.random_range(0..4);
         let mut part = || Self::random(random, depth - 1);
         Box::new(match kind {
@@ -39,7 +43,9 @@ impl Formula {
             Self::And(a, b) => format!("({} & {})", a.text(), b.text()),
             Self::Next(a) => format!("(X {})", a.text()),
             Self::Until(a, None, b) => format!("({} U {})", a.text(), b.text()),
-            Self::Until(a, Some((from, to)), b) => format!("({} U[{from},{to}] {})", a.text(), b.text()),
+            Self::Until(a, Some((from, to)), b) => {
+                format!("({} U[{from},{to}] {})", a.text(), b.text())
+            }
         }
     }
 
@@ -67,22 +73,48 @@ fn random_formulas_have_the_chance_that_reading_every_path_gives() {
     let paths: Vec<(Vec<u32>, f64)> = (0..16u32)
         .map(|ups| {
             let mut path = vec![0];
-            (0..4).for_each(|step| path.push((path[step] + if ups >> step & 1 == 1 { 1 } else { 3 }) % 4));
-            (path, 0.7f64.powi(ups.count_ones() as i32) * 0.3f64.powi(4 - ups.count_ones() as i32))
+            (0..4).for_each(|step| {
+                path.push((path[step] + if ups >> step & 1 == 1 { 1 } else { 3 }) % 4)
+            });
+            (
+                path,
+                0.7f64.powi(ups.count_ones() as i32) * 0.3f64.powi(4 - ups.count_ones() as i32),
+            )
         })
         .collect();
     let mut random = StdRng::seed_from_u64(1);
     let formulas: Vec<_> = (0..300).map(|_| Formula::random(&mut random, 3)).collect();
-    let properties: String =
-        formulas.iter().enumerate().map(|(k, it)| format!("\"{k}\": P=? [ {} ];\n", it.text())).collect();
-    let ran = run(&format!("{walk} properties {properties} endproperties"), "", "--method exact");
-    assert!(ran.codes().iter().all(|code| code == "E0041" || code == "W0008"), "{}", ran.stderr);
+    let properties: String = formulas
+        .iter()
+        .enumerate()
+        .map(|(k, it)| format!("\"{k}\": P=? [ {} ];\n", it.text()))
+        .collect();
+    let ran = run(
+        &format!("{walk} properties {properties} endproperties"),
+        "",
+        "--method exact",
+    );
+    assert!(
+        ran.codes()
+            .iter()
+            .all(|code| code == "E0041" || code == "W0008"),
+        "{}",
+        ran.stderr
+    );
     let results = ran.results();
     assert!(results.len() > 250, "only {} were answered", results.len());
     for result in results {
         let formula = &formulas[result["name"].as_str().unwrap().parse::<usize>().unwrap()];
-        let truth: f64 = paths.iter().filter(|(path, _)| formula.holds(path, 0)).map(|(_, chance)| chance).sum();
-        assert!((number(&result["estimate"]) - truth).abs() < 1e-9, "{} is {truth}: {result}", formula.text());
+        let truth: f64 = paths
+            .iter()
+            .filter(|(path, _)| formula.holds(path, 0))
+            .map(|(_, chance)| chance)
+            .sum();
+        assert!(
+            (number(&result["estimate"]) - truth).abs() < 1e-9,
+            "{} is {truth}: {result}",
+            formula.text()
+        );
     }
 }
 
@@ -93,15 +125,24 @@ const PARTS: &str = "ctmc module M a : bool; b : bool; [] !a -> 1 : (a' = true);
 fn outer_operators_may_have_windows_in_continuous_time() {
     let (a_by, b_by) = (|t: f64| 1.0 - (-t).exp(), |t: f64| 1.0 - (-2.0 * t).exp());
     run(PARTS, "P=? [ (F<=1 a) & (F<=1 b) ]", "--method exact").assert_holds(a_by(1.0) * b_by(1.0));
-    run(PARTS, "P=? [ (G<=1 !a) | (G<=1 !b) ]", "--method exact").assert_holds(1.0 - a_by(1.0) * b_by(1.0));
+    run(PARTS, "P=? [ (G<=1 !a) | (G<=1 !b) ]", "--method exact")
+        .assert_holds(1.0 - a_by(1.0) * b_by(1.0));
     for (formula, truth) in [
         ("(F<=1 a) & (F<=0.5 b)", a_by(1.0) * b_by(0.5)),
         ("(F<=1 a) & (G<=0.5 !b)", a_by(1.0) * (1.0 - b_by(0.5))),
         ("(!a U[0.5,1] a) & (F b)", a_by(1.0) - a_by(0.5)),
-        ("(F=0.5 a) & !(!b U[0.2,0.4] b)", a_by(0.5) * (1.0 - b_by(0.4) + b_by(0.2))),
+        (
+            "(F=0.5 a) & !(!b U[0.2,0.4] b)",
+            a_by(0.5) * (1.0 - b_by(0.4) + b_by(0.2)),
+        ),
         ("F<=1 (a & !b & (F b))", (1.0 - (-3f64).exp()) / 3.0),
     ] {
-        run(PARTS, &format!("P=? [ {formula} ]"), "--method mc --rel-error 0.01").assert_holds(truth);
+        run(
+            PARTS,
+            &format!("P=? [ {formula} ]"),
+            "--method mc --rel-error 0.01",
+        )
+        .assert_holds(truth);
     }
 }
 
@@ -114,7 +155,12 @@ fn a_reward_is_counted_until_a_nested_formula_is_met() {
 fn a_formula_does_not_see_states_in_which_no_time_passes() {
     let model = "ctmc module M x : [0..3];
         [] x = 0 -> 1 : (x' = 1); [] x = 1 after immediate -> (x' = 2); [] x = 2 -> 1 : (x' = 3); endmodule";
-    run(model, "P=? [ (X x = 2) & (X X x = 3) & (X X X x = 3) ]", "--method exact").assert_holds(1.0);
+    run(
+        model,
+        "P=? [ (X x = 2) & (X X x = 3) & (X X X x = 3) ]",
+        "--method exact",
+    )
+    .assert_holds(1.0);
     run(model, "P=? [ (F x = 1) & (F x = 3) ]", "--method exact").assert_holds(0.0);
 }
 
@@ -131,7 +177,11 @@ fn a_formula_does_not_see_between_delays_that_end_together() {
         ("P=? [ (G<1 !a) & (F c) ]", 1.0),
         ("E{whole}=? [ max(a & !b ? 5 : 1) ]", 1.0),
     ] {
-        assert_eq!(number(&run(model, property, "--method mc --samples 50").result()["estimate"]), truth, "{property}");
+        assert_eq!(
+            number(&run(model, property, "--method mc --samples 50").result()["estimate"]),
+            truth,
+            "{property}"
+        );
     }
 }
 
@@ -184,7 +234,8 @@ fn a_monitor_without_flows_is_solved_exactly_and_split() {
     run(&model, "P=? [ !calm ]", "--method mc").assert_holds(reaches(5));
     run(&model, "E{calm}=? [ max(desk.length) ]", "--method exact")
         .assert_holds((1..5).map(|n| reaches(n) - reaches(5)).sum::<f64>() / (1.0 - reaches(5)));
-    let nested = "P=? [ desk.length = 0 U (desk.length = 1 & (desk.length > 0 U desk.length = 30)) ]";
+    let nested =
+        "P=? [ desk.length = 0 U (desk.length = 1 & (desk.length > 0 U desk.length = 30)) ]";
     run(&model, nested, "--method restart --rel-error 0.1").assert_holds(reaches(30));
 }
 
@@ -207,8 +258,16 @@ fn summaries_follow_a_flow_between_steps() {
         ("mean(x)", 11.5 / 7.0),
         ("integral(t * t)", 343.0 / 3.0),
     ] {
-        let ran = run(model, &format!("E{{tent}}=? [ {summary} ]"), "--method mc --samples 200");
-        assert!((number(&ran.result()["estimate"]) - truth).abs() < 1e-9, "{summary}: {}", ran.stdout);
+        let ran = run(
+            model,
+            &format!("E{{tent}}=? [ {summary} ]"),
+            "--method mc --samples 200",
+        );
+        assert!(
+            (number(&ran.result()["estimate"]) - truth).abs() < 1e-9,
+            "{summary}: {}",
+            ran.stdout
+        );
     }
 }
 
@@ -227,9 +286,19 @@ fn a_stopwatch_restarts_on_each_visit_or_adds_its_visits_up() {
         )
     };
     let one = (-3f64).exp();
-    run(&lamp("with (t' = 0)"), "P=? [ long ]", "--method mc --rel-error 0.02").assert_holds(1.0 - (1.0 - one).powi(2));
+    run(
+        &lamp("with (t' = 0)"),
+        "P=? [ long ]",
+        "--method mc --rel-error 0.02",
+    )
+    .assert_holds(1.0 - (1.0 - one).powi(2));
     run(&lamp(""), "P=? [ long ]", "--method mc --rel-error 0.02").assert_holds(4.0 * one);
-    run(&lamp(""), "P{long}=? [ last(t) > 0.7 ]", "--method mc --rel-error 0.02").assert_holds(4.0 * one);
+    run(
+        &lamp(""),
+        "P{long}=? [ last(t) > 0.7 ]",
+        "--method mc --rel-error 0.02",
+    )
+    .assert_holds(4.0 * one);
 }
 
 #[test]
@@ -254,8 +323,9 @@ fn the_tail_of_the_response_time_is_found_by_splitting() {
 #[test]
 fn two_enabled_edges_and_a_loop_without_time_are_faults() {
     let with = |edges: &str| {
-        let model =
-            format!("{PARTS} monitor m t : double; start s with (t' = 1); location l; accept e; {edges} endmonitor");
+        let model = format!(
+            "{PARTS} monitor m t : double; start s with (t' = 1); location l; accept e; {edges} endmonitor"
+        );
         run(&model, "P=? [ m ]", "--method mc")
     };
     with("s -> l on _; s -> e on _ when !a;").assert_fails_with("E0204");
@@ -268,6 +338,7 @@ fn two_enabled_edges_and_a_loop_without_time_are_faults() {
 
 #[test]
 fn a_monitor_in_a_guard_is_a_type_error() {
-    let model = include_str!("../../examples/response_time.sel").replacen("ahead < room", "late < room", 1);
+    let model =
+        include_str!("../../examples/response_time.sel").replacen("ahead < room", "late < room", 1);
     assert_eq!(crate::support::check(&model).codes(), ["E0020"]);
 }

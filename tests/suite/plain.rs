@@ -94,7 +94,9 @@ fn a_queue_with_uniform_service_has_the_length_of_pollaczek_and_khinchine() {
 #[test]
 fn a_slow_rate_is_exact_once_rates_a_trillion_times_faster_have_come_and_gone() {
     for modules in [1, 150] {
-        let mut model = "ctmc\nmodule Slow done : bool; [] !done -> 0.001 : (done' = true); endmodule\n".to_owned();
+        let mut model =
+            "ctmc\nmodule Slow done : bool; [] !done -> 0.001 : (done' = true); endmodule\n"
+                .to_owned();
         for i in 0..modules {
             model += &format!(
                 "module Fast{i} n{i} : [0..3]; [] n{i} < 3 -> 1.1e9 * (n{i} + 0.7) : (n{i}' = n{i} + 1); endmodule\n"
@@ -108,5 +110,8 @@ fn a_slow_rate_is_exact_once_rates_a_trillion_times_faster_have_come_and_gone() 
 fn no_hit_gives_a_bound_above_the_truth() {
     let result = run(UNIT, "P=? [ F<=1e-9 !up ]", "--method mc --samples 10000").result();
     assert_eq!(result["estimate"], 0.0);
-    assert!((1e-4..1e-3).contains(&number(&result["interval"][1])), "{result}");
+    assert!(
+        (1e-4..1e-3).contains(&number(&result["interval"][1])),
+        "{result}"
+    );
 }

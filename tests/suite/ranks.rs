@@ -6,8 +6,19 @@ use crate::support::{Folder, HEADS, Ran, model};
 #[cfg(not(feature = "mpi"))]
 fn a_build_without_mpi_refuses_to_be_one_of_several_ranks() {
     let folder = Folder::with_model(&model("coin.pm"));
-    let as_one_of = |ranks| Ran::of(folder.run_command(HEADS, "-c p=0.3").env("OMPI_COMM_WORLD_SIZE", ranks));
-    assert!(as_one_of("4").assert_fails_with("E0406").stderr.contains("--features mpi"));
+    let as_one_of = |ranks| {
+        Ran::of(
+            folder
+                .run_command(HEADS, "-c p=0.3")
+                .env("OMPI_COMM_WORLD_SIZE", ranks),
+        )
+    };
+    assert!(
+        as_one_of("4")
+            .assert_fails_with("E0406")
+            .stderr
+            .contains("--features mpi")
+    );
     as_one_of("1").assert_holds(0.3);
 }
 
@@ -23,13 +34,25 @@ mod with_mpi {
     /// Starts a rank for each command, in that command's folder. They talk over this machine's loopback only.
     fn mpirun(ranks: &[Command]) -> Command {
         let mut mpirun = Command::new("mpirun");
-        mpirun.args(["--allow-run-as-root", "--oversubscribe", "--bind-to", "none"]);
-        for setting in [["pml", "ob1"], ["btl", "self,tcp"], ["btl_tcp_if_include", "lo"], ["oob_tcp_if_include", "lo"]]
-        {
+        mpirun.args([
+            "--allow-run-as-root",
+            "--oversubscribe",
+            "--bind-to",
+            "none",
+        ]);
+        for setting in [
+            ["pml", "ob1"],
+            ["btl", "self,tcp"],
+            ["btl_tcp_if_include", "lo"],
+            ["oob_tcp_if_include", "lo"],
+        ] {
             mpirun.arg("--mca").args(setting);
         }
         for (index, rank) in ranks.iter().enumerate() {
-            mpirun.args((index > 0).then_some(":")).args(["-n", "1", "-wdir"]).args(rank.get_current_dir());
+            mpirun
+                .args((index > 0).then_some(":"))
+                .args(["-n", "1", "-wdir"])
+                .args(rank.get_current_dir());
             mpirun.arg(rank.get_program()).args(rank.get_args());
         }
         mpirun
@@ -38,18 +61,26 @@ mod with_mpi {
     #[test]
     fn one_two_and_three_uneven_ranks_agree_to_the_bit() {
         let folder = Folder::with_model(&model("tandem.sm"));
-        let properties =
-            format!("{OVERFLOW}; S=? [ q2 > 1 ]; P=? [ F<=5 q2 = 3 ] / P=? [ F<=5 q2 = 2 ]; P<0.1 [ F<=5 q2 = 4 ]");
+        let properties = format!(
+            "{OVERFLOW}; S=? [ q2 > 1 ]; P=? [ F<=5 q2 = 3 ] / P=? [ F<=5 q2 = 2 ]; P<0.1 [ F<=5 q2 = 4 ]"
+        );
         let rank = |threads| {
-            folder
-                .run_command(&properties, &format!("-c cap=6,8 --method simulate --rel-error 0.01 --threads {threads}"))
+            folder.run_command(
+                &properties,
+                &format!("-c cap=6,8 --method simulate --rel-error 0.01 --threads {threads}"),
+            )
         };
         let alone = without_seconds(Ran::of(&mut rank(1)).results());
         assert_eq!(alone.len(), 8);
         for threads in [&[1][..], &[1, 1], &[1, 3, 1]] {
-            let ran = Ran::of(&mut mpirun(&threads.iter().copied().map(rank).collect::<Vec<_>>()));
+            let ran = Ran::of(&mut mpirun(
+                &threads.iter().copied().map(rank).collect::<Vec<_>>(),
+            ));
             assert_eq!(without_seconds(ran.results()), alone, "{threads:?}");
-            assert!(ran.code == Some(0) && !ran.stderr.contains("W0087"), "{ran:?}");
+            assert!(
+                ran.code == Some(0) && !ran.stderr.contains("W0087"),
+                "{ran:?}"
+            );
         }
     }
 
@@ -57,7 +88,8 @@ mod with_mpi {
     fn a_rank_with_another_model_is_left_out() {
         let ours = Folder::with_model(&model("coin.pm"));
         let theirs = Folder::with_model(&model("coin.pm").replace("x' = 2", "x' = 1"));
-        let ranks = [&ours, &theirs].map(|folder| folder.run_command(HEADS, "-c p=0.3 --method mc --samples 1e8"));
+        let ranks = [&ours, &theirs]
+            .map(|folder| folder.run_command(HEADS, "-c p=0.3 --method mc --samples 1e8"));
         let ran = Ran::of(&mut mpirun(&ranks));
         ran.assert_holds(0.3);
         assert_eq!(ran.codes(), ["W0087"]);
@@ -68,18 +100,27 @@ mod with_mpi {
         let folder = Folder::with_model(&model("tandem.sm"));
         let options = "-c cap=10 --method restart --rel-error 0.015 --time none";
         let job = |ranks| {
-            mpirun(&Vec::from_iter(
-                (0..ranks).map(|_| folder.run_command(OVERFLOW, &format!("{options} --checkpoint saved"))),
-            ))
+            mpirun(&Vec::from_iter((0..ranks).map(|_| {
+                folder.run_command(OVERFLOW, &format!("{options} --checkpoint saved"))
+            })))
         };
-        let mut first = job(3).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-        while !fs::read_to_string(folder.path("saved")).is_ok_and(|saved| saved.contains("\"estimate\"")) {
+        let mut first = job(3)
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        while !fs::read_to_string(folder.path("saved"))
+            .is_ok_and(|saved| saved.contains("\"estimate\""))
+        {
             assert!(first.try_wait().unwrap().is_none());
             std::thread::sleep(Duration::from_millis(10));
         }
         signal(&first, "TERM");
         first.wait().unwrap();
         let resumed = Ran::of(&mut job(2)).results();
-        assert_eq!(without_seconds(resumed), without_seconds(folder.run(OVERFLOW, options).results()));
+        assert_eq!(
+            without_seconds(resumed),
+            without_seconds(folder.run(OVERFLOW, options).results())
+        );
     }
 }

@@ -24,7 +24,10 @@ fn report(model: &str, property: &str, options: &str, exit: i32) -> (Folder, Str
 #[track_caller]
 fn assert_has_figures(page: &str, kinds: &[&str]) {
     for kind in kinds {
-        assert!(page.contains(&format!("<figure class=\"{kind}\">")), "no {kind} in {page}");
+        assert!(
+            page.contains(&format!("<figure class=\"{kind}\">")),
+            "no {kind} in {page}"
+        );
     }
 }
 
@@ -33,13 +36,45 @@ fn a_browser_shows_the_figures_without_a_complaint() {
     if !is_installed("chromium") {
         return;
     }
-    let (folder, _) = report(&example("dds"), "", "--only unreliability -c mu=1,2,4 --method bfb", 0);
+    let (folder, _) = report(
+        &example("dds"),
+        "",
+        "--only unreliability -c mu=1,2,4 --method bfb",
+        0,
+    );
     let mut browser = Command::new("chromium");
-    browser.args(["--headless", "--no-sandbox", "--disable-gpu", "--enable-logging=stderr", "--dump-dom"]);
-    browser.args(["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]);
-    let ran = Ran::of(browser.env("HOME", folder.path("")).arg(folder.path("r.html")));
-    assert_has_figures(&ran.stdout, &["sweep", "narrowing", "weights", "causes", "commands", "path"]);
-    assert!(ran.stdout.contains("</polyline>") && !ran.stderr.contains("CONSOLE"), "{}", ran.stderr);
+    browser.args([
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--enable-logging=stderr",
+        "--dump-dom",
+    ]);
+    browser.args([
+        "--disable-background-networking",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+    ]);
+    let ran = Ran::of(
+        browser
+            .env("HOME", folder.path(""))
+            .arg(folder.path("r.html")),
+    );
+    assert_has_figures(
+        &ran.stdout,
+        &[
+            "sweep",
+            "narrowing",
+            "weights",
+            "causes",
+            "commands",
+            "path",
+        ],
+    );
+    assert!(
+        ran.stdout.contains("</polyline>") && !ran.stderr.contains("CONSOLE"),
+        "{}",
+        ran.stderr
+    );
 }
 
 #[test]
@@ -65,7 +100,13 @@ fn the_command_on_the_page_repeats_the_run() {
         "r.html",
     ]);
     let page = fs::read_to_string(folder.path("r.html")).unwrap();
-    let command = page.split("<pre class=\"command\">").nth(1).unwrap().split('<').next().unwrap();
+    let command = page
+        .split("<pre class=\"command\">")
+        .nth(1)
+        .unwrap()
+        .split('<')
+        .next()
+        .unwrap();
     let words = shlex::split(&command.replace("&#x27;", "'").replace("&gt;", ">")).unwrap();
     let again = folder.seldom(&words[1..].iter().map(String::as_str).collect::<Vec<_>>());
     assert_eq!(again.result()["estimate"], first.result()["estimate"]);

@@ -25,7 +25,12 @@ fn splitting_does_not_climb_the_part_that_hardly_matters() {
     let model = plant(0.5, 0.26, 8e-4);
     let truth = exact(&model, IN_A_BUSY_PERIOD);
     for seed in 1..=4 {
-        run(&model, IN_A_BUSY_PERIOD, &format!("--method restart --rel-error 0.15 --seed {seed}")).assert_holds(truth);
+        run(
+            &model,
+            IN_A_BUSY_PERIOD,
+            &format!("--method restart --rel-error 0.15 --seed {seed}"),
+        )
+        .assert_holds(truth);
     }
 }
 
@@ -34,7 +39,12 @@ fn steps_too_unlikely_for_a_short_run_of_splitting_are_a_warning() {
     let model = plant(0.37, 0.28, 3e-5);
     let truth = exact(&model, IN_A_BUSY_PERIOD);
     for seed in 1..=3 {
-        let result = run(&model, IN_A_BUSY_PERIOD, &format!("--method restart --samples 10000 --seed {seed}")).result();
+        let result = run(
+            &model,
+            IN_A_BUSY_PERIOD,
+            &format!("--method restart --samples 10000 --seed {seed}"),
+        )
+        .result();
         if result["warnings"] == json!([]) {
             assert_holds(&result, truth);
         }
@@ -45,15 +55,20 @@ fn steps_too_unlikely_for_a_short_run_of_splitting_are_a_warning() {
 fn a_reduction_that_finds_nothing_better_guides_each_route_on_its_own() {
     let model = plant(0.5, 0.26, 5e-4);
     for property in [IN_A_BUSY_PERIOD, "S=? [ down ]"] {
-        let result = run(&model, property, "--method reduced --max-states 200").assert_holds(exact(&model, property));
-        assert_eq!((&result["summary"], &result["warnings"]), (&json!("2 routes"), &json!([])));
+        let result = run(&model, property, "--method reduced --max-states 200")
+            .assert_holds(exact(&model, property));
+        assert_eq!(
+            (&result["summary"], &result["warnings"]),
+            (&json!("2 routes"), &json!([]))
+        );
     }
 }
 
 #[test]
 fn failure_biasing_warns_that_it_may_miss_the_long_route() {
     let options = "--method bfb --samples 2000";
-    let warnings = |model: &str| run(model, IN_A_BUSY_PERIOD, options).result()["warnings"].to_string();
+    let warnings =
+        |model: &str| run(model, IN_A_BUSY_PERIOD, options).result()["warnings"].to_string();
     let model = plant(0.5, 0.26, 8e-4);
     assert!(warnings(&model).contains("many more steps"));
     assert!(!warnings(&model.replace("down = q = 30", "down = q = 5")).contains("many more steps"));
@@ -63,7 +78,13 @@ fn failure_biasing_warns_that_it_may_miss_the_long_route() {
 fn a_guide_with_room_for_too_few_states_is_a_warning() {
     let warnings = |states: u32| {
         let options = format!("--method zva --max-states {states} --samples 2000");
-        run(&plant(0.01, 0.01, 8e-4), "P=? [ X (q + r + f > 0 U f = 3) ]", &options).result()["warnings"].to_string()
+        run(
+            &plant(0.01, 0.01, 8e-4),
+            "P=? [ X (q + r + f > 0 U f = 3) ]",
+            &options,
+        )
+        .result()["warnings"]
+            .to_string()
     };
     assert!(warnings(40).contains("too few states"));
     assert_eq!(warnings(400), "[]");

@@ -15,12 +15,23 @@ const UNIT: &str = "ctmc
 fn assert_shared(cases: &[(&str, f64)], options: &str) {
     let properties = Vec::from_iter(cases.iter().map(|(property, _)| *property)).join("; ");
     let folder = Folder::with_model(UNIT);
-    let with =
-        |more: &str| without_seconds(folder.run(&properties, &format!("--method mc {options} {more}")).results());
+    let with = |more: &str| {
+        without_seconds(
+            folder
+                .run(&properties, &format!("--method mc {options} {more}"))
+                .results(),
+        )
+    };
     let results = with("--checkpoint saved");
     assert_eq!(results.len(), cases.len());
     for (result, (_, truth)) in results.iter().zip(cases) {
-        assert!(result["summary"].as_str().unwrap().contains(&format!("shared by {}", cases.len())), "{result}");
+        assert!(
+            result["summary"]
+                .as_str()
+                .unwrap()
+                .contains(&format!("shared by {}", cases.len())),
+            "{result}"
+        );
         assert_holds(result, *truth);
     }
     assert_eq!(with("--threads 3"), results);
@@ -31,7 +42,10 @@ fn questions_with_like_time_bounds_share_their_paths() {
     let down = |time: f64| (1.0 - (-4.0 * time).exp()) / 4.0;
     let time_down = |time: f64| (time - down(time)) / 4.0;
     let cases = [
-        ("P=? [ F[2.5,3] !up ]", 1.0 - (1.0 - down(2.5)) * (-0.5f64).exp()),
+        (
+            "P=? [ F[2.5,3] !up ]",
+            1.0 - (1.0 - down(2.5)) * (-0.5f64).exp(),
+        ),
         ("P=? [ G[2,2.5] up ]", (1.0 - down(2.0)) * (-0.5f64).exp()),
         ("R{\"down\"}=? [ I=2 ]", down(2.0)),
         ("R{\"down\"}=? [ C<=3 ]", time_down(3.0)),
@@ -43,7 +57,11 @@ fn questions_with_like_time_bounds_share_their_paths() {
 #[test]
 fn long_run_questions_share_their_cycles() {
     assert_shared(
-        &[("S=? [ up ]", 0.75), ("R{\"down\"}=? [ S ]", 0.25), ("R{\"failures\"}=? [ S ]", 0.75)],
+        &[
+            ("S=? [ up ]", 0.75),
+            ("R{\"down\"}=? [ S ]", 0.25),
+            ("R{\"failures\"}=? [ S ]", 0.75),
+        ],
         "--samples 2e6",
     );
 }

@@ -39,34 +39,66 @@ fn units(count: usize, repair: &str) -> String {
 
 /// The chance that at least so many of these units are down.
 fn units_down(least: i32, count: i32) -> f64 {
-    let ways = |down: i32| (0..down).map(|k| f64::from(count - k) / f64::from(k + 1)).product::<f64>();
-    (least..=count).map(|down| ways(down) * 100f64.powi(count - down) / 101f64.powi(count)).sum()
+    let ways = |down: i32| {
+        (0..down)
+            .map(|k| f64::from(count - k) / f64::from(k + 1))
+            .product::<f64>()
+    };
+    (least..=count)
+        .map(|down| ways(down) * 100f64.powi(count - down) / 101f64.powi(count))
+        .sum()
 }
 
 fn explain(model: &str, property: &str, options: &str) -> String {
     let arguments = ["explain", "model.sel", "--seed", "1", "-p", property].into_iter();
-    let ran = Folder::with_model(model).seldom(&arguments.chain(options.split(' ')).collect::<Vec<_>>());
+    let ran =
+        Folder::with_model(model).seldom(&arguments.chain(options.split(' ')).collect::<Vec<_>>());
     assert_eq!(ran.code, Some(0), "{}", ran.stderr);
     ran.stdout
 }
 
 #[test]
 fn both_engines_find_the_overflow_of_a_tandem_with_every_kind_of_importance() {
-    let kinds = ["", "--importance compositional", "--importance monolithic", "--importance q2", "--guide learned"];
+    let kinds = [
+        "",
+        "--importance compositional",
+        "--importance monolithic",
+        "--importance q2",
+        "--guide learned",
+    ];
     for engine in ENGINES {
         for kind in kinds {
-            run(&model("tandem.sm"), OVERFLOW, &format!("-c cap=8 --method {engine} {kind}"))
-                .assert_holds(5.602363637e-6);
+            run(
+                &model("tandem.sm"),
+                OVERFLOW,
+                &format!("-c cap=8 --method {engine} {kind}"),
+            )
+            .assert_holds(5.602363637e-6);
         }
     }
 }
 
 #[test]
 fn every_composition_finds_the_same_unavailability() {
-    let (model, property) = (units(4, "uniform(0, 2)"), "S=? [ down0 & down1 | down2 & down3 ]");
+    let (model, property) = (
+        units(4, "uniform(0, 2)"),
+        "S=? [ down0 & down1 | down2 & down3 ]",
+    );
     let truth = 1.0 - (1.0 - units_down(2, 2)).powi(2);
-    for how in ["sum", "max", "product", "max-sum", "sum-product", "max(Unit0+Unit1,Unit2+Unit3)"] {
-        run(&model, property, &format!("--method restart --rel-error 0.1 --compose {how}")).assert_holds(truth);
+    for how in [
+        "sum",
+        "max",
+        "product",
+        "max-sum",
+        "sum-product",
+        "max(Unit0+Unit1,Unit2+Unit3)",
+    ] {
+        run(
+            &model,
+            property,
+            &format!("--method restart --rel-error 0.1 --compose {how}"),
+        )
+        .assert_holds(truth);
     }
 }
 
@@ -76,9 +108,18 @@ fn a_step_over_several_thresholds_splits_at_each() {
         [] g = 1 -> 0.01 : (g' = 2) + 0.001 : (g' = 3) + 0.00001 : (g' = 4) + 0.98899 : (g' = 0);
         [] g = 2 | g = 3 -> 0.01 : (g' = g + 1) + 0.99 : (g' = 0);
       endmodule";
-    for options in ["restart", "restart --importance g --split 7", "fixed-effort", "fixed-effort --importance g"] {
-        run(ladder, "P=? [ g > 0 U g = 4 ]", &format!("--rel-error 0.02 --method {options}"))
-            .assert_holds(0.01 * 0.01 * 0.01 + 0.001 * 0.01 + 0.00001);
+    for options in [
+        "restart",
+        "restart --importance g --split 7",
+        "fixed-effort",
+        "fixed-effort --importance g",
+    ] {
+        run(
+            ladder,
+            "P=? [ g > 0 U g = 4 ]",
+            &format!("--rel-error 0.02 --method {options}"),
+        )
+        .assert_holds(0.01 * 0.01 * 0.01 + 0.001 * 0.01 + 0.00001);
     }
 }
 
@@ -92,22 +133,39 @@ fn a_goal_that_is_the_only_rise_in_importance_counts_once() {
 
 #[test]
 fn a_start_above_the_lowest_level_keeps_its_weight_on_the_way_down() {
-    for options in ["restart", "restart --variant plain", "restart --importance x --split 2", "fixed-effort"] {
-        run(&walk(16, 7), "P=? [ x > 0 U x = 16 ]", &format!("--rel-error 0.02 --method {options}"))
-            .assert_holds(walk_reaches(16, 7));
+    for options in [
+        "restart",
+        "restart --variant plain",
+        "restart --importance x --split 2",
+        "fixed-effort",
+    ] {
+        run(
+            &walk(16, 7),
+            "P=? [ x > 0 U x = 16 ]",
+            &format!("--rel-error 0.02 --method {options}"),
+        )
+        .assert_holds(walk_reaches(16, 7));
     }
 }
 
 #[test]
 fn a_split_factor_need_not_be_whole() {
-    run(&walk(12, 1), "P=? [ x > 0 U x = 12 ]", "--method restart --split 2.5 --rel-error 0.02")
-        .assert_holds(walk_reaches(12, 1));
+    run(
+        &walk(12, 1),
+        "P=? [ x > 0 U x = 12 ]",
+        "--method restart --split 2.5 --rel-error 0.02",
+    )
+    .assert_holds(walk_reaches(12, 1));
 }
 
 #[test]
 fn weights_survive_a_chance_of_one_in_a_googol() {
-    run(&walk(210, 1), "P=? [ x > 0 U x = 210 ]", "--method restart --rel-error 0.3")
-        .assert_holds(walk_reaches(210, 1));
+    run(
+        &walk(210, 1),
+        "P=? [ x > 0 U x = 210 ]",
+        "--method restart --rel-error 0.3",
+    )
+    .assert_holds(walk_reaches(210, 1));
 }
 
 /// Some clock is always running, so there are no cycles, and samples are windows of time after a warm-up.
@@ -118,7 +176,12 @@ fn the_warm_up_is_left_out_of_the_total_time() {
                    [] down after uniform(0, 2) -> (down' = false);
                  endmodule
                  module Other = Unit [down = other] endmodule";
-    run(model, "S=? [ down & other ]", "--method restart --rel-error 0.02").assert_holds(units_down(2, 2));
+    run(
+        model,
+        "S=? [ down & other ]",
+        "--method restart --rel-error 0.02",
+    )
+    .assert_holds(units_down(2, 2));
 }
 
 /// A counter ticks at rate 1 until a delay is over. It reaches 8 with the chance that the delay outlasts an Erlang time,
@@ -128,14 +191,22 @@ fn clocks_are_drawn_again_given_their_age() {
     use statrs::distribution::{ContinuousCDF, Gamma, LogNormal, Normal, Uniform, Weibull};
     let positive = Normal::new(0.5, 0.6).unwrap();
     let survivals: [(&str, &dyn Fn(f64) -> f64); 9] = [
-        ("uniform(0.2, 1.5)", &|t| Uniform::new(0.2, 1.5).unwrap().sf(t)),
+        ("uniform(0.2, 1.5)", &|t| {
+            Uniform::new(0.2, 1.5).unwrap().sf(t)
+        }),
         ("erlang(3, 4)", &|t| Gamma::new(3.0, 4.0).unwrap().sf(t)),
         ("gamma(0.6, 0.5)", &|t| Gamma::new(0.6, 2.0).unwrap().sf(t)),
-        ("weibull(1.5, 0.8)", &|t| Weibull::new(1.5, 0.8).unwrap().sf(t)),
+        ("weibull(1.5, 0.8)", &|t| {
+            Weibull::new(1.5, 0.8).unwrap().sf(t)
+        }),
         ("rayleigh(0.6)", &|t| (-t * t / 0.72).exp()),
-        ("lognormal(-0.7, 0.5)", &|t| LogNormal::new(-0.7, 0.5).unwrap().sf(t)),
+        ("lognormal(-0.7, 0.5)", &|t| {
+            LogNormal::new(-0.7, 0.5).unwrap().sf(t)
+        }),
         ("normal(0.5, 0.6)", &|t| positive.sf(t) / positive.sf(0.0)),
-        ("hyperexponential2(0.9, 8, 2)", &|t| 0.9 * (-8.0 * t).exp() + 0.1 * (-2.0 * t).exp()),
+        ("hyperexponential2(0.9, 8, 2)", &|t| {
+            0.9 * (-8.0 * t).exp() + 0.1 * (-2.0 * t).exp()
+        }),
         ("dirac(1)", &|t| f64::from(t < 1.0)),
     ];
     for (index, (delay, survival)) in survivals.into_iter().enumerate() {
@@ -146,7 +217,9 @@ fn clocks_are_drawn_again_given_their_age() {
              endmodule"
         );
         let times = (0..300_000).map(|slice| (f64::from(slice) + 0.5) * 1e-4);
-        let truth: f64 = times.map(|t| 1e-4 * survival(t) * t.powi(7) * (-t).exp() / 5040.0).sum();
+        let truth: f64 = times
+            .map(|t| 1e-4 * survival(t) * t.powi(7) * (-t).exp() / 5040.0)
+            .sum();
         let options = format!("--method {} --rel-error 0.04", ENGINES[index % 2]);
         run(&model, "P=? [ !over U n = 8 ]", &options).assert_holds(truth);
     }
@@ -159,16 +232,25 @@ fn a_queue_with_uniform_service_overflows_as_its_embedded_chain_says() {
 
 #[test]
 fn k_out_of_n_needs_no_normal_form() {
-    let terms: Vec<String> = (0..30).map(|unit| format!("(down{unit} ? 1 : 0)")).collect();
+    let terms: Vec<String> = (0..30)
+        .map(|unit| format!("(down{unit} ? 1 : 0)"))
+        .collect();
     let property = format!("S=? [ {} >= 8 ]", terms.join(" + "));
-    run(&units(30, "uniform(0, 2)"), &property, "--method restart --rel-error 0.1").assert_holds(units_down(8, 30));
+    run(
+        &units(30, "uniform(0, 2)"),
+        &property,
+        "--method restart --rel-error 0.1",
+    )
+    .assert_holds(units_down(8, 30));
 }
 
 /// All 20 triples are a count. With one missing they are not, and exactly that triple no longer brings the system down.
 #[test]
 fn cut_sets_mean_the_same_whether_or_not_they_are_a_whole_family() {
     let triples = (0..64u32).filter(|set| set.count_ones() == 3).map(|set| {
-        let members = (0..6).filter(|unit| set >> unit & 1 == 1).map(|unit| format!("down{unit}"));
+        let members = (0..6)
+            .filter(|unit| set >> unit & 1 == 1)
+            .map(|unit| format!("down{unit}"));
         members.collect::<Vec<_>>().join(" & ")
     });
     let triples: Vec<String> = triples.collect();
@@ -199,7 +281,9 @@ fn the_guide_looks_through_the_gate_of_a_fault_tree() {
              endmodule\n"
         )
     };
-    let inputs = |leaf| format!("[fail{leaf}?] -> (n' = min(n + 1, 4)); [mend{leaf}?] -> (n' = max(n - 1, 0));\n");
+    let inputs = |leaf| {
+        format!("[fail{leaf}?] -> (n' = min(n + 1, 4)); [mend{leaf}?] -> (n' = max(n - 1, 0));\n")
+    };
     let (leaves, inputs): (String, String) = (0..4).map(|k| (leaf(k), inputs(k))).unzip();
     let model = format!("{leaves} module Gate n : [0..4]; {inputs} endmodule");
     let options = "--method restart --importance compositional";
@@ -220,8 +304,17 @@ fn time_bounds_rewards_and_negations_agree_with_the_solver() {
     ];
     for property in properties {
         let truth = exact(&model, property);
-        for options in ["restart", "restart --importance compositional", "fixed-effort"] {
-            run(&model, property, &format!("--rel-error 0.1 --method {options}")).assert_holds(truth);
+        for options in [
+            "restart",
+            "restart --importance compositional",
+            "fixed-effort",
+        ] {
+            run(
+                &model,
+                property,
+                &format!("--rel-error 0.1 --method {options}"),
+            )
+            .assert_holds(truth);
         }
     }
 }
@@ -231,7 +324,12 @@ fn time_bounds_rewards_and_negations_agree_with_the_solver() {
 fn the_mean_time_to_a_rare_goal_follows_from_cycles() {
     for (start, engine) in [(0, "restart"), (13, "restart"), (13, "fixed-effort")] {
         let truth: f64 = (start..15).map(|x| (3f64.powi(x + 1) - 1.0) / 2.0).sum();
-        run(&walk(15, start as u32), "T=? [ F x = 15 ]", &format!("--method {engine}")).assert_holds(truth);
+        run(
+            &walk(15, start as u32),
+            "T=? [ F x = 15 ]",
+            &format!("--method {engine}"),
+        )
+        .assert_holds(truth);
     }
 }
 
@@ -244,7 +342,8 @@ fn a_slow_mode_that_no_pilot_sees_still_counts() {
           [] q < 3 -> (heavy ? 0.3 : 0.1) : (q' = q + 1);
           [] q > 0 -> 1 : (q' = q - 1);
         endmodule";
-    run(model, "S=? [ q = 3 ]", "--method restart --rel-error 0.2").assert_holds(exact(model, "S=? [ q = 3 ]"));
+    run(model, "S=? [ q = 3 ]", "--method restart --rel-error 0.2")
+        .assert_holds(exact(model, "S=? [ q = 3 ]"));
 }
 
 /// A queue fills by many likely steps, and a supply burns out by a few that a pilot of the queue would never see.
@@ -261,16 +360,28 @@ fn two_routes(burning: f64) -> String {
 #[test]
 fn both_routes_to_a_goal_count() {
     for property in ["S=? [ x = 20 | f = 3 ]", "P=? [ F<=30 x = 20 | f = 3 ]"] {
-        let result = run(&two_routes(0.001), property, "--method restart --max-states 50 --rel-error 0.1")
-            .assert_holds(exact(&two_routes(0.001), property));
+        let result = run(
+            &two_routes(0.001),
+            property,
+            "--method restart --max-states 50 --rel-error 0.1",
+        )
+        .assert_holds(exact(&two_routes(0.001), property));
         assert_eq!(result["summary"], "2 routes");
     }
 }
 
 #[test]
 fn a_route_that_the_pilot_cannot_see_is_a_warning() {
-    let ran = run(&two_routes(1e-10), "S=? [ x = 20 | f = 1 ]", "--method restart --samples 100");
-    assert!(ran.codes().contains(&"W0054".to_owned()) && ran.stderr.contains("f = 1"), "{}", ran.stderr);
+    let ran = run(
+        &two_routes(1e-10),
+        "S=? [ x = 20 | f = 1 ]",
+        "--method restart --samples 100",
+    );
+    assert!(
+        ran.codes().contains(&"W0054".to_owned()) && ran.stderr.contains("f = 1"),
+        "{}",
+        ran.stderr
+    );
 }
 
 /// Thirty Erlang delays of two phases are over by a time if a Poisson count has reached 60.
@@ -304,8 +415,15 @@ fn a_monitor_with_a_deadline_is_guided_by_its_time_left() {
 #[test]
 fn the_pilot_waits_for_a_first_rise_that_is_seldom() {
     let (model, property) = (two_routes(0.0003), "S=? [ f = 2 ]");
-    let result = run(&model, property, "--method restart --importance f --rel-error 0.2");
-    assert_ne!(result.assert_holds(exact(&model, property))["summary"], "0 levels");
+    let result = run(
+        &model,
+        property,
+        "--method restart --importance f --rel-error 0.2",
+    );
+    assert_ne!(
+        result.assert_holds(exact(&model, property))["summary"],
+        "0 levels"
+    );
 }
 
 /// Two counters with random moves, which mostly lead down.
@@ -317,16 +435,28 @@ fn generated(random: &mut Xoshiro256PlusPlus) -> String {
         let (dx, dy) = (random.random_range(-3..=3), random.random_range(-1..=2));
         let rate = random.random_range(0.2..2.0) * 0.3f64.powi(dx.max(0));
         let guard = ["true", "y > 0", "x > 1", "x > y"][random.random_range(0..4)];
-        commands +=
-            &format!("[] {guard} -> {rate} : (x' = max(0, min(6, x + ({dx})))) & (y' = max(0, min(3, y + ({dy}))));\n");
+        commands += &format!(
+            "[] {guard} -> {rate} : (x' = max(0, min(6, x + ({dx})))) & (y' = max(0, min(3, y + ({dy}))));\n"
+        );
     }
-    format!("ctmc module M x : [0..6] init {}; y : [0..3];\n{commands} endmodule", random.random_range(1..=2))
+    format!(
+        "ctmc module M x : [0..6] init {}; y : [0..3];\n{commands} endmodule",
+        random.random_range(1..=2)
+    )
 }
 
 #[test]
 fn good_and_bad_guides_agree_with_the_solver_on_generated_models() {
     let random = &mut Xoshiro256PlusPlus::seed_from_u64(1);
-    let guides = ["compositional", "monolithic", "0-x", "y", "mod(3*x+y,5)", "x*x-4*y", "0"];
+    let guides = [
+        "compositional",
+        "monolithic",
+        "0-x",
+        "y",
+        "mod(3*x+y,5)",
+        "x*x-4*y",
+        "0",
+    ];
     let questions = [
         ("P=? [ x > 0 U x = 6 ]", "restart"),
         ("P=? [ x > 0 U x = 6 ]", "fixed-effort"),
@@ -339,19 +469,32 @@ fn good_and_bad_guides_agree_with_the_solver_on_generated_models() {
         let model = generated(random);
         let truth = exact(&model, property);
         for guide in guides {
-            let options = format!("--method {engine} --importance {guide} --rel-error 0.1 --seed {}", errors.len());
-            errors.push(number(&run(&model, property, &options).assert_holds(truth)["estimate"]) / truth - 1.0);
+            let options = format!(
+                "--method {engine} --importance {guide} --rel-error 0.1 --seed {}",
+                errors.len()
+            );
+            errors.push(
+                number(&run(&model, property, &options).assert_holds(truth)["estimate"]) / truth
+                    - 1.0,
+            );
         }
     }
     // Each error has a deviation of 0.05 at most, so together they show a bias too small for one run to see.
     let bias = errors.iter().sum::<f64>() / errors.len() as f64;
-    assert!(bias.abs() < 4.0 * 0.05 / (errors.len() as f64).sqrt(), "{bias}");
+    assert!(
+        bias.abs() < 4.0 * 0.05 / (errors.len() as f64).sqrt(),
+        "{bias}"
+    );
 }
 
 #[test]
 fn thresholds_are_placed_to_suit_a_large_split_factor() {
-    run(&walk(14, 1), "P=? [ x > 0 U x = 14 ]", "--method restart --importance x --split 1000 --rel-error 0.2")
-        .assert_holds(walk_reaches(14, 1));
+    run(
+        &walk(14, 1),
+        "P=? [ x > 0 U x = 14 ]",
+        "--method restart --importance x --split 1000 --rel-error 0.2",
+    )
+    .assert_holds(walk_reaches(14, 1));
 }
 
 #[test]
@@ -367,26 +510,68 @@ fn one_seed_gives_one_result_on_any_number_of_threads() {
 
 #[test]
 fn explain_shows_the_thresholds_and_the_chance_of_passing_each() {
-    let text = explain(&walk(9, 1), "P=? [ x > 0 U x = 9 ]", "--method restart --importance x --split 3");
+    let text = explain(
+        &walk(9, 1),
+        "P=? [ x > 0 U x = 9 ]",
+        "--method restart --importance x --split 3",
+    );
     assert!(text.contains("The importance is x"), "{text}");
     let rows = text.lines().filter(|line| line.contains("split into 3"));
-    let chances: Vec<f64> = rows.map(|row| row.split_whitespace().nth(2).unwrap().parse().unwrap()).collect();
-    assert!(chances.len() >= 3 && chances.iter().all(|chance| (0.02..0.7).contains(chance)), "{text}");
+    let chances: Vec<f64> = rows
+        .map(|row| row.split_whitespace().nth(2).unwrap().parse().unwrap())
+        .collect();
+    assert!(
+        chances.len() >= 3 && chances.iter().all(|chance| (0.02..0.7).contains(chance)),
+        "{text}"
+    );
 }
 
 #[test]
 fn what_splitting_cannot_do_is_refused_with_a_way_out() {
     let refusals = [
         ("R=? [ C ]", "restart", "E0310", "--method auto"),
-        ("P=? [ F<=1 x = 9 ]", "restart --importance monolithic --max-states 3", "E0311", "--max-states"),
-        ("P=? [ F<=1 x = 9 ]", "restart --importance x --compose sum", "E0311", "compositional"),
-        ("P=? [ F<=1 x = 9 ]", "restart --variant long", "E0311", "prolonged"),
-        ("P=? [ F<=1 x = 9 ]", "fixed-effort --split 3", "E0311", "--method restart"),
-        ("P=? [ F<=1 x = 9 ]", "restart --guide composed", "E0312", "compositional"),
+        (
+            "P=? [ F<=1 x = 9 ]",
+            "restart --importance monolithic --max-states 3",
+            "E0311",
+            "--max-states",
+        ),
+        (
+            "P=? [ F<=1 x = 9 ]",
+            "restart --importance x --compose sum",
+            "E0311",
+            "compositional",
+        ),
+        (
+            "P=? [ F<=1 x = 9 ]",
+            "restart --variant long",
+            "E0311",
+            "prolonged",
+        ),
+        (
+            "P=? [ F<=1 x = 9 ]",
+            "fixed-effort --split 3",
+            "E0311",
+            "--method restart",
+        ),
+        (
+            "P=? [ F<=1 x = 9 ]",
+            "restart --guide composed",
+            "E0312",
+            "compositional",
+        ),
     ];
     for (property, options, code, cure) in refusals {
-        let ran = run(&(walk(9, 1) + " rewards x = 9 : 1; endrewards"), property, &format!("--method {options}"));
-        assert!(ran.assert_fails_with(code).stderr.contains(cure), "{}", ran.stderr);
+        let ran = run(
+            &(walk(9, 1) + " rewards x = 9 : 1; endrewards"),
+            property,
+            &format!("--method {options}"),
+        );
+        assert!(
+            ran.assert_fails_with(code).stderr.contains(cure),
+            "{}",
+            ran.stderr
+        );
     }
 }
 
@@ -399,5 +584,10 @@ fn fixed_effort_does_not_starve_the_states_that_its_guide_underrates() {
         [] y = 0 -> 0.3 : (y' = 1); endmodule";
     let property = "P=? [ (F<=1 x + y >= 5) & (F<=1 y > 0) ]";
     let truth = exact(model, property);
-    run(model, property, "--method fixed-effort --guide compositional --rel-error 0.1").assert_holds(truth);
+    run(
+        model,
+        property,
+        "--method fixed-effort --guide compositional --rel-error 0.1",
+    )
+    .assert_holds(truth);
 }

@@ -21,7 +21,9 @@ pub const OVERFLOW: &str = "P=? [ q2 > 0 U q2 = cap ]";
 
 /// The text of a file in tests/models.
 pub fn model(name: &str) -> String {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/models").join(name);
+    let path = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("tests/models")
+        .join(name);
     fs::read_to_string(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()))
 }
 
@@ -46,8 +48,14 @@ pub fn check(model: &str) -> Ran {
 pub fn is_installed(program: &str) -> bool {
     let is_there = Command::new(program).arg("--version").output().is_ok();
     if !is_there {
-        assert!(std::env::var_os("SELDOM_SKIP_NOTHING").is_none(), "`{program}` is not installed");
-        let _ = writeln!(std::io::stderr(), "a test is skipped, since `{program}` is not installed");
+        assert!(
+            std::env::var_os("SELDOM_SKIP_NOTHING").is_none(),
+            "`{program}` is not installed"
+        );
+        let _ = writeln!(
+            std::io::stderr(),
+            "a test is skipped, since `{program}` is not installed"
+        );
     }
     is_there
 }
@@ -79,7 +87,10 @@ impl Folder {
 
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_seldom"));
-        command.args(arguments).current_dir(self.0.path()).env("NO_COLOR", "1");
+        command
+            .args(arguments)
+            .current_dir(self.0.path())
+            .env("NO_COLOR", "1");
         command
     }
 
@@ -95,7 +106,9 @@ impl Folder {
     /// The command, under a limit such as `-v 500000` in the words of `ulimit`.
     pub fn limited(&self, limit: &str, command: &Command) -> Command {
         let mut shell = Command::new("sh");
-        shell.args(["-c", &format!("ulimit {limit} && exec \"$@\""), "sh"]).current_dir(self.0.path());
+        shell
+            .args(["-c", &format!("ulimit {limit} && exec \"$@\""), "sh"])
+            .current_dir(self.0.path());
         shell.arg(command.get_program()).args(command.get_args());
         shell
     }
@@ -107,7 +120,12 @@ impl Folder {
             command.args(["-p", property]);
         }
         let options: Vec<&str> = options.split_whitespace().collect();
-        for default in [["--seed", "1"], ["--threads", "1"], ["--time", "60"], ["--format", "json"]] {
+        for default in [
+            ["--seed", "1"],
+            ["--threads", "1"],
+            ["--time", "60"],
+            ["--format", "json"],
+        ] {
             if !options.contains(&default[0]) {
                 command.args(default);
             }
@@ -129,7 +147,11 @@ pub struct Ran {
 impl From<Output> for Ran {
     fn from(output: Output) -> Self {
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Self { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        Self {
+            code: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
     }
 }
 
@@ -140,7 +162,8 @@ impl Ran {
 
     #[track_caller]
     pub fn json(&self) -> Value {
-        serde_json::from_str(&self.stdout).unwrap_or_else(|error| panic!("no JSON ({error}): {self:#?}"))
+        serde_json::from_str(&self.stdout)
+            .unwrap_or_else(|error| panic!("no JSON ({error}): {self:#?}"))
     }
 
     #[track_caller]
@@ -152,7 +175,13 @@ impl Ran {
     #[track_caller]
     pub fn result(&self) -> Value {
         let mut results = self.results();
-        assert!(self.code == Some(0) && results.len() == 1, "exit {:?}\n{}{}", self.code, self.stdout, self.stderr);
+        assert!(
+            self.code == Some(0) && results.len() == 1,
+            "exit {:?}\n{}{}",
+            self.code,
+            self.stdout,
+            self.stderr
+        );
         results.remove(0)
     }
 
@@ -160,7 +189,12 @@ impl Ran {
     #[track_caller]
     pub fn codes(&self) -> Vec<String> {
         let json = self.json();
-        json["diagnostics"].as_array().unwrap().iter().map(|found| found["code"].as_str().unwrap().to_owned()).collect()
+        json["diagnostics"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|found| found["code"].as_str().unwrap().to_owned())
+            .collect()
     }
 
     /// Asserts [`assert_holds`] of the one result, and gives that.
@@ -175,7 +209,13 @@ impl Ran {
     #[track_caller]
     pub fn assert_fails_with(&self, code: &str) -> &Self {
         let is_reported = self.stderr.contains(&format!("error[{code}]"));
-        assert!(self.code == Some(1) && is_reported, "exit {:?}\n{}{}", self.code, self.stdout, self.stderr);
+        assert!(
+            self.code == Some(1) && is_reported,
+            "exit {:?}\n{}{}",
+            self.code,
+            self.stdout,
+            self.stderr
+        );
         self
     }
 }
@@ -183,7 +223,10 @@ impl Ran {
 /// A number of the JSON output, where infinity is a string.
 #[track_caller]
 pub fn number(value: &Value) -> f64 {
-    value.as_f64().or_else(|| value.as_str()?.parse().ok()).unwrap_or_else(|| panic!("{value} is no number"))
+    value
+        .as_f64()
+        .or_else(|| value.as_str()?.parse().ok())
+        .unwrap_or_else(|| panic!("{value} is no number"))
 }
 
 /// Asserts that the true value lies in the result's interval, stretched to twice its size about the estimate.
@@ -192,21 +235,36 @@ pub fn number(value: &Value) -> f64 {
 /// stretched one misses on one in ten thousand. `truth` may be off by a millionth.
 #[track_caller]
 pub fn assert_holds(result: &Value, truth: f64) {
-    let (estimate, low, high) =
-        (number(&result["estimate"]), number(&result["interval"][0]), number(&result["interval"][1]));
+    let (estimate, low, high) = (
+        number(&result["estimate"]),
+        number(&result["interval"][0]),
+        number(&result["interval"][1]),
+    );
     let slack = 1e-6 * truth.abs();
-    let holds = estimate == truth || (2.0 * low - estimate - slack..=2.0 * high - estimate + slack).contains(&truth);
-    assert!(holds, "the true value is {truth:e}, but the result is {result:#}");
+    let holds = estimate == truth
+        || (2.0 * low - estimate - slack..=2.0 * high - estimate + slack).contains(&truth);
+    assert!(
+        holds,
+        "the true value is {truth:e}, but the result is {result:#}"
+    );
 }
 
 /// Results without the one field that differs between equal runs.
 pub fn without_seconds(results: impl IntoIterator<Item = Value>) -> Vec<Value> {
     let mut results = Vec::from_iter(results);
-    results.iter_mut().for_each(|result| result["seconds"] = Value::Null);
+    results
+        .iter_mut()
+        .for_each(|result| result["seconds"] = Value::Null);
     results
 }
 
 /// Sends a signal such as `INT`.
 pub fn signal(child: &Child, name: &str) {
-    assert!(Command::new("sh").args(["-c", &format!("kill -s {name} {}", child.id())]).status().unwrap().success());
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -s {name} {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
 }

@@ -42,7 +42,8 @@ fn each_of_two_breakdowns_gets_its_own_guide() {
     let model = tandem(1e-6).replace("[] b > 0 ->", "[] b > 0 & on ->")
         + " module Second on : bool init true; [] on -> 1e-6 : (on' = false); [] !on -> 0.3 : (on' = true); endmodule";
     let property = "T=? [ F a + b >= 28 ]";
-    let result = run(&model, property, "--method sampling --max-states 900").assert_holds(exact(&model, property));
+    let result = run(&model, property, "--method sampling --max-states 900")
+        .assert_holds(exact(&model, property));
     assert_eq!(result["summary"], "3 routes");
 }
 
@@ -50,14 +51,19 @@ fn each_of_two_breakdowns_gets_its_own_guide() {
 fn a_method_that_does_not_steer_through_it_warns() {
     let warns = |model: &str, method: &str| {
         let options = format!("--method {method} --max-states 100 --samples 500");
-        run(model, "P=? [ F<=100 a + b >= 12 ]", &options).result()["warnings"].to_string().contains(WARNING)
+        run(model, "P=? [ F<=100 a + b >= 12 ]", &options).result()["warnings"]
+            .to_string()
+            .contains(WARNING)
     };
     for method in ["restart", "fixed-effort", "cross-entropy", "bfb"] {
         assert!(warns(&tandem(1.34e-6), method), "{method}");
         assert!(!warns(&tandem(0.05), method), "{method}");
     }
     // Nothing depends on this breakdown.
-    assert!(!warns(&tandem(1.34e-6).replace("a > 0 & up", "a > 0"), "restart"));
+    assert!(!warns(
+        &tandem(1.34e-6).replace("a > 0 & up", "a > 0"),
+        "restart"
+    ));
 }
 
 #[test]
@@ -70,13 +76,19 @@ fn so_does_splitting_on_a_model_with_clocks() {
            [] up -> 1e-7 : (up' = false);
            [] !up -> 0.2 : (up' = true);
          endmodule";
-    let result = run(model, "P=? [ F<=50 q = 12 ]", "--method restart --samples 500").result();
+    let result = run(
+        model,
+        "P=? [ F<=50 q = 12 ]",
+        "--method restart --samples 500",
+    )
+    .result();
     assert!(result["warnings"].to_string().contains(WARNING));
 }
 
 #[test]
 fn the_chooser_takes_a_method_that_heeds_it() {
     let (model, property) = (tandem(1.34e-6), "T=? [ F a + b >= 28 ]");
-    let result = run(&model, property, "--method simulate --max-states 400").assert_holds(exact(&model, property));
+    let result = run(&model, property, "--method simulate --max-states 400")
+        .assert_holds(exact(&model, property));
     assert_eq!(result["warnings"], json!([]));
 }

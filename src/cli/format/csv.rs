@@ -30,9 +30,15 @@ pub struct Csv {
 
 impl Printer for Csv {
     fn begin(&mut self, study: &Study) {
-        let is_taken = |name: &str| BEFORE_CONSTANTS.contains(&name) || AFTER_CONSTANTS.contains(&name);
-        let constants =
-            study.sweep.names().map(|(name, _)| if is_taken(name) { format!("const {name}") } else { name.to_owned() });
+        let is_taken =
+            |name: &str| BEFORE_CONSTANTS.contains(&name) || AFTER_CONSTANTS.contains(&name);
+        let constants = study.sweep.names().map(|(name, _)| {
+            if is_taken(name) {
+                format!("const {name}")
+            } else {
+                name.to_owned()
+            }
+        });
         self.header = row(BEFORE_CONSTANTS
             .map(String::from)
             .into_iter()
@@ -41,20 +47,38 @@ impl Printer for Csv {
     }
 
     fn outcome(&mut self, outcome: &Outcome) -> String {
-        let warnings: Vec<&str> = outcome.warnings.iter().map(|warning| warning.message.as_str()).collect();
-        let before = [text(outcome.name.as_deref().unwrap_or("")), text(&outcome.property)];
-        let constants = outcome
-            .constants
+        let warnings: Vec<&str> = outcome
+            .warnings
             .iter()
-            .map(|(_, value)| if value.parse::<f64>().is_ok() { value.clone() } else { text(value) });
+            .map(|warning| warning.message.as_str())
+            .collect();
+        let before = [
+            text(outcome.name.as_deref().unwrap_or("")),
+            text(&outcome.property),
+        ];
+        let constants = outcome.constants.iter().map(|(_, value)| {
+            if value.parse::<f64>().is_ok() {
+                value.clone()
+            } else {
+                text(value)
+            }
+        });
         let after = [
             outcome.estimate.map(real).unwrap_or_default(),
             real(outcome.interval.low),
             real(outcome.interval.high),
             real(outcome.confidence),
             outcome.guarantee.to_string(),
-            outcome.verdict.map(|verdict| verdict.to_string()).unwrap_or_default(),
-            if outcome.status == Status::Done { "done" } else { "stopped" }.to_owned(),
+            outcome
+                .verdict
+                .map(|verdict| verdict.to_string())
+                .unwrap_or_default(),
+            if outcome.status == Status::Done {
+                "done"
+            } else {
+                "stopped"
+            }
+            .to_owned(),
             outcome.method.clone(),
             outcome.guide.clone().unwrap_or_default(),
             outcome.samples.to_string(),
@@ -74,7 +98,10 @@ impl Printer for Csv {
 pub fn messages_as_csv(messages: &[Message]) -> String {
     let place = |place: Option<usize>| place.map(|place| place.to_string()).unwrap_or_default();
     let rows = messages.iter().map(|message| {
-        let (file, notes) = (text(message.file.as_deref().unwrap_or("")), text(&message.notes.join("; ")));
+        let (file, notes) = (
+            text(message.file.as_deref().unwrap_or("")),
+            text(&message.notes.join("; ")),
+        );
         row([
             severity(message).to_owned(),
             message.code.clone(),
@@ -85,7 +112,10 @@ pub fn messages_as_csv(messages: &[Message]) -> String {
             notes,
         ])
     });
-    row(["severity", "code", "file", "line", "column", "message", "notes"].map(String::from))
+    row([
+        "severity", "code", "file", "line", "column", "message", "notes",
+    ]
+    .map(String::from))
         + &rows.collect::<String>()
 }
 
@@ -98,10 +128,15 @@ pub fn row(cells: impl IntoIterator<Item = String>) -> String {
 
 /// An apostrophe keeps a spreadsheet from taking text for a formula.
 pub fn text(text: &str) -> String {
-    let is_risky = text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
+    let is_risky =
+        text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
     format!("{}{text}", if is_risky { "'" } else { "" })
 }
 
 fn real(value: f64) -> String {
-    if value.is_finite() { format!("{value:?}") } else { text(&number(value)) }
+    if value.is_finite() {
+        format!("{value:?}")
+    } else {
+        text(&number(value))
+    }
 }

@@ -15,20 +15,36 @@ pub struct Json {
 
 impl Printer for Json {
     fn outcome(&mut self, outcome: &Outcome) -> String {
-        let before = if std::mem::replace(&mut self.is_open, true) { "," } else { OPENING };
+        let before = if std::mem::replace(&mut self.is_open, true) {
+            ","
+        } else {
+            OPENING
+        };
         // Ending the line lets a reader of lines have each result at once.
         format!("{before}{}\n", result(outcome))
     }
 
     fn end(&self, messages: &[Message]) -> String {
-        let diagnostics: Vec<String> = messages.iter().map(|message| diagnostic(message).to_string()).collect();
-        format!("{}],\n \"diagnostics\": [{}]}}\n", if self.is_open { "" } else { OPENING }, diagnostics.join(",\n  "))
+        let diagnostics: Vec<String> = messages
+            .iter()
+            .map(|message| diagnostic(message).to_string())
+            .collect();
+        format!(
+            "{}],\n \"diagnostics\": [{}]}}\n",
+            if self.is_open { "" } else { OPENING },
+            diagnostics.join(",\n  ")
+        )
     }
 }
 
 fn result(outcome: &Outcome) -> Value {
     let constants: Map<String, Value> = (outcome.constants.iter())
-        .map(|(name, text)| (name.clone(), serde_json::from_str(text).unwrap_or_else(|_| json!(text))))
+        .map(|(name, text)| {
+            (
+                name.clone(),
+                serde_json::from_str(text).unwrap_or_else(|_| json!(text)),
+            )
+        })
         .collect();
     json!({
         "name": outcome.name,
@@ -69,5 +85,9 @@ pub fn diagnostic(message: &Message) -> Value {
 
 /// JSON has no infinity, so that is a string.
 fn real(value: f64) -> Value {
-    if value.is_finite() { json!(value) } else { json!(number(value)) }
+    if value.is_finite() {
+        json!(value)
+    } else {
+        json!(number(value))
+    }
 }

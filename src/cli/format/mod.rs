@@ -49,5 +49,9 @@ pub fn one_line(text: &str) -> String {
 }
 
 fn severity(message: &Message) -> &'static str {
-    if message.is_error() { "error" } else { "warning" }
+    if message.is_error() {
+        "error"
+    } else {
+        "warning"
+    }
 }

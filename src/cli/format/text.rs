@@ -24,10 +24,15 @@ struct Table {
 
 impl Printer for Text {
     fn begin(&mut self, study: &Study) {
-        let entries = study.selected.iter().map(|&index| &study.program.properties()[index]);
+        let entries = study
+            .selected
+            .iter()
+            .map(|&index| &study.program.properties()[index]);
         self.table = (study.sweep.points() > 1).then(|| Table {
             is_swept: study.sweep.names().map(|(_, is_swept)| is_swept).collect(),
-            properties: entries.map(|entry| (entry.name.clone(), entry.text.clone())).collect(),
+            properties: entries
+                .map(|entry| (entry.name.clone(), entry.text.clone()))
+                .collect(),
         });
     }
 
@@ -43,8 +48,11 @@ impl Printer for Text {
 
 fn paragraph(outcome: &Outcome) -> String {
     let rounded = Rounded::new(outcome.estimate, outcome.interval);
-    let mut lines =
-        vec![format!("{}   {}", title(outcome.name.as_deref(), &outcome.property), constants_text(&outcome.constants))];
+    let mut lines = vec![format!(
+        "{}   {}",
+        title(outcome.name.as_deref(), &outcome.property),
+        constants_text(&outcome.constants)
+    )];
     if outcome.asks_for_verdict {
         let basis = match &outcome.test {
             Some(test) => format!("{} test: {}", test.kind, test.guarantee),
@@ -58,9 +66,18 @@ fn paragraph(outcome: &Outcome) -> String {
             Guarantee::Numerical if outcome.interval.half_width() == 0.0 => {
                 format!("  {}   numerical", rounded.estimate())
             }
-            Guarantee::Numerical => format!("  {}   within {}, numerical", rounded.estimate(), rounded.interval()),
+            Guarantee::Numerical => format!(
+                "  {}   within {}, numerical",
+                rounded.estimate(),
+                rounded.interval()
+            ),
             guarantee => {
-                format!("  {}   {} interval {}, {guarantee}", rounded.headline(), level(outcome), rounded.interval())
+                format!(
+                    "  {}   {} interval {}, {guarantee}",
+                    rounded.headline(),
+                    level(outcome),
+                    rounded.interval()
+                )
             }
         });
     }
@@ -68,21 +85,37 @@ fn paragraph(outcome: &Outcome) -> String {
     let facts = [
         Some(method(outcome)),
         Some(outcome.summary.clone()).filter(|summary| !summary.is_empty()),
-        is_sampled.then(|| format!("{} sample{}", count(outcome.samples), if outcome.samples == 1 { "" } else { "s" })),
+        is_sampled.then(|| {
+            format!(
+                "{} sample{}",
+                count(outcome.samples),
+                if outcome.samples == 1 { "" } else { "s" }
+            )
+        }),
         is_sampled.then(|| format!("{} steps", count(outcome.steps))),
         Some(format!("{} s", seconds(outcome))),
         is_sampled.then(|| format!("seed {}", outcome.seed)),
         (outcome.status == Status::Stopped).then(|| "stopped early".to_owned()),
     ];
-    lines.push(format!("  {}", facts.into_iter().flatten().collect::<Vec<_>>().join(", ")));
-    lines.iter().map(|line| format!("{}\n", line.trim_end())).collect()
+    lines.push(format!(
+        "  {}",
+        facts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+    ));
+    lines
+        .iter()
+        .map(|line| format!("{}\n", line.trim_end()))
+        .collect()
 }
 
 impl Table {
     fn heading(&self, first: &Outcome) -> String {
         let mut heading = String::new();
         for (index, (name, text)) in self.properties.iter().enumerate() {
-            let label = if self.properties.len() > 1 { format!("#{}  ", index + 1) } else { String::new() };
+            let label = if self.properties.len() > 1 {
+                format!("#{}  ", index + 1)
+            } else {
+                String::new()
+            };
             heading += &format!("{label}{}\n", title(name.as_deref(), text));
         }
         let fixed: Vec<_> = first
@@ -92,10 +125,24 @@ impl Table {
             .filter(|(_, is_swept)| !**is_swept)
             .map(|(constant, _)| constant.clone())
             .collect();
-        let fixed = if fixed.is_empty() { String::new() } else { format!("{}, ", constants_text(&fixed)) };
-        let columns =
-            ["result", &format!("{} interval", level(first)), "guarantee", "method", "seconds"].map(String::from);
-        format!("{heading}{fixed}seed {}\n\n{}", first.seed, self.line(first, |(name, _)| name, "#", columns))
+        let fixed = if fixed.is_empty() {
+            String::new()
+        } else {
+            format!("{}, ", constants_text(&fixed))
+        };
+        let columns = [
+            "result",
+            &format!("{} interval", level(first)),
+            "guarantee",
+            "method",
+            "seconds",
+        ]
+        .map(String::from);
+        format!(
+            "{heading}{fixed}seed {}\n\n{}",
+            first.seed,
+            self.line(first, |(name, _)| name, "#", columns)
+        )
     }
 
     fn row(&self, outcome: &Outcome) -> String {
@@ -105,11 +152,25 @@ impl Table {
             Guarantee::Numerical => rounded.estimate(),
             _ => rounded.headline(),
         };
-        let interval = if outcome.has_value { rounded.interval() } else { String::new() };
-        let stopped = if outcome.status == Status::Stopped { ", stopped early" } else { "" };
-        let warned: String = outcome.warnings.iter().map(|warning| format!(", {}", warning.code)).collect();
-        let position =
-            self.properties.iter().position(|(name, text)| (name, text) == (&outcome.name, &outcome.property));
+        let interval = if outcome.has_value {
+            rounded.interval()
+        } else {
+            String::new()
+        };
+        let stopped = if outcome.status == Status::Stopped {
+            ", stopped early"
+        } else {
+            ""
+        };
+        let warned: String = outcome
+            .warnings
+            .iter()
+            .map(|warning| format!(", {}", warning.code))
+            .collect();
+        let position = self
+            .properties
+            .iter()
+            .position(|(name, text)| (name, text) == (&outcome.name, &outcome.property));
         let cells = [
             result,
             interval,
@@ -117,7 +178,12 @@ impl Table {
             outcome.method.clone(),
             format!("{}{stopped}{warned}", seconds(outcome)),
         ];
-        self.line(outcome, |(_, value)| value, &(position.unwrap_or(0) + 1).to_string(), cells)
+        self.line(
+            outcome,
+            |(_, value)| value,
+            &(position.unwrap_or(0) + 1).to_string(),
+            cells,
+        )
     }
 
     fn line(
@@ -128,8 +194,17 @@ impl Table {
         rest: [String; 5],
     ) -> String {
         let mut line = String::new();
-        for (constant, _) in outcome.constants.iter().zip(&self.is_swept).filter(|(_, is_swept)| **is_swept) {
-            line += &format!("{:<1$}  ", cell(constant), constant.0.chars().count().max(CONSTANT_WIDTH));
+        for (constant, _) in outcome
+            .constants
+            .iter()
+            .zip(&self.is_swept)
+            .filter(|(_, is_swept)| **is_swept)
+        {
+            line += &format!(
+                "{:<1$}  ",
+                cell(constant),
+                constant.0.chars().count().max(CONSTANT_WIDTH)
+            );
         }
         if self.properties.len() > 1 {
             line += &format!("{property:<2}  ");
@@ -140,7 +215,10 @@ impl Table {
 }
 
 fn title(name: Option<&str>, property: &str) -> String {
-    one_line(&name.map_or_else(|| property.to_owned(), |name| format!("\"{name}\": {property}")))
+    one_line(&name.map_or_else(
+        || property.to_owned(),
+        |name| format!("\"{name}\": {property}"),
+    ))
 }
 
 fn verdict(outcome: &Outcome) -> &'static str {
@@ -157,11 +235,17 @@ fn level(outcome: &Outcome) -> String {
 
 fn method(outcome: &Outcome) -> String {
     match &outcome.guide {
-        Some(guide) if *guide != outcome.method => format!("{} with the {guide} guide", outcome.method),
+        Some(guide) if *guide != outcome.method => {
+            format!("{} with the {guide} guide", outcome.method)
+        }
         _ => outcome.method.clone(),
     }
 }
 
 fn seconds(outcome: &Outcome) -> String {
-    if outcome.seconds < 0.01 { format!("{:.3}", outcome.seconds) } else { significant(outcome.seconds, 2) }
+    if outcome.seconds < 0.01 {
+        format!("{:.3}", outcome.seconds)
+    } else {
+        significant(outcome.seconds, 2)
+    }
 }

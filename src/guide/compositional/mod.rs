@@ -35,7 +35,12 @@ pub struct Prospect {
 }
 
 /// One for each alternative of a goal.
-pub fn prospects(model: &Model, aim: &Aim, alternatives: &[Expr], most_states: usize) -> Vec<Prospect> {
+pub fn prospects(
+    model: &Model,
+    aim: &Aim,
+    alternatives: &[Expr],
+    most_states: usize,
+) -> Vec<Prospect> {
     let (start, mut all, mut parts) = (model.start(), Vec::<Prospect>::new(), Vec::new());
     for node in structure::of(model, aim, alternatives, most_states) {
         all.push(match node {
@@ -61,7 +66,10 @@ pub fn prospects(model: &Model, aim: &Aim, alternatives: &[Expr], most_states: u
 impl<'a> Composed<'a> {
     /// No state graph that it explores has more than `most_states` states.
     pub fn new(model: &'a Model, aim: &Aim, most_states: usize) -> Self {
-        Self { model, nodes: structure::of(model, aim, std::slice::from_ref(&aim.goal), most_states) }
+        Self {
+            model,
+            nodes: structure::of(model, aim, std::slice::from_ref(&aim.goal), most_states),
+        }
     }
 
     /// Takes the parts to be independent: chances multiply under `&` and add under `|`.
@@ -71,11 +79,19 @@ impl<'a> Composed<'a> {
             Expr::product,
             Expr::sum,
             |least, parts, nodes| {
-                counted_chance(least, nodes).unwrap_or_else(|| subsets(least, parts, Binary::Add, Binary::Mul))
+                counted_chance(least, nodes)
+                    .unwrap_or_else(|| subsets(least, parts, Binary::Add, Binary::Mul))
             },
         );
-        let explanation = format!("{}\nChances multiply under `&` and add under `|`.", self.parts_text());
-        Guide { name: "compositional", chance: chance.max(f64::MIN_POSITIVE), explanation }
+        let explanation = format!(
+            "{}\nChances multiply under `&` and add under `|`.",
+            self.parts_text()
+        );
+        Guide {
+            name: "compositional",
+            chance: chance.max(f64::MIN_POSITIVE),
+            explanation,
+        }
     }
 
     /// The (max,+) semiring on steps gained.
@@ -103,7 +119,10 @@ impl<'a> Composed<'a> {
     pub fn modules(&self) -> Vec<Expr> {
         let mut steps = vec![Vec::new(); self.model.modules.len()];
         for leaf in self.leaves() {
-            let owner = leaf.variables.iter().find_map(|&id| self.model.variable(id).module);
+            let owner = leaf
+                .variables
+                .iter()
+                .find_map(|&id| self.model.variable(id).module);
             if let Some(steps) = steps.get_mut(owner.map_or(0, |module| module.index())) {
                 steps.push(leaf.steps.clone());
             }
@@ -120,12 +139,20 @@ impl<'a> Composed<'a> {
     pub fn parts_text(&self) -> String {
         const SHOWN: usize = 6;
         let count = self.leaves().count();
-        let mut lines = vec![format!("The goal has {count} {}:", if count == 1 { "part" } else { "parts" })];
+        let mut lines = vec![format!(
+            "The goal has {count} {}:",
+            if count == 1 { "part" } else { "parts" }
+        )];
         for leaf in self.leaves().take(SHOWN) {
             let name = |&id: &VariableId| self.model.variable(id).name.as_str();
             let mut names: Vec<&str> = leaf.variables.iter().take(SHOWN).map(name).collect();
             names.extend((leaf.variables.len() > SHOWN).then_some("..."));
-            lines.push(format!("  {}: {}; chance {:.1e} at the start", names.join(", "), leaf.source, leaf.at_start));
+            lines.push(format!(
+                "  {}: {}; chance {:.1e} at the start",
+                names.join(", "),
+                leaf.source,
+                leaf.at_start
+            ));
         }
         lines.extend((count > SHOWN).then(|| format!("  and {} more", count - SHOWN)));
         lines.join("\n")
@@ -147,11 +174,18 @@ impl<'a> Composed<'a> {
             let value = match node {
                 Node::Leaf(part) => leaf(part),
                 Node::AtLeast(least, operands) => {
-                    let parts = operands.iter().map(|&operand| values[operand].clone()).collect();
+                    let parts = operands
+                        .iter()
+                        .map(|&operand| values[operand].clone())
+                        .collect();
                     match *least {
                         least if least >= operands.len() => all(parts),
                         1 => any(parts),
-                        least => at_least(least, parts, &operands.iter().map(|&k| &self.nodes[k]).collect::<Vec<_>>()),
+                        least => at_least(
+                            least,
+                            parts,
+                            &operands.iter().map(|&k| &self.nodes[k]).collect::<Vec<_>>(),
+                        ),
                     }
                 }
             };
@@ -166,7 +200,11 @@ fn doubled(steps: &Expr) -> Expr {
     let most = steps.bounds().high.clamp(0.0, 65_535.0);
     let slope = (100.0 / most).min(1.0);
     Expr::lookup(
-        &Table::new((0..=most as u32).map(|step| libm::exp2(slope * f64::from(step))).collect()),
+        &Table::new(
+            (0..=most as u32)
+                .map(|step| libm::exp2(slope * f64::from(step)))
+                .collect(),
+        ),
         steps.clone(),
     )
 }
@@ -182,9 +220,18 @@ fn subsets(size: usize, parts: Vec<Expr>, plus: Binary, times: Binary) -> Expr {
     let join = |pair: &[Vec<Expr>]| match pair {
         [left, right] => (0..size.min(left.len() + right.len()))
             .filter_map(|k| {
-                let both = (0..k)
-                    .filter_map(|j| Some(Expr::binary(times, left.get(j)?.clone(), right.get(k - 1 - j)?.clone())));
-                Expr::balanced(plus, both.chain(left.get(k).cloned()).chain(right.get(k).cloned()))
+                let both = (0..k).filter_map(|j| {
+                    Some(Expr::binary(
+                        times,
+                        left.get(j)?.clone(),
+                        right.get(k - 1 - j)?.clone(),
+                    ))
+                });
+                Expr::balanced(
+                    plus,
+                    both.chain(left.get(k).cloned())
+                        .chain(right.get(k).cloned()),
+                )
             })
             .collect(),
         _ => pair[0].clone(),
@@ -193,14 +240,19 @@ fn subsets(size: usize, parts: Vec<Expr>, plus: Binary, times: Binary) -> Expr {
     while layer.len() > 1 {
         layer = layer.chunks(2).map(join).collect();
     }
-    layer.pop().and_then(|mut sizes| sizes.pop()).unwrap_or(0.0.into())
+    layer
+        .pop()
+        .and_then(|mut sizes| sizes.pop())
+        .unwrap_or(0.0.into())
 }
 
 /// The chance of `least` among parts that are just true or false and about equally likely, as a table by their count.
 fn counted_chance(least: usize, parts: &[&Node]) -> Option<Expr> {
     const MANY: usize = 32;
-    let leaves: Vec<&Leaf> =
-        parts.iter().map(|part| part.leaf().filter(|leaf| leaf.steps.bounds().is_truth())).collect::<Option<_>>()?;
+    let leaves: Vec<&Leaf> = parts
+        .iter()
+        .map(|part| part.leaf().filter(|leaf| leaf.steps.bounds().is_truth()))
+        .collect::<Option<_>>()?;
     let logs = || leaves.iter().map(|leaf| libm::log(leaf.at_start.min(0.5)));
     let mean = logs().sum::<f64>() / leaves.len() as f64;
     if leaves.len() <= MANY && logs().any(|log| (log - mean).abs() > 0.5) {
@@ -211,5 +263,8 @@ fn counted_chance(least: usize, parts: &[&Node]) -> Option<Expr> {
         let step = (libm::exp(mean) * (leaves.len() - count) as f64 / (count + 1) as f64).min(0.7);
         chances[count] = chances[count + 1] * step.max(libm::pow(LEAST_CHANCE, 1.0 / least as f64));
     }
-    Some(Expr::lookup(&Table::new(chances), Expr::sum(leaves.iter().map(|leaf| leaf.steps.clone()))))
+    Some(Expr::lookup(
+        &Table::new(chances),
+        Expr::sum(leaves.iter().map(|leaf| leaf.steps.clone())),
+    ))
 }

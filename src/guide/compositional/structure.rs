@@ -64,7 +64,10 @@ pub fn of(model: &Model, aim: &Aim, alternatives: &[Expr], most_states: usize) -
         conditions: FxHashMap::default(),
         signals: FxHashMap::default(),
     };
-    let operands = alternatives.iter().map(|goal| builder.condition(&goal.unchecked().truth(), 0)).collect();
+    let operands = alternatives
+        .iter()
+        .map(|goal| builder.condition(&goal.unchecked().truth(), 0))
+        .collect();
     builder.nodes.push(Node::AtLeast(1, operands));
     builder.nodes
 }
@@ -92,10 +95,13 @@ impl Builder<'_> {
         if let Some(&known) = self.conditions.get(condition) {
             return known;
         }
-        let node = self.local_part(condition, depth).or_else(|| self.compound(condition, depth)).unwrap_or_else(|| {
-            let leaf = distance::leaf(self, condition);
-            self.add(Node::Leaf(leaf))
-        });
+        let node = self
+            .local_part(condition, depth)
+            .or_else(|| self.compound(condition, depth))
+            .unwrap_or_else(|| {
+                let leaf = distance::leaf(self, condition);
+                self.add(Node::Leaf(leaf))
+            });
         self.conditions.insert(condition.clone(), node);
         node
     }
@@ -103,9 +109,12 @@ impl Builder<'_> {
     /// The module that owns all the variables of a short condition, which is `None` for globals.
     fn owner(&self, condition: &Expr) -> Option<Option<ModuleId>> {
         const SHORT: u32 = 2000;
-        let variables = (condition.size() <= SHORT && !condition.has_inputs()).then(|| condition.variables())?;
+        let variables = (condition.size() <= SHORT && !condition.has_inputs())
+            .then(|| condition.variables())?;
         let module = self.model.variable(*variables.first()?).module;
-        let is_local = variables.iter().all(|&id| self.model.variable(id).module == module);
+        let is_local = variables
+            .iter()
+            .all(|&id| self.model.variable(id).module == module);
         (is_local && self.table_size(&variables) <= self.largest_table as f64).then_some(module)
     }
 
@@ -113,8 +122,16 @@ impl Builder<'_> {
         self.owner(condition)?;
         let own = condition.variables();
         let wider = self.with_influences(&own);
-        let graph = self.explorer.projection(&wider).or_else(|| self.explorer.projection(&own))?;
-        let goal: Vec<bool> = self.explorer.values(&graph, condition).into_iter().map(|value| value != 0.0).collect();
+        let graph = self
+            .explorer
+            .projection(&wider)
+            .or_else(|| self.explorer.projection(&own))?;
+        let goal: Vec<bool> = self
+            .explorer
+            .values(&graph, condition)
+            .into_iter()
+            .map(|value| value != 0.0)
+            .collect();
         self.reach(&graph, &goal, depth)
     }
 
@@ -125,13 +142,27 @@ impl Builder<'_> {
         let mut next = 0;
         while let Some(&variable) = wider.get(next) {
             next += 1;
-            for command in self.explorer.uses.writers(variable).iter().map(|&id| self.model.command(id)) {
+            for command in self
+                .explorer
+                .uses
+                .writers(variable)
+                .iter()
+                .map(|&id| self.model.command(id))
+            {
                 let weights = command.branches.iter().map(|branch| &branch.weight);
                 let values = command.branches.iter().flat_map(|branch| &branch.updates);
-                let values = values.filter(|update| update.variable == variable).map(|update| &update.value);
-                for read in weights.chain(values).chain([&command.guard]).flat_map(Expr::variables) {
-                    let fits = self.table_size(&wider) * self.table_size(&[read]) <= self.largest_table as f64;
-                    if fits && self.model.variable(read).module == module && !wider.contains(&read) {
+                let values = values
+                    .filter(|update| update.variable == variable)
+                    .map(|update| &update.value);
+                for read in weights
+                    .chain(values)
+                    .chain([&command.guard])
+                    .flat_map(Expr::variables)
+                {
+                    let fits = self.table_size(&wider) * self.table_size(&[read])
+                        <= self.largest_table as f64;
+                    if fits && self.model.variable(read).module == module && !wider.contains(&read)
+                    {
                         wider.push(read);
                     }
                 }
@@ -151,7 +182,10 @@ impl Builder<'_> {
             }
             None => count(condition, &self.start)?,
         };
-        let operands = parts.iter().map(|part| self.condition(part, depth + 1)).collect();
+        let operands = parts
+            .iter()
+            .map(|part| self.condition(part, depth + 1))
+            .collect();
         Some(self.add(Node::AtLeast(least, operands)))
     }
 
@@ -166,7 +200,8 @@ impl Builder<'_> {
             }
         }
         for group in by_module.into_values() {
-            let joined = Expr::balanced(op, group.clone()).filter(|joined| self.owner(joined).is_some());
+            let joined =
+                Expr::balanced(op, group.clone()).filter(|joined| self.owner(joined).is_some());
             match joined.filter(|_| group.len() < terms.len()) {
                 Some(joined) => parts.push(joined),
                 None => parts.extend(group),
@@ -187,15 +222,20 @@ fn junction(condition: &Expr) -> Option<(Binary, [Expr; 2])> {
         (Kind::Binary(Binary::And, [a, b]), false) | (Kind::Binary(Binary::Or, [a, b]), true) => {
             Some((Binary::And, [signed(a), signed(b)]))
         }
-        (Kind::Binary(Binary::Or | Binary::And, [a, b]), _) => Some((Binary::Or, [signed(a), signed(b)])),
-        (Kind::Choice([test, yes, no]), _) => Some((Binary::Or, [test & signed(yes), !test & signed(no)])),
+        (Kind::Binary(Binary::Or | Binary::And, [a, b]), _) => {
+            Some((Binary::Or, [signed(a), signed(b)]))
+        }
+        (Kind::Choice([test, yes, no]), _) => {
+            Some((Binary::Or, [test & signed(yes), !test & signed(no)]))
+        }
         _ => None,
     }
 }
 
 /// The distinct terms of a chain of one junction.
 fn flatten(condition: &Expr, op: Binary) -> Vec<Expr> {
-    let (mut terms, mut pending, mut seen) = (Vec::new(), vec![condition.clone()], FxHashSet::default());
+    let (mut terms, mut pending, mut seen) =
+        (Vec::new(), vec![condition.clone()], FxHashSet::default());
     while let Some(part) = pending.pop() {
         if seen.insert(part.clone()) {
             match junction(&part) {
@@ -211,10 +251,20 @@ fn flatten(condition: &Expr, op: Binary) -> Vec<Expr> {
 fn count(condition: &Expr, start: &[f64]) -> Option<(usize, Vec<Expr>)> {
     let (terms, offset) = distance::shortfall(condition, start)?.linear();
     let unit = terms.first()?.1.abs();
-    if terms.len() < 2 || !terms.iter().all(|(term, factor)| term.bounds().is_truth() && factor.abs() == unit) {
+    if terms.len() < 2
+        || !terms
+            .iter()
+            .all(|(term, factor)| term.bounds().is_truth() && factor.abs() == unit)
+    {
         return None;
     }
     let at_worst = offset + terms.iter().map(|(_, factor)| factor.max(0.0)).sum::<f64>();
-    let parts: Vec<Expr> = terms.into_iter().map(|(term, factor)| if factor < 0.0 { term } else { !term }).collect();
-    Some((((at_worst / unit).ceil() as usize).clamp(1, parts.len()), parts))
+    let parts: Vec<Expr> = terms
+        .into_iter()
+        .map(|(term, factor)| if factor < 0.0 { term } else { !term })
+        .collect();
+    Some((
+        ((at_worst / unit).ceil() as usize).clamp(1, parts.len()),
+        parts,
+    ))
 }

@@ -56,13 +56,20 @@ impl Aim<'_> {
     /// True where a path has ended without counting.
     pub fn lost(&self) -> Expr {
         let (hold, goal) = (self.until.hold.unchecked(), self.until.goal.unchecked());
-        let ended = if self.until.negated { goal & (self.until.from <= 0.0) } else { !hold & !goal };
+        let ended = if self.until.negated {
+            goal & (self.until.from <= 0.0)
+        } else {
+            !hold & !goal
+        };
         ended & !self.vanishing.unchecked()
     }
 
     /// The sum of the rates, or zero where no time passes.
     pub fn total_rate(&self) -> Expr {
-        let timed = self.transitions.iter().filter(|transition| transition.trigger == Trigger::Rate);
+        let timed = self
+            .transitions
+            .iter()
+            .filter(|transition| transition.trigger == Trigger::Rate);
         Expr::sum(timed.map(|transition| transition.weight.unchecked()))
     }
 }

@@ -11,16 +11,29 @@ pub fn distance(condition: &Expr) -> Expr {
     let condition = condition.unchecked().truth();
     // For each test: how far it is from holding, and from failing.
     let mut known: FxHashMap<&Expr, (Expr, Expr)> = FxHashMap::default();
-    for part in postorder([&condition]).into_iter().filter(|part| part.bounds().is_truth()) {
+    for part in postorder([&condition])
+        .into_iter()
+        .filter(|part| part.bounds().is_truth())
+    {
         let gap = |a: &Expr, b: &Expr, strictly: bool| {
-            let step = if a.bounds().whole && b.bounds().whole { 1.0 } else { f64::EPSILON };
+            let step = if a.bounds().whole && b.bounds().whole {
+                1.0
+            } else {
+                f64::EPSILON
+            };
             (a - b + if strictly { step } else { 0.0 }).max(0.0)
         };
         let pair = match part.kind() {
             Kind::Unary(Unary::Not, [a]) => (known[a].1.clone(), known[a].0.clone()),
-            Kind::Binary(Binary::And, [a, b]) => (&known[a].0 + &known[b].0, known[a].1.min(&known[b].1)),
-            Kind::Binary(Binary::Or, [a, b]) => (known[a].0.min(&known[b].0), &known[a].1 + &known[b].1),
-            Kind::Binary(_, [a, b]) if !a.bounds().is_finite() || !b.bounds().is_finite() => (!part, part.clone()),
+            Kind::Binary(Binary::And, [a, b]) => {
+                (&known[a].0 + &known[b].0, known[a].1.min(&known[b].1))
+            }
+            Kind::Binary(Binary::Or, [a, b]) => {
+                (known[a].0.min(&known[b].0), &known[a].1 + &known[b].1)
+            }
+            Kind::Binary(_, [a, b]) if !a.bounds().is_finite() || !b.bounds().is_finite() => {
+                (!part, part.clone())
+            }
             Kind::Binary(Binary::Less, [a, b]) => (gap(a, b, true), gap(b, a, false)),
             Kind::Binary(Binary::AtMost, [a, b]) => (gap(a, b, false), gap(b, a, true)),
             Kind::Binary(Binary::Equal, [a, b]) => ((a - b).abs(), part.clone()),
@@ -58,8 +71,14 @@ pub struct ComponentType {
 pub fn component_types(goal: &Expr) -> Vec<ComponentType> {
     let mut types: Vec<ComponentType> = Vec::new();
     for alternative in alternatives(goal) {
-        let mut new = ComponentType { variables: alternative.variables().into_iter().collect(), goal: alternative };
-        for old in types.extract_if(.., |old| !old.variables.is_disjoint(&new.variables)).collect::<Vec<_>>() {
+        let mut new = ComponentType {
+            variables: alternative.variables().into_iter().collect(),
+            goal: alternative,
+        };
+        for old in types
+            .extract_if(.., |old| !old.variables.is_disjoint(&new.variables))
+            .collect::<Vec<_>>()
+        {
             new.goal = old.goal | new.goal;
             new.variables.extend(old.variables);
         }
@@ -78,7 +97,10 @@ pub fn compared(condition: &Expr) -> Vec<Expr> {
             _ if !seen.insert(part) => {}
             Kind::Constant(_) => {}
             Kind::Unary(Unary::Not, _)
-            | Kind::Binary(Binary::And | Binary::Or | Binary::Less | Binary::AtMost | Binary::Equal, _) => {
+            | Kind::Binary(
+                Binary::And | Binary::Or | Binary::Less | Binary::AtMost | Binary::Equal,
+                _,
+            ) => {
                 pending.extend(part.operands());
             }
             _ => found.push(part.clone()),
@@ -94,10 +116,22 @@ mod tests {
 
     #[test]
     fn the_distance_adds_requirements_and_takes_the_nearest_alternative() {
-        let [x, y] = [0, 1].map(|index| Expr::variable(VariableId(index), Bounds::whole(0.0, 20.0)));
+        let [x, y] =
+            [0, 1].map(|index| Expr::variable(VariableId(index), Bounds::whole(0.0, 20.0)));
         let goal = x.greater(4.0) & y.equals(3.0) | !y.less(10.0);
         let at = |state: [f64; 2]| distance(&goal).evaluate(&state).unwrap();
-        assert_eq!([at([0.0, 0.0]), at([0.0, 8.0]), at([5.0, 3.0]), at([4.0, 3.0])], [8.0, 2.0, 0.0, 1.0]);
-        assert_eq!(alternatives(&!(x.less(2.0) & y.less(3.0))), [x.at_least(2.0), y.at_least(3.0)]);
+        assert_eq!(
+            [
+                at([0.0, 0.0]),
+                at([0.0, 8.0]),
+                at([5.0, 3.0]),
+                at([4.0, 3.0])
+            ],
+            [8.0, 2.0, 0.0, 1.0]
+        );
+        assert_eq!(
+            alternatives(&!(x.less(2.0) & y.less(3.0))),
+            [x.at_least(2.0), y.at_least(3.0)]
+        );
     }
 }

@@ -54,7 +54,12 @@ pub struct March<'a> {
 
 impl Graph {
     pub fn new() -> Self {
-        Self { edges: Vec::new(), ends: vec![0; FIRST + 1], rates: vec![0.0; FIRST], goals: vec![OUTSIDE_GOAL] }
+        Self {
+            edges: Vec::new(),
+            ends: vec![0; FIRST + 1],
+            rates: vec![0.0; FIRST],
+            goals: vec![OUTSIDE_GOAL],
+        }
     }
 
     /// Makes a node of the edges that were pushed since the last one.
@@ -80,8 +85,13 @@ impl Graph {
     /// The nodes on the likeliest path from some starts to the goal, by Dijkstra's search.
     pub fn likeliest_path(&self, starts: &[usize]) -> Vec<usize> {
         let mut before: Vec<Option<usize>> = vec![None; self.nodes()];
-        let mut queue: BinaryHeap<_> = starts.iter().map(|&start| Reverse((0, start, start))).collect();
-        while let Some(Reverse((surprise, node, from))) = queue.pop().filter(|_| before[WON].is_none()) {
+        let mut queue: BinaryHeap<_> = starts
+            .iter()
+            .map(|&start| Reverse((0, start, start)))
+            .collect();
+        while let Some(Reverse((surprise, node, from))) =
+            queue.pop().filter(|_| before[WON].is_none())
+        {
             if before[node].is_none() {
                 before[node] = Some(from);
                 let onward = |edge: &Edge| {
@@ -91,10 +101,18 @@ impl Graph {
                         node,
                     ))
                 };
-                queue.extend(self.row(node).iter().filter(|edge| before[edge.to as usize].is_none()).map(onward));
+                queue.extend(
+                    self.row(node)
+                        .iter()
+                        .filter(|edge| before[edge.to as usize].is_none())
+                        .map(onward),
+                );
             }
         }
-        std::iter::successors(before[WON], |&node| before[node].filter(|&from| from != node)).collect()
+        std::iter::successors(before[WON], |&node| {
+            before[node].filter(|&from| from != node)
+        })
+        .collect()
     }
 
     /// The chance of success from each node at each time of the march. `outside` gives, for a time's position, each
@@ -117,19 +135,32 @@ impl Graph {
         for (node, &gain) in outside.iter().enumerate() {
             let mut leaving = 0.0;
             for edge in self.row(node) {
-                if edge.leaves() { leaving += edge.chance } else { chain.add(edge.to as usize, edge.chance) }
+                if edge.leaves() {
+                    leaving += edge.chance
+                } else {
+                    chain.add(edge.to as usize, edge.chance)
+                }
             }
             chain.add(WON, gain);
             chain.add(LOST, leaving - gain);
             chain.end_row();
         }
         let open: Vec<bool> = (0..self.nodes()).map(|node| node >= FIRST).collect();
-        let worth =
-            Worth { open: &open, ending: (0..self.nodes()).map(|node| f64::from(node == WON)).collect(), earned: None };
-        let accuracy = Accuracy { relative: 1e-3, settles: true };
+        let worth = Worth {
+            open: &open,
+            ending: (0..self.nodes())
+                .map(|node| f64::from(node == WON))
+                .collect(),
+            earned: None,
+        };
+        let accuracy = Accuracy {
+            relative: 1e-3,
+            settles: true,
+        };
         let work = 1000 * self.edges.len() as u64 + (1 << 22);
-        let solution =
-            effort.within(usize::MAX, work, |effort| expected(&chain.finish(), worth, 0.0, accuracy, effort))?;
+        let solution = effort.within(usize::MAX, work, |effort| {
+            expected(&chain.finish(), worth, 0.0, accuracy, effort)
+        })?;
         Ok(solution.values)
     }
 
@@ -138,13 +169,32 @@ impl Graph {
         let times = &march.slices.times;
         let width = times[position + 1] - times[position];
         if march.slices.time == Time::Discrete {
-            return (width as usize, self.rates.iter().map(|&rate| f64::from(rate > 0.0)).collect());
+            return (
+                width as usize,
+                self.rates
+                    .iter()
+                    .map(|&rate| f64::from(rate > 0.0))
+                    .collect(),
+            );
         }
-        let fastest = self.rates.iter().copied().filter(|rate| rate.is_finite()).fold(0.0, f64::max);
+        let fastest = self
+            .rates
+            .iter()
+            .copied()
+            .filter(|rate| rate.is_finite())
+            .fold(0.0, f64::max);
         let affordable = march.work / (times.len() * (self.edges.len() + self.nodes()));
-        let steps = ((width * fastest).ceil() as usize).min(affordable).clamp(FEWEST_STEPS, MOST_STEPS);
+        let steps = ((width * fastest).ceil() as usize)
+            .min(affordable)
+            .clamp(FEWEST_STEPS, MOST_STEPS);
         // `min` drops the NaN of a vanishing state in a slice without width.
-        (steps, self.rates.iter().map(|rate| (rate * width / steps as f64).min(1.0)).collect())
+        (
+            steps,
+            self.rates
+                .iter()
+                .map(|rate| (rate * width / steps as f64).min(1.0))
+                .collect(),
+        )
     }
 
     fn march_back(
@@ -164,14 +214,24 @@ impl Graph {
         for position in (0..last).rev() {
             let (steps, moving) = self.steps(march, position);
             let earlier = outside(position);
-            let growth =
-                |(from, to): (&f64, &f64)| if *from > 0.0 { libm::pow(to / from, 1.0 / steps as f64) } else { 1.0 };
+            let growth = |(from, to): (&f64, &f64)| {
+                if *from > 0.0 {
+                    libm::pow(to / from, 1.0 / steps as f64)
+                } else {
+                    1.0
+                }
+            };
             let growth: Vec<f64> = gains.iter().zip(&earlier).map(growth).collect();
             for _ in 0..steps {
                 effort.spend(self.edges.len() + 2 * self.nodes())?;
                 for node in FIRST..self.nodes() {
-                    let onward: f64 = self.row(node).iter().map(|edge| edge.chance * values[edge.to as usize]).sum();
-                    let value = (1.0 - moving[node]) * values[node] + moving[node] * (onward + gains[node]);
+                    let onward: f64 = self
+                        .row(node)
+                        .iter()
+                        .map(|edge| edge.chance * values[edge.to as usize])
+                        .sum();
+                    let value =
+                        (1.0 - moving[node]) * values[node] + moving[node] * (onward + gains[node]);
                     // Subnormal numbers would be slow.
                     next[node] = if value < FLOOR { 0.0 } else { value };
                     gains[node] *= growth[node];
@@ -191,7 +251,12 @@ impl Graph {
     }
 
     /// The expected number of jumps out of each node in each slice.
-    pub fn march_on(&self, march: &March, mut chances: Vec<f64>, effort: &mut Effort) -> Result<Vec<Vec<f64>>, Cut> {
+    pub fn march_on(
+        &self,
+        march: &March,
+        mut chances: Vec<f64>,
+        effort: &mut Effort,
+    ) -> Result<Vec<Vec<f64>>, Cut> {
         let mut all = Vec::new();
         let mut next = vec![0.0; self.nodes()];
         for position in 0..march.slices.times.len() - 1 {
@@ -207,7 +272,9 @@ impl Graph {
                     let moved = chances[node] * moving[node];
                     jumps[node] += moved;
                     next[node] += chances[node] - moved;
-                    self.row(node).iter().for_each(|edge| next[edge.to as usize] += moved * edge.chance);
+                    self.row(node)
+                        .iter()
+                        .for_each(|edge| next[edge.to as usize] += moved * edge.chance);
                 }
                 std::mem::swap(&mut chances, &mut next);
             }

@@ -24,8 +24,13 @@ pub struct Orders {
 impl Orders {
     pub fn of(aim: &Aim, seed: Seed, effort: &mut Effort) -> Result<Self, Cut> {
         let (mut stepper, mut stream) = (Stepper::new(aim)?, Stream::new(seed));
-        let remoteness = Function::compile(&[Expr::sum(alternatives(&aim.until.goal).iter().map(distance))])?;
-        let (mut sums, mut progress) = (vec![(0.0, 0.0); aim.transitions.len()], vec![0.0; aim.transitions.len()]);
+        let remoteness = Function::compile(&[Expr::sum(
+            alternatives(&aim.until.goal).iter().map(distance),
+        )])?;
+        let (mut sums, mut progress) = (
+            vec![(0.0, 0.0); aim.transitions.len()],
+            vec![0.0; aim.transitions.len()],
+        );
         for start in aim.starts.iter().cycle().take(WALKS) {
             let mut state = start.state.clone();
             for _ in 0..STEPS {
@@ -36,22 +41,39 @@ impl Orders {
                 effort.spend(2 * stepper.work())?;
                 stepper.expand(&state)?;
                 for (transition, weight) in stepper.moves() {
-                    sums[transition] = (sums[transition].0 + libm::log(weight), sums[transition].1 + 1.0);
+                    sums[transition] = (
+                        sums[transition].0 + libm::log(weight),
+                        sums[transition].1 + 1.0,
+                    );
                 }
                 let picked = (stream.uniform() * stepper.moves().count() as f64) as usize;
-                let Some((transition, _)) = stepper.moves().nth(picked) else { break };
+                let Some((transition, _)) = stepper.moves().nth(picked) else {
+                    break;
+                };
                 progress[transition] += remoteness.value(&state);
                 stepper.apply(transition, &mut state);
                 progress[transition] -= remoteness.value(&state);
             }
         }
         // A transition that no walk met is judged by its greatest rate.
-        let log_rates = aim.transitions.iter().zip(sums).map(|(transition, (sum, count))| {
-            let greatest = Some(libm::log(transition.weight.bounds().high)).filter(|log| log.abs() < 100.0);
-            let log_rate = if count > 0.0 { sum / count } else { greatest.unwrap_or(0.0) };
-            (transition.trigger == Trigger::Rate).then_some(log_rate)
-        });
-        Ok(Self { log_rates: log_rates.collect(), progress })
+        let log_rates = aim
+            .transitions
+            .iter()
+            .zip(sums)
+            .map(|(transition, (sum, count))| {
+                let greatest = Some(libm::log(transition.weight.bounds().high))
+                    .filter(|log| log.abs() < 100.0);
+                let log_rate = if count > 0.0 {
+                    sum / count
+                } else {
+                    greatest.unwrap_or(0.0)
+                };
+                (transition.trigger == Trigger::Rate).then_some(log_rate)
+            });
+        Ok(Self {
+            log_rates: log_rates.collect(),
+            progress,
+        })
     }
 
     fn sorted(&self) -> Vec<f64> {
@@ -69,19 +91,31 @@ impl Orders {
             Some(order) if orders.len() > 1 => order.iter().sum::<f64>() / order.len() as f64,
             _ => (log_rate * 4.0).round() / 4.0,
         };
-        self.log_rates.iter().map(|log_rate| log_rate.map(level)).collect()
+        self.log_rates
+            .iter()
+            .map(|log_rate| log_rate.map(level))
+            .collect()
     }
 
     /// For each transition, whether it is a failure: below the widest gap between rates and not away from the goal, or
     /// else toward the goal.
     pub fn failures(&self) -> Vec<bool> {
         let sorted = self.sorted();
-        let widest = sorted.windows(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
-        let slow = widest.filter(|pair| pair[1] - pair[0] >= libm::log(GAP)).map(|pair| pair[0]);
+        let widest = sorted
+            .windows(2)
+            .max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
+        let slow = widest
+            .filter(|pair| pair[1] - pair[0] >= libm::log(GAP))
+            .map(|pair| pair[0]);
         let fails = |(log_rate, &progress): (&Option<f64>, &f64)| {
-            log_rate
-                .is_some_and(|log_rate| progress > 0.0 || progress == 0.0 && slow.is_some_and(|slow| log_rate <= slow))
+            log_rate.is_some_and(|log_rate| {
+                progress > 0.0 || progress == 0.0 && slow.is_some_and(|slow| log_rate <= slow)
+            })
         };
-        self.log_rates.iter().zip(&self.progress).map(fails).collect()
+        self.log_rates
+            .iter()
+            .zip(&self.progress)
+            .map(fails)
+            .collect()
     }
 }

@@ -50,7 +50,11 @@ pub fn guide(aim: &Aim, seed: Seed, effort: &mut Effort) -> Result<Option<Guide>
     }
     let mut stepper = Stepper::new(aim)?;
     let slices = Slices::new(&aim.until, aim.model.time);
-    let march = March { until: &aim.until, slices: &slices, work: MARCH_WORK / types.len() };
+    let march = March {
+        until: &aim.until,
+        slices: &slices,
+        work: MARCH_WORK / types.len(),
+    };
     let (mut terms, mut lines, mut held) = (Vec::new(), Vec::new(), 0);
     let mut sees_hold = true;
     for (index, component) in types.iter().enumerate() {
@@ -67,23 +71,64 @@ pub fn guide(aim: &Aim, seed: Seed, effort: &mut Effort) -> Result<Option<Guide>
         let nothing = vec![0.0; local.graph.nodes()];
         let values = slices.spread(local.graph.solve(&march, |_| nothing.clone(), effort)?);
         held += local.states.len();
-        sees_hold &= aim.until.hold.variables().iter().all(|&id| local.coordinates.contains(&aim.model.read(id)));
-        let names: Vec<String> = local.coordinates.iter().map(|coordinate| aim.model.text(coordinate)).collect();
-        lines.push(format!("  {}: {} states", names.join(", "), local.states.len()));
+        sees_hold &= aim
+            .until
+            .hold
+            .variables()
+            .iter()
+            .all(|&id| local.coordinates.contains(&aim.model.read(id)));
+        let names: Vec<String> = local
+            .coordinates
+            .iter()
+            .map(|coordinate| aim.model.text(coordinate))
+            .collect();
+        lines.push(format!(
+            "  {}: {} states",
+            names.join(", "),
+            local.states.len()
+        ));
         terms.push(local.chance(&values, slices.position_now()));
     }
     // The types fail independently, which matters only when failure is not rare.
-    let either = |terms: &[Expr]| terms.iter().cloned().reduce(|a, b| &a + &b - a * b).unwrap_or(0.0.into());
+    let either = |terms: &[Expr]| {
+        terms
+            .iter()
+            .cloned()
+            .reduce(|a, b| &a + &b - a * b)
+            .unwrap_or(0.0.into())
+    };
     let is_rare = Expr::sum(terms.clone()).evaluate(&aim.origin)? < 0.01;
-    let chance = if is_rare { Expr::sum(terms) } else { either(&terms) };
-    let chance = if sees_hold { chance } else { &chance + later_failure(aim, &mut stepper, &chance, seed, effort)? };
-    let explanation = format!("Each of {} component types is solved by itself:\n{}", types.len(), lines.join("\n"));
-    Ok(Some(Guide { name: "paths", chance: chance.max(FLOOR).min(1.0), explanation }))
+    let chance = if is_rare {
+        Expr::sum(terms)
+    } else {
+        either(&terms)
+    };
+    let chance = if sees_hold {
+        chance
+    } else {
+        &chance + later_failure(aim, &mut stepper, &chance, seed, effort)?
+    };
+    let explanation = format!(
+        "Each of {} component types is solved by itself:\n{}",
+        types.len(),
+        lines.join("\n")
+    );
+    Ok(Some(Guide {
+        name: "paths",
+        chance: chance.max(FLOOR).min(1.0),
+        explanation,
+    }))
 }
 
 /// The chance that a type that is at rest fails while the others keep the path going. Under deferred repair that can
 /// take long, so plain walks measure it.
-fn later_failure(aim: &Aim, stepper: &mut Stepper, chance: &Expr, seed: Seed, effort: &mut Effort) -> Result<f64, Cut> {
+fn later_failure(
+    aim: &Aim,
+    stepper: &mut Stepper,
+    chance: &Expr,
+    seed: Seed,
+    effort: &mut Effort,
+) -> Result<f64, Cut> {
     let mut tape = Tape::new([chance]);
     let mut at_start = 0.0;
     for start in &aim.starts {
@@ -100,14 +145,25 @@ fn later_failure(aim: &Aim, stepper: &mut Stepper, chance: &Expr, seed: Seed, ef
             point -= start.chance;
             point < 0.0
         });
-        let Some(mut state) = start.map(|start| start.state.clone()) else { continue };
+        let Some(mut state) = start.map(|start| start.state.clone()) else {
+            continue;
+        };
         let mut duration = 0.0;
-        while steps < WALK_STEPS && !stepper.status(&state).is_lost() && !stepper.status(&state).is_won() {
+        while steps < WALK_STEPS
+            && !stepper.status(&state).is_lost()
+            && !stepper.status(&state).is_won()
+        {
             effort.spend(stepper.work())?;
             stepper.expand(&state)?;
-            let Some(transition) = stepper.pick(stream.uniform()) else { break };
+            let Some(transition) = stepper.pick(stream.uniform()) else {
+                break;
+            };
             if !stepper.is_vanishing() {
-                duration += if discrete { 1.0 } else { stepper.total().recip() };
+                duration += if discrete {
+                    1.0
+                } else {
+                    stepper.total().recip()
+                };
             }
             stepper.apply(transition, &mut state);
             steps += 1;
@@ -123,7 +179,10 @@ fn later_failure(aim: &Aim, stepper: &mut Stepper, chance: &Expr, seed: Seed, ef
 /// Ways to describe a type's state, from the most exact to the smallest.
 fn coordinates(aim: &Aim, component: &ComponentType) -> Vec<Vec<Expr>> {
     let writes = |transition: &Transition, variables: &BTreeSet<VariableId>| {
-        transition.updates.iter().any(|(id, _)| variables.contains(id))
+        transition
+            .updates
+            .iter()
+            .any(|(id, _)| variables.contains(id))
     };
     // All that has an influence on it.
     let mut cone = component.variables.clone();
@@ -131,8 +190,12 @@ fn coordinates(aim: &Aim, component: &ComponentType) -> Vec<Vec<Expr>> {
         let before = cone.len();
         for transition in &aim.transitions {
             if writes(transition, &cone) {
-                let updates = transition.updates.iter().filter(|(id, _)| cone.contains(id));
-                let read: Vec<VariableId> = updates.flat_map(|(_, value)| value.variables()).collect();
+                let updates = transition
+                    .updates
+                    .iter()
+                    .filter(|(id, _)| cone.contains(id));
+                let read: Vec<VariableId> =
+                    updates.flat_map(|(_, value)| value.variables()).collect();
                 cone.extend(read.into_iter().chain(transition.weight.variables()));
             }
         }
@@ -141,17 +204,33 @@ fn coordinates(aim: &Aim, component: &ComponentType) -> Vec<Vec<Expr>> {
         }
     }
     // Of that, what the other types leave alone.
-    let others: BTreeSet<VariableId> =
-        aim.until.goal.variables().into_iter().filter(|id| !component.variables.contains(id)).collect();
+    let others: BTreeSet<VariableId> = aim
+        .until
+        .goal
+        .variables()
+        .into_iter()
+        .filter(|id| !component.variables.contains(id))
+        .collect();
     let is_private = |id: &VariableId| {
         let own = BTreeSet::from([*id]);
-        !aim.transitions.iter().any(|transition| writes(transition, &own) && writes(transition, &others))
+        !aim.transitions
+            .iter()
+            .any(|transition| writes(transition, &own) && writes(transition, &others))
     };
-    let private = cone.iter().copied().filter(|id| component.variables.contains(id) || is_private(id)).collect();
-    let read = |variables: &BTreeSet<VariableId>| variables.iter().map(|&id| aim.model.read(id)).collect();
+    let private = cone
+        .iter()
+        .copied()
+        .filter(|id| component.variables.contains(id) || is_private(id))
+        .collect();
+    let read =
+        |variables: &BTreeSet<VariableId>| variables.iter().map(|&id| aim.model.read(id)).collect();
     let mut ways: Vec<Vec<Expr>> = Vec::new();
     ways.extend(cone.is_disjoint(&others).then(|| read(&cone)));
-    ways.extend([read(&private), read(&component.variables), compared(&component.goal)]);
+    ways.extend([
+        read(&private),
+        read(&component.variables),
+        compared(&component.goal),
+    ]);
     ways.push(vec![super::distance(&component.goal)]);
     ways.dedup();
     ways
@@ -190,25 +269,34 @@ impl Local {
         // For each state: its surprise so far, and the full state that stands for it until it is expanded.
         let mut best: Vec<(f64, Option<Vec<f64>>)> = Vec::new();
         let mut queue = BinaryHeap::new();
-        let mut offer =
-            |best: &mut Vec<(f64, Option<Vec<f64>>)>, queue: &mut BinaryHeap<_>, state: &[f64], surprise: f64| {
-                let number = number(&mut states, state);
-                if number == best.len() {
-                    best.push((f64::INFINITY, Some(Vec::new())));
-                }
-                if surprise < best[number].0 && best[number].1.is_some() {
-                    best[number] = (surprise, Some(state.to_vec()));
-                    queue.push(Reverse((surprise.to_bits(), number)));
-                }
-                number
-            };
+        let mut offer = |best: &mut Vec<(f64, Option<Vec<f64>>)>,
+                         queue: &mut BinaryHeap<_>,
+                         state: &[f64],
+                         surprise: f64| {
+            let number = number(&mut states, state);
+            if number == best.len() {
+                best.push((f64::INFINITY, Some(Vec::new())));
+            }
+            if surprise < best[number].0 && best[number].1.is_some() {
+                best[number] = (surprise, Some(state.to_vec()));
+                queue.push(Reverse((surprise.to_bits(), number)));
+            }
+            number
+        };
         offer(&mut best, &mut queue, &aim.origin, 0.0);
         for start in &aim.starts {
-            offer(&mut best, &mut queue, &start.state, libm::log(start.chance).abs());
+            offer(
+                &mut best,
+                &mut queue,
+                &start.state,
+                libm::log(start.chance).abs(),
+            );
         }
         let (mut rows, mut nodes, mut target) = (Vec::new(), Vec::new(), Vec::new());
         while let Some(Reverse((_, source))) = queue.pop() {
-            let Some(state) = best[source].1.take() else { continue };
+            let Some(state) = best[source].1.take() else {
+                continue;
+            };
             if best.len() > most {
                 return Ok(None);
             }
@@ -228,7 +316,10 @@ impl Local {
             }
             stepper.expand(&state)?;
             let (total, mut row) = (stepper.total(), Vec::new());
-            for (transition, weight) in stepper.moves().filter(|&(transition, _)| matters[transition]) {
+            for (transition, weight) in stepper
+                .moves()
+                .filter(|&(transition, _)| matters[transition])
+            {
                 target.clone_from(&state);
                 stepper.apply(transition, &mut target);
                 let surprise = best[source].0 + libm::log(total / weight);
@@ -236,19 +327,39 @@ impl Local {
             }
             row.retain(|&(target, _)| target != source);
             let discrete = aim.model.time == Time::Discrete;
-            rows.push((source, row, if status.vanishing { None } else { Some(discrete.then_some(total)) }));
+            rows.push((
+                source,
+                row,
+                if status.vanishing {
+                    None
+                } else {
+                    Some(discrete.then_some(total))
+                },
+            ));
         }
         let mut graph = Graph::new();
         for (source, row, stay) in rows {
             let moving: f64 = row.iter().map(|&(_, weight)| weight).sum();
             // In discrete time, the steps of the other types take time too.
             let total = stay.flatten().unwrap_or(moving);
-            let edge =
-                |(to, weight): (usize, f64)| Edge { to: nodes[to] as u32, transition: 0, chance: weight / total };
-            graph.edges.extend(row.into_iter().chain((total > moving).then_some((source, total - moving))).map(edge));
+            let edge = |(to, weight): (usize, f64)| Edge {
+                to: nodes[to] as u32,
+                transition: 0,
+                chance: weight / total,
+            };
+            graph.edges.extend(
+                row.into_iter()
+                    .chain((total > moving).then_some((source, total - moving)))
+                    .map(edge),
+            );
             graph.end_node(if stay.is_some() { total } else { f64::INFINITY }, false);
         }
-        Ok(Some(Self { coordinates, states, graph, nodes }))
+        Ok(Some(Self {
+            coordinates,
+            states,
+            graph,
+            nodes,
+        }))
     }
 
     /// The type's chance to fail, from a table with a row of values for each slice.
@@ -257,23 +368,39 @@ impl Local {
         let mut table = Vec::new();
         for row in values {
             // Once the others move, the type may come to states that its chain does not have.
-            let least = row[FIRST..].iter().copied().filter(|&value| value > 0.0).fold(1.0, f64::min);
+            let least = row[FIRST..]
+                .iter()
+                .copied()
+                .filter(|&value| value > 0.0)
+                .fold(1.0, f64::min);
             let unknown = least * UNKNOWN_SHARE;
-            table.extend(cells.iter().map(|cell| match cell.map(|state| self.nodes[state]) {
-                Some(LOST) => 0.0,
-                Some(node) if row[node] > 0.0 => row[node],
-                _ => unknown,
-            }));
+            table.extend(
+                cells
+                    .iter()
+                    .map(|cell| match cell.map(|state| self.nodes[state]) {
+                        Some(LOST) => 0.0,
+                        Some(node) if row[node] > 0.0 => row[node],
+                        _ => unknown,
+                    }),
+            );
         }
         Expr::lookup(&Table::new(table), slice * cells.len() as f64 + index)
     }
 
     /// An expression for a cell's position, and the state that each cell stands for.
     fn index(&self) -> (Expr, Vec<Option<usize>>) {
-        let place = |state: usize| self.states.get(state).iter().map(|&bits| f64::from_bits(bits));
+        let place = |state: usize| {
+            self.states
+                .get(state)
+                .iter()
+                .map(|&bits| f64::from_bits(bits))
+        };
         let mut ranges: Vec<Bounds> = place(0).map(Bounds::exactly).collect();
         for state in 0..self.states.len() {
-            ranges.iter_mut().zip(place(state)).for_each(|(range, value)| *range = range.union(Bounds::exactly(value)));
+            ranges
+                .iter_mut()
+                .zip(place(state))
+                .for_each(|(range, value)| *range = range.union(Bounds::exactly(value)));
         }
         let width = |range: &Bounds| range.high - range.low + 1.0;
         let size: f64 = ranges.iter().map(width).product();
@@ -281,23 +408,36 @@ impl Local {
             && ranges.iter().all(|range| range.whole)
             && self.coordinates.iter().all(|c| c.bounds().whole)
         {
-            let strides =
-                ranges.iter().scan(1.0, |stride, range| Some(std::mem::replace(stride, *stride * width(range))));
+            let strides = ranges.iter().scan(1.0, |stride, range| {
+                Some(std::mem::replace(stride, *stride * width(range)))
+            });
             let parts: Vec<(f64, Bounds)> = strides.zip(ranges.iter().copied()).collect();
             let mut cells = vec![None; size as usize];
             for state in 0..self.states.len() {
-                let cell: f64 =
-                    place(state).zip(&parts).map(|(value, (stride, range))| (value - range.low) * stride).sum();
+                let cell: f64 = place(state)
+                    .zip(&parts)
+                    .map(|(value, (stride, range))| (value - range.low) * stride)
+                    .sum();
                 cells[cell as usize] = Some(state);
             }
             let part = |(coordinate, (stride, range)): (&Expr, &(f64, Bounds))| {
                 (coordinate.max(range.low).min(range.high) - range.low) * *stride
             };
-            return (Expr::sum(self.coordinates.iter().zip(&parts).map(part)), cells);
+            return (
+                Expr::sum(self.coordinates.iter().zip(&parts).map(part)),
+                cells,
+            );
         }
         let (states, count) = (Arc::new(self.states.clone()), self.states.len());
-        let find = move |place: &[f64]| states.find(&bits(place).collect::<Vec<_>>()).unwrap_or(count) as f64;
-        let index = Expr::call(&Native::new(Bounds::whole(0.0, count as f64), find), self.coordinates.clone());
+        let find = move |place: &[f64]| {
+            states
+                .find(&bits(place).collect::<Vec<_>>())
+                .unwrap_or(count) as f64
+        };
+        let index = Expr::call(
+            &Native::new(Bounds::whole(0.0, count as f64), find),
+            self.coordinates.clone(),
+        );
         (index, (0..count).map(Some).chain([None]).collect())
     }
 }

@@ -53,18 +53,29 @@ pub struct Potential {
 impl Traits {
     pub fn of(aim: &Aim) -> Result<Self, Diagnostic> {
         let (goal, hold) = (aim.until.goal.unchecked(), aim.until.hold.unchecked());
-        let guards = aim.transitions.iter().map(|transition| transition.guard().unchecked());
-        let derived = [distance(&goal)].into_iter().chain(compared(&goal)).chain(compared(&hold)).chain(guards);
+        let guards = aim
+            .transitions
+            .iter()
+            .map(|transition| transition.guard().unchecked());
+        let derived = [distance(&goal)]
+            .into_iter()
+            .chain(compared(&goal))
+            .chain(compared(&hold))
+            .chain(guards);
         let mut seen = FxHashSet::default();
-        let is_useful =
-            |expr: &Expr| expr.size() <= LARGEST_TRAIT && expr.variables().len() > 1 && seen.insert(expr.clone());
+        let is_useful = |expr: &Expr| {
+            expr.size() <= LARGEST_TRAIT && expr.variables().len() > 1 && seen.insert(expr.clone())
+        };
         let variables = aim.model.variable_ids().map(|id| aim.model.read(id));
         let exprs = variables.chain(derived.filter(is_useful).take(MOST_DERIVED));
         Self::new(exprs.filter(|expr| expr.bounds().whole).collect())
     }
 
     pub fn new(exprs: Vec<Expr>) -> Result<Self, Diagnostic> {
-        Ok(Self { function: Arc::new(Function::compile(&exprs)?), exprs })
+        Ok(Self {
+            function: Arc::new(Function::compile(&exprs)?),
+            exprs,
+        })
     }
 
     pub fn exprs(&self) -> &[Expr] {
@@ -108,12 +119,19 @@ impl Pieces {
     pub fn overlaps(&self, from: f64, to: f64) -> impl Iterator<Item = (usize, f64)> {
         let inner = self.knots.get(1..self.count()).unwrap_or_default();
         let overlap = move |piece: usize| {
-            let start = piece.checked_sub(1).map_or(f64::NEG_INFINITY, |knot| inner[knot]);
+            let start = piece
+                .checked_sub(1)
+                .map_or(f64::NEG_INFINITY, |knot| inner[knot]);
             let end = inner.get(piece).copied().unwrap_or(f64::INFINITY);
-            (self.first + piece, to.clamp(start, end) - from.clamp(start, end))
+            (
+                self.first + piece,
+                to.clamp(start, end) - from.clamp(start, end),
+            )
         };
-        let (first, last) =
-            (inner.partition_point(|&knot| knot <= from.min(to)), inner.partition_point(|&knot| knot < from.max(to)));
+        let (first, last) = (
+            inner.partition_point(|&knot| knot <= from.min(to)),
+            inner.partition_point(|&knot| knot < from.max(to)),
+        );
         (first..=last).take(self.count()).map(overlap)
     }
 }
@@ -124,44 +142,71 @@ impl Potential {
     }
 
     fn rise(&self, period: usize, number: usize, from: f64, to: f64) -> f64 {
-        let Some(pieces) = self.pieces.get(number).filter(|_| from != to) else { return 0.0 };
-        pieces.overlaps(from, to).map(|(slope, length)| self.slopes[period][slope] * length).sum()
+        let Some(pieces) = self.pieces.get(number).filter(|_| from != to) else {
+            return 0.0;
+        };
+        pieces
+            .overlaps(from, to)
+            .map(|(slope, length)| self.slopes[period][slope] * length)
+            .sum()
     }
 
     /// Between two states, given by their traits.
     pub fn ratio(&self, period: usize, from: &[f64], to: &[f64]) -> f64 {
-        exp((0..from.len()).map(|number| self.rise(period, number, from[number], to[number])).sum())
+        exp((0..from.len())
+            .map(|number| self.rise(period, number, from[number], to[number]))
+            .sum())
     }
 
     pub fn ratio_of(&self, period: usize, changes: &[Change]) -> f64 {
-        exp(changes.iter().map(|&(number, from, to)| self.rise(period, number, from.into(), to.into())).sum())
+        exp(changes
+            .iter()
+            .map(|&(number, from, to)| self.rise(period, number, from.into(), to.into()))
+            .sum())
     }
 
     /// The ratio for each transition, in terms of the state and the period.
     pub fn factors(&self, aim: &Aim, traits: &Traits, period: &Expr) -> Vec<Expr> {
         let mut tables: FxHashMap<(usize, Option<i64>), Table> = FxHashMap::default();
         let mut of_trait = |number: usize, before: &Expr, after: Expr| {
-            let pieces = self.pieces.get(number).filter(|pieces| pieces.count() > 0 && after != *before)?;
+            let pieces = self
+                .pieces
+                .get(number)
+                .filter(|pieces| pieces.count() > 0 && after != *before)?;
             let (low, high) = (pieces.knots[0], pieces.knots[pieces.count()]);
             // A constant step has a table of ratios, whose ends stand for all values beyond them.
             let (terms, offset) = (&after - before).linear();
             let step = Some(offset).filter(|step| terms.is_empty() && step.abs() <= high - low);
             let margin = step.map_or(1.0, f64::abs).ceil();
             let (first, length) = (low - margin, high - low + 2.0 * margin + 1.0);
-            let table = tables.entry((number, step.map(|step| step as i64))).or_insert_with(|| {
-                let entry = |period: usize, value: f64| match step {
-                    Some(step) => exp(self.rise(period, number, value, value + step)),
-                    None => exp(self.rise(period, number, low.midpoint(high), value)),
-                };
-                let row = |period| (0..length as usize).map(move |index| entry(period, first + index as f64));
-                Table::new((0..self.slopes.len()).flat_map(row).collect())
-            });
-            let at = |value: &Expr| Expr::lookup(table, period * length + (value - first).max(0.0).min(length - 1.0));
-            Some(if step.is_some() { at(before) } else { at(&after) / at(before) })
+            let table = tables
+                .entry((number, step.map(|step| step as i64)))
+                .or_insert_with(|| {
+                    let entry = |period: usize, value: f64| match step {
+                        Some(step) => exp(self.rise(period, number, value, value + step)),
+                        None => exp(self.rise(period, number, low.midpoint(high), value)),
+                    };
+                    let row = |period| {
+                        (0..length as usize).map(move |index| entry(period, first + index as f64))
+                    };
+                    Table::new((0..self.slopes.len()).flat_map(row).collect())
+                });
+            let at = |value: &Expr| {
+                Expr::lookup(
+                    table,
+                    period * length + (value - first).max(0.0).min(length - 1.0),
+                )
+            };
+            Some(if step.is_some() {
+                at(before)
+            } else {
+                at(&after) / at(before)
+            })
         };
         let factor = |transition: &Transition| {
             let parts = traits.exprs.iter().enumerate();
-            let parts = parts.filter_map(|(number, before)| of_trait(number, before, transition.after(before)));
+            let parts = parts
+                .filter_map(|(number, before)| of_trait(number, before, transition.after(before)));
             // The bounds come first, so that they replace a NaN.
             Expr::from(exp(STEEPEST)).min(Expr::from(LEAST_FACTOR).max(Expr::product(parts)))
         };

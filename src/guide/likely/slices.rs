@@ -17,7 +17,11 @@ const COARSEST: f64 = 1.0 / 24.0;
 
 impl Slices {
     pub fn new(until: &Until, time: Time) -> Self {
-        let mut slices = Self { times: vec![0.0], opening: 0, time };
+        let mut slices = Self {
+            times: vec![0.0],
+            opening: 0,
+            time,
+        };
         if until.from > 0.0 {
             slices.extend_to(until.from);
             slices.opening = slices.times.len() - 1;
@@ -30,7 +34,11 @@ impl Slices {
 
     /// One slice, for factors that do not depend on the time. Only for a window that is open from the start.
     pub fn whole(until: &Until) -> Self {
-        Self { times: vec![0.0, until.to], opening: 0, time: Time::Continuous }
+        Self {
+            times: vec![0.0, until.to],
+            opening: 0,
+            time: Time::Continuous,
+        }
     }
 
     fn extend_to(&mut self, deadline: f64) {
@@ -60,12 +68,24 @@ impl Slices {
     pub fn position_now(&self) -> Expr {
         const MOST_CELLS: f64 = 65536.0;
         let horizon = self.horizon();
-        let cells = if self.time == Time::Discrete { horizon.min(MOST_CELLS) } else { 4.0 / FINEST };
+        let cells = if self.time == Time::Discrete {
+            horizon.min(MOST_CELLS)
+        } else {
+            4.0 / FINEST
+        };
         if horizon == 0.0 {
             return 0.0.into();
         }
-        let position = |cell: usize| self.times.partition_point(|&time| time <= cell as f64 * (horizon / cells)) - 1;
-        let table = Table::new((0..=cells as usize).map(|cell| position(cell) as f64).collect());
+        let position = |cell: usize| {
+            self.times
+                .partition_point(|&time| time <= cell as f64 * (horizon / cells))
+                - 1
+        };
+        let table = Table::new(
+            (0..=cells as usize)
+                .map(|cell| position(cell) as f64)
+                .collect(),
+        );
         Expr::lookup(&table, Expr::input(Input::Now) * (cells / horizon))
     }
 
@@ -76,7 +96,10 @@ impl Slices {
                 // At a deadline the values are just 0 or 1, which says nothing about the slice before it.
                 if position != self.opening && position + 1 != values.len() {
                     let (earlier, later) = values.split_at_mut(position);
-                    earlier[position - 1].iter_mut().zip(&later[0]).for_each(|(a, b)| *a = a.sqrt() * b.sqrt());
+                    earlier[position - 1]
+                        .iter_mut()
+                        .zip(&later[0])
+                        .for_each(|(a, b)| *a = a.sqrt() * b.sqrt());
                 }
             }
         }

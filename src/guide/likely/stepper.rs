@@ -40,26 +40,54 @@ impl Status {
 
 impl Stepper {
     pub fn new(aim: &Aim) -> Result<Self, Diagnostic> {
-        let (mut checked, mut values, mut variables, mut updates) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let (mut checked, mut values, mut variables, mut updates) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for transition in &aim.transitions {
             updates.push(variables.len()..variables.len() + transition.updates.len());
             variables.extend(transition.updates.iter().map(|(id, _)| id.index()));
             values.extend(transition.updates.iter().map(|(_, value)| value.clone()));
             let enabled = transition.weight.greater(0.0);
-            let effects = transition.updates.iter().map(|(_, value)| value).chain(&transition.checks);
-            checked.extend(effects.filter(|effect| effect.can_fail()).map(|effect| enabled.choose(effect, 0.0)));
-            checked.extend(transition.weight.can_fail().then(|| transition.weight.clone()));
+            let effects = transition
+                .updates
+                .iter()
+                .map(|(_, value)| value)
+                .chain(&transition.checks);
+            checked.extend(
+                effects
+                    .filter(|effect| effect.can_fail())
+                    .map(|effect| enabled.choose(effect, 0.0)),
+            );
+            checked.extend(
+                transition
+                    .weight
+                    .can_fail()
+                    .then(|| transition.weight.clone()),
+            );
         }
-        let weights = aim.transitions.iter().map(|transition| transition.weight.clone());
-        let outputs: Vec<Expr> =
-            [Expr::any(checked.iter().map(Expr::fails))].into_iter().chain(weights).chain(values).collect();
+        let weights = aim
+            .transitions
+            .iter()
+            .map(|transition| transition.weight.clone());
+        let outputs: Vec<Expr> = [Expr::any(checked.iter().map(Expr::fails))]
+            .into_iter()
+            .chain(weights)
+            .chain(values)
+            .collect();
         Ok(Self {
             moves: Function::compile(&outputs)?,
-            status: Function::compile(&[aim.until.hold.clone(), aim.until.goal.clone(), aim.vanishing.clone()])?,
+            status: Function::compile(&[
+                aim.until.hold.clone(),
+                aim.until.goal.clone(),
+                aim.vanishing.clone(),
+            ])?,
             checked,
             updates,
             variables,
-            has_rate: aim.transitions.iter().map(|transition| transition.trigger == Trigger::Rate).collect(),
+            has_rate: aim
+                .transitions
+                .iter()
+                .map(|transition| transition.trigger == Trigger::Rate)
+                .collect(),
             outputs: vec![0.0; outputs.len()],
         })
     }
@@ -72,21 +100,31 @@ impl Stepper {
     pub fn status(&self, state: &[f64]) -> Status {
         let mut outputs = [0.0; 3];
         self.status.call(state, &mut outputs);
-        Status { hold: outputs[0] != 0.0, goal: outputs[1] != 0.0, vanishing: outputs[2] != 0.0 }
+        Status {
+            hold: outputs[0] != 0.0,
+            goal: outputs[1] != 0.0,
+            vanishing: outputs[2] != 0.0,
+        }
     }
 
     /// Makes this the state that the other methods speak of.
     pub fn expand(&mut self, state: &[f64]) -> Result<(), Diagnostic> {
         self.moves.call(state, &mut self.outputs);
         if self.outputs[0] != 0.0 {
-            self.checked.iter().try_for_each(|check| check.evaluate(state).map(drop))?;
+            self.checked
+                .iter()
+                .try_for_each(|check| check.evaluate(state).map(drop))?;
         }
         Ok(())
     }
 
     /// The enabled transitions, with their weights.
     pub fn moves(&self) -> impl Iterator<Item = (usize, f64)> + Clone {
-        self.outputs[1..=self.updates.len()].iter().copied().enumerate().filter(|&(_, weight)| weight > 0.0)
+        self.outputs[1..=self.updates.len()]
+            .iter()
+            .copied()
+            .enumerate()
+            .filter(|&(_, weight)| weight > 0.0)
     }
 
     pub fn total(&self) -> f64 {
@@ -94,19 +132,25 @@ impl Stepper {
     }
 
     pub fn is_vanishing(&self) -> bool {
-        self.moves().next().is_some_and(|(transition, _)| !self.has_rate[transition])
+        self.moves()
+            .next()
+            .is_some_and(|(transition, _)| !self.has_rate[transition])
     }
 
     /// The variables that a transition writes, with their new values.
     pub fn updates(&self, transition: usize) -> impl Iterator<Item = (usize, f64)> {
         let range = self.updates[transition].clone();
         let values = &self.outputs[1 + self.updates.len()..][range.clone()];
-        self.variables[range].iter().copied().zip(values.iter().copied())
+        self.variables[range]
+            .iter()
+            .copied()
+            .zip(values.iter().copied())
     }
 
     /// Turns a copy of the expanded state into the transition's target.
     pub fn apply(&self, transition: usize, state: &mut [f64]) {
-        self.updates(transition).for_each(|(variable, value)| state[variable] = value);
+        self.updates(transition)
+            .for_each(|(variable, value)| state[variable] = value);
     }
 
     pub fn target(&self, transition: usize, state: &[f64]) -> Vec<f64> {

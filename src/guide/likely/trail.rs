@@ -18,8 +18,11 @@ pub fn tempered(logarithms: &[f64], least: f64) -> Vec<f64> {
     let greatest = logarithms.iter().copied().fold(f64::NEG_INFINITY, f64::max);
     let weighed = |halvings: i32| {
         let power = 0.7_f64.powi(halvings);
-        let weights = logarithms.iter().map(|logarithm| libm::exp(power * (logarithm - greatest)));
-        let scale = weights.clone().sum::<f64>() / weights.clone().map(|weight| weight * weight).sum::<f64>();
+        let weights = logarithms
+            .iter()
+            .map(|logarithm| libm::exp(power * (logarithm - greatest)));
+        let scale = weights.clone().sum::<f64>()
+            / weights.clone().map(|weight| weight * weight).sum::<f64>();
         weights.map(|weight| weight * scale).collect::<Vec<f64>>()
     };
     let least = least.min(logarithms.len() as f64 / 2.0);

@@ -39,10 +39,14 @@ impl Buffers {
         };
         let mut most = vec![0; variates.len()];
         for shape in &design.dispatch.shapes {
-            most.iter_mut().zip(draws(&shape.ops)).for_each(|(most, count)| *most = count.max(*most));
+            most.iter_mut()
+                .zip(draws(&shape.ops))
+                .for_each(|(most, count)| *most = count.max(*most));
         }
         for routine in &design.routines {
-            most.iter_mut().zip(draws(routine)).for_each(|(most, count)| *most += count);
+            most.iter_mut()
+                .zip(draws(routine))
+                .for_each(|(most, count)| *most += count);
         }
         // Together they should stay in the first-level cache.
         let usual = (2048 / variates.len().max(1)).clamp(128, 1024);
@@ -55,7 +59,11 @@ impl Buffers {
             }
         };
         let buffers = variates.iter().zip(most).map(buffer).collect();
-        let mut this = Self { stream: Stream::new(seed), control: vec![0; Control::CURSORS + variates.len()], buffers };
+        let mut this = Self {
+            stream: Stream::new(seed),
+            control: vec![0; Control::CURSORS + variates.len()],
+            buffers,
+        };
         this.empty();
         this
     }
@@ -66,7 +74,11 @@ impl Buffers {
     }
 
     fn empty(&mut self) {
-        for (buffer, cursor) in self.buffers.iter().zip(&mut self.control[Control::CURSORS..]) {
+        for (buffer, cursor) in self
+            .buffers
+            .iter()
+            .zip(&mut self.control[Control::CURSORS..])
+        {
             *cursor = buffer.blocks.as_ptr_range().end as u64;
         }
     }
@@ -74,7 +86,11 @@ impl Buffers {
     /// Fills the buffers that run low, and gives a number of steps for which none can run out.
     pub fn supply(&mut self) -> u64 {
         let mut steps = 1 << 12;
-        for (buffer, cursor) in self.buffers.iter_mut().zip(&mut self.control[Control::CURSORS..]) {
+        for (buffer, cursor) in self
+            .buffers
+            .iter_mut()
+            .zip(&mut self.control[Control::CURSORS..])
+        {
             let mut left = (buffer.blocks.as_ptr_range().end as u64 - *cursor) as usize / 8;
             if left < FEWEST_STEPS * buffer.per_step {
                 // Those that are left over are as good as new ones, so only the others are replaced.
@@ -94,20 +110,31 @@ impl Stream {
         let kind = match variate {
             Variate::Uniform => Direct::Uniform,
             Variate::Exponential => Direct::Exponential,
-            Variate::Weibull { shape } => Direct::Weibull { shape: f64::from_bits(shape) },
-            Variate::LogNormal { deviation } => Direct::LogNormal { deviation: f64::from_bits(deviation) },
+            Variate::Weibull { shape } => Direct::Weibull {
+                shape: f64::from_bits(shape),
+            },
+            Variate::LogNormal { deviation } => Direct::LogNormal {
+                deviation: f64::from_bits(deviation),
+            },
             Variate::Gamma { shape } => match f64::from_bits(shape) {
                 phases @ 1.0..=16.0 if phases.fract() == 0.0 => Direct::Erlang(phases as u32),
                 shape => {
                     let gamma = Gamma::new(shape, 1.0);
-                    return blocks.as_flattened_mut().fill_with(|| gamma.map_or(shape, |gamma| gamma.sample(self)));
+                    return blocks
+                        .as_flattened_mut()
+                        .fill_with(|| gamma.map_or(shape, |gamma| gamma.sample(self)));
                 }
             },
             Variate::PositiveNormal { mean } => {
                 let mean = f64::from_bits(mean);
                 self.isa.fill(&mut self.generator, Direct::Normal, blocks);
                 for number in blocks.as_flattened_mut() {
-                    *number = mean + if mean + *number > 0.0 { *number } else { self.normal_beyond(-mean) };
+                    *number = mean
+                        + if mean + *number > 0.0 {
+                            *number
+                        } else {
+                            self.normal_beyond(-mean)
+                        };
                 }
                 return;
             }

@@ -73,7 +73,10 @@ impl Isa {
         let levels = [
             (Level::Portable, true),
             #[cfg(target_arch = "x86_64")]
-            (Level::Avx2, is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")),
+            (
+                Level::Avx2,
+                is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma"),
+            ),
             #[cfg(target_arch = "x86_64")]
             (
                 Level::Avx512,
@@ -83,7 +86,10 @@ impl Isa {
                     && is_x86_feature_detected!("fma"),
             ),
         ];
-        levels.into_iter().filter(|(_, present)| *present).map(|(level, _)| Self(level))
+        levels
+            .into_iter()
+            .filter(|(_, present)| *present)
+            .map(|(level, _)| Self(level))
     }
 
     pub fn best() -> Self {
@@ -104,7 +110,10 @@ fn words(generator: &mut Generator) -> Block<u64> {
     let [a, b, c, d] = &mut generator.0;
     let mut words = [0; LANES];
     for lane in 0..LANES {
-        words[lane] = a[lane].wrapping_add(d[lane]).rotate_left(23).wrapping_add(a[lane]);
+        words[lane] = a[lane]
+            .wrapping_add(d[lane])
+            .rotate_left(23)
+            .wrapping_add(a[lane]);
         let shifted = b[lane] << 17;
         c[lane] ^= a[lane];
         d[lane] ^= b[lane];
@@ -150,8 +159,17 @@ const fn inverse_factorials<const N: usize>(first: usize, step: usize) -> [f64; 
 /// The logarithm of a positive normal number, by the series of atanh around the nearest power of two.
 #[inline(always)]
 fn ln(x: f64) -> f64 {
-    const SERIES: [f64; 9] =
-        [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0, 2.0 / 15.0, 2.0 / 17.0];
+    const SERIES: [f64; 9] = [
+        2.0,
+        2.0 / 3.0,
+        2.0 / 5.0,
+        2.0 / 7.0,
+        2.0 / 9.0,
+        2.0 / 11.0,
+        2.0 / 13.0,
+        2.0 / 15.0,
+        2.0 / 17.0,
+    ];
     const SHIFT: f64 = (1u64 << 52) as f64;
     let biased = x.to_bits().wrapping_add(ONE - FRAC_1_SQRT_2.to_bits()) >> 52;
     let exponent = f64::from_bits(biased | SHIFT.to_bits()) - (SHIFT + 1023.0);
@@ -168,7 +186,11 @@ fn exp(x: f64) -> f64 {
     let x = x.clamp(-700.0, 700.0);
     let shifted = x.mul_add(LOG2_E, SHIFT);
     let rest = (shifted - SHIFT).mul_add(-LN_2, x);
-    f64::from_bits(polynomial(rest, &SERIES).to_bits().wrapping_add(shifted.to_bits() << 52))
+    f64::from_bits(
+        polynomial(rest, &SERIES)
+            .to_bits()
+            .wrapping_add(shifted.to_bits() << 52),
+    )
 }
 
 /// Box and Muller's transform, with an angle in half a turn.
@@ -239,7 +261,10 @@ mod tests {
     fn a_lane_gives_the_published_sequence_of_xoshiro256_plus_plus() {
         let mut generator = Generator([1, 2, 3, 4].map(|word| [word; LANES]));
         let outputs = [0; 4].map(|_| Isa::best().words(&mut generator)[5]);
-        assert_eq!(outputs, [41943041, 58720359, 3588806011781223, 3591011842654386]);
+        assert_eq!(
+            outputs,
+            [41943041, 58720359, 3588806011781223, 3591011842654386]
+        );
     }
 
     #[test]
@@ -257,10 +282,17 @@ mod tests {
             let filled = |isa: Isa| {
                 let mut blocks = vec![[0.0; LANES]; 200];
                 isa.fill(&mut generator(), kind, &mut blocks);
-                blocks.as_flattened().iter().map(|x| x.to_bits()).collect::<Vec<_>>()
+                blocks
+                    .as_flattened()
+                    .iter()
+                    .map(|x| x.to_bits())
+                    .collect::<Vec<_>>()
             };
             for isa in Isa::available() {
-                assert!(filled(isa) == filled(Isa(Level::Portable)), "{kind:?} on {isa:?}");
+                assert!(
+                    filled(isa) == filled(Isa(Level::Portable)),
+                    "{kind:?} on {isa:?}"
+                );
             }
         }
     }
@@ -269,15 +301,29 @@ mod tests {
     fn elementary_functions_agree_with_the_standard_library() {
         let close = |ours: f64, theirs: f64| (ours - theirs).abs() <= 1e-13 * theirs.abs();
         let mut generator = generator();
-        for word in (0..500).flat_map(|_| words(&mut generator)).chain([0, u64::MAX]) {
+        for word in (0..500)
+            .flat_map(|_| words(&mut generator))
+            .chain([0, u64::MAX])
+        {
             let u = unit(word);
             assert!(0.0 < u && u < 1.0);
             assert!(
-                close(ln(u), u.ln()) && close(ln(u.powi(16)), u.powi(16).ln()) && close(ln(40.0 * u), (40.0 * u).ln()),
+                close(ln(u), u.ln())
+                    && close(ln(u.powi(16)), u.powi(16).ln())
+                    && close(ln(40.0 * u), (40.0 * u).ln()),
                 "{u}"
             );
-            assert!(close(exp(600.0 * u - 300.0), (600.0 * u - 300.0).exp()), "{u}");
-            assert!(close(normal(0.25, u), (-2.0 * 0.25f64.ln()).sqrt() * ((u - 0.5) * PI).sin()), "{u}");
+            assert!(
+                close(exp(600.0 * u - 300.0), (600.0 * u - 300.0).exp()),
+                "{u}"
+            );
+            assert!(
+                close(
+                    normal(0.25, u),
+                    (-2.0 * 0.25f64.ln()).sqrt() * ((u - 0.5) * PI).sin()
+                ),
+                "{u}"
+            );
         }
     }
 }

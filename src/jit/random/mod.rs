@@ -26,23 +26,36 @@ fn scramble(word: u64) -> u64 {
 
 impl Seed {
     pub fn new(seed: u64) -> Self {
-        Self { key: [0, 0], recording: false }.child(seed)
+        Self {
+            key: [0, 0],
+            recording: false,
+        }
+        .child(seed)
     }
 
     /// The seed of a numbered part of the work: a batch, a pilot, a measure.
     pub fn child(self, number: u64) -> Self {
         let first = scramble(self.key[1] ^ scramble(number));
-        Self { key: [first, scramble(first) ^ self.key[0].wrapping_add(number)], ..self }
+        Self {
+            key: [first, scramble(first) ^ self.key[0].wrapping_add(number)],
+            ..self
+        }
     }
 
     /// The seed of a named part of the work.
     pub fn named(self, purpose: &str) -> Self {
-        purpose.bytes().fold(self.child(u64::MAX), |seed, byte| seed.child(byte.into())).child(u64::MAX)
+        purpose
+            .bytes()
+            .fold(self.child(u64::MAX), |seed, byte| seed.child(byte.into()))
+            .child(u64::MAX)
     }
 
     /// The same numbers, but a kernel that meets a fault can tell the steps that led there.
     pub fn recording(self) -> Self {
-        Self { recording: true, ..self }
+        Self {
+            recording: true,
+            ..self
+        }
     }
 
     pub(super) fn is_recording(self) -> bool {
@@ -65,8 +78,15 @@ impl Stream {
             let [a, b] = seed.child((part * LANES + lane) as u64).key;
             a ^ scramble(b)
         };
-        let generator = Generator(std::array::from_fn(|part| std::array::from_fn(|lane| word(part, lane))));
-        Self { generator, isa: Isa::best(), words: [0; LANES], used: LANES }
+        let generator = Generator(std::array::from_fn(|part| {
+            std::array::from_fn(|lane| word(part, lane))
+        }));
+        Self {
+            generator,
+            isa: Isa::best(),
+            words: [0; LANES],
+            used: LANES,
+        }
     }
 
     #[inline]
@@ -98,7 +118,9 @@ impl rand::TryRng for Stream {
     }
 
     fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
-        bytes.chunks_mut(8).for_each(|chunk| chunk.copy_from_slice(&self.word().to_le_bytes()[..chunk.len()]));
+        bytes
+            .chunks_mut(8)
+            .for_each(|chunk| chunk.copy_from_slice(&self.word().to_le_bytes()[..chunk.len()]));
         Ok(())
     }
 }

@@ -48,11 +48,18 @@ impl Tree {
     }
 
     fn op(&self) -> Binary {
-        if self.rule == Rule::Earliest { Binary::Min } else { Binary::Add }
+        if self.rule == Rule::Earliest {
+            Binary::Min
+        } else {
+            Binary::Add
+        }
     }
 
     fn nodes(first: u32, count: usize) -> Vec<Expr> {
-        (first..).take(count).map(|number| slot(number, Bounds::real(0.0, f64::INFINITY))).collect()
+        (first..)
+            .take(count)
+            .map(|number| slot(number, Bounds::real(0.0, f64::INFINITY)))
+            .collect()
     }
 
     fn top(&self) -> Vec<Expr> {
@@ -67,25 +74,42 @@ impl Tree {
 
     /// The assignments that bring the layer above `layer` up to date, after some slots have changed.
     pub fn parents(&self, layer: usize, changed: impl Iterator<Item = u32>) -> Vec<(u32, Expr)> {
-        let [(first, width), (above, _), ..] = self.layers[layer.min(self.layers.len())..] else { return Vec::new() };
+        let [(first, width), (above, _), ..] = self.layers[layer.min(self.layers.len())..] else {
+            return Vec::new();
+        };
         let mine = changed.filter(|number| (first..first + width as u32).contains(number));
-        let parents: BTreeSet<u32> = mine.map(|number| (number - first) / CHILDREN as u32).collect();
-        let value = |parent: u32| Expr::balanced(self.op(), Self::nodes(first + parent * CHILDREN as u32, CHILDREN));
-        parents.into_iter().filter_map(|parent| Some((above + parent, value(parent)?))).collect()
+        let parents: BTreeSet<u32> = mine
+            .map(|number| (number - first) / CHILDREN as u32)
+            .collect();
+        let value = |parent: u32| {
+            Expr::balanced(
+                self.op(),
+                Self::nodes(first + parent * CHILDREN as u32, CHILDREN),
+            )
+        };
+        parents
+            .into_iter()
+            .filter_map(|parent| Some((above + parent, value(parent)?)))
+            .collect()
     }
 
     /// Computes every node of a frame from its leaves.
     pub fn rebuild(&self, frame: &mut [f64]) {
-        let neutral = if self.rule == Rule::Earliest { f64::INFINITY } else { 0.0 };
+        let neutral = if self.rule == Rule::Earliest {
+            f64::INFINITY
+        } else {
+            0.0
+        };
         for pair in self.layers.windows(2) {
-            let [(first, width), (above, parents)] = [pair[0], pair[1]].map(|(first, width)| (first as usize, width));
+            let [(first, width), (above, parents)] =
+                [pair[0], pair[1]].map(|(first, width)| (first as usize, width));
             frame[first + width..first + parents * CHILDREN].fill(neutral);
             for parent in 0..parents {
                 let children = &frame[first + parent * CHILDREN..][..CHILDREN];
                 frame[above + parent] = match self.rule {
-                    Rule::Earliest => {
-                        children.iter().fold(neutral, |all, &child| if child < all { child } else { all })
-                    }
+                    Rule::Earliest => children
+                        .iter()
+                        .fold(neutral, |all, &child| if child < all { child } else { all }),
                     _ => children.iter().fold(neutral, |all, &child| all + child),
                 };
             }
@@ -97,12 +121,18 @@ impl Tree {
     fn choose(&self, children: &[Expr], layer: usize) -> Expr {
         let mut running = prefixes(self.op(), children);
         let all = running.pop().unwrap_or(0.0.into());
-        let point = if self.rule == Rule::Weighted { draw(Variate::Uniform, layer as u32) * &all } else { 0.0.into() };
-        Expr::sum(
-            running
-                .iter()
-                .map(|part| if self.rule == Rule::Earliest { part.greater(&all) } else { part.at_most(&point) }),
-        )
+        let point = if self.rule == Rule::Weighted {
+            draw(Variate::Uniform, layer as u32) * &all
+        } else {
+            0.0.into()
+        };
+        Expr::sum(running.iter().map(|part| {
+            if self.rule == Rule::Earliest {
+                part.greater(&all)
+            } else {
+                part.at_most(&point)
+            }
+        }))
     }
 
     /// Walks down to a leaf, and gives its position.
@@ -111,7 +141,13 @@ impl Tree {
         for (layer, &(first, width)) in self.layers.iter().rev().enumerate().skip(1) {
             let children = Self::nodes(first, CHILDREN);
             for (child, number) in children.iter().zip(first..) {
-                writer.gather(child, number, &position, width.div_ceil(CHILDREN), CHILDREN as u8);
+                writer.gather(
+                    child,
+                    number,
+                    &position,
+                    width.div_ceil(CHILDREN),
+                    CHILDREN as u8,
+                );
             }
             // Doubling by addition keeps the position a count, which needs no conversion from floating point.
             let scaled = (0..CHILDREN.ilog2()).fold(position, |position, _| &position + &position);

@@ -17,18 +17,75 @@ fn distributions() -> Vec<(Distribution, Survival)> {
     use Distribution::*;
     vec![
         (Exponential { rate: 0.5 }, of(exact::Exp::new(0.5).unwrap())),
-        (Erlang { phases: 3.0, rate: 2.0 }, of(exact::Gamma::new(3.0, 2.0).unwrap())),
-        (Erlang { phases: 30.0, rate: 20.0 }, of(exact::Gamma::new(30.0, 20.0).unwrap())),
-        (Gamma { shape: 0.6, scale: 2.0 }, of(exact::Gamma::new(0.6, 0.5).unwrap())),
-        (Gamma { shape: 2.5, scale: 0.5 }, of(exact::Gamma::new(2.5, 2.0).unwrap())),
-        (Weibull { shape: 0.7, scale: 1.5 }, of(exact::Weibull::new(0.7, 1.5).unwrap())),
-        (Rayleigh { scale: 0.8 }, Box::new(|x| (-x * x / 1.28).exp())),
-        (LogNormal { mean: 0.5, deviation: 0.7 }, of(exact::LogNormal::new(0.5, 0.7).unwrap())),
-        (Normal { mean: 0.5, deviation: 1.0 }, of(exact::Normal::new(0.5, 1.0).unwrap())),
-        (Normal { mean: -3.0, deviation: 2.0 }, of(exact::Normal::new(-3.0, 2.0).unwrap())),
-        (Uniform { low: 1.0, high: 4.0 }, of(exact::Uniform::new(1.0, 4.0).unwrap())),
         (
-            HyperExponential { chance: 0.3, rates: [4.0, 0.2] },
+            Erlang {
+                phases: 3.0,
+                rate: 2.0,
+            },
+            of(exact::Gamma::new(3.0, 2.0).unwrap()),
+        ),
+        (
+            Erlang {
+                phases: 30.0,
+                rate: 20.0,
+            },
+            of(exact::Gamma::new(30.0, 20.0).unwrap()),
+        ),
+        (
+            Gamma {
+                shape: 0.6,
+                scale: 2.0,
+            },
+            of(exact::Gamma::new(0.6, 0.5).unwrap()),
+        ),
+        (
+            Gamma {
+                shape: 2.5,
+                scale: 0.5,
+            },
+            of(exact::Gamma::new(2.5, 2.0).unwrap()),
+        ),
+        (
+            Weibull {
+                shape: 0.7,
+                scale: 1.5,
+            },
+            of(exact::Weibull::new(0.7, 1.5).unwrap()),
+        ),
+        (Rayleigh { scale: 0.8 }, Box::new(|x| (-x * x / 1.28).exp())),
+        (
+            LogNormal {
+                mean: 0.5,
+                deviation: 0.7,
+            },
+            of(exact::LogNormal::new(0.5, 0.7).unwrap()),
+        ),
+        (
+            Normal {
+                mean: 0.5,
+                deviation: 1.0,
+            },
+            of(exact::Normal::new(0.5, 1.0).unwrap()),
+        ),
+        (
+            Normal {
+                mean: -3.0,
+                deviation: 2.0,
+            },
+            of(exact::Normal::new(-3.0, 2.0).unwrap()),
+        ),
+        (
+            Uniform {
+                low: 1.0,
+                high: 4.0,
+            },
+            of(exact::Uniform::new(1.0, 4.0).unwrap()),
+        ),
+        (
+            HyperExponential {
+                chance: 0.3,
+                rates: [4.0, 0.2],
+            },
             Box::new(|x| 0.3 * (-4.0 * x).exp() + 0.7 * (-0.2 * x).exp()),
         ),
     ]
@@ -46,17 +103,27 @@ fn fits(mut delays: Vec<f64>, survival: &Survival, age: f64) -> bool {
 #[test]
 fn a_kernel_draws_each_distribution() {
     for (distribution, survival) in distributions() {
-        let observer = Observer { outputs: vec![distribution.delay(|_| 0)], ..Observer::default() };
-        let kernel = Kernel::for_batches(&Program::new(&Model::default(), observer), &Stop::default()).unwrap();
+        let observer = Observer {
+            outputs: vec![distribution.delay(|_| 0)],
+            ..Observer::default()
+        };
+        let kernel =
+            Kernel::for_batches(&Program::new(&Model::default(), observer), &Stop::default())
+                .unwrap();
         let mut paths = Paths::new(&kernel);
         let delays: Vec<f64> = paths
-            .run(Seed::new(1), DRAWS, &Stop::default(), &mut |_, _| Fate::GoesOn)
+            .run(Seed::new(1), DRAWS, &Stop::default(), &mut |_, _| {
+                Fate::GoesOn
+            })
             .unwrap()
             .rows()
             .map(|row| row[0])
             .collect();
         let mean = delays.iter().sum::<f64>() / DRAWS as f64;
-        assert!((mean / distribution.mean() - 1.0).abs() < 0.05, "{distribution} has the mean {mean}");
+        assert!(
+            (mean / distribution.mean() - 1.0).abs() < 0.05,
+            "{distribution} has the mean {mean}"
+        );
         assert!(fits(delays, &survival, 0.0), "{distribution}");
     }
 }
@@ -66,8 +133,13 @@ fn a_delay_drawn_again_has_the_distribution_given_its_age() {
     let mut stream = Stream::new(Seed::new(2));
     for (distribution, survival) in distributions() {
         for age in [0.0, 0.3, 1.4, 3.5] {
-            let delays = (0..DRAWS).filter_map(|_| stream.delay_beyond(distribution, age)).collect();
-            assert!(fits(delays, &survival, age), "{distribution} at the age {age}");
+            let delays = (0..DRAWS)
+                .filter_map(|_| stream.delay_beyond(distribution, age))
+                .collect();
+            assert!(
+                fits(delays, &survival, age),
+                "{distribution} at the age {age}"
+            );
         }
     }
 }

@@ -11,7 +11,9 @@ const RANGES: [(i32, i32); 3] = [(0, 1), (0, 4), (-3, 3)];
 
 fn states() -> Vec<[f64; 3]> {
     let range = |k: usize| (RANGES[k].0..=RANGES[k].1).map(f64::from);
-    range(0).flat_map(|a| range(1).flat_map(move |b| range(2).map(move |c| [a, b, c]))).collect()
+    range(0)
+        .flat_map(|a| range(1).flat_map(move |b| range(2).map(move |c| [a, b, c])))
+        .collect()
 }
 
 /// An expression, and its value in each state by plain arithmetic: `None` where a needed check fails.
@@ -23,7 +25,9 @@ fn truth(value: bool) -> f64 {
 
 fn combine(expr: Expr, parts: &[&Sample], value: impl Fn(&[Option<f64>]) -> Option<f64>) -> Sample {
     // The sign of a zero is not kept, so neither is that of a quotient by it.
-    let at = |state: usize| value(&parts.iter().map(|part| part.1[state]).collect::<Vec<_>>()).map(|value| value + 0.0);
+    let at = |state: usize| {
+        value(&parts.iter().map(|part| part.1[state]).collect::<Vec<_>>()).map(|value| value + 0.0)
+    };
     Sample(expr, (0..states().len()).map(at).collect())
 }
 
@@ -34,11 +38,23 @@ fn number(random: &mut Stream, depth: usize) -> Sample {
         return combine(constant.into(), &[], |_| Some(constant));
     } else if choice == 1 {
         let k = random.random_range(0..3);
-        let variable = Expr::variable(VariableId::new(k), Bounds::whole(RANGES[k].0.into(), RANGES[k].1.into()));
-        return Sample(variable, states().iter().map(|state| Some(state[k])).collect());
+        let variable = Expr::variable(
+            VariableId::new(k),
+            Bounds::whole(RANGES[k].0.into(), RANGES[k].1.into()),
+        );
+        return Sample(
+            variable,
+            states().iter().map(|state| Some(state[k])).collect(),
+        );
     }
-    let (a, b, c) = (number(random, depth - 1), number(random, depth - 1), condition(random, depth - 1));
-    let of_two = |expr: Expr, value: fn(f64, f64) -> f64| combine(expr, &[&a, &b], |v| Some(value(v[0]?, v[1]?)));
+    let (a, b, c) = (
+        number(random, depth - 1),
+        number(random, depth - 1),
+        condition(random, depth - 1),
+    );
+    let of_two = |expr: Expr, value: fn(f64, f64) -> f64| {
+        combine(expr, &[&a, &b], |v| Some(value(v[0]?, v[1]?)))
+    };
     let of_one = |expr: Expr, value: fn(f64) -> f64| combine(expr, &[&a], |v| v[0].map(value));
     match choice {
         2 => of_two(&a.0 + &b.0, |a, b| a + b),
@@ -51,45 +67,70 @@ fn number(random: &mut Stream, depth: usize) -> Sample {
         9 => of_one(-a.0.ceil(), |a| -a.ceil()),
         10 => of_one(a.0.abs().sqrt(), |a| a.abs().sqrt()),
         11 => of_one(Expr::unary(Unary::Ln, a.0.clone()), libm::log),
-        12 => combine(c.0.choose(&a.0, &b.0), &[&c, &a, &b], |v| if v[0]? != 0.0 { v[1] } else { v[2] }),
-        13 => combine(a.0.require(c.0.clone(), || Fault::overflow(Span::default())), &[&a, &c], |v| {
-            v[0].filter(|_| v[1] == Some(1.0))
+        12 => combine(c.0.choose(&a.0, &b.0), &[&c, &a, &b], |v| {
+            if v[0]? != 0.0 { v[1] } else { v[2] }
         }),
-        14 => of_one(Expr::lookup(&Table::new(vec![5.0, -1.0, 2.5]), a.0.clone()), |a| {
-            if a >= 2.0 {
-                2.5
-            } else if a >= 1.0 {
-                -1.0
-            } else {
-                5.0
-            }
-        }),
+        13 => combine(
+            a.0.require(c.0.clone(), || Fault::overflow(Span::default())),
+            &[&a, &c],
+            |v| v[0].filter(|_| v[1] == Some(1.0)),
+        ),
+        14 => of_one(
+            Expr::lookup(&Table::new(vec![5.0, -1.0, 2.5]), a.0.clone()),
+            |a| {
+                if a >= 2.0 {
+                    2.5
+                } else if a >= 1.0 {
+                    -1.0
+                } else {
+                    5.0
+                }
+            },
+        ),
         15 => of_two(
-            Expr::call(&Native::new(Bounds::ANY, |v| v[0] - 2.0 * v[1]), vec![a.0.clone(), b.0.clone()]),
+            Expr::call(
+                &Native::new(Bounds::ANY, |v| v[0] - 2.0 * v[1]),
+                vec![a.0.clone(), b.0.clone()],
+            ),
             |a, b| a - 2.0 * b,
         ),
         _ => {
             let (d, e) = (condition(random, depth - 1), condition(random, depth - 1));
-            combine(&c.0 + &d.0 + &e.0, &[&c, &d, &e], |v| Some(v[0]? + v[1]? + v[2]?))
+            combine(&c.0 + &d.0 + &e.0, &[&c, &d, &e], |v| {
+                Some(v[0]? + v[1]? + v[2]?)
+            })
         }
     }
 }
 
 fn condition(random: &mut Stream, depth: usize) -> Sample {
     let choice = random.random_range(if depth == 0 { 0..4 } else { 0..8 });
-    let mut part = || if choice < 4 { number(random, depth.saturating_sub(1)) } else { condition(random, depth - 1) };
+    let mut part = || {
+        if choice < 4 {
+            number(random, depth.saturating_sub(1))
+        } else {
+            condition(random, depth - 1)
+        }
+    };
     let (a, b) = (part(), part());
-    let compare =
-        |expr: Expr, holds: fn(&f64, &f64) -> bool| combine(expr, &[&a, &b], |v| Some(truth(holds(&v[0]?, &v[1]?))));
+    let compare = |expr: Expr, holds: fn(&f64, &f64) -> bool| {
+        combine(expr, &[&a, &b], |v| Some(truth(holds(&v[0]?, &v[1]?))))
+    };
     match choice {
         0 => compare(a.0.less(&b.0), f64::lt),
         1 => compare(a.0.at_least(&b.0), f64::ge),
         2 => compare(a.0.equals(&b.0), f64::eq),
         3 => compare(a.0.differs(&b.0), f64::ne),
-        4 | 5 => combine(&a.0 & &b.0, &[&a, &b], |v| if v[0]? == 0.0 { Some(0.0) } else { v[1] }),
-        6 => combine(Expr::binary(Binary::Or, a.0.clone(), b.0.clone()), &[&a, &b], |v| {
-            if v[0]? == 1.0 { Some(1.0) } else { v[1] }
+        4 | 5 => combine(&a.0 & &b.0, &[&a, &b], |v| {
+            if v[0]? == 0.0 { Some(0.0) } else { v[1] }
         }),
+        6 => combine(
+            Expr::binary(Binary::Or, a.0.clone(), b.0.clone()),
+            &[&a, &b],
+            |v| {
+                if v[0]? == 1.0 { Some(1.0) } else { v[1] }
+            },
+        ),
         _ => combine(!&a.0, &[&a], |v| Some(1.0 - v[0]?)),
     }
 }
@@ -127,6 +168,9 @@ proptest! {
 fn a_very_deep_expression_needs_no_stack() {
     let x = Expr::variable(VariableId(0), Bounds::whole(0.0, 9.0));
     let deep = (0..200_000).fold(x.clone(), |sum, _| sum + &x);
-    assert_eq!(deep.substitute(|_| Some(2.0.into())).as_constant(), Some(400_002.0));
+    assert_eq!(
+        deep.substitute(|_| Some(2.0.into())).as_constant(),
+        Some(400_002.0)
+    );
     assert_eq!(deep.evaluate(&[1.0]), Ok(200_001.0));
 }

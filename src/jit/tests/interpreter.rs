@@ -38,29 +38,43 @@ impl Interpreter<'_> {
     }
 
     fn stay(&self, weight: f64) -> Vec<Jump> {
-        vec![Jump { weight, state: self.state.to_vec(), resets: Vec::new() }]
+        vec![Jump {
+            weight,
+            state: self.state.to_vec(),
+            resets: Vec::new(),
+        }]
     }
 
     /// Each jump so far, combined with each branch of each command.
     fn join(&self, jumps: &[Jump], commands: &[&Command]) -> Jumps {
         let mut joined = Vec::new();
-        for (jump, branch) in jumps
-            .iter()
-            .flat_map(|jump| commands.iter().flat_map(|command| &command.branches).map(move |branch| (jump, branch)))
-        {
+        for (jump, branch) in jumps.iter().flat_map(|jump| {
+            commands
+                .iter()
+                .flat_map(|command| &command.branches)
+                .map(move |branch| (jump, branch))
+        }) {
             let weight = self.value(&branch.weight)?;
             if !(0.0..f64::INFINITY).contains(&weight) {
                 return Err(Faulty);
             }
             if weight > 0.0 {
-                let mut next = Jump { weight: jump.weight * weight, ..jump.clone() };
+                let mut next = Jump {
+                    weight: jump.weight * weight,
+                    ..jump.clone()
+                };
                 for update in &branch.updates {
-                    let (value, range) =
-                        (self.value(&update.value)?, self.model.variable(update.variable).domain.bounds());
-                    next.state[update.variable.index()] =
-                        (range.low..=range.high).contains(&value).then_some(value).ok_or(Faulty)?;
+                    let (value, range) = (
+                        self.value(&update.value)?,
+                        self.model.variable(update.variable).domain.bounds(),
+                    );
+                    next.state[update.variable.index()] = (range.low..=range.high)
+                        .contains(&value)
+                        .then_some(value)
+                        .ok_or(Faulty)?;
                 }
-                next.resets.extend(branch.resets.iter().map(|clock| clock.index()));
+                next.resets
+                    .extend(branch.resets.iter().map(|clock| clock.index()));
                 joined.push(next);
             }
         }
@@ -74,7 +88,8 @@ impl Interpreter<'_> {
     fn heard(&self, mut jumps: Vec<Jump>, action: Option<ActionId>, parties: &[ModuleId]) -> Jumps {
         for module in self.modules().filter(|module| !parties.contains(module)) {
             let hears = |command: &Command| {
-                command.role == Role::Witness || command.role == Role::Input && command.action == action
+                command.role == Role::Witness
+                    || command.role == Role::Input && command.action == action
             };
             match &self.enabled(|command| command.module == module && hears(command))?[..] {
                 [] => {}
@@ -86,12 +101,19 @@ impl Interpreter<'_> {
     }
 
     fn fire(&self, command: &Command, weight: f64) -> Jumps {
-        self.heard(self.join(&self.stay(weight), &[command])?, command.action, &[command.module])
+        self.heard(
+            self.join(&self.stay(weight), &[command])?,
+            command.action,
+            &[command.module],
+        )
     }
 
     /// The steps that take no time.
     pub fn instant(&self) -> Jumps {
-        if let Some(command) = self.enabled(|command| command.role == Role::Urgent)?.first() {
+        if let Some(command) = self
+            .enabled(|command| command.role == Role::Urgent)?
+            .first()
+        {
             return self.fire(command, 1.0);
         }
         let mut by_priority = std::collections::BTreeMap::<i32, Vec<(&Command, f64)>>::new();
@@ -99,10 +121,16 @@ impl Interpreter<'_> {
             if let Role::Immediate { weight, priority } = &command.role
                 && self.value(weight)? > 0.0
             {
-                by_priority.entry(*priority).or_default().push((command, self.value(weight)?));
+                by_priority
+                    .entry(*priority)
+                    .or_default()
+                    .push((command, self.value(weight)?));
             }
         }
-        let first = by_priority.pop_last().map(|(_, commands)| commands).unwrap_or_default();
+        let first = by_priority
+            .pop_last()
+            .map(|(_, commands)| commands)
+            .unwrap_or_default();
         Ok(first
             .into_iter()
             .map(|(command, weight)| self.fire(command, weight))
@@ -112,23 +140,31 @@ impl Interpreter<'_> {
 
     pub fn by_rate(&self) -> Jumps {
         let mut jumps = Vec::new();
-        for command in self
-            .enabled(|command| command.role == Role::Rate || command.role == Role::Shared && command.action.is_none())?
-        {
+        for command in self.enabled(|command| {
+            command.role == Role::Rate || command.role == Role::Shared && command.action.is_none()
+        })? {
             jumps.extend(self.fire(command, 1.0)?);
         }
         for action in (0..self.model.actions.len()).map(|index| Some(ActionId::new(index))) {
-            let shares = |command: &Command| command.role == Role::Shared && command.action == action;
+            let shares =
+                |command: &Command| command.role == Role::Shared && command.action == action;
             let parties: Vec<ModuleId> = self
                 .modules()
-                .filter(|&module| self.model.commands.iter().any(|command| command.module == module && shares(command)))
+                .filter(|&module| {
+                    self.model
+                        .commands
+                        .iter()
+                        .any(|command| command.module == module && shares(command))
+                })
                 .collect();
             let enabled = parties
                 .iter()
                 .map(|&module| self.enabled(|command| command.module == module && shares(command)))
                 .collect::<Result<Vec<_>, _>>()?;
             if !parties.is_empty() && enabled.iter().all(|commands| !commands.is_empty()) {
-                let joint = enabled.iter().try_fold(self.stay(1.0), |joint, commands| self.join(&joint, commands))?;
+                let joint = enabled.iter().try_fold(self.stay(1.0), |joint, commands| {
+                    self.join(&joint, commands)
+                })?;
                 jumps.extend(self.heard(joint, action, &parties)?);
             }
         }
@@ -138,11 +174,17 @@ impl Interpreter<'_> {
     /// The steps among which a Markov chain chooses.
     pub fn jumps(&self) -> Jumps {
         let instant = self.instant()?;
-        if instant.is_empty() { self.by_rate() } else { Ok(instant) }
+        if instant.is_empty() {
+            self.by_rate()
+        } else {
+            Ok(instant)
+        }
     }
 
     fn by_clock(&self, clock: usize) -> Jumps {
-        match &self.enabled(|command| matches!(command.role, Role::Clock(id) if id.index() == clock))?[..] {
+        match &self
+            .enabled(|command| matches!(command.role, Role::Clock(id) if id.index() == clock))?[..]
+        {
             [] => Ok(Vec::new()),
             [command] => self.fire(command, 1.0),
             _ => Err(Faulty),
@@ -169,9 +211,15 @@ fn delay(model: &Model, clock: usize) -> f64 {
 impl Timed {
     pub fn start(model: &Model) -> Self {
         assert_eq!(model.time, Time::Continuous);
-        let left = (0..model.clocks.len())
-            .map(|clock| matches!(model.clocks[clock].policy, Policy::Reset).then(|| (delay(model, clock), true)));
-        Self { now: 0.0, state: model.start(), left: left.collect() }.following_guards(model)
+        let left = (0..model.clocks.len()).map(|clock| {
+            matches!(model.clocks[clock].policy, Policy::Reset).then(|| (delay(model, clock), true))
+        });
+        Self {
+            now: 0.0,
+            state: model.start(),
+            left: left.collect(),
+        }
+        .following_guards(model)
     }
 
     fn following_guards(mut self, model: &Model) -> Self {
@@ -188,13 +236,22 @@ impl Timed {
 
     fn wait(&mut self, time: f64) {
         self.now += time;
-        self.left.iter_mut().flatten().filter(|left| left.1).for_each(|left| left.0 -= time);
+        self.left
+            .iter_mut()
+            .flatten()
+            .filter(|left| left.1)
+            .for_each(|left| left.0 -= time);
     }
 
     fn after(&self, model: &Model, jumps: Vec<Jump>) -> Vec<Self> {
         let next = |jump: Jump| {
-            let mut next = Self { state: jump.state, ..self.clone() };
-            jump.resets.into_iter().for_each(|clock| next.left[clock] = Some((delay(model, clock), true)));
+            let mut next = Self {
+                state: jump.state,
+                ..self.clone()
+            };
+            jump.resets
+                .into_iter()
+                .for_each(|clock| next.left[clock] = Some((delay(model, clock), true)));
             next.following_guards(model)
         };
         jumps.into_iter().map(next).collect()
@@ -202,14 +259,23 @@ impl Timed {
 
     /// The situations after the next step, given that any rate fires at the time `by_rate` at the earliest.
     pub fn next(&self, model: &Model, by_rate: f64) -> Result<Vec<Self>, Faulty> {
-        let (interpreter, mut this) = (Interpreter { model, state: &self.state }, self.clone());
+        let (interpreter, mut this) = (
+            Interpreter {
+                model,
+                state: &self.state,
+            },
+            self.clone(),
+        );
         let instant = interpreter.instant()?;
         if !instant.is_empty() {
             return Ok(self.after(model, instant));
         }
         loop {
-            let running =
-                this.left.iter().enumerate().filter_map(|(clock, left)| Some((left.filter(|left| left.1)?.0, clock)));
+            let running = this
+                .left
+                .iter()
+                .enumerate()
+                .filter_map(|(clock, left)| Some((left.filter(|left| left.1)?.0, clock)));
             match running
                 .min_by(|a, b| a.partial_cmp(b).unwrap())
                 .filter(|(left, _)| this.now + left <= by_rate + 1e-12)

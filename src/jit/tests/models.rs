@@ -4,8 +4,8 @@ use rand::RngExt;
 
 use crate::jit::{Seed, Stream};
 use crate::model::{
-    ActionId, Branch, Clock, ClockId, Command, Distribution, Domain, Expr, Model, Module, ModuleId, Policy, Role, Time,
-    Update, Variable, VariableId,
+    ActionId, Branch, Clock, ClockId, Command, Distribution, Domain, Expr, Model, Module, ModuleId,
+    Policy, Role, Time, Update, Variable, VariableId,
 };
 use crate::source::Span;
 
@@ -21,17 +21,35 @@ const SHARED_ACTIONS: usize = 2;
 impl Maker {
     /// With clocks, all of which have fixed delays, or else a Markov chain.
     pub fn model(seed: u64, clocks: bool) -> Model {
-        let mut maker =
-            Self { random: Stream::new(Seed::new(seed)), model: Model::default(), careless: seed.is_multiple_of(5) };
+        let mut maker = Self {
+            random: Stream::new(Seed::new(seed)),
+            model: Model::default(),
+            careless: seed.is_multiple_of(5),
+        };
         let modules = [1, 2, 3, 4, 12, 40][maker.below(6)];
-        maker.model.time = if !clocks && maker.below(4) == 0 { Time::Discrete } else { Time::Continuous };
-        maker.model.actions = (0..SHARED_ACTIONS + modules).map(|number| format!("a{number}")).collect();
+        maker.model.time = if !clocks && maker.below(4) == 0 {
+            Time::Discrete
+        } else {
+            Time::Continuous
+        };
+        maker.model.actions = (0..SHARED_ACTIONS + modules)
+            .map(|number| format!("a{number}"))
+            .collect();
         for module in (0..modules).map(ModuleId::new) {
-            maker.model.modules.push(Module { name: format!("M{}", module.0), family: None });
+            maker.model.modules.push(Module {
+                name: format!("M{}", module.0),
+                family: None,
+            });
             for _ in 0..2 {
-                let domain = [Domain::Bool, Domain::Range { low: 0, high: 3 }, Domain::Range { low: -2, high: 2 }]
-                    [maker.below(3)];
-                let (name, start) = (format!("x{}", maker.model.variables.len()), maker.below(2) as f64);
+                let domain = [
+                    Domain::Bool,
+                    Domain::Range { low: 0, high: 3 },
+                    Domain::Range { low: -2, high: 2 },
+                ][maker.below(3)];
+                let (name, start) = (
+                    format!("x{}", maker.model.variables.len()),
+                    maker.below(2) as f64,
+                );
                 maker.model.variables.push(Variable {
                     name,
                     module: Some(module),
@@ -75,7 +93,10 @@ impl Maker {
     fn updates(&mut self, module: ModuleId) -> Vec<Update> {
         let mut updates = Vec::new();
         for variable in [0, 1].map(|own| VariableId::new(2 * module.index() + own)) {
-            let (old, range) = (self.model.read(variable), self.model.variable(variable).domain.bounds());
+            let (old, range) = (
+                self.model.read(variable),
+                self.model.variable(variable).domain.bounds(),
+            );
             let value = match self.below(7) {
                 0 | 1 => continue,
                 _ if range.is_truth() => self.condition(module, 0),
@@ -86,14 +107,27 @@ impl Maker {
                 4 => (self.below(2) as f64).into(),
                 _ => (self.variable(module) + 1.0).modulo(3.0),
             };
-            updates.push(Update { variable, value, span: Span::default() });
+            updates.push(Update {
+                variable,
+                value,
+                span: Span::default(),
+            });
         }
         updates
     }
 
-    fn command(&mut self, module: ModuleId, action: Option<usize>, role: Role, guard: Expr, own_clocks: &[ClockId]) {
+    fn command(
+        &mut self,
+        module: ModuleId,
+        action: Option<usize>,
+        role: Role,
+        guard: Expr,
+        own_clocks: &[ClockId],
+    ) {
         let weights = match self.below(4) {
-            _ if self.model.time == Time::Continuous && matches!(role, Role::Shared | Role::Rate) => {
+            _ if self.model.time == Time::Continuous
+                && matches!(role, Role::Shared | Role::Rate) =>
+            {
                 let rate = |maker: &mut Self| {
                     if maker.below(2) == 0 {
                         maker.variable(module).abs() * 0.75
@@ -111,8 +145,17 @@ impl Maker {
             _ => vec![1.0.into()],
         };
         let branch = |weight| {
-            let resets = own_clocks.iter().copied().filter(|_| self.below(3) > 0).collect();
-            Branch { weight, updates: self.updates(module), resets, span: Span::default() }
+            let resets = own_clocks
+                .iter()
+                .copied()
+                .filter(|_| self.below(3) > 0)
+                .collect();
+            Branch {
+                weight,
+                updates: self.updates(module),
+                resets,
+                span: Span::default(),
+            }
         };
         let branches = weights.into_iter().map(branch).collect();
         self.model.commands.push(Command {
@@ -126,24 +169,57 @@ impl Maker {
     }
 
     fn clock(&mut self, module: ModuleId, policy: Policy) -> ClockId {
-        let distribution = Distribution::Dirac { at: [0.25, 0.5, 1.0][self.below(3)] };
-        self.model.clocks.push(Clock { name: "c".to_owned(), module, distribution, policy, span: Span::default() });
+        let distribution = Distribution::Dirac {
+            at: [0.25, 0.5, 1.0][self.below(3)],
+        };
+        self.model.clocks.push(Clock {
+            name: "c".to_owned(),
+            module,
+            distribution,
+            policy,
+            span: Span::default(),
+        });
         ClockId::new(self.model.clocks.len() - 1)
     }
 
     fn module(&mut self, module: ModuleId, clocks: bool) {
-        let (modules, output) = (self.model.modules.len(), Some(SHARED_ACTIONS + module.index()));
+        let (modules, output) = (
+            self.model.modules.len(),
+            Some(SHARED_ACTIONS + module.index()),
+        );
         let mut own_clocks = Vec::new();
         if clocks {
             own_clocks.push(self.clock(module, Policy::Reset));
             let (split, guard) = (self.condition(module, 0), self.condition(module, 1));
-            self.command(module, output, Role::Clock(own_clocks[0]), &split & guard, &own_clocks);
-            self.command(module, None, Role::Clock(own_clocks[0]), !split, &own_clocks);
+            self.command(
+                module,
+                output,
+                Role::Clock(own_clocks[0]),
+                &split & guard,
+                &own_clocks,
+            );
+            self.command(
+                module,
+                None,
+                Role::Clock(own_clocks[0]),
+                !split,
+                &own_clocks,
+            );
             let (guard, resume) = (self.condition(module, 1), self.below(2) == 0);
-            let clock = self.clock(module, Policy::While { guard: guard.clone(), resume });
+            let clock = self.clock(
+                module,
+                Policy::While {
+                    guard: guard.clone(),
+                    resume,
+                },
+            );
             self.command(module, None, Role::Clock(clock), guard, &own_clocks);
         }
-        for _ in 0..if clocks { self.below(2) } else { 1 + self.below(3) } {
+        for _ in 0..if clocks {
+            self.below(2)
+        } else {
+            1 + self.below(3)
+        } {
             let guard = self.condition(module, 2);
             let (action, role) = match self.below(4) {
                 0 if module.index() < 4 => (Some(self.below(SHARED_ACTIONS)), Role::Shared),
@@ -157,15 +233,28 @@ impl Maker {
         }
         if self.below(modules + 1) < 2 {
             let guard = self.condition(module, 0) & self.condition(module, 0);
-            let immediate = Role::Immediate { weight: self.variable(module).abs(), priority: self.below(2) as i32 };
-            let role = if self.below(2) == 0 { Role::Urgent } else { immediate };
+            let immediate = Role::Immediate {
+                weight: self.variable(module).abs(),
+                priority: self.below(2) as i32,
+            };
+            let role = if self.below(2) == 0 {
+                Role::Urgent
+            } else {
+                immediate
+            };
             self.command(module, output, role, guard, &own_clocks);
         }
         if self.below(2) == 0 {
-            let (split, guard, action) =
-                (self.condition(module, 0), self.condition(module, 1), SHARED_ACTIONS + self.below(modules));
-            let (role, action) =
-                if self.below(2 * modules) == 0 { (Role::Witness, None) } else { (Role::Input, Some(action)) };
+            let (split, guard, action) = (
+                self.condition(module, 0),
+                self.condition(module, 1),
+                SHARED_ACTIONS + self.below(modules),
+            );
+            let (role, action) = if self.below(2 * modules) == 0 {
+                (Role::Witness, None)
+            } else {
+                (Role::Input, Some(action))
+            };
             self.command(module, action, role.clone(), &split & guard, &own_clocks);
             self.command(module, action, role, !split, &own_clocks);
         }

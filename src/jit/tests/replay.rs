@@ -13,11 +13,19 @@ use crate::jit::draft::{Draft, Form};
 use crate::jit::{Exit, Fate, Kernel, Listing, Observer, Paths, Program, Seed, Walker};
 use crate::model::{Expr, Input, Model, Role, Variable, Variate};
 
-const SHAPES: [Form; 4] = [shape(false, false), shape(false, true), shape(true, false), shape(true, true)];
+const SHAPES: [Form; 4] = [
+    shape(false, false),
+    shape(false, true),
+    shape(true, false),
+    shape(true, true),
+];
 const ANYWHERE: std::ops::Range<f64> = f64::NEG_INFINITY..f64::INFINITY;
 
 const fn shape(for_batches: bool, is_dense: bool) -> Form {
-    Form { for_batches, is_dense: Some(is_dense) }
+    Form {
+        for_batches,
+        is_dense: Some(is_dense),
+    }
 }
 
 /// The outputs of some whole paths.
@@ -25,7 +33,11 @@ fn outputs(program: &Program<'_>, form: Form, paths: usize) -> Result<Vec<Vec<f6
     let (kernel, seed) = (Kernel::new(program, form, &Stop::default())?, Seed::new(3));
     if form.for_batches {
         let mut batch = Paths::new(&kernel);
-        return Ok(batch.run(seed, paths, &Stop::default(), &mut |_, _| Fate::GoesOn)?.rows().map(Vec::from).collect());
+        return Ok(batch
+            .run(seed, paths, &Stop::default(), &mut |_, _| Fate::GoesOn)?
+            .rows()
+            .map(Vec::from)
+            .collect());
     }
     let mut walker = Walker::new(&kernel, seed);
     let walk = |_| {
@@ -45,13 +57,29 @@ struct LastStep {
     stuck: bool,
 }
 
-fn last_steps(model: &Model, form: Form, paths: usize, ends: impl Fn(&Expr) -> Expr) -> Result<Vec<LastStep>, Halt> {
+fn last_steps(
+    model: &Model,
+    form: Form,
+    paths: usize,
+    ends: impl Fn(&Expr) -> Expr,
+) -> Result<Vec<LastStep>, Halt> {
     let mut observer = Observer::default();
     let state: Vec<Expr> = model.variable_ids().map(|id| model.read(id)).collect();
-    let before: Vec<Expr> = state.iter().map(|variable| observer.register(0.0, |_| variable.clone())).collect();
-    let (total, steps) = (observer.register(0.0, |_| Input::Total.into()), observer.register(0.0, |steps| steps + 1.0));
+    let before: Vec<Expr> = state
+        .iter()
+        .map(|variable| observer.register(0.0, |_| variable.clone()))
+        .collect();
+    let (total, steps) = (
+        observer.register(0.0, |_| Input::Total.into()),
+        observer.register(0.0, |steps| steps + 1.0),
+    );
     observer.done = ends(&steps);
-    observer.outputs = [&[total, steps, Input::Stuck.into()], &before[..], &state[..]].concat();
+    observer.outputs = [
+        &[total, steps, Input::Stuck.into()],
+        &before[..],
+        &state[..],
+    ]
+    .concat();
     let row = |row: &Vec<f64>| {
         let (before, after) = row[3..].split_at(state.len());
         LastStep {
@@ -62,17 +90,27 @@ fn last_steps(model: &Model, form: Form, paths: usize, ends: impl Fn(&Expr) -> E
             stuck: row[2] != 0.0,
         }
     };
-    Ok(outputs(&Program::new(model, observer), form, paths)?.iter().map(row).collect())
+    Ok(outputs(&Program::new(model, observer), form, paths)?
+        .iter()
+        .map(row)
+        .collect())
 }
 
 /// The state that a fault's note names.
 fn state_of(model: &Model, halt: Halt) -> Option<Vec<f64>> {
-    let Halt::Failed(fault) = halt else { panic!("{halt:?}") };
-    let text = fault.notes.iter().find_map(|note| note.strip_prefix("in the state ")).unwrap();
+    let Halt::Failed(fault) = halt else {
+        panic!("{halt:?}")
+    };
+    let text = fault
+        .notes
+        .iter()
+        .find_map(|note| note.strip_prefix("in the state "))
+        .unwrap();
     assert!(fault.message.contains("outside its range"), "{fault:?}");
     let mut state = model.start();
     for (name, value) in text.split(", ").filter_map(|part| part.split_once('=')) {
-        state[name[1..].parse::<usize>().unwrap()] = value.parse().unwrap_or(f64::from(value == "true"));
+        state[name[1..].parse::<usize>().unwrap()] =
+            value.parse().unwrap_or(f64::from(value == "true"));
     }
     (!text.ends_with("...")).then_some(state)
 }
@@ -86,14 +124,25 @@ fn replay_clocks(seed: u64, is_dense: bool) -> Result<(), TestCaseError> {
         Role::Clock(clock) => exact || u64::from(clock.0) == seed / 2 % 2,
         _ => true,
     });
-    let kernel =
-        Kernel::new(&Program::new(&model, Observer::default()), shape(false, is_dense), &Stop::default()).unwrap();
+    let kernel = Kernel::new(
+        &Program::new(&model, Observer::default()),
+        shape(false, is_dense),
+        &Stop::default(),
+    )
+    .unwrap();
     let mut walker = Walker::new(&kernel, Seed::new(seed));
     let (mut frame, mut candidates) = (walker.start(), vec![Timed::start(&model)]);
     for _ in 0..60 {
         let exit = walker.advance(&mut frame, ANYWHERE, 1);
-        let now = if exact || !matches!(exit, Ok(Exit::Paused)) { f64::INFINITY } else { kernel.now(&frame) };
-        let Ok(next) = candidates.iter().map(|candidate| candidate.next(&model, now)).collect::<Result<Vec<_>, _>>()
+        let now = if exact || !matches!(exit, Ok(Exit::Paused)) {
+            f64::INFINITY
+        } else {
+            kernel.now(&frame)
+        };
+        let Ok(next) = candidates
+            .iter()
+            .map(|candidate| candidate.next(&model, now))
+            .collect::<Result<Vec<_>, _>>()
         else {
             break;
         };
@@ -200,34 +249,71 @@ proptest! {
 
 #[test]
 fn every_shape_compiles_for_aarch64() {
-    let isa = configure(cranelift_codegen::isa::lookup_by_name("aarch64-unknown-linux-gnu").unwrap()).unwrap();
+    let isa =
+        configure(cranelift_codegen::isa::lookup_by_name("aarch64-unknown-linux-gnu").unwrap())
+            .unwrap();
     for seed in 0..6 {
         let (markov, timed) = (Maker::model(seed, false), Maker::model(seed, true));
-        for (model, form) in SHAPES.into_iter().flat_map(|form| [(&markov, form), (&timed, form)]) {
+        for (model, form) in SHAPES
+            .into_iter()
+            .flat_map(|form| [(&markov, form), (&timed, form)])
+        {
             let time = Expr::from(Input::Now) + Input::Stay;
-            let observer = Observer { done: time.greater(5.0), outputs: vec![time.ln()], ..Observer::default() };
+            let observer = Observer {
+                done: time.greater(5.0),
+                outputs: vec![time.ln()],
+                ..Observer::default()
+            };
             let draft = Draft::new(&Program::new(model, observer), form, &Stop::default()).unwrap();
-            assert!(draft.design.listing_for(&isa, Listing::Asm).unwrap().contains(".2d"));
+            assert!(
+                draft
+                    .design
+                    .listing_for(&isa, Listing::Asm)
+                    .unwrap()
+                    .contains(".2d")
+            );
         }
     }
 }
 
 #[test]
 fn the_examples_compile_for_aarch64() {
-    let isa = configure(cranelift_codegen::isa::lookup_by_name("aarch64-apple-darwin").unwrap()).unwrap();
+    let isa =
+        configure(cranelift_codegen::isa::lookup_by_name("aarch64-apple-darwin").unwrap()).unwrap();
     for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples")).unwrap() {
         let path = entry.unwrap().path();
         if path.extension().is_none_or(|extension| extension != "sel") {
             continue;
         }
-        let source = crate::check::Program::load(crate::source::Input::File(path.clone()), None, &crate::source::Disk);
-        let property = crate::model::lower::lower(&source, &[]).unwrap().property(0).unwrap();
+        let source = crate::check::Program::load(
+            crate::source::Input::File(path.clone()),
+            None,
+            &crate::source::Disk,
+        );
+        let property = crate::model::lower::lower(&source, &[])
+            .unwrap()
+            .property(0)
+            .unwrap();
         let mut transitions = property.model.transitions();
         let observer = crate::method::observe(&property.measures[0].question, &mut transitions);
-        let program = Program { model: &property.model, transitions, observer };
-        for form in [true, false].map(|for_batches| Form { for_batches, is_dense: None }) {
+        let program = Program {
+            model: &property.model,
+            transitions,
+            observer,
+        };
+        for form in [true, false].map(|for_batches| Form {
+            for_batches,
+            is_dense: None,
+        }) {
             let draft = Draft::new(&program, form, &Stop::default()).unwrap();
-            assert!(draft.design.listing_for(&isa, Listing::Asm).unwrap().contains("ret"), "{path:?}");
+            assert!(
+                draft
+                    .design
+                    .listing_for(&isa, Listing::Asm)
+                    .unwrap()
+                    .contains("ret"),
+                "{path:?}"
+            );
         }
     }
 }

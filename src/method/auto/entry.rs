@@ -70,13 +70,31 @@ impl Entry {
     /// Prepares the method anew if more effort may improve it, and runs its pilot. Gives the answer if that turns up.
     pub fn take_turn(&mut self, job: &Job<'_>) -> Result<Option<Prepared>, Halt> {
         let (began, effort) = (Mark::now(), self.effort);
-        let seed = job.seed.named(&self.candidate.flags()).child(self.turns.into());
-        let job = &Job { choices: self.candidate.choices.clone(), seed, threads: 1, effort, ..job.clone() };
+        let seed = job
+            .seed
+            .named(&self.candidate.flags())
+            .child(self.turns.into());
+        let job = &Job {
+            choices: self.candidate.choices.clone(),
+            seed,
+            threads: 1,
+            effort,
+            ..job.clone()
+        };
         (self.turns, self.effort) = (self.turns + 1, effort * GROWTH);
-        let sound = self.reading.filter(|reading| reading.is_healthy && !reading.is_suspect);
+        let sound = self
+            .reading
+            .filter(|reading| reading.is_healthy && !reading.is_suspect);
         let is_good_enough = sound.is_some_and(|reading| reading.needed < 10.0 * effort);
-        let is_plain = self.pilot.as_ref().is_some_and(|pilot| !pilot.sampler.profile().weighted);
-        let fresh = match if is_good_enough && !self.is_refuted || is_plain { None } else { self.prepare(job)? } {
+        let is_plain = self
+            .pilot
+            .as_ref()
+            .is_some_and(|pilot| !pilot.sampler.profile().weighted);
+        let fresh = match if is_good_enough && !self.is_refuted || is_plain {
+            None
+        } else {
+            self.prepare(job)?
+        } {
             Some(Prepared::Measure(Estimator::Sampled(sampler))) => Some(Pilot::new(sampler)),
             None => None,
             answer => return Ok(answer),
@@ -84,28 +102,36 @@ impl Entry {
         if let Some(mut pilot) = fresh.or_else(|| self.pilot.take()) {
             match pilot.run(seed.named("pilot"), effort / 2.0, job.stop) {
                 Ok(()) => self.keep(pilot, job),
-                Err(Halt::Unfit(reason)) => (self.refusal, self.reading, self.pilot) = (Some(*reason), None, None),
+                Err(Halt::Unfit(reason)) => {
+                    (self.refusal, self.reading, self.pilot) = (Some(*reason), None, None)
+                }
                 Err(halt) => {
                     self.pilot.get_or_insert(pilot);
                     return Err(halt);
                 }
             }
         }
-        self.has_stalled = sound.zip(self.reading).is_some_and(|(before, now)| 2.0 * now.needed > before.needed);
+        self.has_stalled = sound
+            .zip(self.reading)
+            .is_some_and(|(before, now)| 2.0 * now.needed > before.needed);
         (self.spent, self.appetite) = (self.spent + began.spent(), began.spent() / effort);
         Ok(None)
     }
 
     fn prepare(&mut self, job: &Job<'_>) -> Result<Option<Prepared>, Halt> {
         let (began, limit) = (Mark::now(), job.stop.clone().or_after(OVERRUN * job.effort));
-        match prepare_named(&Job { stop: &limit, ..job.clone() }) {
+        match prepare_named(&Job {
+            stop: &limit,
+            ..job.clone()
+        }) {
             Ok(prepared) => {
                 self.refusal = None;
                 return Ok(Some(prepared));
             }
             Err(Halt::Stopped) => job.stop.check()?,
             Err(Halt::Unfit(reason)) => {
-                let is_for_good = began.spent() < 0.2 * job.effort && self.refusal.as_ref() == Some(&*reason);
+                let is_for_good =
+                    began.spent() < 0.2 * job.effort && self.refusal.as_ref() == Some(&*reason);
                 (self.is_out, self.refusal) = (is_for_good && self.pilot.is_none(), Some(*reason));
             }
             Err(fault) => return Err(fault),
@@ -120,13 +146,17 @@ impl Entry {
             && self.reading.is_some_and(|old| {
                 let is_sound = !self.is_refuted && old.is_healthy && !old.is_suspect;
                 reading.is_some_and(|new| new.is_refuted_by(&old))
-                    || is_sound && reading.is_none_or(|new| 2.0 * old.needed < new.needed && !old.is_refuted_by(&new))
+                    || is_sound
+                        && reading.is_none_or(|new| {
+                            2.0 * old.needed < new.needed && !old.is_refuted_by(&new)
+                        })
             });
         let dropped = if older_is_better {
             self.earlier.extend(reading);
             Some(pilot)
         } else {
-            self.earlier.extend(self.reading.filter(|_| self.pilot.is_some()));
+            self.earlier
+                .extend(self.reading.filter(|_| self.pilot.is_some()));
             self.reading = reading;
             self.pilot.replace(pilot)
         };

@@ -27,7 +27,13 @@ pub enum Kin {
 
 impl Candidate {
     pub fn new(job: &Job<'_>, method: Method, share: f64) -> Self {
-        Self { choices: Choices { method, ..job.choices.clone() }, share }
+        Self {
+            choices: Choices {
+                method,
+                ..job.choices.clone()
+            },
+            share,
+        }
     }
 
     pub fn kin(&self) -> Kin {
@@ -43,7 +49,11 @@ impl Candidate {
 
     /// The options that name it.
     pub fn flags(&self) -> String {
-        let guide = self.choices.guide.as_ref().map_or_else(String::new, |guide| format!(" --guide {guide}"));
+        let guide = self
+            .choices
+            .guide
+            .as_ref()
+            .map_or_else(String::new, |guide| format!(" --guide {guide}"));
         format!("--method {}{guide}", self.choices.method.name())
     }
 }
@@ -59,7 +69,10 @@ pub fn is_steered(choices: &Choices) -> bool {
 
 pub fn may_solve(job: &Job<'_>) -> bool {
     let choices = &job.choices;
-    choices.method == Method::Auto && job.model().is_markov() && !is_steered(choices) && !choices.needs_yes_no
+    choices.method == Method::Auto
+        && job.model().is_markov()
+        && !is_steered(choices)
+        && !choices.needs_yes_no
 }
 
 /// The rivals of plain simulation, the most promising first.
@@ -74,7 +87,11 @@ pub fn rivals(job: &Job<'_>) -> Vec<Candidate> {
     } else if model.is_markov() {
         for_a_chain(job)
     } else {
-        let mut shares = vec![(Method::Restart, 1.0), (Method::Sampling, 0.5), (Method::FixedEffort, 0.1)];
+        let mut shares = vec![
+            (Method::Restart, 1.0),
+            (Method::Sampling, 0.5),
+            (Method::FixedEffort, 0.1),
+        ];
         shares.extend(has_long_lives(model, job.question()).then_some((Method::CrossEntropy, 0.8)));
         shares
     };
@@ -82,7 +99,10 @@ pub fn rivals(job: &Job<'_>) -> Vec<Candidate> {
         shares.push((Method::Exact, 0.25));
     }
     shares.sort_by(|a, b| b.1.total_cmp(&a.1));
-    shares.into_iter().map(|(method, share)| Candidate::new(job, method, share)).collect()
+    shares
+        .into_iter()
+        .map(|(method, share)| Candidate::new(job, method, share))
+        .collect()
 }
 
 fn for_a_chain(job: &Job<'_>) -> Vec<(Method, f64)> {
@@ -107,7 +127,10 @@ fn for_a_chain(job: &Job<'_>) -> Vec<(Method, f64)> {
         ),
         (Method::Paths, when(is_separated, 1.0)),
         (Method::Restart, when(!is_separated, 0.8)),
-        (Method::CrossEntropy, when(is_timed && model.time == Time::Continuous, 0.5)),
+        (
+            Method::CrossEntropy,
+            when(is_timed && model.time == Time::Continuous, 0.5),
+        ),
         (Method::Zva, when(is_separated, 0.2)),
         (Method::Zones, 0.05),
         (Method::Bfb, when(is_separated, 0.1)),
@@ -121,8 +144,13 @@ fn for_a_chain(job: &Job<'_>) -> Vec<(Method, f64)> {
 /// The widest gap between the sizes of two weights, with none between them.
 fn separation(model: &Model) -> f64 {
     let transitions = model.transitions();
-    let sizes = transitions.iter().map(|transition| transition.weight.bounds().high);
+    let sizes = transitions
+        .iter()
+        .map(|transition| transition.weight.bounds().high);
     let mut sizes: Vec<f64> = sizes.filter(|size| size.is_normal()).collect();
     sizes.sort_by(f64::total_cmp);
-    sizes.windows(2).map(|pair| pair[1] / pair[0]).fold(1.0, f64::max)
+    sizes
+        .windows(2)
+        .map(|pair| pair[1] / pair[0])
+        .fold(1.0, f64::max)
 }

@@ -55,15 +55,23 @@ pub struct Judge<'a>(pub &'a [Entry]);
 
 impl Judge<'_> {
     fn readings(&self) -> impl Iterator<Item = (usize, &Reading)> {
-        self.0.iter().enumerate().filter_map(|(index, entry)| Some((index, entry.reading.as_ref()?)))
+        self.0
+            .iter()
+            .enumerate()
+            .filter_map(|(index, entry)| Some((index, entry.reading.as_ref()?)))
     }
 
     /// An entry with a pilot, perhaps an earlier one, that shows this one's to be wrong.
     pub fn refuter(&self, index: usize) -> Option<(usize, &Reading)> {
         let reading = self.0[index].reading?;
-        let earlier =
-            self.0.iter().enumerate().flat_map(|(other, entry)| entry.earlier.iter().map(move |its| (other, its)));
-        self.readings().chain(earlier).find(|(_, its)| reading.is_refuted_by(its))
+        let earlier = self
+            .0
+            .iter()
+            .enumerate()
+            .flat_map(|(other, entry)| entry.earlier.iter().map(move |its| (other, its)));
+        self.readings()
+            .chain(earlier)
+            .find(|(_, its)| reading.is_refuted_by(its))
     }
 
     /// An entry that suggests that this one is wrong, or that contradicts it and is not itself shown to be wrong.
@@ -80,7 +88,8 @@ impl Judge<'_> {
     pub fn dissenter(&self, index: usize) -> Option<(usize, &Reading)> {
         let reading = self.0[index].reading?;
         let is_far = |its: &Reading| !(0.7..1.4).contains(&(its.estimate / reading.estimate));
-        self.doubter(index).filter(|(_, its)| reading.gap(its) > CONCLUSIVE || is_far(its))
+        self.doubter(index)
+            .filter(|(_, its)| reading.gap(its) > CONCLUSIVE || is_far(its))
     }
 
     /// An entry of another kin whose pilot agrees, and is sharp enough for that to count.
@@ -97,19 +106,27 @@ impl Judge<'_> {
 
     /// The work of a run, with a surcharge for all that it leaves in doubt.
     pub fn price(&self, index: usize) -> f64 {
-        let Some(reading) = self.0[index].reading else { return f64::INFINITY };
+        let Some(reading) = self.0[index].reading else {
+            return f64::INFINITY;
+        };
         let doubts = i32::from(!reading.is_healthy)
             + i32::from(!reading.is_believed)
             + 2 * i32::from(reading.is_suspect)
             + 2 * i32::from(self.doubter(index).is_some());
-        let guarantee = if reading.is_guaranteed { 1.0 } else { WORTH_OF_A_GUARANTEE };
+        let guarantee = if reading.is_guaranteed {
+            1.0
+        } else {
+            WORTH_OF_A_GUARANTEE
+        };
         (reading.needed + LITTLE_WORK) * guarantee * WORTH_OF_TRUST.powi(doubts)
     }
 
     /// The entries that have met the event, the best first.
     pub fn ranking(&self) -> Vec<usize> {
-        let mut ranked: Vec<(bool, f64, usize)> =
-            self.readings().map(|(index, _)| (self.refuter(index).is_some(), self.price(index), index)).collect();
+        let mut ranked: Vec<(bool, f64, usize)> = self
+            .readings()
+            .map(|(index, _)| (self.refuter(index).is_some(), self.price(index), index))
+            .collect();
         ranked.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
         ranked.into_iter().map(|(_, _, index)| index).collect()
     }

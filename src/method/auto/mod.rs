@@ -25,14 +25,21 @@ const FIRST_SOLVE: f64 = 4e6;
 pub fn prepare(job: &Job<'_>) -> Result<Plan, Halt> {
     let measures = job.property.measures.len();
     if field::may_solve(job) {
-        match exact::solve(&Job { effort: FIRST_SOLVE * measures.max(1) as f64, ..job.clone() }) {
+        match exact::solve(&Job {
+            effort: FIRST_SOLVE * measures.max(1) as f64,
+            ..job.clone()
+        }) {
             Err(Halt::Unfit(_)) => {}
             solved => return solved.map(Plan::Solved),
         }
     }
     let mut estimators: Vec<Estimator> = Vec::new();
     for measure in 0..measures {
-        match Contest::hold(&Job { measure, seed: job.seed.child(measure as u64), ..job.clone() })? {
+        match Contest::hold(&Job {
+            measure,
+            seed: job.seed.child(measure as u64),
+            ..job.clone()
+        })? {
             Prepared::Whole(solution) => return Ok(Plan::Solved(solution)),
             Prepared::Measure(estimator) => estimators.push(estimator),
         }

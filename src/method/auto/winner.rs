@@ -20,29 +20,61 @@ const SLOWEST_FALLBACK: f64 = 300.0;
 const RETRY_EFFORT: f64 = 1e9;
 
 /// The first of `samplers`, with the others to take over in turn. What `retry` gives goes before them.
-fn in_turn(samplers: Vec<Arc<dyn Sampler>>, profile: Profile, retry: Option<Fallback>) -> Box<dyn Sampler> {
+fn in_turn(
+    samplers: Vec<Arc<dyn Sampler>>,
+    profile: Profile,
+    retry: Option<Fallback>,
+) -> Box<dyn Sampler> {
     let sampler = samplers[0].clone();
     let fallback = move |stop: &Stop| {
         let retried = retry.as_ref().and_then(|retry| retry(stop)).map(Arc::from);
-        let rest: Vec<Arc<dyn Sampler>> = retried.into_iter().chain(samplers[1..].iter().cloned()).collect();
+        let rest: Vec<Arc<dyn Sampler>> = retried
+            .into_iter()
+            .chain(samplers[1..].iter().cloned())
+            .collect();
         match rest.first().map(|next| next.profile().clone()) {
             None => samplers[0].fallback(stop),
             Some(profile) => Some(in_turn(rest, profile, None)),
         }
     };
-    Box::new(Recast { sampler, profile, fallback: Box::new(fallback) })
+    Box::new(Recast {
+        sampler,
+        profile,
+        fallback: Box::new(fallback),
+    })
 }
 
 /// A guide that improves itself may have won with a short preparation and a lucky pilot. Far more effort may mend it.
 fn retry(job: &Job<'_>, entry: &Entry) -> Option<Fallback> {
-    if entry.candidate.kin() != Kin::LikelyPaths || !job.model().is_markov() || entry.effort > RETRY_EFFORT {
+    if entry.candidate.kin() != Kin::LikelyPaths
+        || !job.model().is_markov()
+        || entry.effort > RETRY_EFFORT
+    {
         return None;
     }
-    let (property, choices, seed) = (job.property.clone(), entry.candidate.choices.clone(), job.seed.named("retry"));
-    let Job { measure, memory, precision, tolerance, .. } = *job;
+    let (property, choices, seed) = (
+        job.property.clone(),
+        entry.candidate.choices.clone(),
+        job.seed.named("retry"),
+    );
+    let Job {
+        measure,
+        memory,
+        precision,
+        tolerance,
+        ..
+    } = *job;
     Some(Box::new(move |stop: &Stop| {
         let (choices, usual) = (choices.clone(), Job::new(&property, seed, stop));
-        match prepare_named(&Job { measure, choices, memory, precision, tolerance, effort: RETRY_EFFORT, ..usual }) {
+        match prepare_named(&Job {
+            measure,
+            choices,
+            memory,
+            precision,
+            tolerance,
+            effort: RETRY_EFFORT,
+            ..usual
+        }) {
             Ok(Prepared::Measure(Estimator::Sampled(sampler))) => Some(sampler),
             _ => None,
         }
@@ -56,26 +88,40 @@ pub fn declare(job: &Job<'_>, mut entries: Vec<Entry>) -> Result<Box<dyn Sampler
     order.retain(|&index| {
         Some(index) == first
             || judge.refuter(index).is_none()
-                && entries[index].reading.is_some_and(|reading| reading.is_believed)
-                && first.is_some_and(|first| judge.price(index) <= SLOWEST_FALLBACK * judge.price(first))
+                && entries[index]
+                    .reading
+                    .is_some_and(|reading| reading.is_believed)
+                && first.is_some_and(|first| {
+                    judge.price(index) <= SLOWEST_FALLBACK * judge.price(first)
+                })
     });
     // Without any hit, the first entry gives the best bound: it is plain simulation, unless the user ruled that out.
-    let Some(chosen) = first.or_else(|| entries.iter().position(|entry| entry.pilot.is_some())) else {
+    let Some(chosen) = first.or_else(|| entries.iter().position(|entry| entry.pilot.is_some()))
+    else {
         job.stop.check()?;
         let refusal = entries.into_iter().find_map(|entry| entry.refusal);
         return Err(Halt::unfit(refusal.unwrap_or_else(|| {
-            Diagnostic::new(UNFIT, "no method with these options was ready in time").help("allow more `--time`")
+            Diagnostic::new(UNFIT, "no method with these options was ready in time")
+                .help("allow more `--time`")
         })));
     };
     order.resize(order.len().max(1), chosen);
 
-    let (explanation, warning, advice) =
-        (reasons(&entries, chosen), disagreement(job.span(), &entries, chosen), advice(&entries));
+    let (explanation, warning, advice) = (
+        reasons(&entries, chosen),
+        disagreement(job.span(), &entries, chosen),
+        advice(&entries),
+    );
     let retry = first.and_then(|first| retry(job, &entries[first]));
     let pilot_steps = entries.iter().map(Entry::steps).sum();
-    let pilots = order.iter().filter_map(|&index| entries[index].pilot.take());
+    let pilots = order
+        .iter()
+        .filter_map(|&index| entries[index].pilot.take());
     let samplers: Vec<Arc<dyn Sampler>> = pilots.map(|pilot| pilot.sampler.into()).collect();
-    let mut profile = Profile { pilot_steps, ..samplers[0].profile().clone() };
+    let mut profile = Profile {
+        pilot_steps,
+        ..samplers[0].profile().clone()
+    };
     profile.explanation = format!("{explanation}\n{}", profile.explanation);
     profile.warnings.extend(warning);
     if first.is_none() {
@@ -111,21 +157,26 @@ fn reasons(entries: &[Entry], chosen: usize) -> String {
         );
         lines.push(line.trim_end().to_owned());
     }
-    lines.push(format!("To skip the choice, give {}.", entries[chosen].candidate.flags()));
+    lines.push(format!(
+        "To skip the choice, give {}.",
+        entries[chosen].candidate.flags()
+    ));
     lines.join("\n")
 }
 
 fn remark(entries: &[Entry], index: usize, chosen: usize) -> String {
     let (judge, entry) = (Judge(entries), &entries[index]);
     let finding = match (&entry.reading, &entry.pilot, &entry.refusal) {
-        _ if let Some((other, _)) = judge.refuter(index) => format!("misses what {} found", name(&entries[other])),
+        _ if let Some((other, _)) = judge.refuter(index) => {
+            format!("misses what {} found", name(&entries[other]))
+        }
         (Some(reading), ..) if !reading.is_believed => "too few hits to judge".to_owned(),
         (Some(reading), ..) if reading.is_suspect => "doubts its own guide".to_owned(),
         (Some(reading), ..) if !reading.is_healthy => "uneven weights".to_owned(),
         (Some(reading), ..) if reading.is_guaranteed => "finite-sample".to_owned(),
-        (Some(_), ..) => {
-            judge.witness(index).map_or_else(String::new, |other| format!("agrees with {}", name(&entries[other])))
-        }
+        (Some(_), ..) => judge.witness(index).map_or_else(String::new, |other| {
+            format!("agrees with {}", name(&entries[other]))
+        }),
         (None, Some(pilot), _) => format!("no hit in {} samples", pilot.tally.samples()),
         (None, None, Some(refusal)) => refusal.message.clone(),
         (None, None, None) if entry.turns == 0 => "not tried".to_owned(),
@@ -139,20 +190,36 @@ fn remark(entries: &[Entry], index: usize, chosen: usize) -> String {
 }
 
 pub fn disagreement(span: Span, entries: &[Entry], chosen: usize) -> Option<Diagnostic> {
-    let (other, its) = Judge(entries).dissenter(chosen).map(|(other, its)| (other, *its))?;
-    let mut warning = Diagnostic::new(DISAGREEMENT, "two pilots disagree beyond their intervals").at(span, "");
+    let (other, its) = Judge(entries)
+        .dissenter(chosen)
+        .map(|(other, its)| (other, *its))?;
+    let mut warning =
+        Diagnostic::new(DISAGREEMENT, "two pilots disagree beyond their intervals").at(span, "");
     for (index, reading) in [(chosen, entries[chosen].reading?), (other, its)] {
-        warning = warning.note(format!("the pilot of `{}` gave {}", name(&entries[index]), figures(&reading)));
+        warning = warning.note(format!(
+            "the pilot of `{}` gave {}",
+            name(&entries[index]),
+            figures(&reading)
+        ));
     }
-    Some(warning.help(format!("compare with a full run of {}", entries[other].candidate.flags())))
+    Some(warning.help(format!(
+        "compare with a full run of {}",
+        entries[other].candidate.flags()
+    )))
 }
 
 /// What to say if the run meets the event no more than the pilots did.
 fn advice(entries: &[Entry]) -> String {
-    let guided =
-        || entries.iter().filter_map(|entry| entry.pilot.as_ref()).filter(|pilot| pilot.sampler.profile().weighted);
+    let guided = || {
+        entries
+            .iter()
+            .filter_map(|entry| entry.pilot.as_ref())
+            .filter(|pilot| pilot.sampler.profile().weighted)
+    };
     let furthest = guided().find_map(|pilot| pilot.sampler.profile().advice.clone());
-    let tried: Vec<String> = guided().map(|pilot| format!("`{}`", pilot.sampler.profile().method)).collect();
+    let tried: Vec<String> = guided()
+        .map(|pilot| format!("`{}`", pilot.sampler.profile().method))
+        .collect();
     match furthest {
         Some(furthest) => format!("{} did not meet it either; {furthest}", tried.join(", ")),
         None => "check that the event can happen at all, or allow more `--time`".to_owned(),

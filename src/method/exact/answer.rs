@@ -18,15 +18,22 @@ struct Outcome {
 
 impl Field {
     fn at(&self, start: &Start) -> f64 {
-        let weight =
-            |state: usize, chance: f64| self.condition.as_ref().map_or(chance, |condition| chance * condition[state]);
-        let parts = start
-            .states
-            .iter()
-            .map(|&(state, chance)| (weight(state as usize, chance), self.solution.values[state as usize]));
+        let weight = |state: usize, chance: f64| {
+            self.condition
+                .as_ref()
+                .map_or(chance, |condition| chance * condition[state])
+        };
+        let parts = start.states.iter().map(|&(state, chance)| {
+            (
+                weight(state as usize, chance),
+                self.solution.values[state as usize],
+            )
+        });
         let (sum, total) = parts
             .filter(|part| part.0 > 0.0)
-            .fold((0.0, 0.0), |(sum, total), (weight, value)| (sum + weight * value, total + weight));
+            .fold((0.0, 0.0), |(sum, total), (weight, value)| {
+                (sum + weight * value, total + weight)
+            });
         sum / total + self.early_reward.map_or(0.0, |reward| start.earned[reward])
     }
 
@@ -36,7 +43,13 @@ impl Field {
         if high > 0.0 && high < TINY {
             return [0.0, TINY];
         }
-        let error = |value: f64| if value.is_finite() { value.abs() * self.solution.error } else { 0.0 };
+        let error = |value: f64| {
+            if value.is_finite() {
+                value.abs() * self.solution.error
+            } else {
+                0.0
+            }
+        };
         [low - error(low), high + error(high)]
     }
 }
@@ -66,14 +79,16 @@ impl Solver<'_> {
             );
             warnings.push(Diagnostic::new(TOO_CLOSE, message).at(property.span, ""));
         }
-        if !property.is_verdict && values.high - values.low > 0.75 * (interval.high - interval.low) {
+        if !property.is_verdict && values.high - values.low > 0.75 * (interval.high - interval.low)
+        {
             let message = format!(
                 "the value depends on the initial state: it runs from {} to {}",
                 number(values.low),
                 number(values.high)
             );
             let diagnostic = Diagnostic::new(SEVERAL_VALUES, message).at(property.span, "");
-            let diagnostic = diagnostic.note("the interval is that range, and the estimate is its middle");
+            let diagnostic =
+                diagnostic.note("the interval is that range, and the estimate is its middle");
             warnings.push(diagnostic.help("choose one number: filter(max, ..., \"init\")"));
         }
 
@@ -81,7 +96,11 @@ impl Solver<'_> {
         let noun = if states == 1 { "state" } else { "states" };
         Ok(Solution {
             method: "exact",
-            value: if values.low == values.high { values.low } else { values.middle() },
+            value: if values.low == values.high {
+                values.low
+            } else {
+                values.middle()
+            },
             interval: (interval.low, interval.high),
             verdict: property.is_verdict.then_some(whole.values.low != 0.0),
             summary: format!("{states} {noun}"),
@@ -95,30 +114,39 @@ impl Solver<'_> {
     /// Evaluates an expression over the measures in every initial state.
     fn outcome(&self, expr: &Expr) -> Result<Outcome, Halt> {
         let mut tape = Tape::new([expr]);
-        let mut outcome = Outcome { values: Bracket::EMPTY, interval: Bracket::EMPTY };
+        let mut outcome = Outcome {
+            values: Bracket::EMPTY,
+            interval: Bracket::EMPTY,
+        };
         for start in &self.space.starts {
             let mut results: Vec<f64> = self.fields.iter().map(|field| field.at(start)).collect();
             for &(number, _) in &start.states {
                 let state = self.space.state(number as usize);
                 let mut evaluate = |results: &[f64]| {
-                    tape.run_with(
-                        &state,
-                        |input| if let Input::Result(index) = input { results[index as usize] } else { 0.0 },
-                    );
+                    tape.run_with(&state, |input| {
+                        if let Input::Result(index) = input {
+                            results[index as usize]
+                        } else {
+                            0.0
+                        }
+                    });
                     tape.checked(0)
                 };
                 let value = evaluate(&results)?;
                 if value.is_nan() {
-                    let diagnostic =
-                        Diagnostic::new(NOT_A_NUMBER, "this property has no value").at(self.property.span, "");
+                    let diagnostic = Diagnostic::new(NOT_A_NUMBER, "this property has no value")
+                        .at(self.property.span, "");
                     return Err(diagnostic
                         .note("it divides 0 by 0, subtracts infinities, or takes a mean over paths that never occur")
                         .into());
                 }
                 // The errors are so small that their effects add up.
                 let mut interval = Bracket::at(value);
-                for (index, field) in
-                    self.fields.iter().enumerate().filter(|_| value.is_finite() && !expr.bounds().whole)
+                for (index, field) in self
+                    .fields
+                    .iter()
+                    .enumerate()
+                    .filter(|_| value.is_finite() && !expr.bounds().whole)
                 {
                     let computed = results[index];
                     let mut moved = Bracket::at(value);
@@ -127,8 +155,10 @@ impl Solver<'_> {
                         moved.include(evaluate(&results).unwrap_or(value));
                     }
                     results[index] = computed;
-                    interval =
-                        Bracket { low: interval.low - (value - moved.low), high: interval.high + (moved.high - value) };
+                    interval = Bracket {
+                        low: interval.low - (value - moved.low),
+                        high: interval.high + (moved.high - value),
+                    };
                 }
                 outcome.values.include(value);
                 outcome.interval = outcome.interval.union(interval);

@@ -8,18 +8,38 @@ use crate::numeric::{Bracket, Solution};
 use crate::source::{Diagnostic, Span};
 
 impl Solver<'_> {
-    pub fn filter(&self, op: FilterOp, value: &Expr, states: &Expr, span: Span) -> Result<Field, Halt> {
-        let chosen: Vec<usize> =
-            (0..).zip(self.holds(states)?).filter_map(|(state, holds)| holds.then_some(state)).collect();
-        let refuse = |message: String, help: &str| Diagnostic::new(BAD_FILTER, message).at(span, "").help(help);
+    pub fn filter(
+        &self,
+        op: FilterOp,
+        value: &Expr,
+        states: &Expr,
+        span: Span,
+    ) -> Result<Field, Halt> {
+        let chosen: Vec<usize> = (0..)
+            .zip(self.holds(states)?)
+            .filter_map(|(state, holds)| holds.then_some(state))
+            .collect();
+        let refuse = |message: String, help: &str| {
+            Diagnostic::new(BAD_FILTER, message).at(span, "").help(help)
+        };
         if chosen.is_empty() {
             let message = "no reachable state meets this filter's condition".to_owned();
-            return Err(refuse(message, "widen the condition, or leave it out to take every state").into());
+            return Err(refuse(
+                message,
+                "widen the condition, or leave it out to take every state",
+            )
+            .into());
         }
         if op == FilterOp::State && chosen.len() > 1 {
-            let message =
-                format!("this filter needs a single state, but {} reachable states meet its condition", chosen.len());
-            return Err(refuse(message, "narrow the condition, or use `min`, `max`, `avg` or `range`").into());
+            let message = format!(
+                "this filter needs a single state, but {} reachable states meet its condition",
+                chosen.len()
+            );
+            return Err(refuse(
+                message,
+                "narrow the condition, or use `min`, `max`, `avg` or `range`",
+            )
+            .into());
         }
         let all = self.values(&states.choose(value, 0.0))?;
         let values = || chosen.iter().map(|&state| all[state]);
@@ -35,10 +55,21 @@ impl Solver<'_> {
             FilterOp::Exists => values().any(|value| value != 0.0).into(),
             FilterOp::First | FilterOp::State => all[self.first(&chosen)],
         };
-        let is_exact = value.bounds().whole || matches!(op, FilterOp::Count | FilterOp::ForAll | FilterOp::Exists);
-        let error = if is_exact { 0.0 } else { self.error_in(value) + f64::EPSILON * chosen.len() as f64 };
-        let solution = Solution { values: vec![result; self.space.len()], error };
-        Ok(Field { range: (op == FilterOp::Range).then_some(range), ..solution.into() })
+        let is_exact = value.bounds().whole
+            || matches!(op, FilterOp::Count | FilterOp::ForAll | FilterOp::Exists);
+        let error = if is_exact {
+            0.0
+        } else {
+            self.error_in(value) + f64::EPSILON * chosen.len() as f64
+        };
+        let solution = Solution {
+            values: vec![result; self.space.len()],
+            error,
+        };
+        Ok(Field {
+            range: (op == FilterOp::Range).then_some(range),
+            ..solution.into()
+        })
     }
 
     /// PRISM orders states by their values, with the global variables first.
@@ -48,9 +79,14 @@ impl Solver<'_> {
         order.sort_by_key(|&variable| variables[variable].module.is_some());
         let key = |number: usize| {
             let state = self.space.state(number);
-            order.iter().map(|&variable| state[variable]).collect::<Vec<f64>>()
+            order
+                .iter()
+                .map(|&variable| state[variable])
+                .collect::<Vec<f64>>()
         };
         let keyed = states.iter().map(|&number| (key(number), number));
-        keyed.reduce(|least, other| if other.0 < least.0 { other } else { least }).map_or(0, |(_, number)| number)
+        keyed
+            .reduce(|least, other| if other.0 < least.0 { other } else { least })
+            .map_or(0, |(_, number)| number)
     }
 }

@@ -18,12 +18,26 @@ impl<'a> Job<'a> {
     /// The job's limits, for exploring and solving.
     pub fn allowance(&self) -> Effort<'a> {
         let mut effort = Effort::new(self.stop);
-        let values = |variable: &Variable| variable.domain.bounds().high - variable.domain.bounds().low + 1.0;
-        let surely_fits =
-            self.model().variables.iter().map(values).product::<f64>() * BYTES_PER_STATE <= self.memory as f64;
-        let is_unbounded = self.model().variables.iter().any(|variable| variable.domain == Domain::Unbounded);
-        let cautious = if is_unbounded { CAUTIOUS_IF_UNBOUNDED } else { CAUTIOUS_STATES };
-        let states = self.choices.max_states.unwrap_or(if surely_fits { usize::MAX } else { cautious });
+        let values = |variable: &Variable| {
+            variable.domain.bounds().high - variable.domain.bounds().low + 1.0
+        };
+        let surely_fits = self.model().variables.iter().map(values).product::<f64>()
+            * BYTES_PER_STATE
+            <= self.memory as f64;
+        let is_unbounded = self
+            .model()
+            .variables
+            .iter()
+            .any(|variable| variable.domain == Domain::Unbounded);
+        let cautious = if is_unbounded {
+            CAUTIOUS_IF_UNBOUNDED
+        } else {
+            CAUTIOUS_STATES
+        };
+        let states =
+            self.choices
+                .max_states
+                .unwrap_or(if surely_fits { usize::MAX } else { cautious });
         effort.states = effort.states.min(states);
         effort.memory = self.memory;
         effort.work = (self.effort * Effort::WORK_PER_STEP) as u64;
@@ -34,16 +48,30 @@ impl<'a> Job<'a> {
     pub fn refusal(&self, cut: Cut) -> Halt {
         let message = match cut {
             Cut::Halted(halt) => return halt,
-            Cut::States => format!("the model has more than {} states, too many to solve", self.allowance().states),
-            Cut::Memory => "the model is too large to solve in the memory of this machine".to_owned(),
+            Cut::States => format!(
+                "the model has more than {} states, too many to solve",
+                self.allowance().states
+            ),
+            Cut::Memory => {
+                "the model is too large to solve in the memory of this machine".to_owned()
+            }
             Cut::Work => "solving the model would take longer than simulating it".to_owned(),
         };
         let mut diagnostic = Diagnostic::new(TOO_LARGE, message).at(self.property.span, "");
-        if let Some(variable) = self.model().variables.iter().find(|variable| variable.domain == Domain::Unbounded) {
-            diagnostic = diagnostic.at(variable.span, "this has no bounds, so the states may never end");
+        if let Some(variable) = self
+            .model()
+            .variables
+            .iter()
+            .find(|variable| variable.domain == Domain::Unbounded)
+        {
+            diagnostic = diagnostic.at(
+                variable.span,
+                "this has no bounds, so the states may never end",
+            );
         }
         if self.property.needs_all_states() {
-            diagnostic = diagnostic.note("nested operators, filters and several initial states cannot be simulated");
+            diagnostic = diagnostic
+                .note("nested operators, filters and several initial states cannot be simulated");
         } else {
             diagnostic = diagnostic.help("simulate it: --method simulate");
         }

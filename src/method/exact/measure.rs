@@ -1,7 +1,9 @@
 //! The value of each kind of measure in every state.
 
 use crate::halt::Halt;
-use crate::model::{Binary, Expr, Input, Kind, Measure, Property, Question, Reward, Rewriter, Time, Until};
+use crate::model::{
+    Binary, Expr, Input, Kind, Measure, Property, Question, Reward, Rewriter, Time, Until,
+};
 use crate::numeric::{self, Accuracy, Bracket, Cut, Effort, Solution, Space, Worth};
 
 /// A solved measure.
@@ -17,7 +19,12 @@ pub struct Field {
 
 impl From<Solution> for Field {
     fn from(solution: Solution) -> Self {
-        Self { solution, condition: None, early_reward: None, range: None }
+        Self {
+            solution,
+            condition: None,
+            early_reward: None,
+            range: None,
+        }
     }
 }
 
@@ -33,10 +40,29 @@ pub struct Solver<'a> {
 
 impl<'a> Solver<'a> {
     pub fn new(property: &'a Property, space: &'a Space<'a>) -> Self {
-        let is_nested = |measure: &Measure| measure.question.expressions().into_iter().any(Expr::has_inputs);
-        let starts = || space.starts.iter().flat_map(|start| &start.states).map(|&(state, _)| state).collect();
+        let is_nested = |measure: &Measure| {
+            measure
+                .question
+                .expressions()
+                .into_iter()
+                .any(Expr::has_inputs)
+        };
+        let starts = || {
+            space
+                .starts
+                .iter()
+                .flat_map(|start| &start.states)
+                .map(|&(state, _)| state)
+                .collect()
+        };
         let wanted = (!property.measures.iter().any(is_nested)).then(starts);
-        Self { property, space, fields: Vec::new(), wanted, rewards_used: 0 }
+        Self {
+            property,
+            space,
+            fields: Vec::new(),
+            wanted,
+            rewards_used: 0,
+        }
     }
 
     pub fn add(&mut self, measure: &Measure, effort: &mut Effort) -> Result<(), Cut> {
@@ -47,37 +73,81 @@ impl<'a> Solver<'a> {
             Question::Until(until) => self.until(until, effort)?.into(),
             Question::LongRun(reward) => {
                 let earned = self.earned(reward, &true.into())?;
-                signed(&earned, |earned| numeric::long_run(chain, earned, Accuracy::FULL, effort))?.into()
+                signed(&earned, |earned| {
+                    numeric::long_run(chain, earned, Accuracy::FULL, effort)
+                })?
+                .into()
             }
             Question::RewardUntil { reward, goal } => {
                 let (open, earned) = (self.holds(&!goal)?, self.earned(reward, &!goal)?);
                 let mut endless = f64::INFINITY;
                 let solution = signed(&earned, |earned| {
-                    let worth = Worth { open: &open, ending: zeros(), earned: Some(earned) };
+                    let worth = Worth {
+                        open: &open,
+                        ending: zeros(),
+                        earned: Some(earned),
+                    };
                     let is_gain = endless > 0.0;
-                    let mut part =
-                        numeric::expected(chain, worth, std::mem::take(&mut endless), Accuracy::FULL, effort)?;
+                    let mut part = numeric::expected(
+                        chain,
+                        worth,
+                        std::mem::take(&mut endless),
+                        Accuracy::FULL,
+                        effort,
+                    )?;
                     // Where the goal may be missed, the answer is infinite whatever is lost on the way.
-                    part.values.iter_mut().filter(|value| !is_gain && value.is_infinite()).for_each(|loss| *loss = 0.0);
+                    part.values
+                        .iter_mut()
+                        .filter(|value| !is_gain && value.is_infinite())
+                        .for_each(|loss| *loss = 0.0);
                     Ok(part)
                 })?;
-                Field { early_reward: Some(self.rewards_used - 1), ..solution.into() }
+                Field {
+                    early_reward: Some(self.rewards_used - 1),
+                    ..solution.into()
+                }
             }
-            &Question::Cumulative { ref reward, from, to } => {
+            &Question::Cumulative {
+                ref reward,
+                from,
+                to,
+            } => {
                 let earned = self.earned(reward, &true.into())?;
                 let solution = signed(&earned, |earned| {
-                    let worth = Worth { open: &everywhere, ending: zeros(), earned: Some(earned) };
+                    let worth = Worth {
+                        open: &everywhere,
+                        ending: zeros(),
+                        earned: Some(earned),
+                    };
                     let window = self.worth_within(worth, to - from, 0.0, from == 0.0, effort)?;
                     self.after_waiting(window, &everywhere, from, true, effort)
                 })?;
-                Field { early_reward: (from == 0.0).then_some(self.rewards_used - 1), ..solution.into() }
+                Field {
+                    early_reward: (from == 0.0).then_some(self.rewards_used - 1),
+                    ..solution.into()
+                }
             }
             Question::Instant { value, at } => signed(&self.values(value)?, |values| {
-                self.after_waiting(Solution { values: values.to_vec(), error: 0.0 }, &everywhere, *at, true, effort)
+                self.after_waiting(
+                    Solution {
+                        values: values.to_vec(),
+                        error: 0.0,
+                    },
+                    &everywhere,
+                    *at,
+                    true,
+                    effort,
+                )
             })?
             .into(),
-            Question::AtEnd { end, accepted, value } => self.at_end(end, accepted, value, effort)?,
-            Question::Filter { op, value, states } => self.filter(*op, value, states, measure.span)?,
+            Question::AtEnd {
+                end,
+                accepted,
+                value,
+            } => self.at_end(end, accepted, value, effort)?,
+            Question::Filter { op, value, states } => {
+                self.filter(*op, value, states, measure.span)?
+            }
         };
         self.fields.push(field);
         Ok(())
@@ -85,8 +155,13 @@ impl<'a> Solver<'a> {
 
     /// The greatest relative error of the measures that an expression reads.
     pub fn error_in(&self, expr: &Expr) -> f64 {
-        let error =
-            |input| if let Input::Result(index) = input { self.fields[index as usize].solution.error } else { 0.0 };
+        let error = |input| {
+            if let Input::Result(index) = input {
+                self.fields[index as usize].solution.error
+            } else {
+                0.0
+            }
+        };
         expr.inputs().into_iter().map(error).fold(0.0, f64::max)
     }
 
@@ -94,39 +169,62 @@ impl<'a> Solver<'a> {
     /// `P>=0.5` for a fair coin. Whether a chance is 0 or 1 is known exactly, so those comparisons stay strict.
     pub fn tolerant(&self, expr: &Expr) -> Expr {
         let is_chance = |side: &Expr| match side.kind() {
-            Kind::Input(Input::Result(index)) => match &self.property.measures[*index as usize].question {
-                Question::LongRun(reward) => reward.steps.is_empty() && reward.state.bounds().is_truth(),
-                question => matches!(question, Question::Until(_)),
-            },
+            Kind::Input(Input::Result(index)) => {
+                match &self.property.measures[*index as usize].question {
+                    Question::LongRun(reward) => {
+                        reward.steps.is_empty() && reward.state.bounds().is_truth()
+                    }
+                    question => matches!(question, Question::Until(_)),
+                }
+            }
             _ => false,
         };
-        let is_sharp = |a: &Expr, b: &Expr| b.is_false() || b.as_constant() == Some(1.0) && is_chance(a);
-        Rewriter::new(|part: &Expr| (!part.has_inputs()).then(|| part.clone())).apply_then(expr, |_, part| {
-            match part.kind() {
+        let is_sharp =
+            |a: &Expr, b: &Expr| b.is_false() || b.as_constant() == Some(1.0) && is_chance(a);
+        Rewriter::new(|part: &Expr| (!part.has_inputs()).then(|| part.clone())).apply_then(
+            expr,
+            |_, part| match part.kind() {
                 Kind::Binary(op @ (Binary::Less | Binary::AtMost | Binary::Equal), [a, b])
                     if !is_sharp(a, b) && !is_sharp(b, a) =>
                 {
-                    let close = (a - b).abs().at_most(a.abs().min(b.abs()) * (2.0 * self.error_in(&part)));
-                    if *op == Binary::Less { &part & !close } else { &part | close }
+                    let close = (a - b)
+                        .abs()
+                        .at_most(a.abs().min(b.abs()) * (2.0 * self.error_in(&part)));
+                    if *op == Binary::Less {
+                        &part & !close
+                    } else {
+                        &part | close
+                    }
                 }
                 _ => part,
-            }
-        })
+            },
+        )
     }
 
     pub fn values(&self, expr: &Expr) -> Result<Vec<f64>, Halt> {
-        let results: Vec<&[f64]> = self.fields.iter().map(|field| &field.solution.values[..]).collect();
+        let results: Vec<&[f64]> = self
+            .fields
+            .iter()
+            .map(|field| &field.solution.values[..])
+            .collect();
         self.space.values_given(&self.tolerant(expr), &results)
     }
 
     pub fn holds(&self, condition: &Expr) -> Result<Vec<bool>, Halt> {
-        Ok(self.values(condition)?.into_iter().map(|value| value != 0.0).collect())
+        Ok(self
+            .values(condition)?
+            .into_iter()
+            .map(|value| value != 0.0)
+            .collect())
     }
 
     /// What the next reward gives for each unit of time, where it is needed.
     fn earned(&mut self, reward: &Reward, needed: &Expr) -> Result<Vec<f64>, Halt> {
         let mut earned = self.values(&needed.choose(&reward.state, 0.0))?;
-        earned.iter_mut().zip(&self.space.earned[self.rewards_used]).for_each(|(earned, by_steps)| *earned += by_steps);
+        earned
+            .iter_mut()
+            .zip(&self.space.earned[self.rewards_used])
+            .for_each(|(earned, by_steps)| *earned += by_steps);
         self.rewards_used += 1;
         Ok(earned)
     }
@@ -144,7 +242,14 @@ impl<'a> Solver<'a> {
             return numeric::expected(&self.space.chain, worth, endless, Accuracy::FULL, effort);
         }
         let wanted = self.wanted.as_deref().filter(|_| is_last);
-        numeric::expected_within(&self.space.chain, worth, time, wanted, Accuracy::FULL, effort)
+        numeric::expected_within(
+            &self.space.chain,
+            worth,
+            time,
+            wanted,
+            Accuracy::FULL,
+            effort,
+        )
     }
 
     /// The values seen from an earlier time. States that are not open keep theirs.
@@ -158,15 +263,39 @@ impl<'a> Solver<'a> {
     ) -> Result<Solution, Cut> {
         // An infinite value spreads to every state that can meet it, and would spoil the arithmetic for the others.
         let is_infinite = |value: &f64| f64::from(value.is_infinite());
-        let mut wait =
-            |ending| self.worth_within(Worth { open, ending, earned: None }, time.min(f64::MAX), 0.0, is_last, effort);
+        let mut wait = |ending| {
+            self.worth_within(
+                Worth {
+                    open,
+                    ending,
+                    earned: None,
+                },
+                time.min(f64::MAX),
+                0.0,
+                is_last,
+                effort,
+            )
+        };
         let infinite = wait(later.values.iter().map(is_infinite).collect())?;
-        let mut earlier =
-            wait(later.values.iter().map(|&value| if value.is_infinite() { 0.0 } else { value }).collect())?;
-        for (value, _) in earlier.values.iter_mut().zip(infinite.values).filter(|&(_, chance)| chance > 0.0) {
+        let mut earlier = wait(
+            later
+                .values
+                .iter()
+                .map(|&value| if value.is_infinite() { 0.0 } else { value })
+                .collect(),
+        )?;
+        for (value, _) in earlier
+            .values
+            .iter_mut()
+            .zip(infinite.values)
+            .filter(|&(_, chance)| chance > 0.0)
+        {
             *value = f64::INFINITY;
         }
-        Ok(Solution { error: earlier.error + later.error, ..earlier })
+        Ok(Solution {
+            error: earlier.error + later.error,
+            ..earlier
+        })
     }
 
     fn until(&self, until: &Until, effort: &mut Effort) -> Result<Solution, Cut> {
@@ -174,31 +303,61 @@ impl<'a> Solver<'a> {
         // With a time bound, a sum that is near 1 does not tell whether the outcome is certain. Its complement does.
         let is_compared = self.property.is_verdict || self.wanted.is_none();
         let is_near_one = |value: f64| value > 1.0 - 1e-6;
-        if until.is_timed() && is_compared && solution.values.iter().any(|&value| is_near_one(value)) {
+        if until.is_timed()
+            && is_compared
+            && solution.values.iter().any(|&value| is_near_one(value))
+        {
             let complement = self.chance(until, !until.negated, effort)?;
-            for (value, rest) in
-                solution.values.iter_mut().zip(complement.values).filter(|(value, _)| is_near_one(**value))
+            for (value, rest) in solution
+                .values
+                .iter_mut()
+                .zip(complement.values)
+                .filter(|(value, _)| is_near_one(**value))
             {
-                *value = if rest == 0.0 { 1.0 } else { (1.0 - rest).min(1.0f64.next_down()) };
+                *value = if rest == 0.0 {
+                    1.0
+                } else {
+                    (1.0 - rest).min(1.0f64.next_down())
+                };
             }
         }
         Ok(solution)
     }
 
     /// The chance of failing is solved for in its own right, since one minus a chance near 1 has no digits left.
-    fn chance(&self, until: &Until, of_failing: bool, effort: &mut Effort) -> Result<Solution, Cut> {
+    fn chance(
+        &self,
+        until: &Until,
+        of_failing: bool,
+        effort: &mut Effort,
+    ) -> Result<Solution, Cut> {
         let chain = &self.space.chain;
         let is_discrete = chain.time == Time::Discrete;
-        let (from, to) = if is_discrete { (until.from.ceil(), until.to.floor()) } else { (until.from, until.to) };
+        let (from, to) = if is_discrete {
+            (until.from.ceil(), until.to.floor())
+        } else {
+            (until.from, until.to)
+        };
         let failure = f64::from(of_failing);
         if to < from || from == f64::INFINITY {
-            return Ok(Solution { values: vec![failure; chain.states()], error: 0.0 });
+            return Ok(Solution {
+                values: vec![failure; chain.states()],
+                error: 0.0,
+            });
         }
         let open = self.holds(&(!&until.goal & &until.hold))?;
-        let ending = self.holds(&until.goal)?.into_iter().map(|goal| f64::from(goal != of_failing)).collect();
+        let ending = self
+            .holds(&until.goal)?
+            .into_iter()
+            .map(|goal| f64::from(goal != of_failing))
+            .collect();
         let is_last = until.skip == 0;
         let mut solution = self.worth_within(
-            Worth { open: &open, ending, earned: None },
+            Worth {
+                open: &open,
+                ending,
+                earned: None,
+            },
             to - from,
             failure,
             is_last && from == 0.0,
@@ -215,8 +374,19 @@ impl<'a> Solver<'a> {
                 step(&mut solution, effort)?;
             }
             let hold = self.holds(&until.hold)?;
-            solution.values.iter_mut().zip(&hold).filter(|(_, hold)| !**hold).for_each(|(value, _)| *value = failure);
-            solution = self.after_waiting(solution, &hold, from - f64::from(is_discrete), is_last, effort)?;
+            solution
+                .values
+                .iter_mut()
+                .zip(&hold)
+                .filter(|(_, hold)| !**hold)
+                .for_each(|(value, _)| *value = failure);
+            solution = self.after_waiting(
+                solution,
+                &hold,
+                from - f64::from(is_discrete),
+                is_last,
+                effort,
+            )?;
         }
         for _ in 0..until.skip {
             step(&mut solution, effort)?;
@@ -224,11 +394,21 @@ impl<'a> Solver<'a> {
         Ok(solution)
     }
 
-    fn at_end(&self, end: &Expr, accepted: &Expr, value: &Expr, effort: &mut Effort) -> Result<Field, Cut> {
+    fn at_end(
+        &self,
+        end: &Expr,
+        accepted: &Expr,
+        value: &Expr,
+        effort: &mut Effort,
+    ) -> Result<Field, Cut> {
         let open = self.holds(&!end)?;
         let mut mean = |ending: &[f64]| {
             self.worth_within(
-                Worth { open: &open, ending: ending.to_vec(), earned: None },
+                Worth {
+                    open: &open,
+                    ending: ending.to_vec(),
+                    earned: None,
+                },
                 f64::INFINITY,
                 0.0,
                 true,
@@ -238,18 +418,35 @@ impl<'a> Solver<'a> {
         let counts = end & accepted;
         let condition = mean(&self.values(&counts)?)?;
         let mut solution = signed(&self.values(&counts.choose(value, 0.0))?, mean)?;
-        solution.values.iter_mut().zip(&condition.values).for_each(|(value, chance)| *value /= chance);
+        solution
+            .values
+            .iter_mut()
+            .zip(&condition.values)
+            .for_each(|(value, chance)| *value /= chance);
         solution.error += condition.error;
-        Ok(Field { condition: Some(condition.values), ..solution.into() })
+        Ok(Field {
+            condition: Some(condition.values),
+            ..solution.into()
+        })
     }
 }
 
 /// Applies a linear solver for non-negative numbers to numbers of any sign: first to the positive part.
-fn signed(numbers: &[f64], mut solve: impl FnMut(&[f64]) -> Result<Solution, Cut>) -> Result<Solution, Cut> {
+fn signed(
+    numbers: &[f64],
+    mut solve: impl FnMut(&[f64]) -> Result<Solution, Cut>,
+) -> Result<Solution, Cut> {
     if numbers.iter().all(|&number| number >= 0.0) {
         return solve(numbers);
     }
-    let mut part = |sign: f64| solve(&numbers.iter().map(|number| (sign * number).max(0.0)).collect::<Vec<_>>());
+    let mut part = |sign: f64| {
+        solve(
+            &numbers
+                .iter()
+                .map(|number| (sign * number).max(0.0))
+                .collect::<Vec<_>>(),
+        )
+    };
     let (mut gains, losses) = (part(1.0)?, part(-1.0)?);
     let mut cancellation = 1.0f64;
     for (gain, loss) in gains.values.iter_mut().zip(losses.values) {
@@ -258,5 +455,8 @@ fn signed(numbers: &[f64], mut solve: impl FnMut(&[f64]) -> Result<Solution, Cut
         }
         *gain -= loss;
     }
-    Ok(Solution { error: gains.error.max(losses.error) * cancellation, ..gains })
+    Ok(Solution {
+        error: gains.error.max(losses.error) * cancellation,
+        ..gains
+    })
 }

@@ -28,8 +28,11 @@ pub fn solve(job: &Job<'_>) -> Result<Solution, Halt> {
         let space = Space::explore(job.model(), &scope(job.property), &mut effort)?;
         if space.starts.is_empty() {
             let diagnostic =
-                Diagnostic::new(NO_START, "no state meets the condition of the `init` block").at(job.property.span, "");
-            return Err(diagnostic.help("check the condition against the variables' ranges").into());
+                Diagnostic::new(NO_START, "no state meets the condition of the `init` block")
+                    .at(job.property.span, "");
+            return Err(diagnostic
+                .help("check the condition against the variables' ranges")
+                .into());
         }
         let mut solver = Solver::new(job.property, &space);
         for measure in &job.property.measures {
@@ -45,39 +48,84 @@ fn require_markov(job: &Job<'_>) -> Result<(), Halt> {
     if model.is_markov() {
         return Ok(());
     }
-    let timed = model.commands.iter().find_map(|command| match command.role {
-        Role::Clock(clock) => Some((model.clocks[clock.index()].span, "this delay is not exponential")),
-        Role::Timer(_) => Some((command.span, "this happens at a set time")),
-        _ => None,
-    });
-    let flowing = || model.variables.iter().find(|variable| variable.flow.is_some());
-    let cause = timed.or_else(|| flowing().map(|variable| (variable.span, "this changes as time passes")));
+    let timed = model
+        .commands
+        .iter()
+        .find_map(|command| match command.role {
+            Role::Clock(clock) => Some((
+                model.clocks[clock.index()].span,
+                "this delay is not exponential",
+            )),
+            Role::Timer(_) => Some((command.span, "this happens at a set time")),
+            _ => None,
+        });
+    let flowing = || {
+        model
+            .variables
+            .iter()
+            .find(|variable| variable.flow.is_some())
+    };
+    let cause =
+        timed.or_else(|| flowing().map(|variable| (variable.span, "this changes as time passes")));
     let (span, text) = cause.unwrap_or((job.property.span, ""));
-    let diagnostic = Diagnostic::new(NOT_MARKOV, "only a Markov chain can be solved exactly").at(span, text);
-    Err(Halt::unfit(diagnostic.help("simulate it: --method simulate")))
+    let diagnostic =
+        Diagnostic::new(NOT_MARKOV, "only a Markov chain can be solved exactly").at(span, text);
+    Err(Halt::unfit(
+        diagnostic.help("simulate it: --method simulate"),
+    ))
 }
 
 /// The part of the model that the property depends on. Leaving out the rest makes some infinite models finite.
 fn scope(property: &Property) -> Scope<'_> {
-    let mut scope = Scope { open: false.into(), depth: 0, ..Scope::default() };
-    let steps =
-        |time: f64| if property.model.time == Time::Discrete || time == 0.0 { time as usize } else { usize::MAX };
+    let mut scope = Scope {
+        open: false.into(),
+        depth: 0,
+        ..Scope::default()
+    };
+    let steps = |time: f64| {
+        if property.model.time == Time::Discrete || time == 0.0 {
+            time as usize
+        } else {
+            usize::MAX
+        }
+    };
     for measure in &property.measures {
         let (open, depth) = match &measure.question {
             Question::Until(until) => {
                 scope.lead_in = scope.lead_in.max(until.skip as usize);
-                let open = if until.from > 0.0 { until.hold.clone() } else { !&until.goal & &until.hold };
+                let open = if until.from > 0.0 {
+                    until.hold.clone()
+                } else {
+                    !&until.goal & &until.hold
+                };
                 (open, steps(until.to).saturating_add(until.skip as usize))
             }
-            Question::RewardUntil { goal: end, .. } | Question::AtEnd { end, .. } => (!end, usize::MAX),
-            Question::Cumulative { to: time, .. } | Question::Instant { at: time, .. } => (true.into(), steps(*time)),
+            Question::RewardUntil { goal: end, .. } | Question::AtEnd { end, .. } => {
+                (!end, usize::MAX)
+            }
+            Question::Cumulative { to: time, .. } | Question::Instant { at: time, .. } => {
+                (true.into(), steps(*time))
+            }
             Question::LongRun(_) | Question::Filter { .. } => (true.into(), usize::MAX),
         };
-        let is_nested = measure.question.expressions().into_iter().any(Expr::has_inputs);
-        scope.open = if is_nested { true.into() } else { scope.open | open };
-        scope.depth = if is_nested { usize::MAX } else { scope.depth.max(depth) };
-        if let Question::LongRun(reward) | Question::RewardUntil { reward, .. } | Question::Cumulative { reward, .. } =
-            &measure.question
+        let is_nested = measure
+            .question
+            .expressions()
+            .into_iter()
+            .any(Expr::has_inputs);
+        scope.open = if is_nested {
+            true.into()
+        } else {
+            scope.open | open
+        };
+        scope.depth = if is_nested {
+            usize::MAX
+        } else {
+            scope.depth.max(depth)
+        };
+        if let Question::LongRun(reward)
+        | Question::RewardUntil { reward, .. }
+        | Question::Cumulative { reward, .. } = &measure.question
         {
             scope.rewards.push(reward);
         }

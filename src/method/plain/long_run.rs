@@ -48,12 +48,20 @@ impl<'a> Classes<'a> {
             let space = Space::explore(job.model(), scope, &mut effort)?;
             let components = Components::new(&space.chain, &vec![true; space.len()], &mut effort)?;
             let (mut class, mut count) = (vec![None; space.len()], 0);
-            for members in components.iter().filter(|members| components.exits(&space.chain, members).next().is_none())
+            for members in components
+                .iter()
+                .filter(|members| components.exits(&space.chain, members).next().is_none())
             {
-                members.iter().for_each(|&member| class[member as usize] = Some(count));
+                members
+                    .iter()
+                    .for_each(|&member| class[member as usize] = Some(count));
                 count += 1;
             }
-            Ok(Self { space, class, count })
+            Ok(Self {
+                space,
+                class,
+                count,
+            })
         };
         match job.model().is_markov().then(&mut explore) {
             Some(Ok(classes)) => Ok(Some(classes)),
@@ -64,7 +72,10 @@ impl<'a> Classes<'a> {
 
     /// Whether a state is known to be left for good some day.
     pub fn is_transient(&self, state: &[f64]) -> bool {
-        self.space.table.find(&self.space.layout.pack(state)).is_some_and(|number| self.class[number].is_none())
+        self.space
+            .table
+            .find(&self.space.layout.pack(state))
+            .is_some_and(|number| self.class[number].is_none())
     }
 }
 
@@ -72,29 +83,54 @@ pub fn estimator(job: &Job<'_>, reward: &Reward) -> Result<Estimator, Halt> {
     let classes = Classes::find(job, &Scope::default())?;
     // With one closed class the start does not matter, so paths may as well start inside it.
     let mut property = job.property.clone();
-    if let Some(classes) = classes.as_ref().filter(|classes| classes.count == 1 && classes.class[0].is_none()) {
-        let inside = classes.space.state(classes.class.iter().position(Option::is_some).unwrap_or(0));
+    if let Some(classes) = classes
+        .as_ref()
+        .filter(|classes| classes.count == 1 && classes.class[0].is_none())
+    {
+        let inside = classes
+            .space
+            .state(classes.class.iter().position(Option::is_some).unwrap_or(0));
         Arc::make_mut(&mut property.model)
             .variables
             .iter_mut()
             .zip(inside)
             .for_each(|(variable, value)| variable.start = value);
     }
-    let job = &Job { property: &property, ..job.clone() };
-    let by_cycles = find_home(job, classes.as_ref())?.map(|home| cycles::sampler(job, reward, &home));
+    let job = &Job {
+        property: &property,
+        ..job.clone()
+    };
+    let by_cycles =
+        find_home(job, classes.as_ref())?.map(|home| cycles::sampler(job, reward, &home));
     let plain = match by_cycles {
         None | Some(Err(Halt::Unfit(_))) => {
-            return Ok(Estimator::Sampled(Box::new(replications::sampler(job, reward, classes.as_ref())?)));
+            return Ok(Estimator::Sampled(Box::new(replications::sampler(
+                job,
+                reward,
+                classes.as_ref(),
+            )?)));
         }
         Some(plain) => plain?,
     };
-    let (property, reward, measure, seed) = (property.clone(), reward.clone(), job.measure, job.seed);
+    let (property, reward, measure, seed) =
+        (property.clone(), reward.clone(), job.measure, job.seed);
     let fallback = Box::new(move |stop: &Stop| {
-        let replications =
-            replications::sampler(&Job { measure, ..Job::new(&property, seed, stop) }, &reward, None).ok()?;
+        let replications = replications::sampler(
+            &Job {
+                measure,
+                ..Job::new(&property, seed, stop)
+            },
+            &reward,
+            None,
+        )
+        .ok()?;
         Some(Box::new(replications) as Box<dyn Sampler>)
     });
-    Ok(Estimator::Sampled(Box::new(Recast { profile: plain.profile.clone(), sampler: Arc::new(plain), fallback })))
+    Ok(Estimator::Sampled(Box::new(Recast {
+        profile: plain.profile.clone(),
+        sampler: Arc::new(plain),
+        fallback,
+    })))
 }
 
 /// A state without memory that a pilot path visits often, and that no path is known to leave for good.
@@ -137,10 +173,16 @@ fn find_home(job: &Job<'_>, classes: Option<&Classes<'_>>) -> Result<Option<Home
         }
     }
     // The start needs no lead-in, which is worth somewhat longer cycles.
-    let merit =
-        |&(first, count): &(usize, u32)| (u64::from(count) * if first == 0 { 4 } else { 1 }, std::cmp::Reverse(first));
-    let best =
-        visits.into_iter().filter(|(_, (_, count))| *count >= FEWEST_RETURNS).max_by_key(|(_, seen)| merit(seen));
+    let merit = |&(first, count): &(usize, u32)| {
+        (
+            u64::from(count) * if first == 0 { 4 } else { 1 },
+            std::cmp::Reverse(first),
+        )
+    };
+    let best = visits
+        .into_iter()
+        .filter(|(_, (_, count))| *count >= FEWEST_RETURNS)
+        .max_by_key(|(_, seen)| merit(seen));
     let home = best.map(|(key, (first, count))| Home {
         state: key.into_iter().map(f64::from).collect(),
         lead_in: first as f64,
@@ -152,10 +194,14 @@ fn find_home(job: &Job<'_>, classes: Option<&Classes<'_>>) -> Result<Option<Home
 /// The answer to a question for a reward without a time bound, if the model is small and its graph makes that infinite.
 pub fn endless_reward(job: &Job<'_>) -> Result<Option<Solution>, Halt> {
     let reason = match job.question() {
-        Question::Cumulative { reward, to: f64::INFINITY, .. } if may_earn_for_ever(job, reward)? => {
-            "a path can go on earning for ever"
+        Question::Cumulative {
+            reward,
+            to: f64::INFINITY,
+            ..
+        } if may_earn_for_ever(job, reward)? => "a path can go on earning for ever",
+        Question::RewardUntil { goal, .. } if may_miss(job, &true.into(), goal)? == Some(true) => {
+            MAY_MISS
         }
-        Question::RewardUntil { goal, .. } if may_miss(job, &true.into(), goal)? == Some(true) => MAY_MISS,
         _ => return Ok(None),
     };
     Ok(Some(Solution::certain("mc", f64::INFINITY, reason)))
@@ -168,16 +214,31 @@ pub fn knows_the_classes(job: &Job<'_>) -> Result<bool, Halt> {
 
 /// Whether a path can leave `hold`, or stay for ever, before the goal. `None` unless the model is such a chain.
 pub fn may_miss(job: &Job<'_>, hold: &Expr, goal: &Expr) -> Result<Option<bool>, Halt> {
-    let scope = Scope { open: hold & !goal, ..Scope::default() };
-    let Some(Classes { space, class, .. }) = Classes::find(job, &scope)? else { return Ok(None) };
-    Ok(Some(space.values(goal)?.iter().zip(class).any(|(&is_goal, class)| is_goal == 0.0 && class.is_some())))
+    let scope = Scope {
+        open: hold & !goal,
+        ..Scope::default()
+    };
+    let Some(Classes { space, class, .. }) = Classes::find(job, &scope)? else {
+        return Ok(None);
+    };
+    Ok(Some(space.values(goal)?.iter().zip(class).any(
+        |(&is_goal, class)| is_goal == 0.0 && class.is_some(),
+    )))
 }
 
 fn may_earn_for_ever(job: &Job<'_>, reward: &Reward) -> Result<bool, Halt> {
-    let scope = Scope { rewards: vec![reward], ..Scope::default() };
-    let Some(Classes { space, class, .. }) = Classes::find(job, &scope)? else { return Ok(false) };
+    let scope = Scope {
+        rewards: vec![reward],
+        ..Scope::default()
+    };
+    let Some(Classes { space, class, .. }) = Classes::find(job, &scope)? else {
+        return Ok(false);
+    };
     let rates = space.values(&reward.state)?;
-    let forever =
-        || (0..space.len()).filter(|&state| class[state].is_some()).map(|state| rates[state] + space.earned[0][state]);
+    let forever = || {
+        (0..space.len())
+            .filter(|&state| class[state].is_some())
+            .map(|state| rates[state] + space.earned[0][state])
+    };
     Ok(forever().any(|rate| rate > 0.0) && forever().all(|rate| rate >= 0.0))
 }

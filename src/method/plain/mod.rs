@@ -52,8 +52,14 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     }
     let program = program(job);
     let mut plain = Plain::of_path(job, &program)?;
-    if plain.pilot(job, &program)?.is_stuck && matches!(job.question(), Question::RewardUntil { .. }) {
-        return Ok(Estimator::Known(Solution::certain("mc", f64::INFINITY, MAY_MISS)));
+    if plain.pilot(job, &program)?.is_stuck
+        && matches!(job.question(), Question::RewardUntil { .. })
+    {
+        return Ok(Estimator::Known(Solution::certain(
+            "mc",
+            f64::INFINITY,
+            MAY_MISS,
+        )));
     }
     Ok(Estimator::Sampled(Box::new(plain)))
 }
@@ -63,7 +69,9 @@ pub fn program<'a>(job: &Job<'a>) -> Program<'a> {
     let (model, mut transitions) = (job.model(), job.model().transitions());
     // A step that changes nothing only makes paths longer, and hides that they are stuck.
     let counts_steps = match job.question() {
-        Question::Until(until) => until.skip > 0 || until.is_timed() && model.time == Time::Discrete,
+        Question::Until(until) => {
+            until.skip > 0 || until.is_timed() && model.time == Time::Discrete
+        }
         Question::RewardUntil { reward, .. } | Question::Cumulative { reward, .. } => {
             !reward.steps.is_empty() || model.time == Time::Discrete
         }
@@ -71,10 +79,16 @@ pub fn program<'a>(job: &Job<'a>) -> Program<'a> {
     };
     if !counts_steps {
         transitions.retain(|transition| !transition.is_idle(model));
-        transitions.iter_mut().for_each(|transition| transition.skip_idle_firings(model));
+        transitions
+            .iter_mut()
+            .for_each(|transition| transition.skip_idle_firings(model));
     }
     let observer = observe(job.question(), &mut transitions);
-    Program { model, transitions, observer }
+    Program {
+        model,
+        transitions,
+        observer,
+    }
 }
 
 impl Plain {
@@ -82,7 +96,10 @@ impl Plain {
         let kernel = Kernel::for_batches(program, job.stop)?;
         let mut profile = Profile::new("mc", values, kernel.cost());
         profile.ratio = program.observer.outputs.len() > 1;
-        profile.explanation = format!("Each sample is one path of the model as it is, in {}.", kernel.description());
+        profile.explanation = format!(
+            "Each sample is one path of the model as it is, in {}.",
+            kernel.description()
+        );
         profile.range = match values {
             Values::YesNo => (0.0, 1.0),
             Values::Bounded { low, high } => (low, high),
@@ -107,26 +124,50 @@ impl Plain {
             }
         };
         let (values, ends) = match job.question() {
-            Question::Until(until) => {
-                (Values::YesNo, (until.to == f64::INFINITY).then(|| (until.goal.clone(), Endless::Misses)))
+            Question::Until(until) => (
+                Values::YesNo,
+                (until.to == f64::INFINITY).then(|| (until.goal.clone(), Endless::Misses)),
+            ),
+            Question::RewardUntil { goal, .. } => {
+                (Values::Unbounded, Some((goal.clone(), Endless::Infinite)))
             }
-            Question::RewardUntil { goal, .. } => (Values::Unbounded, Some((goal.clone(), Endless::Infinite))),
-            Question::Cumulative { reward, to: f64::INFINITY, .. } => {
+            Question::Cumulative {
+                reward,
+                to: f64::INFINITY,
+                ..
+            } => {
                 let events = job.model().events().list;
-                let in_steps =
-                    events.iter().map(|event| event.weight.greater(0.0) & reward.of_step(event.action).differs(0.0));
-                (Values::Unbounded, Some((reward.state.differs(0.0) | Expr::any(in_steps), Endless::Settled)))
+                let in_steps = events.iter().map(|event| {
+                    event.weight.greater(0.0) & reward.of_step(event.action).differs(0.0)
+                });
+                (
+                    Values::Unbounded,
+                    Some((
+                        reward.state.differs(0.0) | Expr::any(in_steps),
+                        Endless::Settled,
+                    )),
+                )
             }
             Question::Cumulative { reward, from, to } if reward.steps.is_empty() => {
                 let rates = reward.state.bounds();
-                (between(rates.low * (to - from), rates.high * (to - from)), None)
+                (
+                    between(rates.low * (to - from), rates.high * (to - from)),
+                    None,
+                )
             }
             Question::Instant { value, .. } if value.bounds().is_truth() => (Values::YesNo, None),
-            Question::Instant { value, .. } => (between(value.bounds().low, value.bounds().high), None),
-            Question::AtEnd { end, .. } => (Values::Unbounded, Some((end.clone(), Endless::Misses))),
+            Question::Instant { value, .. } => {
+                (between(value.bounds().low, value.bounds().high), None)
+            }
+            Question::AtEnd { end, .. } => {
+                (Values::Unbounded, Some((end.clone(), Endless::Misses)))
+            }
             _ => (Values::Unbounded, None),
         };
-        let mut plain = Self { ends, ..Self::new(job, program, values)? };
+        let mut plain = Self {
+            ends,
+            ..Self::new(job, program, values)?
+        };
         match job.question() {
             Question::Until(until) => plain.negated = until.negated,
             Question::RewardUntil { reward, .. } | Question::Cumulative { reward, .. }
@@ -137,7 +178,8 @@ impl Plain {
             _ => {}
         }
         if matches!(job.question(), Question::Until(_)) {
-            plain.profile.advice = Some("plain simulation cannot see rare events: try `--method auto`".to_owned());
+            plain.profile.advice =
+                Some("plain simulation cannot see rare events: try `--method auto`".to_owned());
         }
         Ok(plain)
     }
@@ -145,13 +187,23 @@ impl Plain {
     /// Completes the profile from some paths that do not count, and says what rare steps do to them.
     fn pilot(&mut self, job: &Job<'_>, program: &Program<'_>) -> Result<Audit, Halt> {
         // Yes or no has a guarantee that covers any rare step.
-        let steps = self.calibrate(job)?.filter(|_| self.profile.values != Values::YesNo);
-        let Some(steps) = steps.filter(|_| self.profile.cost <= job.effort) else { return Ok(Audit::default()) };
+        let steps = self
+            .calibrate(job)?
+            .filter(|_| self.profile.values != Values::YesNo);
+        let Some(steps) = steps.filter(|_| self.profile.cost <= job.effort) else {
+            return Ok(Audit::default());
+        };
         let (model, ratio) = (program.model, self.profile.ratio);
         let sample = |outputs: &[f64]| [outputs[0], if ratio { outputs[1] } else { 0.0 }];
         let must_end = matches!(self.ends, Some((_, Endless::Infinite | Endless::Unfit)));
-        let subject =
-            Subject { model, course: Course::Plain(program), start: &model.start(), sample: &sample, steps, must_end };
+        let subject = Subject {
+            model,
+            course: Course::Plain(program),
+            start: &model.start(),
+            sample: &sample,
+            steps,
+            must_end,
+        };
         let audit = Audit::of(job, &subject, BRIEF_AUDIT)?;
         audit.record(&mut self.profile);
         Ok(audit)
@@ -164,7 +216,12 @@ impl Plain {
         let (mut count, mut batch) = (2, Batch::default());
         self.longest = FIRST_CUT;
         for round in 0.. {
-            batch.draw(&mut *self.worker(), job.seed.named("length of a path").child(round), count, job.stop)?;
+            batch.draw(
+                &mut *self.worker(),
+                job.seed.named("length of a path").child(round),
+                count,
+                job.stop,
+            )?;
             self.profile.pilot_steps += batch.steps;
             let all_cut = batch.unknown == count as u64;
             if all_cut
@@ -197,9 +254,18 @@ impl Sampler for Plain {
     }
 
     fn worker(&self) -> Box<dyn Worker + '_> {
-        let mut traps = self.ends.as_ref().map(|(ends, _)| Traps::new(&self.model, ends));
-        traps.iter_mut().for_each(|traps| traps.longest = self.longest);
-        Box::new(PlainWorker { plain: self, paths: Paths::new(&self.kernel), traps })
+        let mut traps = self
+            .ends
+            .as_ref()
+            .map(|(ends, _)| Traps::new(&self.model, ends));
+        traps
+            .iter_mut()
+            .for_each(|traps| traps.longest = self.longest);
+        Box::new(PlainWorker {
+            plain: self,
+            paths: Paths::new(&self.kernel),
+            traps,
+        })
     }
 }
 
@@ -210,16 +276,36 @@ struct PlainWorker<'a> {
 }
 
 impl Worker for PlainWorker<'_> {
-    fn fill(&mut self, seed: Seed, count: usize, batch: &mut Batch, stop: &Stop) -> Result<(), Halt> {
-        let Self { plain, paths, traps } = self;
+    fn fill(
+        &mut self,
+        seed: Seed,
+        count: usize,
+        batch: &mut Batch,
+        stop: &Stop,
+    ) -> Result<(), Halt> {
+        let Self {
+            plain,
+            paths,
+            traps,
+        } = self;
         traps.iter_mut().for_each(Traps::forget);
         let finished = paths.run(seed, count, stop, &mut |state, steps| {
-            traps.as_mut().map_or(Fate::GoesOn, |traps| traps.judge(state, steps))
+            traps
+                .as_mut()
+                .map_or(Fate::GoesOn, |traps| traps.judge(state, steps))
         })?;
-        let (offset, sign) = if plain.negated { (1.0, -1.0) } else { (0.0, 1.0) };
-        batch.values.extend(finished.rows().map(|outputs| offset + sign * outputs[0]));
+        let (offset, sign) = if plain.negated {
+            (1.0, -1.0)
+        } else {
+            (0.0, 1.0)
+        };
+        batch
+            .values
+            .extend(finished.rows().map(|outputs| offset + sign * outputs[0]));
         if plain.profile.ratio {
-            batch.denominators.extend(finished.rows().map(|outputs| outputs[1]));
+            batch
+                .denominators
+                .extend(finished.rows().map(|outputs| outputs[1]));
         }
         batch.steps = finished.steps;
         let endless = plain.ends.as_ref().map(|(_, endless)| *endless);
@@ -228,15 +314,29 @@ impl Worker for PlainWorker<'_> {
         {
             return Err(cycles::no_return());
         }
-        for EarlyEnd { path, fate, registers, .. } in &finished.ended_early {
+        for EarlyEnd {
+            path,
+            fate,
+            registers,
+            ..
+        } in &finished.ended_early
+        {
             match (fate, endless) {
                 (Fate::Trapped, Some(Endless::Infinite)) => batch.values[*path] = f64::INFINITY,
                 (Fate::Trapped, Some(Endless::Settled)) => batch.values[*path] = registers[0],
                 (Fate::Trapped, _) => {}
                 _ => {
-                    batch.values[*path] = if endless == Some(Endless::Misses) { 0.0 } else { registers[0] };
+                    batch.values[*path] = if endless == Some(Endless::Misses) {
+                        0.0
+                    } else {
+                        registers[0]
+                    };
                     batch.unknown += 1;
-                    batch.unknown_mass += if plain.profile.values == Values::YesNo { 1.0 } else { f64::INFINITY };
+                    batch.unknown_mass += if plain.profile.values == Values::YesNo {
+                        1.0
+                    } else {
+                        f64::INFINITY
+                    };
                 }
             }
         }

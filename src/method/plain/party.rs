@@ -80,9 +80,17 @@ struct PartyWorker<'a> {
 }
 
 fn kind(property: &Property) -> Option<Kind> {
-    let [measure] = &property.measures[..] else { return None };
+    let [measure] = &property.measures[..] else {
+        return None;
+    };
     // A fault of one member would be a fault of all.
-    if property.needs_all_states() || measure.question.expressions().into_iter().any(Expr::can_fail) {
+    if property.needs_all_states()
+        || measure
+            .question
+            .expressions()
+            .into_iter()
+            .any(Expr::can_fail)
+    {
         return None;
     }
     let end = match &measure.question {
@@ -100,40 +108,81 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Company {
     pub fn new(properties: Vec<Arc<Property>>) -> Self {
-        Self { properties, parties: Mutex::default() }
+        Self {
+            properties,
+            parties: Mutex::default(),
+        }
     }
 
     /// Gives the job's sampler a seat in a party, if that saves work. `samples` is their number, if the user fixed it.
-    pub fn seat(&self, job: &Job<'_>, own: Box<dyn Sampler>, samples: Option<u64>) -> Result<Box<dyn Sampler>, Halt> {
+    pub fn seat(
+        &self,
+        job: &Job<'_>,
+        own: Box<dyn Sampler>,
+        samples: Option<u64>,
+    ) -> Result<Box<dyn Sampler>, Halt> {
         let profile = own.profile();
-        let is_plain = profile.method == Method::Mc.name() && (profile.offset, profile.scale) == (0.0, 1.0);
-        let its_kind = kind(job.property).filter(|kind| is_plain && profile.ratio == (*kind == Kind::Cycles));
-        let is_alike = |other: &Property| Arc::ptr_eq(&other.model, &job.property.model) && kind(other) == its_kind;
-        let alike: Vec<usize> = (0..self.properties.len()).filter(|&index| is_alike(&self.properties[index])).collect();
+        let is_plain =
+            profile.method == Method::Mc.name() && (profile.offset, profile.scale) == (0.0, 1.0);
+        let its_kind =
+            kind(job.property).filter(|kind| is_plain && profile.ratio == (*kind == Kind::Cycles));
+        let is_alike = |other: &Property| {
+            Arc::ptr_eq(&other.model, &job.property.model) && kind(other) == its_kind
+        };
+        let alike: Vec<usize> = (0..self.properties.len())
+            .filter(|&index| is_alike(&self.properties[index]))
+            .collect();
         let is_ours = |&index: &usize| std::ptr::eq(&*self.properties[index], job.property);
-        let place = alike.chunks(MOST_MEMBERS).find_map(|members| Some((members, members.iter().position(is_ours)?)));
-        let Some((members, column)) = place.filter(|(members, _)| its_kind.is_some() && members.len() > 1) else {
+        let place = alike
+            .chunks(MOST_MEMBERS)
+            .find_map(|members| Some((members, members.iter().position(is_ours)?)));
+        let Some((members, column)) =
+            place.filter(|(members, _)| its_kind.is_some() && members.len() > 1)
+        else {
             return Ok(own);
         };
         let known = lock(&self.parties).get(&members[0]).cloned();
         let party = match known {
             Some(party) => party,
             None => {
-                let jobs = members.iter().map(|&index| Job { property: &self.properties[index], ..job.clone() });
+                let jobs = members.iter().map(|&index| Job {
+                    property: &self.properties[index],
+                    ..job.clone()
+                });
                 let party = match Party::gather(&jobs.collect::<Vec<_>>(), samples) {
                     Err(Halt::Stopped) => return Err(Halt::Stopped),
                     gathered => gathered.ok().flatten().map(Arc::new),
                 };
-                lock(&self.parties).entry(members[0]).or_insert(party).clone()
+                lock(&self.parties)
+                    .entry(members[0])
+                    .or_insert(party)
+                    .clone()
             }
         };
         let bearable = profile.cost * (0.9 * members.len() as f64).min(4.0);
-        let Some(party) = party.filter(|party| party.cost <= bearable) else { return Ok(own) };
-        let mut profile = Profile { cost: party.cost, ..profile.clone() };
+        let Some(party) = party.filter(|party| party.cost <= bearable) else {
+            return Ok(own);
+        };
+        let mut profile = Profile {
+            cost: party.cost,
+            ..profile.clone()
+        };
         let shared = format!("paths shared by {} properties", members.len());
-        profile.explanation += &format!(" Its first {} samples or so come from {shared}.", party.samples);
-        profile.summary = if profile.summary.is_empty() { shared } else { format!("{}, {shared}", profile.summary) };
-        Ok(Box::new(Seat { party, column, own, profile }))
+        profile.explanation += &format!(
+            " Its first {} samples or so come from {shared}.",
+            party.samples
+        );
+        profile.summary = if profile.summary.is_empty() {
+            shared
+        } else {
+            format!("{}, {shared}", profile.summary)
+        };
+        Ok(Box::new(Seat {
+            party,
+            column,
+            own,
+            profile,
+        }))
     }
 }
 
@@ -148,27 +197,39 @@ impl Party {
         let (program, home) = if rewards.is_empty() {
             (timed_program(jobs), None)
         } else {
-            let Some(home) = long_run::home(job)? else { return Ok(None) };
-            (cycles::program(job.model(), &rewards, &home), Some(job.model().is_state(&home.state)))
+            let Some(home) = long_run::home(job)? else {
+                return Ok(None);
+            };
+            (
+                cycles::program(job.model(), &rewards, &home),
+                Some(job.model().is_state(&home.state)),
+            )
         };
         let mut party = Self {
             model: job.property.model.clone(),
             kernel: Kernel::for_batches(&program, job.stop)?,
-            negated: jobs.iter().map(|job| matches!(job.question(), Question::Until(until) if until.negated)).collect(),
+            negated: jobs
+                .iter()
+                .map(|job| matches!(job.question(), Question::Until(until) if until.negated))
+                .collect(),
             home,
             cost: 0.0,
             samples: 0,
             kept: Mutex::default(),
         };
         let pilots = party.pilot(job)?;
-        party.cost = (pilots[0].steps as f64 / pilots[0].samples() as f64 + 1.0) * party.kernel.cost();
+        party.cost =
+            (pilots[0].steps as f64 / pilots[0].samples() as f64 + 1.0) * party.kernel.cost();
         let needed = |(job, pilot): (&Job<'_>, &Tally)| {
             let by_variance = |gauss: Gauss| {
-                let excess = gauss.guarded(0.05).half_width() / allowed_error(job, gauss.estimate, 0.0);
+                let excess =
+                    gauss.guarded(0.05).half_width() / allowed_error(job, gauss.estimate, 0.0);
                 2.0 * pilot.samples() as f64 * excess * excess
             };
             // An event that the pilot has not met is likely to get a method of its own.
-            let by_variance = Gauss::of(pilot).filter(|_| pilot.hits > 0).map_or(0.0, by_variance);
+            let by_variance = Gauss::of(pilot)
+                .filter(|_| pilot.hits > 0)
+                .map_or(0.0, by_variance);
             samples.map_or(by_variance, |samples| samples as f64)
         };
         let mut needs: Vec<f64> = jobs.iter().zip(&pilots).map(needed).collect();
@@ -178,13 +239,25 @@ impl Party {
     }
 
     fn pilot(&self, job: &Job<'_>) -> Result<Vec<Tally>, Halt> {
-        let (mut pilots, mut worker, mut rows) =
-            (vec![Tally::default(); self.negated.len()], self.worker(), Batch::default());
+        let (mut pilots, mut worker, mut rows) = (
+            vec![Tally::default(); self.negated.len()],
+            self.worker(),
+            Batch::default(),
+        );
         let mut count = 8;
         while (pilots[0].steps + pilots[0].samples()) as f64 * self.kernel.cost() < PILOT_WORK {
-            rows.draw(&mut worker, job.seed.named("shared paths").child(count as u64), count, job.stop)?;
+            rows.draw(
+                &mut worker,
+                job.seed.named("shared paths").child(count as u64),
+                count,
+                job.stop,
+            )?;
             for (column, pilot) in pilots.iter_mut().enumerate() {
-                let unfit = Tally { infinite: count as u64, steps: rows.steps, ..Tally::default() };
+                let unfit = Tally {
+                    infinite: count as u64,
+                    steps: rows.steps,
+                    ..Tally::default()
+                };
                 pilot.merge(&self.tally(&rows, column).unwrap_or(unfit));
             }
             count *= 2;
@@ -194,19 +267,37 @@ impl Party {
 
     fn worker(&self) -> PartyWorker<'_> {
         let traps = self.home.as_ref().map(|home| Traps::new(&self.model, home));
-        PartyWorker { paths: Paths::new(&self.kernel), traps }
+        PartyWorker {
+            paths: Paths::new(&self.kernel),
+            traps,
+        }
     }
 
     /// `None` if one of the member's samples is not a number.
     fn tally(&self, rows: &Batch, column: usize) -> Option<Tally> {
         let (members, ratio) = (self.negated.len(), self.home.is_some());
         let rows_of = || rows.values.chunks_exact(members + usize::from(ratio));
-        let (offset, sign) = if self.negated[column] { (1.0, -1.0) } else { (0.0, 1.0) };
+        let (offset, sign) = if self.negated[column] {
+            (1.0, -1.0)
+        } else {
+            (0.0, 1.0)
+        };
         let values: Vec<f64> = rows_of().map(|row| offset + sign * row[column]).collect();
-        let denominators: Vec<f64> = rows_of().filter_map(|row| row.get(members).copied()).collect();
-        let nature = Profile { ratio, ..Profile::new(Method::Mc.name(), Values::Unbounded, self.cost) }.nature();
+        let denominators: Vec<f64> = rows_of()
+            .filter_map(|row| row.get(members).copied())
+            .collect();
+        let nature = Profile {
+            ratio,
+            ..Profile::new(Method::Mc.name(), Values::Unbounded, self.cost)
+        }
+        .nature();
         Tally::of(
-            Draws { values: &values, denominators: &denominators, steps: rows.steps, ..Draws::default() },
+            Draws {
+                values: &values,
+                denominators: &denominators,
+                steps: rows.steps,
+                ..Draws::default()
+            },
             &nature,
         )
     }
@@ -215,9 +306,15 @@ impl Party {
 /// Each member's observer keeps its output from the moment that it is done, and the path ends when all are.
 fn timed_program<'a>(jobs: &[Job<'a>]) -> Program<'a> {
     let (model, mut transitions) = (jobs[0].model(), jobs[0].model().transitions());
-    let mut all = Observer { done: true.into(), ..Observer::default() };
+    let mut all = Observer {
+        done: true.into(),
+        ..Observer::default()
+    };
     for job in jobs {
-        let (one, first) = (observe(job.question(), &mut transitions), all.registers.len() as u32);
+        let (one, first) = (
+            observe(job.question(), &mut transitions),
+            all.registers.len() as u32,
+        );
         let moved = |expr: &Expr| {
             expr.substitute_inputs(|input| match input {
                 Input::Register(register) => Some(Input::Register(first + register).into()),
@@ -225,9 +322,14 @@ fn timed_program<'a>(jobs: &[Job<'a>]) -> Program<'a> {
             })
         };
         all.registers
-            .extend(one.registers.iter().map(|register| Register { next: moved(&register.next), ..*register }));
+            .extend(one.registers.iter().map(|register| Register {
+                next: moved(&register.next),
+                ..*register
+            }));
         let (mut done, mut output) = (moved(&one.done), moved(&one.outputs[0]));
-        let was_done = all.register(0.0, |was_done| was_done.greater(0.0) | &done).greater(0.0);
+        let was_done = all
+            .register(0.0, |was_done| was_done.greater(0.0) | &done)
+            .greater(0.0);
         all.register(0.0, |kept| {
             output = was_done.choose(kept, &output);
             output.clone()
@@ -236,20 +338,37 @@ fn timed_program<'a>(jobs: &[Job<'a>]) -> Program<'a> {
         all.done = all.done & done;
         all.outputs.push(output);
     }
-    Program { model, transitions, observer: all }
+    Program {
+        model,
+        transitions,
+        observer: all,
+    }
 }
 
 impl Worker for PartyWorker<'_> {
-    fn fill(&mut self, seed: Seed, count: usize, rows: &mut Batch, stop: &Stop) -> Result<(), Halt> {
+    fn fill(
+        &mut self,
+        seed: Seed,
+        count: usize,
+        rows: &mut Batch,
+        stop: &Stop,
+    ) -> Result<(), Halt> {
         let Self { paths, traps } = self;
         traps.iter_mut().for_each(Traps::forget);
         let finished = paths.run(seed, count, stop, &mut |state, steps| {
-            traps.as_mut().map_or(Fate::GoesOn, |traps| traps.judge(state, steps))
+            traps
+                .as_mut()
+                .map_or(Fate::GoesOn, |traps| traps.judge(state, steps))
         })?;
         rows.values.extend(finished.rows().flatten());
         rows.steps = finished.steps;
-        let has_strayed = traps.is_some() && (!finished.ended_early.is_empty() || rows.values.contains(&f64::INFINITY));
-        if has_strayed { Err(cycles::no_return()) } else { Ok(()) }
+        let has_strayed = traps.is_some()
+            && (!finished.ended_early.is_empty() || rows.values.contains(&f64::INFINITY));
+        if has_strayed {
+            Err(cycles::no_return())
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -260,7 +379,11 @@ impl Seat {
     }
 
     pub fn rider(&self) -> Rider<'_> {
-        Rider { seat: self, worker: self.party.worker(), rows: Batch::default() }
+        Rider {
+            seat: self,
+            worker: self.party.worker(),
+            rows: Batch::default(),
+        }
     }
 }
 
@@ -294,7 +417,11 @@ impl Rider<'_> {
             let tally = party.tally(&self.rows, later);
             let mut kept = lock(&party.kept);
             let has_room = kept.len() < MOST_KEPT;
-            kept.extend(tally.filter(|_| has_room).map(|tally| ((seed, count, later), tally)));
+            kept.extend(
+                tally
+                    .filter(|_| has_room)
+                    .map(|tally| ((seed, count, later), tally)),
+            );
         }
         Ok(party.tally(&self.rows, *column))
     }

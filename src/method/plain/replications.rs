@@ -49,16 +49,26 @@ impl Trial {
     /// contrast grows with this power of the rewards.
     fn stands_out(&self, power: i32, contrast: impl Fn(&[f64; PILOT_WINDOWS]) -> f64) -> bool {
         let center = mean(self.earned.iter().map(&contrast));
-        let variance = mean(self.earned.iter().map(|path| (contrast(path) - center).powi(2)));
+        let variance = mean(
+            self.earned
+                .iter()
+                .map(|path| (contrast(path) - center).powi(2)),
+        );
         let size = mean(self.earned.iter().flatten().map(|earned| earned.abs()));
         center > 2.5 * (variance / self.earned.len() as f64).sqrt() + (1e-3 * size).powi(power)
     }
 
     fn is_settled(&self) -> bool {
-        let drift = |path: &[f64; PILOT_WINDOWS]| mean(path[1..3].iter().copied()) - mean(path[5..].iter().copied());
+        let drift = |path: &[f64; PILOT_WINDOWS]| {
+            mean(path[1..3].iter().copied()) - mean(path[5..].iter().copied())
+        };
         // Differences within a path leave out what its closed class adds to all of its windows.
         let spread = |path: &[f64; PILOT_WINDOWS], lag: usize| {
-            mean(path[1..].windows(lag + 1).map(|pair| (pair[0] - pair[lag]).powi(2)))
+            mean(
+                path[1..]
+                    .windows(lag + 1)
+                    .map(|pair| (pair[0] - pair[lag]).powi(2)),
+            )
         };
         !self.transient
             && !self.stands_out(1, drift)
@@ -81,28 +91,61 @@ fn warm_up(job: &Job<'_>, reward: &Reward, classes: Option<&Classes<'_>>) -> Res
     let (model, mut transitions) = (job.model(), job.model().transitions());
     let mut observer = Observer::default();
     let until = observer.register(f64::INFINITY, Expr::clone);
-    let earned = earned_between(&mut observer, reward, 0.0.into(), until.clone(), &mut transitions);
+    let earned = earned_between(
+        &mut observer,
+        reward,
+        0.0.into(),
+        until.clone(),
+        &mut transitions,
+    );
     observer.done = (Expr::from(Input::Now) + Input::Stay).greater(until);
     observer.outputs = vec![earned];
-    let kernel = Kernel::for_walks(&Program { model, transitions, observer }, job.stop)?;
+    let kernel = Kernel::for_walks(
+        &Program {
+            model,
+            transitions,
+            observer,
+        },
+        job.stop,
+    )?;
     let mut walker = Walker::new(&kernel, job.seed.named("warm-up"));
     let (mut frame, anywhere) = (walker.start(), f64::NEG_INFINITY..f64::INFINITY);
 
-    let one_ways = if classes.is_none() { OneWay::all(model, reward.expressions()) } else { Vec::new() };
+    let one_ways = if classes.is_none() {
+        OneWay::all(model, reward.expressions())
+    } else {
+        Vec::new()
+    };
     let is_transient = |state: &[f64]| {
         classes.is_some_and(|classes| classes.is_transient(state))
-            || one_ways.iter().any(|one| one.dead_end(state[one.variable.index()]).is_some())
+            || one_ways
+                .iter()
+                .any(|one| one.dead_end(state[one.variable.index()]).is_some())
     };
 
     let mut window = 0.0;
     for _ in 0..8 {
         walker.restart(&mut frame);
-        walker.advance(&mut frame, anywhere.clone(), FIRST_STEPS + 2 * model.commands.len() as u64)?;
+        walker.advance(
+            &mut frame,
+            anywhere.clone(),
+            FIRST_STEPS + 2 * model.commands.len() as u64,
+        )?;
         window += kernel.now(&frame) / 8.0;
     }
-    window = if model.time == Time::Discrete || window == 0.0 { window.ceil().max(1.0) } else { window };
+    window = if model.time == Time::Discrete || window == 0.0 {
+        window.ceil().max(1.0)
+    } else {
+        window
+    };
     loop {
-        let (mut trial, steps_before) = (Trial { earned: Vec::new(), transient: false }, walker.steps());
+        let (mut trial, steps_before) = (
+            Trial {
+                earned: Vec::new(),
+                transient: false,
+            },
+            walker.steps(),
+        );
         for _ in 0..PILOT_PATHS {
             walker.restart(&mut frame);
             let (mut path, mut total) = ([0.0; PILOT_WINDOWS], 0.0);
@@ -119,9 +162,11 @@ fn warm_up(job: &Job<'_>, reward: &Reward, classes: Option<&Classes<'_>>) -> Res
             trial.earned.push(path);
             job.stop.check()?;
         }
-        let next_work = (walker.steps() + 3 * (walker.steps() - steps_before) + 1_000_000) as f64 * kernel.cost();
+        let next_work = (walker.steps() + 3 * (walker.steps() - steps_before) + 1_000_000) as f64
+            * kernel.cost();
         if trial.is_settled() || next_work > MOST_WORK || window > 1e280 {
-            let pace = (walker.steps() - steps_before) as f64 / (window * (PILOT_PATHS * PILOT_WINDOWS) as f64);
+            let pace = (walker.steps() - steps_before) as f64
+                / (window * (PILOT_PATHS * PILOT_WINDOWS) as f64);
             return Ok(WarmUp {
                 time: 2.0 * window,
                 is_settled: trial.is_settled(),
@@ -133,11 +178,28 @@ fn warm_up(job: &Job<'_>, reward: &Reward, classes: Option<&Classes<'_>>) -> Res
     }
 }
 
-pub(super) fn sampler(job: &Job<'_>, reward: &Reward, classes: Option<&Classes<'_>>) -> Result<Plain, Halt> {
-    let WarmUp { time, is_settled, pace, pilot_steps } = warm_up(job, reward, classes)?;
-    let (model, mut transitions, memory) = (job.model(), job.model().transitions(), longest_memory(job.model()));
+pub(super) fn sampler(
+    job: &Job<'_>,
+    reward: &Reward,
+    classes: Option<&Classes<'_>>,
+) -> Result<Plain, Halt> {
+    let WarmUp {
+        time,
+        is_settled,
+        pace,
+        pilot_steps,
+    } = warm_up(job, reward, classes)?;
+    let (model, mut transitions, memory) = (
+        job.model(),
+        job.model().transitions(),
+        longest_memory(job.model()),
+    );
     let is_too_slow = MEMORIES * memory > time && MEMORIES * memory * pace > MOST_WARM_UP;
-    let warm_up = if is_too_slow { time } else { time.max(MEMORIES * memory) };
+    let warm_up = if is_too_slow {
+        time
+    } else {
+        time.max(MEMORIES * memory)
+    };
     let length = (WINDOW * time).max(2.0 * warm_up);
     // The window starts at a random time, so that a periodic model shows every phase alike.
     let mut observer = Observer::default();
@@ -152,22 +214,32 @@ pub(super) fn sampler(job: &Job<'_>, reward: &Reward, classes: Option<&Classes<'
     observer.outputs = vec![(earned / length).max(low).min(high)];
 
     // The values are bounded, but the warm-up's bias is not, so no finite-sample guarantee is claimed.
-    let program = Program { model, transitions, observer };
+    let program = Program {
+        model,
+        transitions,
+        observer,
+    };
     let mut plain = Plain::new(job, &program, Values::Unbounded)?;
     plain.pilot(job, &program)?;
     let profile = &mut plain.profile;
     (profile.range, profile.summary) = ((low, high), "replications".to_owned());
     profile.pilot_steps += pilot_steps;
-    profile.explanation +=
-        &format!(" It is averaged over {length:.3e} units of time, after a warm-up of at least {warm_up:.3e}.");
+    profile.explanation += &format!(
+        " It is averaged over {length:.3e} units of time, after a warm-up of at least {warm_up:.3e}."
+    );
     if !is_settled || is_too_slow {
-        let message = format!("the model had not settled after a warm-up of {warm_up:.3e} units of time");
+        let message =
+            format!("the model had not settled after a warm-up of {warm_up:.3e} units of time");
         let note = match is_too_slow {
             true => format!("its slowest part takes about {memory:.1e}, so the estimate leaves that part as it starts"),
             false => "the estimate may still depend on the initial state, or the model may have no long-run behaviour"
                 .to_owned(),
         };
-        profile.warnings.push(Diagnostic::new(UNSETTLED, message).at(job.span(), "").note(note));
+        profile.warnings.push(
+            Diagnostic::new(UNSETTLED, message)
+                .at(job.span(), "")
+                .note(note),
+        );
     }
     Ok(plain)
 }

@@ -29,13 +29,21 @@ pub struct Move {
 
 impl Move {
     pub fn exactly(target: usize, rate: f64) -> Self {
-        Self { target: target as u32, least: rate, most: rate }
+        Self {
+            target: target as u32,
+            least: rate,
+            most: rate,
+        }
     }
 
     /// The rate that favours the goal the most.
     #[inline]
     fn boldest(&self, from: f64, values: &[f64]) -> f64 {
-        if values[self.target as usize] >= from * (1.0 - TOLERANCE / 16.0) { self.most } else { self.least }
+        if values[self.target as usize] >= from * (1.0 - TOLERANCE / 16.0) {
+            self.most
+        } else {
+            self.least
+        }
     }
 }
 
@@ -58,12 +66,17 @@ impl Moves {
 
     fn rows(&self) -> impl Iterator<Item = (usize, &[Move])> {
         let starts = [0].into_iter().chain(self.rows.iter().map(|row| row.1));
-        self.rows.iter().zip(starts).map(|(&(state, end), start)| (state as usize, &self.moves[start..end]))
+        self.rows
+            .iter()
+            .zip(starts)
+            .map(|(&(state, end), start)| (state as usize, &self.moves[start..end]))
     }
 
     /// The greatest total rate of a full state.
     pub fn fastest(&self) -> f64 {
-        self.rows().map(|(_, moves)| moves.iter().map(|one| one.most).sum()).fold(0.0, f64::max)
+        self.rows()
+            .map(|(_, moves)| moves.iter().map(|one| one.most).sum())
+            .fold(0.0, f64::max)
     }
 
     /// The chain in which moves that raise `values` are as fast, and the others as slow, as they can be. The rows must
@@ -73,7 +86,10 @@ impl Moves {
         (0..FIRST_LIVE).for_each(|_| chain.end_row());
         for (state, moves) in self.rows() {
             for one in moves {
-                chain.add(one.target as usize, values.map_or(one.most, |values| one.boldest(values[state], values)));
+                chain.add(
+                    one.target as usize,
+                    values.map_or(one.most, |values| one.boldest(values[state], values)),
+                );
             }
             chain.end_row();
         }
@@ -92,7 +108,8 @@ impl Moves {
     pub fn rises_in_step(&self, earlier: &[f64], later: &[f64], rate: f64) -> bool {
         self.rows().any(|(state, moves)| {
             let (reached, total) = weigh(moves, later[state], later);
-            reached + (rate - total).max(0.0) * later[state] > rate * (earlier[state] * (1.0 + TOLERANCE) + 1e-300)
+            reached + (rate - total).max(0.0) * later[state]
+                > rate * (earlier[state] * (1.0 + TOLERANCE) + 1e-300)
         })
     }
 }

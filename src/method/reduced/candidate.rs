@@ -48,21 +48,49 @@ pub struct Style {
 
 impl Style {
     /// Only a discounted guide is an expression.
-    pub const FOR_A_GUIDE: Self =
-        Self { form: Form::Normalised, may_discount: true, may_uniformise: false, storage: None, only: None };
+    pub const FOR_A_GUIDE: Self = Self {
+        form: Form::Normalised,
+        may_discount: true,
+        may_uniformise: false,
+        storage: None,
+        only: None,
+    };
 
     pub fn named(job: &Job<'_>) -> Result<Self, Halt> {
-        let any = Self { may_uniformise: true, ..Self::FOR_A_GUIDE };
+        let any = Self {
+            may_uniformise: true,
+            ..Self::FOR_A_GUIDE
+        };
         match job.choices.variant.as_deref() {
             None | Some("normalised" | "normalized") => Ok(any),
-            Some("sink") => Ok(Self { form: Form::Sink, ..any }),
-            Some("uniformised" | "uniformized") => Ok(Self { may_discount: false, ..any }),
-            Some("square-root") => Ok(Self { may_discount: false, storage: Some(Storage::SquareRoot), ..any }),
-            Some("logarithmic") => Ok(Self { may_discount: false, storage: Some(Storage::Logarithmic), ..any }),
+            Some("sink") => Ok(Self {
+                form: Form::Sink,
+                ..any
+            }),
+            Some("uniformised" | "uniformized") => Ok(Self {
+                may_discount: false,
+                ..any
+            }),
+            Some("square-root") => Ok(Self {
+                may_discount: false,
+                storage: Some(Storage::SquareRoot),
+                ..any
+            }),
+            Some("logarithmic") => Ok(Self {
+                may_discount: false,
+                storage: Some(Storage::Logarithmic),
+                ..any
+            }),
             Some("discounted") => Ok(Self::FOR_A_GUIDE),
             Some(other) => match VARIANTS[..KINDS].iter().find(|kind| **kind == other) {
-                Some(kind) => Ok(Self { only: Some(kind), ..any }),
-                None => Err(refusal::of(job, Reason::Variant(other.to_owned(), VARIANTS))),
+                Some(kind) => Ok(Self {
+                    only: Some(kind),
+                    ..any
+                }),
+                None => Err(refusal::of(
+                    job,
+                    Reason::Variant(other.to_owned(), VARIANTS),
+                )),
             },
         }
     }
@@ -87,23 +115,50 @@ pub struct Candidate {
 }
 
 fn profile(summary: String, explanation: String) -> Profile {
-    Profile { guide: Some("reduced"), summary, explanation, ..Profile::new("reduced", Values::Unbounded, 1.0) }
+    Profile {
+        guide: Some("reduced"),
+        summary,
+        explanation,
+        ..Profile::new("reduced", Values::Unbounded, 1.0)
+    }
 }
 
 impl Reduction {
     fn profile(&self) -> Profile {
         let states = self.states();
-        let explanation = format!("The reduction has {states} states. It is {}", self.description);
-        Profile { heeds: self.place.variables(), ..profile(format!("{states} reduced states"), explanation) }
+        let explanation = format!(
+            "The reduction has {states} states. It is {}",
+            self.description
+        );
+        Profile {
+            heeds: self.place.variables(),
+            ..profile(format!("{states} reduced states"), explanation)
+        }
     }
 }
 
 impl Candidate {
-    const UNTRIED: Pilot = Pilot { mean: 0.0, variance: f64::INFINITY, effective: 0.0, work: 0.0, cost: 1.0 };
+    const UNTRIED: Pilot = Pilot {
+        mean: 0.0,
+        variance: f64::INFINITY,
+        effective: 0.0,
+        work: 0.0,
+        cost: 1.0,
+    };
 
     fn new(runner: Runner, chance: Expr) -> Self {
-        let guide = Guide { name: "reduced", chance, explanation: String::new() };
-        let mut candidate = Self { runner, guide, pilot: Self::UNTRIED, doubt: None, warnings: Vec::new() };
+        let guide = Guide {
+            name: "reduced",
+            chance,
+            explanation: String::new(),
+        };
+        let mut candidate = Self {
+            runner,
+            guide,
+            pilot: Self::UNTRIED,
+            doubt: None,
+            warnings: Vec::new(),
+        };
         candidate.guide.explanation = candidate.profile().explanation.clone();
         candidate
     }
@@ -119,25 +174,51 @@ impl Candidate {
     ) -> Result<Self, Halt> {
         let hurry = solved.hurry;
         let in_time = match hurry > 0.0 {
-            true => &plain * ((Expr::from(aim.until.to) - Input::Now) * hurry).min(700.0).exp(),
+            true => {
+                &plain
+                    * ((Expr::from(aim.until.to) - Input::Now) * hurry)
+                        .min(700.0)
+                        .exp()
+            }
             false => plain.clone(),
         };
         let mut aim = aim.clone();
-        for transition in aim.transitions.iter_mut().filter(|_| reduction.placed.can_fail()) {
-            let updated =
-                |id| transition.updates.iter().find(|update| update.0 == id).map(|update| update.1.unchecked());
+        for transition in aim
+            .transitions
+            .iter_mut()
+            .filter(|_| reduction.placed.can_fail())
+        {
+            let updated = |id| {
+                transition
+                    .updates
+                    .iter()
+                    .find(|update| update.0 == id)
+                    .map(|update| update.1.unchecked())
+            };
             let placed = reduction.placed.substitute(updated);
             transition.checks.push(placed);
         }
-        let mut bias = Bias::guided(&aim, if aim.model.time == Time::Discrete { &in_time } else { &plain });
+        let mut bias = Bias::guided(
+            &aim,
+            if aim.model.time == Time::Discrete {
+                &in_time
+            } else {
+                &plain
+            },
+        );
         (bias.form, bias.bound) = (form, solved.is_bound.then_some(Bound { slack: SLACK }));
         let mut profile = reduction.profile();
         if hurry > 0.0 {
             bias.pace = Pace::Hurried(hurry);
-            profile.explanation +=
-                &format!("\nTime is discounted at the rate {}.", number((hurry * 1e3).round() / 1e3));
+            profile.explanation += &format!(
+                "\nTime is discounted at the rate {}.",
+                number((hurry * 1e3).round() / 1e3)
+            );
         }
-        Ok(Self::new(Runner::Engine(Box::new(Engine::new(job, &aim, &bias, profile)?)), in_time.min(1.0)))
+        Ok(Self::new(
+            Runner::Engine(Box::new(Engine::new(job, &aim, &bias, profile)?)),
+            in_time.min(1.0),
+        ))
     }
 
     /// Guided by the solution for each number of steps left.
@@ -158,7 +239,11 @@ impl Candidate {
         bias.form = form;
         let profile = profile("the likeliest states solved".to_owned(), explanation);
         let chance = bias.guide.clone().unwrap_or(1.0.into());
-        Ok(Self::new(Runner::Engine(Box::new(Engine::new(job, aim, &bias, profile)?)), chance).doubted(doubt))
+        Ok(Self::new(
+            Runner::Engine(Box::new(Engine::new(job, aim, &bias, profile)?)),
+            chance,
+        )
+        .doubted(doubt))
     }
 
     pub fn doubted(self, doubt: Option<&'static str>) -> Self {
@@ -203,14 +288,23 @@ impl Candidate {
 
     /// The work of a run to this relative half-width, in steps of a small model.
     pub fn work(&self, precision: f64) -> f64 {
-        let Pilot { mean, variance, effective, cost, .. } = self.pilot;
+        let Pilot {
+            mean,
+            variance,
+            effective,
+            cost,
+            ..
+        } = self.pilot;
         if !(mean > 0.0 && effective > 0.0) {
             return f64::INFINITY;
         }
         // Few effective samples have most likely missed the weights that make the variance.
         let variance = variance * (1.0 + (TRUSTED / effective).powi(2));
         let samples = match self.bound() {
-            Some(bound) => 8.0 * variance.min(bound / mean) / precision.powi(2) + 6.0 * bound / mean / precision,
+            Some(bound) => {
+                8.0 * variance.min(bound / mean) / precision.powi(2)
+                    + 6.0 * bound / mean / precision
+            }
             None => 4.0 * variance / precision.powi(2) + 1000.0,
         };
         samples * cost
@@ -218,8 +312,12 @@ impl Candidate {
 
     pub fn finish(self, job: &Job, aim: &Aim) -> Result<Estimator, Halt> {
         let guarantee = match self.bound() {
-            Some(bound) => format!("\nIt bounds the model, so no path weighs more than {bound:.3e}."),
-            None => "\nIt is not known to bound the model, so the interval is asymptotic.".to_owned(),
+            Some(bound) => {
+                format!("\nIt bounds the model, so no path weighs more than {bound:.3e}.")
+            }
+            None => {
+                "\nIt is not known to bound the model, so the interval is asymptotic.".to_owned()
+            }
         };
         let complete = |profile: &mut Profile| {
             profile.explanation += &guarantee;

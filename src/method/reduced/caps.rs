@@ -27,9 +27,9 @@ pub struct Caps {
 /// The constant that an update adds, also under a `min` or `max` that keeps it in range.
 fn step(variable: VariableId, value: &Expr) -> Option<f64> {
     match value.kind() {
-        Kind::Binary(Binary::Min | Binary::Max, operands) => {
-            operands.iter().find_map(|operand| operand.offset_from(variable))
-        }
+        Kind::Binary(Binary::Min | Binary::Max, operands) => operands
+            .iter()
+            .find_map(|operand| operand.offset_from(variable)),
         _ => value.offset_from(variable),
     }
 }
@@ -39,10 +39,12 @@ fn changes(model: &Model) -> Vec<Vec<(VariableId, f64)>> {
     let mut changes = vec![Vec::new(); model.actions.len()];
     for command in &model.commands {
         for branch in &command.branches {
-            let steps = branch
-                .updates
-                .iter()
-                .filter_map(|update| Some((update.variable, step(update.variable, &update.value.unchecked())?)));
+            let steps = branch.updates.iter().filter_map(|update| {
+                Some((
+                    update.variable,
+                    step(update.variable, &update.value.unchecked())?,
+                ))
+            });
             match command.action {
                 Some(action) => changes[action.index()].extend(steps),
                 None => changes.push(steps.collect()),
@@ -54,17 +56,21 @@ fn changes(model: &Model) -> Vec<Vec<(VariableId, f64)>> {
 
 /// The largest set of variables that a condition reads through their sum.
 fn summed(condition: &Expr) -> Vec<VariableId> {
-    let sums = postorder([condition]).into_iter().filter_map(|part| match part.kind() {
-        Kind::Binary(Binary::Less | Binary::AtMost | Binary::Equal, [a, b]) => {
-            let (terms, _) = (a - b).linear();
-            terms
-                .iter()
-                .map(|(term, factor)| term.as_variable().filter(|_| *factor == terms[0].1))
-                .collect::<Option<Vec<_>>>()
-        }
-        _ => None,
-    });
-    sums.filter(|sum| sum.len() > 1).max_by_key(Vec::len).unwrap_or_default()
+    let sums = postorder([condition])
+        .into_iter()
+        .filter_map(|part| match part.kind() {
+            Kind::Binary(Binary::Less | Binary::AtMost | Binary::Equal, [a, b]) => {
+                let (terms, _) = (a - b).linear();
+                terms
+                    .iter()
+                    .map(|(term, factor)| term.as_variable().filter(|_| *factor == terms[0].1))
+                    .collect::<Option<Vec<_>>>()
+            }
+            _ => None,
+        });
+    sums.filter(|sum| sum.len() > 1)
+        .max_by_key(Vec::len)
+        .unwrap_or_default()
 }
 
 impl Caps {
@@ -81,13 +87,19 @@ impl Caps {
             is_counter[id.index()] = bounds.whole && bounds.high - bounds.low > 2.0;
         }
         let read = target.won.variables();
-        let unread = model.variable_ids().filter(|id| is_counter[id.index()] && read.binary_search(id).is_err());
+        let unread = model
+            .variable_ids()
+            .filter(|id| is_counter[id.index()] && read.binary_search(id).is_err());
         let cut_off: Vec<_> = unread.map(|id| (id, None)).collect();
         let mut sum = summed(&target.won);
         sum.retain(|id| is_counter[id.index()]);
         if sum.len() < 2 || sum.len() > 64 {
             return (!cut_off.is_empty())
-                .then_some(Self { capped: cut_off, reservoir: None, last: None })
+                .then_some(Self {
+                    capped: cut_off,
+                    reservoir: None,
+                    last: None,
+                })
                 .into_iter()
                 .collect();
         }
@@ -99,7 +111,12 @@ impl Caps {
             })
         };
         let members = sum.clone();
-        sum.sort_by_cached_key(|&id| (members.iter().any(|&other| other != id && flows(other, id)), id));
+        sum.sort_by_cached_key(|&id| {
+            (
+                members.iter().any(|&other| other != id && flows(other, id)),
+                id,
+            )
+        });
         let towards = |&reservoir: &VariableId| {
             let mut tree = vec![(reservoir, None)];
             let mut next = 0;
@@ -151,14 +168,19 @@ impl Caps {
     pub fn next(&mut self, target: &Target, effort: &mut Effort) -> Result<Option<Reduction>, Cut> {
         let dimensions = self.capped.len() as f64;
         let fitting = |(cap, states): (f64, usize), allowed: usize| {
-            ((cap + 1.0) * libm::pow(allowed as f64 / states.max(1) as f64, 1.0 / dimensions) - 1.0).floor()
+            ((cap + 1.0) * libm::pow(allowed as f64 / states.max(1) as f64, 1.0 / dimensions) - 1.0)
+                .floor()
         };
         if self.last.is_none() {
             self.last = Some((1.0, self.with_cap(target, 1.0, effort)?.states()));
         }
-        let Some(last) = self.last else { return Ok(None) };
+        let Some(last) = self.last else {
+            return Ok(None);
+        };
         // The forecast is on the safe side, so the next cap is worth a try if it misses by little.
-        let mut cap = fitting(last, effort.states).max(fitting(last, 2 * effort.states).min(last.0 + 1.0)).min(1e6);
+        let mut cap = fitting(last, effort.states)
+            .max(fitting(last, 2 * effort.states).min(last.0 + 1.0))
+            .min(1e6);
         while cap > last.0 {
             match self.with_cap(target, cap, effort) {
                 Err(Cut::States) => cap = (0.7 * cap).floor(),
@@ -166,7 +188,10 @@ impl Caps {
                 Ok(reduction) => {
                     self.last = Some((cap, reduction.states()));
                     let smaller = self.with_cap(target, (0.7 * cap).floor(), effort)?;
-                    return Ok(Some(Reduction { smaller: Some(Box::new(smaller)), ..reduction }));
+                    return Ok(Some(Reduction {
+                        smaller: Some(Box::new(smaller)),
+                        ..reduction
+                    }));
                 }
             }
         }
@@ -187,11 +212,17 @@ impl Caps {
 
         let name = |id: VariableId| &model.variable(id).name;
         let line = |&(id, taker): &(VariableId, Option<VariableId>)| match taker {
-            Some(taker) => format!("\n  {} is at most {cap}, and its excess counts as {}", name(id), name(taker)),
+            Some(taker) => format!(
+                "\n  {} is at most {cap}, and its excess counts as {}",
+                name(id),
+                name(taker)
+            ),
             None => format!("\n  {} stays within {cap} of its start", name(id)),
         };
-        let description =
-            format!("the model with capped counters:{}", self.capped.iter().map(line).collect::<String>());
+        let description = format!(
+            "the model with capped counters:{}",
+            self.capped.iter().map(line).collect::<String>()
+        );
         let place = Place::by_variables(&census, &mapping)?;
         Ok(Reduction::new(description, census, chain, place))
     }

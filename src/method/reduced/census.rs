@@ -57,7 +57,11 @@ impl<'a> Census<'a> {
 
     /// The chain on all that can be reached from the seeds and the states met so far, if each successor is replaced
     /// by the state that stands for it.
-    pub fn explore(&mut self, mut represent: impl FnMut(&mut [f64]), effort: &mut Effort) -> Result<Chain, Cut> {
+    pub fn explore(
+        &mut self,
+        mut represent: impl FnMut(&mut [f64]),
+        effort: &mut Effort,
+    ) -> Result<Chain, Cut> {
         let target = self.target;
         let mut generator = target.generator()?;
         for (seed, _) in &target.seeds {

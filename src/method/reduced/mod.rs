@@ -48,7 +48,13 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     let aim = Aim::rarer(job)?;
     let best = best(job, &aim, Style::named(job)?)?;
     let is_free = job.choices.variant.is_none() && job.property.reduction.is_none();
-    if is_free && best.warnings.iter().any(|warning| warning.code == POOR_GUIDE) && !aim.routes().is_empty() {
+    if is_free
+        && best
+            .warnings
+            .iter()
+            .any(|warning| warning.code == POOR_GUIDE)
+        && !aim.routes().is_empty()
+    {
         match self_guided(job, &aim) {
             Err(Halt::Unfit(_)) => {}
             by_routes => return by_routes,
@@ -59,11 +65,21 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
 
 /// `--guide reduced`. A model with clocks is stood in for by the Markov chain with the same means.
 pub fn guide(job: &Job<'_>) -> Result<Guide, Halt> {
-    let twin = |property: &Property| Property { model: Arc::new(markov_twin(&property.model)), ..property.clone() };
+    let twin = |property: &Property| Property {
+        model: Arc::new(markov_twin(&property.model)),
+        ..property.clone()
+    };
     let mut property = twin(job.property);
-    property.reduction = (job.property.reduction.as_deref())
-        .map(|block| Arc::new(model::Reduction { property: twin(&block.property), ..block.clone() }));
-    let on_twin = Job { property: &property, ..job.clone() };
+    property.reduction = (job.property.reduction.as_deref()).map(|block| {
+        Arc::new(model::Reduction {
+            property: twin(&block.property),
+            ..block.clone()
+        })
+    });
+    let on_twin = Job {
+        property: &property,
+        ..job.clone()
+    };
     let mut guide = best(&on_twin, &Aim::rarer(&on_twin)?, Style::FOR_A_GUIDE)?.guide;
     // A zero of the aim, such as the end of a cycle, is none for another method.
     guide.chance = guide.chance.max(f64::MIN_POSITIVE);
@@ -77,7 +93,9 @@ fn best(job: &Job<'_>, aim: &Aim<'_>, style: Style) -> Result<Candidate, Halt> {
         _ if aim.until.from > 0.0 => contest.learn(),
         Some(block) => match given(job, block, &target, &mut contest) {
             // Where methods compete, the block may simply have been written for another property.
-            Err(Cut::Halted(Halt::Failed(fault))) if fault.code == FALSE_ZERO && job.effort.is_finite() => {
+            Err(Cut::Halted(Halt::Failed(fault)))
+                if fault.code == FALSE_ZERO && job.effort.is_finite() =>
+            {
                 search::run(&mut contest)
             }
             other => other,
@@ -85,19 +103,37 @@ fn best(job: &Job<'_>, aim: &Aim<'_>, style: Style) -> Result<Candidate, Halt> {
         None => search::run(&mut contest),
     };
     found.map_err(|cut| refusal::of_cut(job, cut))?;
-    contest.best().ok_or_else(|| refusal::of(job, Reason::Budget("it found no reduction that guides paths".to_owned())))
+    contest.best().ok_or_else(|| {
+        refusal::of(
+            job,
+            Reason::Budget("it found no reduction that guides paths".to_owned()),
+        )
+    })
 }
 
-fn given(job: &Job<'_>, block: &model::Reduction, target: &Target, contest: &mut Contest) -> Result<(), Cut> {
-    let on_small = Job { property: &block.property, ..job.clone() };
-    let small = Target::new(&if target.survives { Aim::as_asked(&on_small) } else { Aim::of(&on_small) }?)?;
-    let (given, reduction) = Given::new(target, &small, block, &mut contest.effort).map_err(|cut| match cut {
-        Cut::States => {
-            let cause = "the reduced model has more states than --max-states allows".to_owned();
-            refusal::of(job, Reason::Budget(cause)).into()
-        }
-        other => other,
-    })?;
+fn given(
+    job: &Job<'_>,
+    block: &model::Reduction,
+    target: &Target,
+    contest: &mut Contest,
+) -> Result<(), Cut> {
+    let on_small = Job {
+        property: &block.property,
+        ..job.clone()
+    };
+    let small = Target::new(&if target.survives {
+        Aim::as_asked(&on_small)
+    } else {
+        Aim::of(&on_small)
+    }?)?;
+    let (given, reduction) =
+        Given::new(target, &small, block, &mut contest.effort).map_err(|cut| match cut {
+            Cut::States => {
+                let cause = "the reduced model has more states than --max-states allows".to_owned();
+                refusal::of(job, Reason::Budget(cause)).into()
+            }
+            other => other,
+        })?;
     let warning = given.check(&reduction, job.seed.named("mapping"), &mut contest.effort)?;
     contest.take_given(reduction, warning)
 }

@@ -13,8 +13,14 @@ use crate::model::{Expr, Time};
 use crate::numeric::{self, Accuracy, Chain, ChainBuilder, Cut, Effort, Worth};
 
 /// Enough for the tolerance of the bound.
-const FOR_A_BOUND: Accuracy = Accuracy { relative: TOLERANCE / 4.0, settles: true };
-const COARSE: Accuracy = Accuracy { relative: 1e-2, settles: true };
+const FOR_A_BOUND: Accuracy = Accuracy {
+    relative: TOLERANCE / 4.0,
+    settles: true,
+};
+const COARSE: Accuracy = Accuracy {
+    relative: 1e-2,
+    settles: true,
+};
 /// A reduction whose answer is no more than this many times a smaller one's has room for the paths that matter.
 const SETTLED: f64 = 1.2;
 const MOST_POLICIES: usize = 6;
@@ -84,10 +90,23 @@ impl Reduction {
         let chain = census.explore(|_| {}, effort)?;
         let place = Place::by_variables(
             &census,
-            &target.model.variable_ids().map(|id| target.model.read(id)).collect::<Vec<_>>(),
+            &target
+                .model
+                .variable_ids()
+                .map(|id| target.model.read(id))
+                .collect::<Vec<_>>(),
         )?;
-        let reduction = Self::new("the model itself, which is small enough".to_owned(), census, chain, place);
-        Ok(Self { evidence: Evidence::Itself, has_true_zeros: true, ..reduction })
+        let reduction = Self::new(
+            "the model itself, which is small enough".to_owned(),
+            census,
+            chain,
+            place,
+        );
+        Ok(Self {
+            evidence: Evidence::Itself,
+            has_true_zeros: true,
+            ..reduction
+        })
     }
 
     pub fn states(&self) -> usize {
@@ -95,26 +114,48 @@ impl Reduction {
     }
 
     pub fn open(&self) -> Vec<bool> {
-        (0..self.chain.states()).map(|state| state >= FIRST_LIVE).collect()
+        (0..self.chain.states())
+            .map(|state| state >= FIRST_LIVE)
+            .collect()
     }
 
     /// The number of a full state's reduced state.
     pub fn number(&self, target: &Target) -> Expr {
-        target.by_standing(WON as f64, LOST as f64, self.place.lookup(|number| number as f64))
+        target.by_standing(
+            WON as f64,
+            LOST as f64,
+            self.place.lookup(|number| number as f64),
+        )
     }
 
     /// The reduced states in which paths start, with their chances.
     pub fn starts(&self, target: &Target) -> Result<Vec<(usize, f64)>, Halt> {
         let numbering = Function::compile(&[self.number(target)])?;
-        Ok(target.seeds.iter().map(|(seed, chance)| (numbering.value(seed) as usize, *chance)).collect())
+        Ok(target
+            .seeds
+            .iter()
+            .map(|(seed, chance)| (numbering.value(seed) as usize, *chance))
+            .collect())
     }
 
     /// Whether the smaller reduction has much less chance.
-    pub fn is_cramped(&self, target: &Target, solved: &Solved, effort: &mut Effort) -> Result<bool, Cut> {
-        let Some(smaller) = &self.smaller else { return Ok(false) };
+    pub fn is_cramped(
+        &self,
+        target: &Target,
+        solved: &Solved,
+        effort: &mut Effort,
+    ) -> Result<bool, Cut> {
+        let Some(smaller) = &self.smaller else {
+            return Ok(false);
+        };
         let values = smaller.values(solved.hurry, COARSE, effort)?;
         Ok(solved.at_start
-            > SETTLED * smaller.starts(target)?.iter().map(|&(state, chance)| chance * values[state]).sum::<f64>())
+            > SETTLED
+                * smaller
+                    .starts(target)?
+                    .iter()
+                    .map(|&(state, chance)| chance * values[state])
+                    .sum::<f64>())
     }
 
     /// The rate at which a state's value decays.
@@ -126,32 +167,62 @@ impl Reduction {
         }
     }
 
-    pub fn values(&self, hurry: f64, accuracy: Accuracy, effort: &mut Effort) -> Result<Vec<f64>, Cut> {
+    pub fn values(
+        &self,
+        hurry: f64,
+        accuracy: Accuracy,
+        effort: &mut Effort,
+    ) -> Result<Vec<f64>, Cut> {
         let decaying = (hurry > 0.0).then(|| {
             let mut rows = ChainBuilder::new(Time::Continuous);
             for state in 0..self.chain.states() {
-                self.chain.row(state).for_each(|(target, rate)| rows.add(target, rate));
+                self.chain
+                    .row(state)
+                    .for_each(|(target, rate)| rows.add(target, rate));
                 rows.add(LOST, self.decay(state, hurry));
                 rows.end_row();
             }
             rows.finish()
         });
         effort.spend(10 * self.chain.transitions())?;
-        let ending = (0..self.chain.states()).map(|state| f64::from(state == WON)).collect();
-        let worth = Worth { open: &self.open(), ending, earned: None };
+        let ending = (0..self.chain.states())
+            .map(|state| f64::from(state == WON))
+            .collect();
+        let worth = Worth {
+            open: &self.open(),
+            ending,
+            earned: None,
+        };
         // A stiff chain must not take for ever: any values give an unbiased estimate.
         let work = 4000 * self.chain.transitions() as u64 + (1 << 26);
         let solve = |effort: &mut Effort| {
-            numeric::expected(decaying.as_ref().unwrap_or(&self.chain), worth, 0.0, accuracy, effort)
+            numeric::expected(
+                decaying.as_ref().unwrap_or(&self.chain),
+                worth,
+                0.0,
+                accuracy,
+                effort,
+            )
         };
         Ok(effort.within(usize::MAX, work, solve)?.values)
     }
 
     pub fn solve(&mut self, target: &Target, effort: &mut Effort) -> Result<Solved, Cut> {
         let starts = self.starts(target)?;
-        let at_start = |values: &[f64]| starts.iter().map(|&(state, chance)| chance * values[state]).sum();
-        let hurry = best_hurry(target, |hurry| Ok(libm::log(at_start(&self.values(hurry, COARSE, effort)?))))?;
-        let accuracy = if matches!(self.evidence, Evidence::None) { Accuracy::ROUGH } else { FOR_A_BOUND };
+        let at_start = |values: &[f64]| {
+            starts
+                .iter()
+                .map(|&(state, chance)| chance * values[state])
+                .sum()
+        };
+        let hurry = best_hurry(target, |hurry| {
+            Ok(libm::log(at_start(&self.values(hurry, COARSE, effort)?)))
+        })?;
+        let accuracy = if matches!(self.evidence, Evidence::None) {
+            Accuracy::ROUGH
+        } else {
+            FOR_A_BOUND
+        };
         let mut policies = 1;
         loop {
             let values = self.values(hurry, accuracy, effort)?;
@@ -159,12 +230,17 @@ impl Reduction {
             let rise = match &self.evidence {
                 Evidence::None => None,
                 Evidence::Itself => (FIRST_LIVE..self.chain.states()).position(|state| {
-                    let (reached, total) = self.chain.row(state).fold((0.0, decay(state)), |sums, (target, rate)| {
-                        (sums.0 + rate * values[target], sums.1 + rate)
-                    });
+                    let (reached, total) = self
+                        .chain
+                        .row(state)
+                        .fold((0.0, decay(state)), |sums, (target, rate)| {
+                            (sums.0 + rate * values[target], sums.1 + rate)
+                        });
                     reached > total * values[state] * (1.0 + TOLERANCE) + f64::MIN_POSITIVE
                 }),
-                Evidence::Listed(moves) | Evidence::Ranges(moves) => moves.first_rise(&values, decay),
+                Evidence::Listed(moves) | Evidence::Ranges(moves) => {
+                    moves.first_rise(&values, decay)
+                }
             };
             match &self.evidence {
                 Evidence::Ranges(moves) if rise.is_some() && policies < MOST_POLICIES => {
@@ -173,7 +249,12 @@ impl Reduction {
                 }
                 evidence => {
                     let is_bound = rise.is_none() && !matches!(evidence, Evidence::None);
-                    return Ok(Solved { at_start: at_start(&values), is_bound, values, hurry });
+                    return Ok(Solved {
+                        at_start: at_start(&values),
+                        is_bound,
+                        values,
+                        hurry,
+                    });
                 }
             }
         }
@@ -181,25 +262,52 @@ impl Reduction {
 
     /// The solution as an expression over the full state: 1 where a path has won, and 0 only where it cannot win.
     pub fn guide(&self, target: &Target, solved: &Solved) -> Expr {
-        let live = || solved.values[FIRST_LIVE..].iter().copied().filter(|&value| value > 0.0);
-        let floor =
-            if self.has_true_zeros || solved.is_bound { 0.0 } else { (live().fold(1.0, f64::min) * 1e-3).max(1e-300) };
+        let live = || {
+            solved.values[FIRST_LIVE..]
+                .iter()
+                .copied()
+                .filter(|&value| value > 0.0)
+        };
+        let floor = if self.has_true_zeros || solved.is_bound {
+            0.0
+        } else {
+            (live().fold(1.0, f64::min) * 1e-3).max(1e-300)
+        };
         let unknown = live().next().unwrap_or(1.0);
-        let entry = |state: usize| if state == UNKNOWN { unknown } else { solved.values[state].max(floor) };
+        let entry = |state: usize| {
+            if state == UNKNOWN {
+                unknown
+            } else {
+                solved.values[state].max(floor)
+            }
+        };
         target.by_standing(1.0, 0.0, self.place.lookup(entry))
     }
 }
 
 /// The hurry that minimises Chernoff's bound on winning in time, given the logarithm of the discounted chance.
-pub fn best_hurry(target: &Target, mut log_chance: impl FnMut(f64) -> Result<f64, Cut>) -> Result<f64, Cut> {
+pub fn best_hurry(
+    target: &Target,
+    mut log_chance: impl FnMut(f64) -> Result<f64, Cut>,
+) -> Result<f64, Cut> {
     if !target.is_timed() || target.horizon <= 0.0 {
         return Ok(0.0);
     }
     let mut log_bound = |hurry: f64| {
-        log_chance(hurry).map(|log| if log > -667.0 { log + hurry * target.horizon } else { f64::INFINITY })
+        log_chance(hurry).map(|log| {
+            if log > -667.0 {
+                log + hurry * target.horizon
+            } else {
+                f64::INFINITY
+            }
+        })
     };
     let least = 1.0 / target.horizon;
-    let most = if target.model.time == Time::Discrete { 8.0 } else { f64::MAX };
+    let most = if target.model.time == Time::Discrete {
+        8.0
+    } else {
+        f64::MAX
+    };
     let (mut hurry, mut factor) = (least, 4.0f64);
     let mut best = log_bound(hurry)?;
     // The bound is convex in the hurry. Steps shrink until the neighbours are hardly worse.
@@ -226,5 +334,9 @@ pub fn best_hurry(target: &Target, mut log_chance: impl FnMut(f64) -> Result<f64
             None => factor = factor.sqrt(),
         }
     }
-    Ok(if hurry < 2.0 * least && log_bound(0.0)? <= best { 0.0 } else { hurry })
+    Ok(if hurry < 2.0 * least && log_bound(0.0)? <= best {
+        0.0
+    } else {
+        hurry
+    })
 }

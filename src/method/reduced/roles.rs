@@ -44,7 +44,13 @@ fn sorted<T>(items: impl Iterator<Item = (u64, T)>) -> Vec<Vec<T>> {
 fn effects(transition: &Transition, colours: &[u64]) -> Vec<u64> {
     let effect = |(id, value): &(VariableId, Expr)| {
         let value = value.unchecked();
-        let name = |read: VariableId| if read == *id { 0 } else { colours[read.index()] as usize };
+        let name = |read: VariableId| {
+            if read == *id {
+                0
+            } else {
+                colours[read.index()] as usize
+            }
+        };
         fingerprint((colours[id.index()], Shapes::new([&value], name).of(&value)))
     };
     transition.updates.iter().map(effect).collect()
@@ -52,7 +58,11 @@ fn effects(transition: &Transition, colours: &[u64]) -> Vec<u64> {
 
 impl Roles {
     /// The finest first. In the other, transitions may be of one kind though their rates differ.
-    pub fn all(target: &Target, transitions: &[Transition], effort: &mut Effort) -> Result<Vec<Self>, Cut> {
+    pub fn all(
+        target: &Target,
+        transitions: &[Transition],
+        effort: &mut Effort,
+    ) -> Result<Vec<Self>, Cut> {
         let model = target.model;
         if transitions.len() > MOST_TRANSITIONS {
             return Ok(Vec::new());
@@ -62,32 +72,52 @@ impl Roles {
         for id in model.variable_ids() {
             let marked = Shapes::new(conditions, |read| usize::from(read == id));
             effort.spend(marked.work())?;
-            colours.push(fingerprint((model.variable(id).domain, conditions.map(|condition| marked.of(condition)))));
+            colours.push(fingerprint((
+                model.variable(id).domain,
+                conditions.map(|condition| marked.of(condition)),
+            )));
         }
-        let mut all: Vec<Self> =
-            [true, false].map(|by_rate| Self::new(model, transitions, colours.clone(), by_rate)).into();
+        let mut all: Vec<Self> = [true, false]
+            .map(|by_rate| Self::new(model, transitions, colours.clone(), by_rate))
+            .into();
         all.dedup();
         all.retain(|roles| 3 * roles.variables.len() <= 2 * model.variables.len());
         Ok(all)
     }
 
-    fn new(model: &Model, transitions: &[Transition], mut colours: Vec<u64>, by_rate: bool) -> Self {
+    fn new(
+        model: &Model,
+        transitions: &[Transition],
+        mut colours: Vec<u64>,
+        by_rate: bool,
+    ) -> Self {
         let kind = |transition: &Transition, colours: &[u64]| {
             let rate = by_rate.then(|| transition.weight.bounds().high.to_bits());
-            fingerprint((effects(transition, colours).into_iter().fold(0, u64::wrapping_add), rate))
+            fingerprint((
+                effects(transition, colours)
+                    .into_iter()
+                    .fold(0, u64::wrapping_add),
+                rate,
+            ))
         };
         for _ in 0..ROUNDS {
             let mut next = colours.clone();
             for transition in transitions {
                 let kind = kind(transition, &colours);
-                for ((id, _), effect) in transition.updates.iter().zip(effects(transition, &colours)) {
+                for ((id, _), effect) in
+                    transition.updates.iter().zip(effects(transition, &colours))
+                {
                     next[id.index()] = next[id.index()].wrapping_add(fingerprint((kind, effect)));
                 }
             }
             colours = next;
         }
-        let enabled =
-            |transition: &Transition| (kind(transition, &colours), transition.weight.unchecked().greater(0.0));
+        let enabled = |transition: &Transition| {
+            (
+                kind(transition, &colours),
+                transition.weight.unchecked().greater(0.0),
+            )
+        };
         Self {
             variables: sorted(model.variable_ids().map(|id| (colours[id.index()], id))),
             transitions: sorted(transitions.iter().map(enabled)),
@@ -99,14 +129,24 @@ impl Roles {
         let model = target.model;
         let mut coordinates = vec![target.vanishing.clone()];
         for role in &self.variables {
-            let (bounds, base) = (model.variable(role[0]).domain.bounds(), role.len() as f64 + 1.0);
+            let (bounds, base) = (
+                model.variable(role[0]).domain.bounds(),
+                role.len() as f64 + 1.0,
+            );
             let values = || role.iter().map(|&id| model.read(id));
-            if role.len() > 1 && bounds.whole && libm::pow(base, bounds.high - bounds.low) <= MOST_CODES {
-                let count = |step: u32| Expr::sum(values().map(|value| value.equals(bounds.low + f64::from(step))));
+            if role.len() > 1
+                && bounds.whole
+                && libm::pow(base, bounds.high - bounds.low) <= MOST_CODES
+            {
+                let count = |step: u32| {
+                    Expr::sum(values().map(|value| value.equals(bounds.low + f64::from(step))))
+                };
                 coordinates.extend((1..=(bounds.high - bounds.low) as u32).map(count));
             } else {
                 coordinates.push(Expr::sum(values()));
-                coordinates.extend((role.len() > 1).then(|| Expr::sum(values().map(|value| &value * &value))));
+                coordinates.extend(
+                    (role.len() > 1).then(|| Expr::sum(values().map(|value| &value * &value))),
+                );
             }
         }
         coordinates
@@ -114,14 +154,20 @@ impl Roles {
 
     pub fn reduction(&self, target: &Target, effort: &mut Effort) -> Result<Reduction, Cut> {
         let coarse = self.coordinates(target);
-        let enabled = self.transitions.iter().filter(|kind| kind.len() > 1).map(|kind| Expr::sum(kind.clone()));
+        let enabled = self
+            .transitions
+            .iter()
+            .filter(|kind| kind.len() > 1)
+            .map(|kind| Expr::sum(kind.clone()));
         let coordinates: Vec<Expr> = coarse.iter().cloned().chain(enabled).collect();
         let function = Function::compile(&coordinates)?;
         let (mut sorts, mut firsts) = (StateTable::new(coordinates.len()), Vec::<Vec<u64>>::new());
         let (mut values, mut key) = (vec![0.0; coordinates.len()], vec![0; coordinates.len()]);
         let represent = |state: &mut [f64]| {
             function.call(state, &mut values);
-            key.iter_mut().zip(&values).for_each(|(word, value)| *word = (value + 0.0).to_bits());
+            key.iter_mut()
+                .zip(&values)
+                .for_each(|(word, value)| *word = (value + 0.0).to_bits());
             match firsts.get(sorts.insert(&key)) {
                 Some(first) => target.layout.unpack_into(first, state),
                 None => firsts.push(target.layout.pack(state)),
@@ -130,14 +176,27 @@ impl Roles {
         let mut census = Census::new(target);
         let chain = census.explore(represent, effort)?;
         // The first states of their sorts need not lead to every sort. Paths must not shun the others.
-        let place = Place::new(&census, &coordinates, &coordinates)?.or(Place::new(&census, &coarse, &coarse)?);
+        let place = Place::new(&census, &coordinates, &coordinates)?
+            .or(Place::new(&census, &coarse, &coarse)?);
 
         let name = |id: VariableId| &target.model.variable(id).name;
         let line = |role: &Vec<VariableId>| {
-            format!("\n  {} variables, from {} to {}", role.len(), name(role[0]), name(role[role.len() - 1]))
+            format!(
+                "\n  {} variables, from {} to {}",
+                role.len(),
+                name(role[0]),
+                name(role[role.len() - 1])
+            )
         };
-        let merged: String = self.variables.iter().filter(|role| role.len() > 1).map(line).collect();
-        let description = format!("the model with counts of its enabled transitions, and of the values of:{merged}");
+        let merged: String = self
+            .variables
+            .iter()
+            .filter(|role| role.len() > 1)
+            .map(line)
+            .collect();
+        let description = format!(
+            "the model with counts of its enabled transitions, and of the values of:{merged}"
+        );
         Ok(Reduction::new(description, census, chain, place))
     }
 }

@@ -31,8 +31,12 @@ struct Ways {
 type Way = fn(&mut Ways, &mut Contest, usize) -> Result<(), Cut>;
 
 /// The ways that give no bound, by the names that `--variant` knows.
-const UNBOUNDED: [(&str, Way); 4] =
-    [("roles", Ways::merge), ("capped", Ways::cap), ("merged", Ways::interpolate), ("scaled", Ways::scale)];
+const UNBOUNDED: [(&str, Way); 4] = [
+    ("roles", Ways::merge),
+    ("capped", Ways::cap),
+    ("merged", Ways::interpolate),
+    ("scaled", Ways::scale),
+];
 
 pub fn run(contest: &mut Contest) -> Result<(), Cut> {
     let (target, most) = (contest.target, contest.effort.states);
@@ -43,7 +47,12 @@ pub fn run(contest: &mut Contest) -> Result<(), Cut> {
     }
     let mut ways = Ways {
         countings: available(Counting::all(target, &mut contest.effort))?.unwrap_or_default(),
-        roles: available(Roles::all(target, &contest.aim.transitions, &mut contest.effort))?.unwrap_or_default(),
+        roles: available(Roles::all(
+            target,
+            &contest.aim.transitions,
+            &mut contest.effort,
+        ))?
+        .unwrap_or_default(),
         caps: Caps::all(target),
         grid: Grid::new(target),
         scalings: Scaling::all(target),
@@ -89,7 +98,9 @@ fn whole(contest: &mut Contest, size: usize) -> Result<bool, Cut> {
     if contest.style.only.is_some() {
         return Ok(false);
     }
-    let Some(whole) = possible(contest.build(size, Reduction::whole))? else { return Ok(false) };
+    let Some(whole) = possible(contest.build(size, Reduction::whole))? else {
+        return Ok(false);
+    };
     contest.try_reduction(whole).map(|_| true)
 }
 
@@ -99,8 +110,14 @@ impl Ways {
         for counting in std::mem::take(&mut self.countings) {
             let spreads = counting.spreads(contest.target.model);
             let is_eager = spreads <= contest.effort.states.min(EAGER_SPREADS) as f64;
-            let room = if is_eager { size.max(4 * spreads as usize) } else { size };
-            let Some(reduction) = available(contest.build(room, |target, effort| counting.reduction(target, effort)))?
+            let room = if is_eager {
+                size.max(4 * spreads as usize)
+            } else {
+                size
+            };
+            let Some(reduction) = available(
+                contest.build(room, |target, effort| counting.reduction(target, effort)),
+            )?
             else {
                 self.countings.push(counting);
                 continue;
@@ -126,9 +143,12 @@ impl Ways {
     }
 
     fn interpolate(&mut self, contest: &mut Contest, size: usize) -> Result<(), Cut> {
-        let Some(grid) = &mut self.grid else { return Ok(()) };
+        let Some(grid) = &mut self.grid else {
+            return Ok(());
+        };
         // A mesh is solved many times over.
-        let mesh = available(contest.build(size.min(LARGE), |target, effort| grid.next(target, effort)))?;
+        let mesh =
+            available(contest.build(size.min(LARGE), |target, effort| grid.next(target, effort)))?;
         mesh.flatten().map_or(Ok(()), |mesh| contest.try_mesh(mesh))
     }
 
@@ -136,19 +156,25 @@ impl Ways {
     fn scale(&mut self, contest: &mut Contest, size: usize) -> Result<(), Cut> {
         let mut finest = None;
         while let Some(&scaling) = self.scalings.last() {
-            let reduction = available(contest.build(size, |target, effort| scaling.reduction(target, effort)))?;
+            let reduction =
+                available(contest.build(size, |target, effort| scaling.reduction(target, effort)))?;
             let Some(reduction) = reduction else { break };
             finest = self.scalings.pop().zip(Some(reduction));
         }
-        finest.map_or(Ok(()), |(scaling, reduction)| contest.try_scaled(scaling, reduction))
+        finest.map_or(Ok(()), |(scaling, reduction)| {
+            contest.try_scaled(scaling, reduction)
+        })
     }
 
     /// Tries the next size of each way to cap, and keeps the way that does best.
     fn cap(&mut self, contest: &mut Contest, size: usize) -> Result<(), Cut> {
         let mut scores = Vec::new();
         for way in &mut self.caps {
-            let reduction = available(contest.build(size, |target, effort| way.next(target, effort)))?;
-            let Some(reduction) = reduction.flatten() else { break };
+            let reduction =
+                available(contest.build(size, |target, effort| way.next(target, effort)))?;
+            let Some(reduction) = reduction.flatten() else {
+                break;
+            };
             scores.push(contest.try_reduction(reduction)?);
             if contest.has_credible() {
                 break;

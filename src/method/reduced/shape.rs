@@ -19,7 +19,10 @@ pub struct Shapes<'a> {
 }
 
 impl<'a> Shapes<'a> {
-    pub fn new(roots: impl IntoIterator<Item = &'a Expr>, name: impl Fn(VariableId) -> usize) -> Self {
+    pub fn new(
+        roots: impl IntoIterator<Item = &'a Expr>,
+        name: impl Fn(VariableId) -> usize,
+    ) -> Self {
         use Binary::{Add, And, Equal, Max, Min, Mul, Or};
         let mut parts: FxHashMap<&Expr, (u64, u64)> = FxHashMap::default();
         for part in postorder(roots) {
@@ -29,14 +32,21 @@ impl<'a> Shapes<'a> {
                 Kind::Variable(id) => name(*id).hash(&mut hasher),
                 Kind::Binary(op @ (Add | Mul | Min | Max | And | Or | Equal), operands) => {
                     for operand in operands {
-                        let continues = *op != Equal && matches!(operand.kind(), Kind::Binary(inner, _) if inner == op);
-                        terms = terms.wrapping_add(if continues { parts[operand].1 } else { parts[operand].0 });
+                        let continues = *op != Equal
+                            && matches!(operand.kind(), Kind::Binary(inner, _) if inner == op);
+                        terms = terms.wrapping_add(if continues {
+                            parts[operand].1
+                        } else {
+                            parts[operand].0
+                        });
                     }
                     (op, terms).hash(&mut hasher);
                 }
                 kind => {
                     kind.hash_operator(&mut hasher);
-                    kind.operands().iter().for_each(|operand| parts[operand].0.hash(&mut hasher));
+                    kind.operands()
+                        .iter()
+                        .for_each(|operand| parts[operand].0.hash(&mut hasher));
                 }
             }
             parts.insert(part, (hasher.finish(), terms));

@@ -36,12 +36,25 @@ impl<'a> Target<'a> {
     pub fn new(aim: &Aim<'a>) -> Result<Self, Halt> {
         let (model, until, vanishing) = (aim.model, &aim.until, aim.vanishing.unchecked());
         let (hold, goal) = (until.hold.unchecked(), until.goal.unchecked());
-        let won = !&vanishing & if until.negated { !&goal & !&hold } else { goal.clone() };
+        let won = !&vanishing
+            & if until.negated {
+                !&goal & !&hold
+            } else {
+                goal.clone()
+            };
         let live = &vanishing | !&goal & &hold;
         Ok(Self {
             judge: Function::compile(&[won.clone(), live.clone(), vanishing.clone()])?,
-            seeds: aim.starts.iter().map(|start| (start.state.clone(), start.chance)).collect(),
-            horizon: if model.time == Time::Discrete { until.to.floor() } else { until.to },
+            seeds: aim
+                .starts
+                .iter()
+                .map(|start| (start.state.clone(), start.chance))
+                .collect(),
+            horizon: if model.time == Time::Discrete {
+                until.to.floor()
+            } else {
+                until.to
+            },
             layout: Layout::new(model),
             survives: until.negated,
             model,

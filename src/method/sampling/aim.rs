@@ -57,7 +57,11 @@ impl<'a> Aim<'a> {
     pub fn rarer(job: &Job<'a>) -> Result<Self, Halt> {
         let aim = Self::of(job)?;
         let may_flip = matches!(job.question(), Question::Until(until) if until.negated && until.to.is_finite());
-        if may_flip && aim.is_usual(job)? { Self::as_asked(job) } else { Ok(aim) }
+        if may_flip && aim.is_usual(job)? {
+            Self::as_asked(job)
+        } else {
+            Ok(aim)
+        }
     }
 
     /// Whether most of a few plain paths satisfy the formula.
@@ -66,7 +70,9 @@ impl<'a> Aim<'a> {
         let (starts, mut wins) = (Lottery::new(&self.starts), 0);
         for _ in 0..TRIAL_PATHS {
             job.stop.check()?;
-            let Some(start) = starts.draw(&mut stream) else { break };
+            let Some(start) = starts.draw(&mut stream) else {
+                break;
+            };
             let (mut state, mut now) = (starts.state(start).0.to_vec(), 0.0);
             for _ in 0..TRIAL_STEPS {
                 let status = stepper.status(&state);
@@ -80,7 +86,12 @@ impl<'a> Aim<'a> {
                     Time::Discrete => 1.0,
                     Time::Continuous => -libm::log(stream.uniform()) / stepper.total(),
                 };
-                let Some(transition) = stepper.pick(stream.uniform()).filter(|_| now <= self.until.to) else { break };
+                let Some(transition) = stepper
+                    .pick(stream.uniform())
+                    .filter(|_| now <= self.until.to)
+                else {
+                    break;
+                };
                 stepper.apply(transition, &mut state);
             }
         }
@@ -91,11 +102,28 @@ impl<'a> Aim<'a> {
     pub fn on(job: &Job, model: &'a Model) -> Result<Self, Halt> {
         match job.question() {
             Question::Until(until) => {
-                let aim = Self::until(job, model, Until { negated: false, ..until.clone() })?;
-                Ok(if until.negated { Self { offset: 1.0, scale: -1.0, ..aim } } else { aim })
+                let aim = Self::until(
+                    job,
+                    model,
+                    Until {
+                        negated: false,
+                        ..until.clone()
+                    },
+                )?;
+                Ok(if until.negated {
+                    Self {
+                        offset: 1.0,
+                        scale: -1.0,
+                        ..aim
+                    }
+                } else {
+                    aim
+                })
             }
             Question::LongRun(reward) => Self::bare(job, model)?.long_run(job, reward),
-            Question::RewardUntil { reward, goal } => Self::bare(job, model)?.reward_until(job, reward, goal),
+            Question::RewardUntil { reward, goal } => {
+                Self::bare(job, model)?.reward_until(job, reward, goal)
+            }
             _ => Err(refusal::of(job, Reason::OtherQuestion)),
         }
     }
@@ -105,7 +133,11 @@ impl<'a> Aim<'a> {
         if until.negated && !until.to.is_finite() {
             return Err(refusal::of(job, Reason::Endless));
         }
-        Self { until, ..Self::bare(job, model)? }.skip(job)
+        Self {
+            until,
+            ..Self::bare(job, model)?
+        }
+        .skip(job)
     }
 
     fn bare(job: &Job, model: &'a Model) -> Result<Self, Halt> {
@@ -114,11 +146,13 @@ impl<'a> Aim<'a> {
         }
         let events = model.events();
         let transitions = events.transitions(model, Expansion::Merged, MOST_TRANSITIONS);
-        let mut transitions = transitions.ok_or_else(|| refusal::of(job, Reason::Transitions(MOST_TRANSITIONS)))?;
+        let mut transitions =
+            transitions.ok_or_else(|| refusal::of(job, Reason::Transitions(MOST_TRANSITIONS)))?;
         for transition in &mut transitions {
             transition.weight = transition.jump_weight();
             if transition.trigger != Trigger::Rate {
-                (transition.trigger, transition.allowed) = (Trigger::Immediate { priority: 0 }, true.into());
+                (transition.trigger, transition.allowed) =
+                    (Trigger::Immediate { priority: 0 }, true.into());
             }
         }
         Ok(Self {
@@ -145,15 +179,26 @@ impl<'a> Aim<'a> {
                 chances = stepped(job, &mut stepper, chances, |_| true)?.0;
             }
         }
-        let start = |(key, &chance): (&Vec<u64>, &f64)| Start { state: state_of(key), chance, weight: chance };
+        let start = |(key, &chance): (&Vec<u64>, &f64)| Start {
+            state: state_of(key),
+            chance,
+            weight: chance,
+        };
         self.starts = chances.iter().map(start).collect();
         Ok(self)
     }
 
     fn over_cycles(mut self, job: &Job, goal: Expr, purpose: Purpose) -> Result<Self, Halt> {
         let is_back = self.model.is_state(&self.origin);
-        self.cycle_end = if let Purpose::LongRun(_) = purpose { is_back.clone() } else { &is_back | &goal };
-        self.until = Until { skip: 1, ..Until::new(!is_back, goal) };
+        self.cycle_end = if let Purpose::LongRun(_) = purpose {
+            is_back.clone()
+        } else {
+            &is_back | &goal
+        };
+        self.until = Until {
+            skip: 1,
+            ..Until::new(!is_back, goal)
+        };
         Self { purpose, ..self }.skip(job)
     }
 
@@ -164,7 +209,11 @@ impl<'a> Aim<'a> {
         self.offset = rate.evaluate(&self.origin)?;
         let is_highest = self.offset > 0.0 && rate.bounds().high <= self.offset;
         self.scale = if is_highest { -1.0 } else { 1.0 };
-        let unusual = if is_highest { Expr::from(self.offset) - &rate } else { &rate - self.offset };
+        let unusual = if is_highest {
+            Expr::from(self.offset) - &rate
+        } else {
+            &rate - self.offset
+        };
         let goal = rate.differs(self.offset);
         self.over_cycles(job, goal, Purpose::LongRun(unusual))
     }
@@ -172,7 +221,10 @@ impl<'a> Aim<'a> {
     fn reward_until(mut self, job: &Job, reward: &Reward, goal: &Expr) -> Result<Self, Halt> {
         self.origin = self.first_state(job, &mut Stepper::new(&self)?)?;
         if goal.evaluate(&self.origin)? != 0.0 {
-            return Err(refusal::of(job, Reason::NotRare("the goal holds at the start")));
+            return Err(refusal::of(
+                job,
+                Reason::NotRare("the goal holds at the start"),
+            ));
         }
         let rate = self.reward_rate(job, reward)?;
         self.over_cycles(job, goal.clone(), Purpose::RewardUntil(rate))
@@ -187,12 +239,24 @@ impl<'a> Aim<'a> {
                 if transition.trigger != Trigger::Rate {
                     return Err(refusal::of(job, Reason::InstantReward));
                 }
-                earned.push(transition.weight.greater(0.0).choose(&transition.weight * of_step, 0.0));
+                earned.push(
+                    transition
+                        .weight
+                        .greater(0.0)
+                        .choose(&transition.weight * of_step, 0.0),
+                );
             }
         }
-        let total =
-            if self.model.time == Time::Discrete { self.total_rate().max(f64::MIN_POSITIVE) } else { 1.0.into() };
-        Ok(if earned.is_empty() { reward.state.clone() } else { &reward.state + Expr::sum(earned) / total })
+        let total = if self.model.time == Time::Discrete {
+            self.total_rate().max(f64::MIN_POSITIVE)
+        } else {
+            1.0.into()
+        };
+        Ok(if earned.is_empty() {
+            reward.state.clone()
+        } else {
+            &reward.state + Expr::sum(earned) / total
+        })
     }
 
     /// The first state in which time passes, if it is certain.
@@ -215,9 +279,13 @@ impl<'a> Aim<'a> {
         let (mut visits, mut last_at_start) = (ByState::<(u32, usize)>::new(), 0);
         let mut effort = job.allowance();
         for step in 1..=LONGEST_WALK {
-            effort.spend(stepper.work() + 200).map_err(|cut| refusal::of_cut(job, cut))?;
+            effort
+                .spend(stepper.work() + 200)
+                .map_err(|cut| refusal::of_cut(job, cut))?;
             stepper.expand(&state)?;
-            let Some(transition) = stepper.pick(stream.uniform()) else { break };
+            let Some(transition) = stepper.pick(stream.uniform()) else {
+                break;
+            };
             if !stepper.is_vanishing() {
                 let here = key(&state);
                 last_at_start = if here == first { step } else { last_at_start };
@@ -225,10 +293,16 @@ impl<'a> Aim<'a> {
             }
             stepper.apply(transition, &mut state);
             if step >= FIRST_WALK && step.is_power_of_two() {
-                let (busiest, &(most, since)) =
-                    visits.iter().max_by_key(|entry| entry.1.0).expect("the first state was counted");
+                let (busiest, &(most, since)) = visits
+                    .iter()
+                    .max_by_key(|entry| entry.1.0)
+                    .expect("the first state was counted");
                 if most >= ENOUGH_VISITS && last_at_start > since {
-                    return Ok(state_of(if 4 * visits[&first].0 >= most { &first } else { busiest }));
+                    return Ok(state_of(if 4 * visits[&first].0 >= most {
+                        &first
+                    } else {
+                        busiest
+                    }));
                 }
             }
         }
@@ -255,7 +329,9 @@ fn stepped(
         }
         moved = true;
         for (transition, weight) in stepper.moves() {
-            *next.entry(key(&stepper.target(transition, &state))).or_default() += chance * weight / total;
+            *next
+                .entry(key(&stepper.target(transition, &state)))
+                .or_default() += chance * weight / total;
         }
         if next.len() > MOST_STARTS {
             return Err(refusal::of(job, Reason::ManyStarts));
@@ -265,7 +341,11 @@ fn stepped(
 }
 
 /// The chances once time can pass.
-fn settled(job: &Job, stepper: &mut Stepper, mut chances: ByState<f64>) -> Result<ByState<f64>, Halt> {
+fn settled(
+    job: &Job,
+    stepper: &mut Stepper,
+    mut chances: ByState<f64>,
+) -> Result<ByState<f64>, Halt> {
     for _ in 0..MOST_INSTANT_STEPS {
         let (next, moved) = stepped(job, stepper, chances, Stepper::is_vanishing)?;
         if !moved {

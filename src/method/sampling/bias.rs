@@ -86,27 +86,49 @@ impl Bias {
     /// Weights each transition by the guide in its target.
     pub fn guided(aim: &Aim, guide: &Expr) -> Self {
         let at_targets = |guide: &Expr| -> Vec<Expr> {
-            let later = guide.substitute_inputs(|input| (input == Input::Now).then(|| Expr::input(input) + 1.0));
-            let takes_a_step =
-                |transition: &Transition| aim.model.time == Time::Discrete && transition.trigger == Trigger::Rate;
+            let later = guide
+                .substitute_inputs(|input| (input == Input::Now).then(|| Expr::input(input) + 1.0));
+            let takes_a_step = |transition: &Transition| {
+                aim.model.time == Time::Discrete && transition.trigger == Trigger::Rate
+            };
             aim.transitions
                 .iter()
-                .map(|transition| transition.after(if takes_a_step(transition) { &later } else { guide }))
+                .map(|transition| {
+                    transition.after(if takes_a_step(transition) {
+                        &later
+                    } else {
+                        guide
+                    })
+                })
                 .collect()
         };
         let mut bias = if aim.draws_time() && (guide.has_inputs() || !aim.is_reaching()) {
             let slices = Slices::new(&aim.until, Time::Continuous);
-            let middles = slices.times.windows(2).map(|ends| ends[0].midpoint(ends[1])).collect();
+            let middles = slices
+                .times
+                .windows(2)
+                .map(|ends| ends[0].midpoint(ends[1]))
+                .collect();
             let now = Expr::lookup(&Table::new(middles), Self::slice());
             let guide = guide.substitute_inputs(|input| (input == Input::Now).then(|| now.clone()));
-            let hurry =
-                if aim.is_reaching() { Expr::from(MOST_HURRY) / (Expr::from(aim.until.to) - now) } else { 0.0.into() };
-            Self::of_factors(aim, paced(aim, at_targets(&guide), &guide, &hurry), Pace::Scaled(slices))
+            let hurry = if aim.is_reaching() {
+                Expr::from(MOST_HURRY) / (Expr::from(aim.until.to) - now)
+            } else {
+                0.0.into()
+            };
+            Self::of_factors(
+                aim,
+                paced(aim, at_targets(&guide), &guide, &hurry),
+                Pace::Scaled(slices),
+            )
         } else {
             Self::of_factors(aim, at_targets(guide), Pace::Forced)
         };
         bias.weigh_starts(aim, guide);
-        Self { guide: Some(guide.clone()), ..bias }
+        Self {
+            guide: Some(guide.clone()),
+            ..bias
+        }
     }
 
     /// The rate that is added to each state's.
@@ -119,9 +141,15 @@ impl Bias {
 
     /// The greatest weight of a path, if the bias claims one.
     pub fn greatest_weight(&self, aim: &Aim) -> Option<f64> {
-        let bound = self.bound.filter(|_| !aim.draws_time() || !matches!(self.pace, Pace::Scaled(_)))?;
+        let bound = self
+            .bound
+            .filter(|_| !aim.draws_time() || !matches!(self.pace, Pace::Scaled(_)))?;
         let at_start: f64 = self.starts.iter().map(|start| start.weight).sum();
-        let by_hurry = if self.hurry(aim) > 0.0 { self.hurry(aim) * aim.until.to } else { 0.0 };
+        let by_hurry = if self.hurry(aim) > 0.0 {
+            self.hurry(aim) * aim.until.to
+        } else {
+            0.0
+        };
         Some(libm::exp(libm::log(at_start) + by_hurry) * (1.0 + bound.slack))
     }
 
@@ -144,7 +172,9 @@ fn paced(aim: &Aim, targets: Vec<Expr>, guide: &Expr, hurry: &Expr) -> Vec<Expr>
     };
     let sum = Expr::sum(aim.transitions.iter().zip(&targets).map(term)).max(f64::MIN_POSITIVE);
     let total = aim.total_rate();
-    let wanted = (&sum / guide.max(f64::MIN_POSITIVE)).max(&total).min(total + hurry);
+    let wanted = (&sum / guide.max(f64::MIN_POSITIVE))
+        .max(&total)
+        .min(total + hurry);
     let scale = aim.vanishing.unchecked().choose(1.0, wanted / sum);
     targets.into_iter().map(|target| target * &scale).collect()
 }

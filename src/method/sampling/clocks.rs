@@ -54,21 +54,36 @@ struct Follower<'a> {
 /// Without the name of a guide, the one from component types is used if there is one.
 pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
     super::variant(job, &[])?;
-    let (model, outside) = (job.model(), |cause| refusal::of(job, Reason::WithClocks(cause)));
-    let transitions = model.events().transitions(model, Expansion::Merged, MOST_TRANSITIONS);
-    let transitions = transitions.ok_or_else(|| refusal::of(job, Reason::Transitions(MOST_TRANSITIONS)))?;
-    if !transitions.iter().any(|transition| transition.trigger == Trigger::Rate) {
+    let (model, outside) = (job.model(), |cause| {
+        refusal::of(job, Reason::WithClocks(cause))
+    });
+    let transitions = model
+        .events()
+        .transitions(model, Expansion::Merged, MOST_TRANSITIONS);
+    let transitions =
+        transitions.ok_or_else(|| refusal::of(job, Reason::Transitions(MOST_TRANSITIONS)))?;
+    if !transitions
+        .iter()
+        .any(|transition| transition.trigger == Trigger::Rate)
+    {
         return Err(outside("some of the delays must be exponential"));
     }
     match job.question() {
         Question::Until(until) if until.from > 0.0 || until.skip > u32::from(!until.is_timed()) => {
             return Err(outside("the formula must count from the start"));
         }
-        Question::LongRun(reward) | Question::RewardUntil { reward, .. } if !reward.steps.is_empty() => {
+        Question::LongRun(reward) | Question::RewardUntil { reward, .. }
+            if !reward.steps.is_empty() =>
+        {
             return Err(outside("rewards must be earned in states"));
         }
-        _ if model.variables.iter().any(|variable| variable.flow.is_some())
-            || transitions.iter().any(|transition| matches!(transition.trigger, Trigger::Timer(_))) =>
+        _ if model
+            .variables
+            .iter()
+            .any(|variable| variable.flow.is_some())
+            || transitions
+                .iter()
+                .any(|transition| matches!(transition.trigger, Trigger::Timer(_))) =>
         {
             return Err(outside("no monitor may measure the time"));
         }
@@ -77,10 +92,18 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
     let twin = markov_twin(model);
     let aim = Aim::on(job, &twin)?;
     let has_cycles = !matches!(aim.purpose, Purpose::Chance);
-    if has_cycles && (aim.origin != model.start() || renewing(model).evaluate(&aim.origin)? == 0.0) {
+    if has_cycles && (aim.origin != model.start() || renewing(model).evaluate(&aim.origin)? == 0.0)
+    {
         return Err(refusal::of(job, Reason::NoCycles));
     }
-    let adaptive = || refine::guide(job, &aim, Search::Scouting(job.seed.named("scout")), "adaptive");
+    let adaptive = || {
+        refine::guide(
+            job,
+            &aim,
+            Search::Scouting(job.seed.named("scout")),
+            "adaptive",
+        )
+    };
     let guide = match name {
         Some("paths") => guides::of_types(job, &aim)?,
         Some("adaptive") => adaptive()?,
@@ -91,7 +114,10 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
         },
     };
 
-    let with_clocks = Aim { model, ..aim.clone() };
+    let with_clocks = Aim {
+        model,
+        ..aim.clone()
+    };
     let plain = program::cycle(&with_clocks).map(|cycle| Kernel::for_batches(&cycle, job.stop));
     let explanation = format!(
         "The rates are scaled by the guide in their targets, and the other delays stay as they are. The guide is made \
@@ -99,16 +125,31 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
         guide.explanation
     );
     // A failure is likeliest during the few long delays, which are drawn no more often than they come.
-    let least_spread = model.clocks.iter().map(|clock| clock.distribution.unevenness()).fold(1.0, f64::max);
+    let least_spread = model
+        .clocks
+        .iter()
+        .map(|clock| clock.distribution.unevenness())
+        .fold(1.0, f64::max);
     let mut raised = Raised {
         biased: Kernel::for_batches(&biased(model, transitions, &aim, &guide.chance), job.stop)?,
         plain: plain.transpose()?,
         is_long_run: matches!(aim.purpose, Purpose::LongRun(_)),
         no_cycles: refusal::of(job, Reason::NoCycles),
-        profile: complete(job, &aim, Profile { explanation, least_spread, ..super::profile(job, guide.name) }),
+        profile: complete(
+            job,
+            &aim,
+            Profile {
+                explanation,
+                least_spread,
+                ..super::profile(job, guide.name)
+            },
+        ),
     };
     let mut batch = Batch::default();
-    let mut follower = Follower { weights: raised.is_long_run.then(Vec::new), ..raised.follower(MOST_PILOT_STEPS) };
+    let mut follower = Follower {
+        weights: raised.is_long_run.then(Vec::new),
+        ..raised.follower(MOST_PILOT_STEPS)
+    };
     follower.fill(job.seed.named("cost"), PILOT_SAMPLES, &mut batch, job.stop)?;
     let weights = follower.weights.unwrap_or_default();
     if batch.unknown > 0 {
@@ -117,7 +158,15 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
     raised.profile.pilot_steps = batch.steps;
     raised.profile.cost = (batch.steps as f64 / PILOT_SAMPLES as f64 + 1.0) * raised.biased.cost();
     let mut audit = audit_cycles(job, &with_clocks, &weights)?;
-    audit.include(audit_branches(job, &aim, &guide.chance, batch.steps as f64 / PILOT_SAMPLES as f64)?, 1.0);
+    audit.include(
+        audit_branches(
+            job,
+            &aim,
+            &guide.chance,
+            batch.steps as f64 / PILOT_SAMPLES as f64,
+        )?,
+        1.0,
+    );
     audit.record(&mut raised.profile);
     Ok(Estimator::Sampled(Box::new(raised)))
 }
@@ -128,14 +177,35 @@ fn audit_branches(job: &Job<'_>, aim: &Aim<'_>, guide: &Expr, steps: f64) -> Res
         program
     }
     let program = on_any_model(|model| {
-        biased(model, model.events().transitions(model, Expansion::Merged, usize::MAX).unwrap_or_default(), aim, guide)
+        biased(
+            model,
+            model
+                .events()
+                .transitions(model, Expansion::Merged, usize::MAX)
+                .unwrap_or_default(),
+            aim,
+            guide,
+        )
     });
     let divides = matches!(aim.purpose, Purpose::RewardUntil(_));
-    let sample = |outputs: &[f64]| if divides { [0.0, outputs[VALUE]] } else { [outputs[VALUE], 0.0] };
+    let sample = |outputs: &[f64]| {
+        if divides {
+            [0.0, outputs[VALUE]]
+        } else {
+            [outputs[VALUE], 0.0]
+        }
+    };
     let (model, course) = (job.model(), Course::Biased(&program));
     Audit::of(
         job,
-        &Subject { model, course, start: &model.start(), sample: &sample, steps, must_end: false },
+        &Subject {
+            model,
+            course,
+            start: &model.start(),
+            sample: &sample,
+            steps,
+            must_end: false,
+        },
         BRIEF_AUDIT,
     )
 }
@@ -143,45 +213,83 @@ fn audit_branches(job: &Job<'_>, aim: &Aim<'_>, guide: &Expr, steps: f64) -> Res
 /// For each transition with a rate, its factor before any fading. The rates may rise by no more than the clocks' own.
 fn factors(model: &Model, transitions: &[Transition], aim: &Aim<'_>, guide: &Expr) -> Vec<Expr> {
     let guide = guide.max(FLOOR);
-    let (mut rates, mut raised, mut clocks, mut ratios) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let (mut rates, mut raised, mut clocks, mut ratios) =
+        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for transition in transitions {
         let weight = transition.weight.unchecked();
         match &transition.trigger {
             Trigger::Rate => {
-                let ratio = (transition.after(&guide) / &guide).min(1.0 / FLOOR.sqrt()).max(FLOOR.sqrt());
+                let ratio = (transition.after(&guide) / &guide)
+                    .min(1.0 / FLOOR.sqrt())
+                    .max(FLOOR.sqrt());
                 raised.push(&weight * &ratio);
                 rates.push(weight);
                 ratios.push(ratio);
             }
-            Trigger::Clock(clock) => clocks.push(weight / model.clocks[clock.index()].distribution.mean().max(FLOOR)),
+            Trigger::Clock(clock) => {
+                clocks.push(weight / model.clocks[clock.index()].distribution.mean().max(FLOOR))
+            }
 
             _ => {}
         }
     }
-    let (rates, raised, clocks) = (Expr::sum(rates), Expr::sum(raised).max(f64::MIN_POSITIVE), Expr::sum(clocks));
-    let hurry = Expr::from(MOST_HURRY) / (Expr::from(aim.until.to) - Input::Now).max(aim.until.to / 64.0).max(FLOOR);
-    let hurry = if aim.until.to.is_finite() { hurry } else { 0.0.into() };
-    let wanted = raised.max(clocks.greater(0.0).choose(0.0, &rates)).min(rates + clocks + hurry);
+    let (rates, raised, clocks) = (
+        Expr::sum(rates),
+        Expr::sum(raised).max(f64::MIN_POSITIVE),
+        Expr::sum(clocks),
+    );
+    let hurry = Expr::from(MOST_HURRY)
+        / (Expr::from(aim.until.to) - Input::Now)
+            .max(aim.until.to / 64.0)
+            .max(FLOOR);
+    let hurry = if aim.until.to.is_finite() {
+        hurry
+    } else {
+        0.0.into()
+    };
+    let wanted = raised
+        .max(clocks.greater(0.0).choose(0.0, &rates))
+        .min(rates + clocks + hurry);
     let scale = wanted / raised;
     ratios.iter().map(|ratio| ratio * &scale).collect()
 }
 
-fn biased<'a>(model: &'a Model, mut transitions: Vec<Transition>, aim: &Aim<'_>, guide: &Expr) -> Program<'a> {
+fn biased<'a>(
+    model: &'a Model,
+    mut transitions: Vec<Transition>,
+    aim: &Aim<'_>,
+    guide: &Expr,
+) -> Program<'a> {
     let (until, tangible) = (&aim.until, Expr::input(Input::Tangible));
     let fades = Expr::input(Input::Payload(1)).truth();
-    let mut observer = Observer { is_restless: true, ..Observer::default() };
+    let mut observer = Observer {
+        is_restless: true,
+        ..Observer::default()
+    };
     let strength = observer.register(1.0, |strength| fades.choose(strength * 0.5, 1.0));
-    let begun = observer.register(f64::from(until.skip == 0), |begun| begun.max(&tangible & !&fades)).truth();
+    let begun = observer
+        .register(f64::from(until.skip == 0), |begun| {
+            begun.max(&tangible & !&fades)
+        })
+        .truth();
     let at_goal = &tangible & &begun & &until.goal;
     // The rest of a cycle is followed plainly.
     let is_plain = match aim.purpose {
-        Purpose::LongRun(_) => observer.register(0.0, |reached| reached.max(&at_goal)).truth() | until.goal.unchecked(),
+        Purpose::LongRun(_) => {
+            observer
+                .register(0.0, |reached| reached.max(&at_goal))
+                .truth()
+                | until.goal.unchecked()
+        }
         _ => false.into(),
     };
 
     let mut factors = factors(model, &transitions, aim, guide).into_iter();
     let (mut rates, mut excess) = (Vec::new(), Vec::new());
-    for transition in transitions.iter_mut().filter(|transition| transition.trigger == Trigger::Rate) {
+    for transition in transitions
+        .iter_mut()
+        .filter(|transition| transition.trigger == Trigger::Rate)
+    {
         let full = is_plain.choose(1.0, factors.next().unwrap_or(1.0.into()));
         let factor = full.min((&full - 1.0).max(0.0) * &strength + 1.0);
         rates.push(transition.weight.unchecked());
@@ -204,19 +312,34 @@ fn biased<'a>(model: &'a Model, mut transitions: Vec<Transition>, aim: &Aim<'_>,
         payloads: vec![0.0.into(), 1.0.into()],
     });
     let factor = Expr::input(Input::Payload(0));
-    let of_step = tangible.choose(excess * Input::Stay, 0.0) - factor.greater(0.0).choose(factor.ln(), 0.0);
+    let of_step =
+        tangible.choose(excess * Input::Stay, 0.0) - factor.greater(0.0).choose(factor.ln(), 0.0);
     let ratio = observer.register(0.0, |ratio| ratio + of_step);
 
     let left = &tangible & &begun & !&until.hold;
     let (value, ended) = match &aim.purpose {
-        Purpose::LongRun(rate) => {
-            (observer.register(0.0, |earned| earned + tangible.choose(rate * Input::Stay, 0.0)), left)
-        }
-        _ => (at_goal.clone(), at_goal | left | (Expr::input(Input::Now) + Input::Stay).greater(until.to)),
+        Purpose::LongRun(rate) => (
+            observer.register(0.0, |earned| {
+                earned + tangible.choose(rate * Input::Stay, 0.0)
+            }),
+            left,
+        ),
+        _ => (
+            at_goal.clone(),
+            at_goal | left | (Expr::input(Input::Now) + Input::Stay).greater(until.to),
+        ),
     };
-    observer.outputs = vec![value.differs(0.0).choose(&value * ratio.exp(), 0.0), ended.clone(), ratio.exp()];
+    observer.outputs = vec![
+        value.differs(0.0).choose(&value * ratio.exp(), 0.0),
+        ended.clone(),
+        ratio.exp(),
+    ];
     observer.done = ended;
-    Program { model, transitions, observer }
+    Program {
+        model,
+        transitions,
+        observer,
+    }
 }
 
 impl Raised {
@@ -242,27 +365,48 @@ impl Sampler for Raised {
 }
 
 impl Worker for Follower<'_> {
-    fn fill(&mut self, seed: Seed, count: usize, batch: &mut Batch, stop: &Stop) -> Result<(), Halt> {
+    fn fill(
+        &mut self,
+        seed: Seed,
+        count: usize,
+        batch: &mut Batch,
+        stop: &Stop,
+    ) -> Result<(), Halt> {
         let most_steps = self.most_steps;
-        let mut judge = |_: &[f64], steps: u64| if steps < most_steps { Fate::GoesOn } else { Fate::CutOff };
+        let mut judge = |_: &[f64], steps: u64| {
+            if steps < most_steps {
+                Fate::GoesOn
+            } else {
+                Fate::CutOff
+            }
+        };
         let biased = self.biased.run(seed, count, stop, &mut judge)?;
         (batch.steps, batch.unknown) = (biased.steps, biased.ended_early.len() as u64);
         batch.values.extend(biased.rows().map(|row| row[VALUE]));
         if let Some(weights) = &mut self.weights {
-            weights.extend(biased.rows().filter(|row| row[VALUE] != 0.0).map(|row| row[WEIGHT]));
+            weights.extend(
+                biased
+                    .rows()
+                    .filter(|row| row[VALUE] != 0.0)
+                    .map(|row| row[WEIGHT]),
+            );
         }
         if let Some(plain) = &mut self.plain {
             let plain = plain.run(seed.named("plain"), count, stop, &mut judge)?;
             batch.steps += plain.steps;
             batch.unknown = (batch.unknown + plain.ended_early.len() as u64).min(count as u64);
-            let are_complete =
-                biased.rows().all(|row| row[ENDED] != 0.0) && plain.rows().all(|row| row[COMPLETE] != 0.0);
+            let are_complete = biased.rows().all(|row| row[ENDED] != 0.0)
+                && plain.rows().all(|row| row[COMPLETE] != 0.0);
             if !are_complete && batch.unknown == 0 {
                 return Err(self.raised.no_cycles.clone());
             }
-            batch
-                .denominators
-                .extend(plain.rows().map(|row| row[if self.raised.is_long_run { DURATION } else { REWARD }]));
+            batch.denominators.extend(plain.rows().map(|row| {
+                row[if self.raised.is_long_run {
+                    DURATION
+                } else {
+                    REWARD
+                }]
+            }));
             if !self.raised.is_long_run {
                 std::mem::swap(&mut batch.values, &mut batch.denominators);
             }

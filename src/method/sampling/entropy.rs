@@ -72,28 +72,55 @@ fn kernel(job: &Job<'_>, aim: &Aim<'_>, bias: &Bias) -> Result<Kernel, Halt> {
     let per_weight = Expr::from(1.0) / Expr::input(Input::Total).max(f64::MIN_POSITIVE);
     for (transition, index) in program.transitions.iter().zip(0..aim.transitions.len()) {
         let is_timed = aim.draws_time() && transition.trigger == Trigger::Rate;
-        let exposure = if is_timed { Input::Stay.into() } else { per_weight.clone() };
-        program.observer.register(0.0, |fired| fired + Expr::input(Input::Chosen).equals(index as f64));
-        program.observer.register(0.0, |expected| expected + transition.weight.unchecked() * exposure);
+        let exposure = if is_timed {
+            Input::Stay.into()
+        } else {
+            per_weight.clone()
+        };
+        program.observer.register(0.0, |fired| {
+            fired + Expr::input(Input::Chosen).equals(index as f64)
+        });
+        program.observer.register(0.0, |expected| {
+            expected + transition.weight.unchecked() * exposure
+        });
     }
     program.observer.level = Some(-distance(&aim.until.goal));
     Kernel::for_walks(&program, job.stop)
 }
 
 impl Stage {
-    fn run(job: &Job<'_>, aim: &Aim<'_>, factors: &[f64], seed: Seed, work: f64) -> Result<Self, Halt> {
+    fn run(
+        job: &Job<'_>,
+        aim: &Aim<'_>,
+        factors: &[f64],
+        seed: Seed,
+        work: f64,
+    ) -> Result<Self, Halt> {
         let bias = bias(aim, factors);
         let (kernel, starts) = (kernel(job, aim, &bias)?, Lottery::new(&bias.starts));
         let mut walker = Walker::new(&kernel, seed);
         let mut frame = walker.start();
         let zeros = || vec![0.0; factors.len()];
-        let mut stage = Self { paths: Vec::new(), expected: zeros(), likeliest: zeros(), steps: 0, work: 0.0 };
-        while let Some(start) = starts.draw(walker.stream()).filter(|_| stage.paths.len() < PATHS) {
+        let mut stage = Self {
+            paths: Vec::new(),
+            expected: zeros(),
+            likeliest: zeros(),
+            steps: 0,
+            work: 0.0,
+        };
+        while let Some(start) = starts
+            .draw(walker.stream())
+            .filter(|_| stage.paths.len() < PATHS)
+        {
             walker.restart(&mut frame);
             walker.place(&mut frame, starts.state(start).0);
             let (mut marks, mut best, mut legs) = (Vec::<Mark>::new(), kernel.level(&frame), 0);
             loop {
-                let exit = walker.advance(&mut frame, f64::NEG_INFINITY..best.next_up(), STEPS_IN_A_LEG)?;
+                let exit = walker.advance(
+                    &mut frame,
+                    f64::NEG_INFINITY..best.next_up(),
+                    STEPS_IN_A_LEG,
+                )?;
                 let has_won = exit == Exit::Done && kernel.output(&frame, SUCCESS) != 0.0;
                 best = best.max(kernel.level(&frame));
                 if has_won || exit == Exit::Crossed && best < 0.0 {
@@ -101,7 +128,11 @@ impl Stage {
                     marks.drain(..usize::from(marks.len() == MOST_MARKS));
                     marks.push(Mark {
                         distance: if has_won { 0.0 } else { -best },
-                        log_ratio: if aim.draws_time() { ratio } else { libm::log(ratio) },
+                        log_ratio: if aim.draws_time() {
+                            ratio
+                        } else {
+                            libm::log(ratio)
+                        },
                         counts: kernel.registers(&frame)[REGISTERS..].to_vec(),
                     });
                 }
@@ -114,7 +145,8 @@ impl Stage {
                     break;
                 }
             }
-            for (transition, counts) in kernel.registers(&frame)[REGISTERS..].chunks(2).enumerate() {
+            for (transition, counts) in kernel.registers(&frame)[REGISTERS..].chunks(2).enumerate()
+            {
                 stage.expected[transition] += counts[1];
                 stage.likeliest[transition] = stage.likeliest[transition].max(counts[1]);
             }
@@ -125,23 +157,39 @@ impl Stage {
 
     /// The distance that the best paths reach. It is below the last stage's, if enough paths allow that.
     fn level(&self, before: f64) -> Option<f64> {
-        let mut reached: Vec<f64> = self.paths.iter().filter_map(|marks| Some(marks.last()?.distance)).collect();
+        let mut reached: Vec<f64> = self
+            .paths
+            .iter()
+            .filter_map(|marks| Some(marks.last()?.distance))
+            .collect();
         reached.sort_by(f64::total_cmp);
         let nearer = reached.partition_point(|&distance| distance < before);
-        let count = if nearer >= LEAST_ELITE { nearer } else { reached.len() };
+        let count = if nearer >= LEAST_ELITE {
+            nearer
+        } else {
+            reached.len()
+        };
         (count >= LEAST_ELITE).then(|| reached[count.min(ELITE) - 1])
     }
 
     /// Fits the factors to the paths that reach the level. The old factor counts as one more observation, so none
     /// becomes zero.
     fn refit(&self, level: f64, factors: &mut [f64]) {
-        let elite: Vec<&Mark> =
-            self.paths.iter().filter_map(|marks| marks.iter().find(|mark| mark.distance <= level)).collect();
-        let weights = tempered(&elite.iter().map(|mark| mark.log_ratio).collect::<Vec<_>>(), LEAST_ELITE as f64);
+        let elite: Vec<&Mark> = self
+            .paths
+            .iter()
+            .filter_map(|marks| marks.iter().find(|mark| mark.distance <= level))
+            .collect();
+        let weights = tempered(
+            &elite.iter().map(|mark| mark.log_ratio).collect::<Vec<_>>(),
+            LEAST_ELITE as f64,
+        );
         for (transition, factor) in factors.iter_mut().enumerate() {
             let sum = |part: usize| {
-                let terms =
-                    elite.iter().zip(&weights).map(|(mark, weight)| weight * mark.counts[2 * transition + part]);
+                let terms = elite
+                    .iter()
+                    .zip(&weights)
+                    .map(|(mark, weight)| weight * mark.counts[2 * transition + part]);
                 1.0 + terms.sum::<f64>()
             };
             *factor *= sum(0) / sum(1);
@@ -167,8 +215,14 @@ impl Stage {
     /// When no path gets anywhere, the transitions that seldom fire are helped. One that is likely wherever it is
     /// enabled needs no help, and would only cut the stays there short.
     fn stir(&self, factors: &mut [f64]) {
-        for (index, factor) in factors.iter_mut().enumerate().filter(|&(index, _)| self.expected[index] > 0.0) {
-            *factor *= (ELITE as f64 / self.expected[index]).min(HEARING / self.likeliest[index]).max(1.0);
+        for (index, factor) in factors
+            .iter_mut()
+            .enumerate()
+            .filter(|&(index, _)| self.expected[index] > 0.0)
+        {
+            *factor *= (ELITE as f64 / self.expected[index])
+                .min(HEARING / self.likeliest[index])
+                .max(1.0);
         }
     }
 }
@@ -186,7 +240,9 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     match by_routes(job, &routes, &profile) {
         Ok(Some(strata)) => return Ok(Estimator::Sampled(Box::new(strata))),
         Ok(None) => {}
-        Err(Halt::Unfit(_)) if job.effort.is_infinite() => profile.warnings.push(refusal::unguided_route(job)),
+        Err(Halt::Unfit(_)) if job.effort.is_infinite() => {
+            profile.warnings.push(refusal::unguided_route(job))
+        }
         Err(halt) => return Err(halt),
     }
     learn(job, &aim, profile)?.finish(job, &aim)
@@ -195,8 +251,19 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
 fn by_routes(job: &Job<'_>, routes: &[Aim<'_>], profile: &Profile) -> Result<Option<Strata>, Halt> {
     let mut parts = Vec::new();
     for (number, route) in (0..).zip(routes) {
-        let job = &Job { seed: job.seed.child(number), effort: job.effort / routes.len() as f64, ..job.clone() };
-        let mut engine = learn(job, route, Profile { explanation: Strata::heading(route), ..profile.clone() })?;
+        let job = &Job {
+            seed: job.seed.child(number),
+            effort: job.effort / routes.len() as f64,
+            ..job.clone()
+        };
+        let mut engine = learn(
+            job,
+            route,
+            Profile {
+                explanation: Strata::heading(route),
+                ..profile.clone()
+            },
+        )?;
         let pilot = engine.pilot(job, job.seed.named("share"), PATHS, job.effort / 8.0)?;
         if let Estimator::Sampled(sampler) = engine.finish(job, route)? {
             parts.push((sampler, pilot));
@@ -206,11 +273,24 @@ fn by_routes(job: &Job<'_>, routes: &[Aim<'_>], profile: &Profile) -> Result<Opt
 }
 
 fn learn(job: &Job<'_>, aim: &Aim<'_>, mut profile: Profile) -> Result<Engine, Halt> {
-    let (mut factors, mut was_heard) = (vec![1.0; aim.transitions.len()], vec![false; aim.transitions.len()]);
+    let (mut factors, mut was_heard) = (
+        vec![1.0; aim.transitions.len()],
+        vec![false; aim.transitions.len()],
+    );
     let (mut level, mut arrivals, mut stages, mut work) = (f64::INFINITY, 0, 0, job.effort);
     while arrivals <= LAST_STAGES && stages < MOST_STAGES {
-        let stage = Stage::run(job, aim, &factors, job.seed.named("entropy").child(stages as u64), work)?;
-        (stages, work, profile.pilot_steps) = (stages + 1, work - stage.work, profile.pilot_steps + stage.steps);
+        let stage = Stage::run(
+            job,
+            aim,
+            &factors,
+            job.seed.named("entropy").child(stages as u64),
+            work,
+        )?;
+        (stages, work, profile.pilot_steps) = (
+            stages + 1,
+            work - stage.work,
+            profile.pilot_steps + stage.steps,
+        );
         if stage.paths.is_empty() {
             break;
         }
@@ -228,11 +308,22 @@ fn learn(job: &Job<'_>, aim: &Aim<'_>, mut profile: Profile) -> Result<Engine, H
         arrivals += usize::from(reached == Some(0.0));
     }
     if stages == MOST_STAGES && arrivals == 0 {
-        let cause = format!("no fixed factors on the transitions lead to the goal, after {stages} stages");
+        let cause =
+            format!("no fixed factors on the transitions lead to the goal, after {stages} stages");
         return Err(refusal::of(job, Reason::Structure(cause, ADAPTIVE)));
     }
-    let listed: Vec<String> = factors.iter().map(|factor| format!("{factor:.3e}")).collect();
-    profile.explanation += &format!("The transitions' factors, learned in {stages} stages, are {}.", listed.join(", "));
-    let profile = Profile { summary: format!("{stages} stages"), least_spread: 1.0, ..profile };
+    let listed: Vec<String> = factors
+        .iter()
+        .map(|factor| format!("{factor:.3e}"))
+        .collect();
+    profile.explanation += &format!(
+        "The transitions' factors, learned in {stages} stages, are {}.",
+        listed.join(", ")
+    );
+    let profile = Profile {
+        summary: format!("{stages} stages"),
+        least_spread: 1.0,
+        ..profile
+    };
     Engine::new(job, aim, &bias(aim, &factors), profile)
 }

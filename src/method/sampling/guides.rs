@@ -24,10 +24,20 @@ pub fn zva_guide(job: &Job<'_>) -> Result<Guide, Halt> {
 }
 
 pub fn adaptive_guide(job: &Job<'_>) -> Result<Guide, Halt> {
-    on_twin(job, |aim| refine::guide(job, aim, Search::Scouting(job.seed.named("scout")), "adaptive"))
+    on_twin(job, |aim| {
+        refine::guide(
+            job,
+            aim,
+            Search::Scouting(job.seed.named("scout")),
+            "adaptive",
+        )
+    })
 }
 
-fn on_twin(job: &Job<'_>, make: impl FnOnce(&Aim<'_>) -> Result<Guide, Halt>) -> Result<Guide, Halt> {
+fn on_twin(
+    job: &Job<'_>,
+    make: impl FnOnce(&Aim<'_>) -> Result<Guide, Halt>,
+) -> Result<Guide, Halt> {
     let twin = markov_twin(job.model());
     let aim = match job.question() {
         Question::Until(until) => Aim::until(job, &twin, until.clone())?,
@@ -35,7 +45,10 @@ fn on_twin(job: &Job<'_>, make: impl FnOnce(&Aim<'_>) -> Result<Guide, Halt>) ->
     };
     let guide = make(&aim)?;
     // What is impossible for the aim may be possible for the model, or in the next cycle.
-    Ok(Guide { chance: guide.chance.max(FLOOR), ..guide })
+    Ok(Guide {
+        chance: guide.chance.max(FLOOR),
+        ..guide
+    })
 }
 
 pub(super) fn of_types(job: &Job<'_>, aim: &Aim<'_>) -> Result<Guide, Halt> {
@@ -43,10 +56,13 @@ pub(super) fn of_types(job: &Job<'_>, aim: &Aim<'_>) -> Result<Guide, Halt> {
         return Err(refusal::of(job, Reason::Window));
     }
     let guide = paths::guide(aim, job.seed.named("paths"), &mut job.allowance());
-    guide.map_err(|cut| refusal::of_cut(job, cut))?.ok_or_else(|| {
-        let cause = "the goal does not come apart into types of component that can each fail by itself";
-        refusal::of(job, Reason::Structure(cause.to_owned(), ADAPTIVE))
-    })
+    guide
+        .map_err(|cut| refusal::of_cut(job, cut))?
+        .ok_or_else(|| {
+            let cause =
+                "the goal does not come apart into types of component that can each fail by itself";
+            refusal::of(job, Reason::Structure(cause.to_owned(), ADAPTIVE))
+        })
 }
 
 pub(super) fn of_zones(job: &Job<'_>, aim: &Aim<'_>) -> Result<Guide, Halt> {
@@ -54,7 +70,8 @@ pub(super) fn of_zones(job: &Job<'_>, aim: &Aim<'_>) -> Result<Guide, Halt> {
         return Err(refusal::of(job, Reason::Window));
     }
     let mut effort = job.allowance();
-    let orders = Orders::of(aim, job.seed.named("orders"), &mut effort).map_err(|cut| refusal::of_cut(job, cut))?;
+    let orders = Orders::of(aim, job.seed.named("orders"), &mut effort)
+        .map_err(|cut| refusal::of_cut(job, cut))?;
     zones::guide(aim, &orders, &mut effort).map_err(|failure| match failure {
         zones::Failure::Cut(cut) => refusal::of_cut(job, cut),
         zones::Failure::Endless => {

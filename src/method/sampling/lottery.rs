@@ -19,7 +19,9 @@ impl Lottery {
             Some(*sum)
         };
         Self {
-            states: possible().map(|start| (start.state.clone(), start.chance / start.weight * total)).collect(),
+            states: possible()
+                .map(|start| (start.state.clone(), start.chance / start.weight * total))
+                .collect(),
             sums: possible().scan(0.0, add).collect(),
         }
     }

@@ -39,7 +39,9 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     let (method, guide) = (job.choices.method, job.choices.guide.as_deref());
     match (method, guide) {
         (Method::Sampling, _) if !job.model().is_markov() => clocks::estimator(job, guide),
-        (Method::Paths, None | Some("paths")) if !job.model().is_markov() => clocks::estimator(job, Some("paths")),
+        (Method::Paths, None | Some("paths")) if !job.model().is_markov() => {
+            clocks::estimator(job, Some("paths"))
+        }
         (Method::Sampling, None | Some("adaptive")) => self_guided(job, &Aim::rarer(job)?),
         (Method::Sampling, Some("paths")) | (Method::Paths, None | Some("paths")) => paths(job),
         (Method::Sampling, Some("zva")) | (Method::Zva, None | Some("zva")) => refine::estimator(
@@ -65,25 +67,45 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
 /// With guides that improve themselves, one for each route if need be.
 pub fn self_guided(job: &Job<'_>, aim: &Aim<'_>) -> Result<Estimator, Halt> {
     let search = Search::Scouting(job.seed.named("scout"));
-    refine::estimator(job, aim, search, variant(job, Estimate::NAMES)?, profile(job, "adaptive"))
+    refine::estimator(
+        job,
+        aim,
+        search,
+        variant(job, Estimate::NAMES)?,
+        profile(job, "adaptive"),
+    )
 }
 
 /// The variant that was asked for, which must be one of those known.
 fn variant(job: &Job<'_>, known: &'static [&'static str]) -> Result<Option<&'static str>, Halt> {
-    let Some(given) = &job.choices.variant else { return Ok(None) };
+    let Some(given) = &job.choices.variant else {
+        return Ok(None);
+    };
     let found = known.iter().find(|name| *name == given);
-    found.map(|name| Some(*name)).ok_or_else(|| refusal::of(job, Reason::Variant(given.clone(), known)))
+    found
+        .map(|name| Some(*name))
+        .ok_or_else(|| refusal::of(job, Reason::Variant(given.clone(), known)))
 }
 
 fn profile(job: &Job<'_>, guide: impl Into<Option<&'static str>>) -> Profile {
-    Profile { guide: guide.into(), ..Profile::new(job.choices.method.name(), Values::Unbounded, 1.0) }
+    Profile {
+        guide: guide.into(),
+        ..Profile::new(job.choices.method.name(), Values::Unbounded, 1.0)
+    }
 }
 
 fn guided(job: &Job<'_>, aim: &Aim<'_>, guide: &Guide) -> Result<Estimator, Halt> {
-    let explanation = format!("Each transition is weighted by the guide in its target. {}", guide.explanation);
+    let explanation = format!(
+        "Each transition is weighted by the guide in its target. {}",
+        guide.explanation
+    );
     // The chains of the component types give real chances. Other guides may be far off, and not show it at once.
     let least_spread = f64::from(guide.name != "paths");
-    let profile = Profile { explanation, least_spread, ..profile(job, guide.name) };
+    let profile = Profile {
+        explanation,
+        least_spread,
+        ..profile(job, guide.name)
+    };
     Engine::new(job, aim, &Bias::guided(aim, &guide.chance), profile)?.finish(job, aim)
 }
 
@@ -101,7 +123,10 @@ fn zones(job: &Job<'_>) -> Result<Estimator, Halt> {
     if estimate == Some("distance") {
         return guided(job, &aim, &guide);
     }
-    let profile = Profile { explanation: guide.explanation + "\n", ..profile(job, "zones") };
+    let profile = Profile {
+        explanation: guide.explanation + "\n",
+        ..profile(job, "zones")
+    };
     refine::estimator(job, &aim, Search::Guided(guide.chance), estimate, profile)
 }
 
@@ -110,11 +135,23 @@ fn zones(job: &Job<'_>) -> Result<Estimator, Halt> {
 fn slow_paths(job: &Job<'_>) -> Result<Estimator, Halt> {
     variant(job, &[])?;
     let aim = match job.question() {
-        Question::Until(until) if until.negated && until.to.is_finite() || until.from > 0.0 => Aim::as_asked(job)?,
+        Question::Until(until) if until.negated && until.to.is_finite() || until.from > 0.0 => {
+            Aim::as_asked(job)?
+        }
         _ => {
-            let cause = "it is for paths that last until some time, as in `G<=T` or `U>=T`".to_owned();
-            return Err(refusal::of(job, Reason::Structure(cause, refusal::ADAPTIVE)));
+            let cause =
+                "it is for paths that last until some time, as in `G<=T` or `U>=T`".to_owned();
+            return Err(refusal::of(
+                job,
+                Reason::Structure(cause, refusal::ADAPTIVE),
+            ));
         }
     };
-    refine::estimator(job, &aim, Search::Scouting(job.seed.named("scout")), None, profile(job, None))
+    refine::estimator(
+        job,
+        &aim,
+        Search::Scouting(job.seed.named("scout")),
+        None,
+        profile(job, None),
+    )
 }

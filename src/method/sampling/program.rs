@@ -42,12 +42,18 @@ struct Weights {
 pub fn true_weights(aim: &Aim, is_exact: bool) -> Vec<Expr> {
     let keeps_loops = aim.until.is_timed() || is_exact;
     let changes = |transition: &Transition| {
-        Expr::any(transition.updates.iter().map(|(id, value)| match value.offset_from(*id) {
-            Some(offset) => (offset != 0.0).into(),
-            None => value.unchecked().differs(aim.model.read(*id)),
-        }))
+        Expr::any(
+            transition
+                .updates
+                .iter()
+                .map(|(id, value)| match value.offset_from(*id) {
+                    Some(offset) => (offset != 0.0).into(),
+                    None => value.unchecked().differs(aim.model.read(*id)),
+                }),
+        )
     };
-    let weight = |transition: &Transition| match keeps_loops || transition.trigger != Trigger::Rate {
+    let weight = |transition: &Transition| match keeps_loops || transition.trigger != Trigger::Rate
+    {
         true => transition.weight.clone(),
         false => changes(transition).choose(&transition.weight, 0.0),
     };
@@ -59,7 +65,11 @@ pub fn useful(aim: &Aim) -> Vec<Expr> {
     let lost = aim.lost();
     // Ruling out an immediate transition could let time pass where it cannot.
     let useful = |transition: &Transition| {
-        if transition.trigger == Trigger::Rate { !transition.after(&lost) } else { true.into() }
+        if transition.trigger == Trigger::Rate {
+            !transition.after(&lost)
+        } else {
+            true.into()
+        }
     };
     aim.transitions.iter().map(useful).collect()
 }
@@ -73,8 +83,16 @@ fn weights(aim: &Aim, bias: &Bias, scaled: bool) -> Weights {
         .zip(&bias.factors);
     for (transition, ((weight, useful), factor)) in transitions.iter_mut().zip(parts) {
         let has_rate = transition.trigger == Trigger::Rate;
-        let factor = if has_rate { factor.clone() } else { factor.max(f64::MIN_POSITIVE) };
-        let taken = if factor.bounds().is_finite() { useful } else { weight.greater(0.0) & useful };
+        let factor = if has_rate {
+            factor.clone()
+        } else {
+            factor.max(f64::MIN_POSITIVE)
+        };
+        let taken = if factor.bounds().is_finite() {
+            useful
+        } else {
+            weight.greater(0.0) & useful
+        };
         transition.weight = taken.choose(&weight * &factor, 0.0);
         transition.payloads = vec![if scaled { factor.ln() } else { factor }];
         if has_rate {
@@ -84,8 +102,16 @@ fn weights(aim: &Aim, bias: &Bias, scaled: bool) -> Weights {
             biased.push(transition.weight.unchecked());
         }
     }
-    let immediate_share = if immediate.is_empty() { 1.0.into() } else { Expr::sum(biased) / Expr::sum(immediate) };
-    Weights { transitions, rates: Expr::sum(rates), immediate_share }
+    let immediate_share = if immediate.is_empty() {
+        1.0.into()
+    } else {
+        Expr::sum(biased) / Expr::sum(immediate)
+    };
+    Weights {
+        transitions,
+        rates: Expr::sum(rates),
+        immediate_share,
+    }
 }
 
 /// The transition that ends a slice.
@@ -113,10 +139,16 @@ fn verdicts(aim: &Aim, slices: Option<&Slices>) -> (Expr, Expr, Expr) {
             Bias::slice().at_least(slices.opening as f64),
             Bias::slice().at_least((slices.times.len() - 1) as f64) & until.to.is_finite(),
         ),
-        None if aim.model.time == Time::Discrete => (now.at_least(until.from), now.greater(until.to)),
+        None if aim.model.time == Time::Discrete => {
+            (now.at_least(until.from), now.greater(until.to))
+        }
         None => (true.into(), now.greater(until.to)),
     };
-    let last_chance = if aim.model.time == Time::Discrete { now.at_least(until.to) } else { over.clone() };
+    let last_chance = if aim.model.time == Time::Discrete {
+        now.at_least(until.to)
+    } else {
+        over.clone()
+    };
     let satisfied = !&aim.vanishing & (open & !over & &until.goal);
     let failed = !&aim.vanishing & !&satisfied & (last_chance | !&until.hold);
     let by_staying = !&failed & &until.goal;
@@ -128,22 +160,44 @@ pub fn biased<'a>(aim: &Aim<'a>, bias: &Bias) -> Program<'a> {
         Pace::Scaled(slices) if aim.draws_time() => Some(slices),
         _ => None,
     };
-    let Weights { mut transitions, rates, immediate_share } = weights(aim, bias, slices.is_some());
+    let Weights {
+        mut transitions,
+        rates,
+        immediate_share,
+    } = weights(aim, bias, slices.is_some());
     transitions.extend(slices.map(|slices| tick(aim, slices)));
     let (total, payload) = (Expr::input(Input::Total), Expr::input(Input::Payload(0)));
     let vanishing = aim.vanishing.unchecked();
     let hurry = bias.hurry(aim);
     let mean_factor = vanishing.choose(&immediate_share, &total / (&rates + hurry));
-    let rise = bias.guide.as_ref().filter(|_| slices.is_none()).map(|guide| &mean_factor / guide);
+    let rise = bias
+        .guide
+        .as_ref()
+        .filter(|_| slices.is_none())
+        .map(|guide| &mean_factor / guide);
 
-    let is_restless =
-        transitions.len() <= FEW_TRANSITIONS || bias.factors.iter().any(|factor| factor.as_constant().is_none());
-    let mut observer = Observer { is_restless, ..Observer::default() };
-    observer.register(0.0, |slice| if slices.is_some() { slice + Input::Payload(1) } else { slice.clone() });
+    let is_restless = transitions.len() <= FEW_TRANSITIONS
+        || bias
+            .factors
+            .iter()
+            .any(|factor| factor.as_constant().is_none());
+    let mut observer = Observer {
+        is_restless,
+        ..Observer::default()
+    };
+    observer.register(0.0, |slice| {
+        if slices.is_some() {
+            slice + Input::Payload(1)
+        } else {
+            slice.clone()
+        }
+    });
     let ratio = if slices.is_some() {
         // Rates and stays can each make a factor that overflows, so this ratio is kept as its logarithm.
         let of_stay = vanishing.choose(immediate_share.ln(), (&total - &rates) * Input::Stay);
-        observer.register(0.0, |ratio| ratio + of_stay - payload).exp()
+        observer
+            .register(0.0, |ratio| ratio + of_stay - payload)
+            .exp()
     } else {
         let mut step = mean_factor / payload;
         if let Some(rise) = rise.as_ref().filter(|_| bias.form == Form::Sink) {
@@ -151,7 +205,8 @@ pub fn biased<'a>(aim: &Aim<'a>, bias: &Bias) -> Program<'a> {
             step = survives.choose(step / rise.min(1.0), 0.0);
         }
         if aim.draws_time() && matches!(bias.pace, Pace::Hurried(_)) {
-            observer.stay = Stay::Custom(Expr::input(Input::Draw(Variate::Exponential, 0)) / (&rates + hurry));
+            observer.stay =
+                Stay::Custom(Expr::input(Input::Draw(Variate::Exponential, 0)) / (&rates + hurry));
         } else if aim.draws_time() {
             let left = (Expr::from(aim.until.to) - Input::Now).max(0.0);
             let in_time = -(-(&rates * left)).exp_m1();
@@ -162,7 +217,9 @@ pub fn biased<'a>(aim: &Aim<'a>, bias: &Bias) -> Program<'a> {
         observer.register(1.0, |ratio| ratio * step)
     };
     let condition = bias.counts_after.clone().unwrap_or(false.into());
-    observer.register(f64::from(bias.counts_after.is_none()), |counts| counts.max(condition));
+    observer.register(f64::from(bias.counts_after.is_none()), |counts| {
+        counts.max(condition)
+    });
     let watching = observer.register(1.0, Expr::clone);
 
     let (satisfied, failed, by_staying) = verdicts(aim, slices);
@@ -176,23 +233,49 @@ pub fn biased<'a>(aim: &Aim<'a>, bias: &Bias) -> Program<'a> {
         (Some(bound), Some(rise)) => watching.truth() & rise.greater(1.0 + bound.slack),
         _ => false.into(),
     };
-    let shortcut = bias.shortcuts.as_ref().map_or(0.0.into(), |shortcuts| shortcuts.number.clone());
-    let sunk = if slices.is_none() { ratio.equals(0.0) } else { false.into() };
+    let shortcut = bias
+        .shortcuts
+        .as_ref()
+        .map_or(0.0.into(), |shortcuts| shortcuts.number.clone());
+    let sunk = if slices.is_none() {
+        ratio.equals(0.0)
+    } else {
+        false.into()
+    };
     observer.done = &decided | &sunk | &broken | shortcut.greater(0.0);
-    let pause = (decided | sunk).choose(0.0, deadlock.choose(DEADLOCK, broken.choose(BOUND_BROKEN, shortcut)));
-    let ratio = if hurry > 0.0 { (ratio.ln() + Expr::input(Input::Now) * hurry).exp() } else { ratio };
+    let pause = (decided | sunk).choose(
+        0.0,
+        deadlock.choose(DEADLOCK, broken.choose(BOUND_BROKEN, shortcut)),
+    );
+    let ratio = if hurry > 0.0 {
+        (ratio.ln() + Expr::input(Input::Now) * hurry).exp()
+    } else {
+        ratio
+    };
     observer.outputs = vec![ratio, success, pause];
-    Program { model: aim.model, transitions, observer }
+    Program {
+        model: aim.model,
+        transitions,
+        observer,
+    }
 }
 
 /// Follows the model to the end of a cycle. Stays count with their means.
 pub fn cycle<'a>(aim: &Aim<'a>) -> Option<Program<'a>> {
     // Putting an incremental kernel in the state where a biased path ended would cost more than the whole cycle.
     let is_restless = matches!(aim.purpose, Purpose::LongRun(_)) && aim.model.is_markov();
-    let (Purpose::LongRun(rate) | Purpose::RewardUntil(rate)) = &aim.purpose else { return None };
-    let mut observer = Observer { stay: Stay::Expected, is_restless, ..Observer::default() };
+    let (Purpose::LongRun(rate) | Purpose::RewardUntil(rate)) = &aim.purpose else {
+        return None;
+    };
+    let mut observer = Observer {
+        stay: Stay::Expected,
+        is_restless,
+        ..Observer::default()
+    };
     let tangible = Expr::input(Input::Tangible);
-    let reward = observer.register(0.0, |reward| reward + tangible.choose(rate * Input::Stay, 0.0));
+    let reward = observer.register(0.0, |reward| {
+        reward + tangible.choose(rate * Input::Stay, 0.0)
+    });
     let duration = observer.register(0.0, |duration| duration + Input::Stay);
     observer.done = tangible & duration.greater(0.0) & &aim.cycle_end;
     observer.outputs = vec![reward, duration, observer.done.clone()];

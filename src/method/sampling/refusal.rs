@@ -48,31 +48,75 @@ pub const ADAPTIVE: &str = "--method sampling";
 pub fn of(job: &Job, reason: Reason) -> Halt {
     let mut notes = Vec::new();
     let (code, cause, other) = match reason {
-        Reason::Clocks => {
-            (OUTSIDE_CLASS, "it needs a Markov chain, and this model has other delays".to_owned(), SPLITTING)
-        }
-        Reason::WithClocks(need) => (OUTSIDE_CLASS, format!("in a model with clocks, {need}"), SPLITTING),
-        Reason::OtherQuestion => {
-            (OUTSIDE_CLASS, "it estimates chances of paths, long-run shares and rewards until a goal".to_owned(), PLAIN)
-        }
-        Reason::Endless => (OUTSIDE_CLASS, "it needs a time bound for a path that never ends".to_owned(), ANY_METHOD),
-        Reason::Window => {
-            (OUTSIDE_CLASS, "it aims at reaching a goal early, and not at lasting until some time".to_owned(), ADAPTIVE)
-        }
-        Reason::Transitions(most) => (OUTSIDE_CLASS, format!("the model has more than {most} transitions"), SPLITTING),
-        Reason::ManyStarts => (OUTSIDE_CLASS, "the first steps can go too many ways".to_owned(), SPLITTING),
-        Reason::InstantReward => (OUTSIDE_CLASS, "a step that takes no time earns a reward".to_owned(), PLAIN),
+        Reason::Clocks => (
+            OUTSIDE_CLASS,
+            "it needs a Markov chain, and this model has other delays".to_owned(),
+            SPLITTING,
+        ),
+        Reason::WithClocks(need) => (
+            OUTSIDE_CLASS,
+            format!("in a model with clocks, {need}"),
+            SPLITTING,
+        ),
+        Reason::OtherQuestion => (
+            OUTSIDE_CLASS,
+            "it estimates chances of paths, long-run shares and rewards until a goal".to_owned(),
+            PLAIN,
+        ),
+        Reason::Endless => (
+            OUTSIDE_CLASS,
+            "it needs a time bound for a path that never ends".to_owned(),
+            ANY_METHOD,
+        ),
+        Reason::Window => (
+            OUTSIDE_CLASS,
+            "it aims at reaching a goal early, and not at lasting until some time".to_owned(),
+            ADAPTIVE,
+        ),
+        Reason::Transitions(most) => (
+            OUTSIDE_CLASS,
+            format!("the model has more than {most} transitions"),
+            SPLITTING,
+        ),
+        Reason::ManyStarts => (
+            OUTSIDE_CLASS,
+            "the first steps can go too many ways".to_owned(),
+            SPLITTING,
+        ),
+        Reason::InstantReward => (
+            OUTSIDE_CLASS,
+            "a step that takes no time earns a reward".to_owned(),
+            PLAIN,
+        ),
         Reason::NotRare(cause) => (OUTSIDE_CLASS, cause.to_owned(), PLAIN),
-        Reason::NoCycles => (NO_CYCLES, "it needs a model that keeps coming back to its start".to_owned(), SPLITTING),
-        Reason::LongPaths => (OVER_BUDGET, "its paths go on for too long".to_owned(), SPLITTING),
+        Reason::NoCycles => (
+            NO_CYCLES,
+            "it needs a model that keeps coming back to its start".to_owned(),
+            SPLITTING,
+        ),
+        Reason::LongPaths => (
+            OVER_BUDGET,
+            "its paths go on for too long".to_owned(),
+            SPLITTING,
+        ),
         Reason::Structure(cause, other) => (NO_STRUCTURE, cause, other),
         Reason::Distrusted(cause, pilots) => {
-            notes.extend(pilots.iter().rev().take(3).rev().map(|line| format!("with {}", line.trim())));
+            notes.extend(
+                pilots
+                    .iter()
+                    .rev()
+                    .take(3)
+                    .rev()
+                    .map(|line| format!("with {}", line.trim())),
+            );
             (OVER_BUDGET, cause, ANY_METHOD)
         }
         Reason::Budget(cause) => (OVER_BUDGET, cause, ANY_METHOD),
         Reason::Guide(given) => {
-            let message = format!("`{}` does not take the guide `{given}`", job.choices.method.name());
+            let message = format!(
+                "`{}` does not take the guide `{given}`",
+                job.choices.method.name()
+            );
             let help = format!("leave out --guide, or use --method sampling --guide {given}");
             return Halt::unfit(Diagnostic::new(UNKNOWN_CHOICE, message).help(help));
         }
@@ -85,13 +129,23 @@ pub fn of(job: &Job, reason: Reason) -> Halt {
             return Halt::unfit(Diagnostic::new(UNKNOWN_CHOICE, message).help(help));
         }
     };
-    let message = format!("`{}` cannot serve this property: {cause}", job.choices.method.name());
-    let refusal = notes.into_iter().fold(Diagnostic::new(code, message).at(job.span(), ""), Diagnostic::note);
+    let message = format!(
+        "`{}` cannot serve this property: {cause}",
+        job.choices.method.name()
+    );
+    let refusal = notes.into_iter().fold(
+        Diagnostic::new(code, message).at(job.span(), ""),
+        Diagnostic::note,
+    );
     Halt::unfit(refusal.help(format!("try {other}")))
 }
 
 fn may_be_low(job: &Job, cause: &str) -> Diagnostic {
-    Diagnostic::new(DOUBTFUL_GUIDE, format!("{cause}, so the estimate may be too low")).at(job.span(), "")
+    Diagnostic::new(
+        DOUBTFUL_GUIDE,
+        format!("{cause}, so the estimate may be too low"),
+    )
+    .at(job.span(), "")
 }
 
 pub fn doubtful_guide(job: &Job, cause: &str) -> Diagnostic {
@@ -99,7 +153,11 @@ pub fn doubtful_guide(job: &Job, cause: &str) -> Diagnostic {
 }
 
 pub fn far_route(job: &Job) -> Diagnostic {
-    may_be_low(job, "one alternative of the goal takes many more steps than another").help(format!("try {ADAPTIVE}"))
+    may_be_low(
+        job,
+        "one alternative of the goal takes many more steps than another",
+    )
+    .help(format!("try {ADAPTIVE}"))
 }
 
 pub fn unguided_route(job: &Job) -> Diagnostic {
@@ -108,18 +166,24 @@ pub fn unguided_route(job: &Job) -> Diagnostic {
 
 pub fn unguided_switch(job: &Job, step: Span) -> Diagnostic {
     let other = match job.choices.method {
-        _ if !job.model().is_markov() => "make the step likelier, and see how the answer changes".to_owned(),
+        _ if !job.model().is_markov() => {
+            "make the step likelier, and see how the answer changes".to_owned()
+        }
         Method::Sampling if job.choices.guide.is_none() => "raise --max-states".to_owned(),
         _ => format!("try {ADAPTIVE}"),
     };
     let message = "a rare step may open a likelier way to the goal, so the estimate may be far off";
-    Diagnostic::new(DOUBTFUL_GUIDE, message).at(step, "no sample is steered through this step").help(other)
+    Diagnostic::new(DOUBTFUL_GUIDE, message)
+        .at(step, "no sample is steered through this step")
+        .help(other)
 }
 
 pub fn of_cut(job: &Job, cut: Cut) -> Halt {
     let cause = match cut {
         Cut::Halted(halt) => return halt,
-        Cut::States => "it found no path to the goal among the states that it may hold (see --max-states)",
+        Cut::States => {
+            "it found no path to the goal among the states that it may hold (see --max-states)"
+        }
         Cut::Memory => "its guide does not fit in memory",
         Cut::Work => "building its guide would take too long",
     };

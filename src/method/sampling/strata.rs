@@ -29,12 +29,17 @@ struct Workers<'a> {
 impl Strata {
     /// How the explanation of a route's sampler begins.
     pub fn heading(route: &Aim<'_>) -> String {
-        format!("those that reach {:.80}. ", route.model.text(&route.until.goal))
+        format!(
+            "those that reach {:.80}. ",
+            route.model.text(&route.until.goal)
+        )
     }
 
     /// `None` without any part.
     pub fn new(parts: Vec<(Box<dyn Sampler>, Pilot)>, routes: &[Aim<'_>]) -> Option<Self> {
-        let weighs_denominators = routes.iter().any(|route| matches!(route.purpose, Purpose::RewardUntil(_)));
+        let weighs_denominators = routes
+            .iter()
+            .any(|route| matches!(route.purpose, Purpose::RewardUntil(_)));
         let mut profile = Profile {
             cost: 0.0,
             pilot_steps: 0,
@@ -47,24 +52,43 @@ impl Strata {
         }
         profile.explanation = "Each route to the goal has a guide of its own.".to_owned();
         let need = |pilot: &Pilot| {
-            if pilot.mean > 0.0 { pilot.mean * (1.0 + pilot.variance).sqrt() } else { f64::MIN_POSITIVE }
+            if pilot.mean > 0.0 {
+                pilot.mean * (1.0 + pilot.variance).sqrt()
+            } else {
+                f64::MIN_POSITIVE
+            }
         };
-        let (total, count) = (parts.iter().map(|(_, pilot)| need(pilot)).sum::<f64>(), parts.len() as f64);
+        let (total, count) = (
+            parts.iter().map(|(_, pilot)| need(pilot)).sum::<f64>(),
+            parts.len() as f64,
+        );
         let mut drawn = Vec::new();
         for (sampler, pilot) in parts {
             let (own, share) = (sampler.profile(), need(&pilot) / total);
             let chance = (1.0 - EVEN_SHARE) * share + EVEN_SHARE / count;
             profile.cost += chance * own.cost;
-            profile
-                .warnings
-                .extend(own.warnings.iter().filter(|_| profile.warnings.is_empty()).cloned().collect::<Vec<_>>());
+            profile.warnings.extend(
+                own.warnings
+                    .iter()
+                    .filter(|_| profile.warnings.is_empty())
+                    .cloned()
+                    .collect::<Vec<_>>(),
+            );
             profile.knows_every_state &= own.knows_every_state;
             profile.pilot_steps += own.pilot_steps;
             profile.least_spread += share * own.least_spread;
-            profile.explanation += &format!("\n{:.0}% of the samples: {}", 100.0 * chance, own.explanation);
+            profile.explanation += &format!(
+                "\n{:.0}% of the samples: {}",
+                100.0 * chance,
+                own.explanation
+            );
             drawn.push((sampler, chance));
         }
-        Some(Self { parts: drawn, weighs_denominators, profile })
+        Some(Self {
+            parts: drawn,
+            weighs_denominators,
+            profile,
+        })
     }
 }
 
@@ -74,20 +98,39 @@ impl Sampler for Strata {
     }
 
     fn worker(&self) -> Box<dyn Worker + '_> {
-        let parts = self.parts.iter().map(|(sampler, _)| (sampler.worker(), Batch::default())).collect();
-        Box::new(Workers { strata: self, parts })
+        let parts = self
+            .parts
+            .iter()
+            .map(|(sampler, _)| (sampler.worker(), Batch::default()))
+            .collect();
+        Box::new(Workers {
+            strata: self,
+            parts,
+        })
     }
 }
 
 impl Worker for Workers<'_> {
-    fn fill(&mut self, seed: Seed, count: usize, batch: &mut Batch, stop: &Stop) -> Result<(), Halt> {
-        let (chances, mut stream) = (self.strata.parts.iter().map(|part| part.1), Stream::new(seed.named("strata")));
+    fn fill(
+        &mut self,
+        seed: Seed,
+        count: usize,
+        batch: &mut Batch,
+        stop: &Stop,
+    ) -> Result<(), Halt> {
+        let (chances, mut stream) = (
+            self.strata.parts.iter().map(|part| part.1),
+            Stream::new(seed.named("strata")),
+        );
         let mut draw = |_| {
             let mut point = stream.uniform();
-            let passed = chances.clone().take(self.parts.len() - 1).take_while(|chance| {
-                point -= chance;
-                point >= 0.0
-            });
+            let passed = chances
+                .clone()
+                .take(self.parts.len() - 1)
+                .take_while(|chance| {
+                    point -= chance;
+                    point >= 0.0
+                });
             passed.count()
         };
         let drawn: Vec<usize> = (0..count).map(&mut draw).collect();
@@ -99,7 +142,11 @@ impl Worker for Workers<'_> {
                 part,
                 stop,
             )?;
-            let weighed = if self.strata.weighs_denominators { &mut part.denominators } else { &mut part.values };
+            let weighed = if self.strata.weighs_denominators {
+                &mut part.denominators
+            } else {
+                &mut part.values
+            };
             weighed.iter_mut().for_each(|value| *value /= chance);
             batch.steps += part.steps;
             batch.unknown += part.unknown;

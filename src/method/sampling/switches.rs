@@ -26,20 +26,31 @@ impl Switches {
     /// `model` is the job's, or its Markov twin.
     pub fn find(job: &Job<'_>, model: &Model, heeded: &[VariableId]) -> Result<Option<Self>, Halt> {
         let goal = match job.question() {
-            Question::Until(Until { goal, .. }) | Question::RewardUntil { goal, .. } => goal.unchecked(),
+            Question::Until(Until { goal, .. }) | Question::RewardUntil { goal, .. } => {
+                goal.unchecked()
+            }
             Question::LongRun(reward) => {
-                let unusual = |part: &Expr| Some(part.unchecked().differs(part.evaluate(&model.start()).ok()?));
+                let unusual = |part: &Expr| {
+                    Some(
+                        part.unchecked()
+                            .differs(part.evaluate(&model.start()).ok()?),
+                    )
+                };
                 Expr::any(reward.expressions().filter_map(unusual))
             }
             _ => return Ok(None),
         };
         let mut effort = Effort::new(job.stop);
         effort.work = MOST_WORK;
-        let found = Aim::until(job, model, Until::new(true.into(), goal)).map_err(Cut::from).and_then(|aim| {
-            let transitions = aim.switches(heeded, &mut effort)?;
-            let span = transitions.first().map(|&first| model.commands[aim.transitions[first].command.index()].span);
-            Ok(span.map(|span| Self { transitions, span }))
-        });
+        let found = Aim::until(job, model, Until::new(true.into(), goal))
+            .map_err(Cut::from)
+            .and_then(|aim| {
+                let transitions = aim.switches(heeded, &mut effort)?;
+                let span = transitions
+                    .first()
+                    .map(|&first| model.commands[aim.transitions[first].command.index()].span);
+                Ok(span.map(|span| Self { transitions, span }))
+            });
         match found {
             Err(Cut::Halted(Halt::Stopped)) => Err(Halt::Stopped),
             // The search looks beyond the paths of the question, so a fault that it meets may be none.
@@ -48,24 +59,48 @@ impl Switches {
     }
 
     fn groups(&self) -> impl ExactSizeIterator<Item = &[usize]> {
-        self.transitions.chunks(self.transitions.len().div_ceil(MOST_GROUPS))
+        self.transitions
+            .chunks(self.transitions.len().div_ceil(MOST_GROUPS))
     }
 
     /// The model with one more variable, in which a path notes the first switch that it takes.
     pub fn marked(&self, model: &Model) -> Model {
         let (mut model, name, span) = (model.clone(), "first_rare_step".to_owned(), self.span);
-        let domain = Domain::Range { low: 0, high: self.groups().len() as i32 };
-        model.variables.push(Variable { name, module: None, domain, start: 0.0, flow: None, span });
+        let domain = Domain::Range {
+            low: 0,
+            high: self.groups().len() as i32,
+        };
+        model.variables.push(Variable {
+            name,
+            module: None,
+            domain,
+            start: 0.0,
+            flow: None,
+            span,
+        });
         model
     }
 
     /// Divides each route of the aim by that variable.
-    pub fn routes<'a>(&self, job: &Job<'_>, aim: &Aim<'a>, marked: &'a Model) -> Result<Vec<Aim<'a>>, Halt> {
-        let (id, mut aim) = (VariableId::new(aim.model.variables.len()), Aim { model: marked, ..aim.clone() });
+    pub fn routes<'a>(
+        &self,
+        job: &Job<'_>,
+        aim: &Aim<'a>,
+        marked: &'a Model,
+    ) -> Result<Vec<Aim<'a>>, Halt> {
+        let (id, mut aim) = (
+            VariableId::new(aim.model.variables.len()),
+            Aim {
+                model: marked,
+                ..aim.clone()
+            },
+        );
         let (mark, is_unmarked) = (marked.read(id), marked.read(id).equals(0.0));
         for (group, value) in self.groups().zip(1..) {
             let update = (id, is_unmarked.choose(f64::from(value), &mark));
-            group.iter().for_each(|&number| aim.transitions[number].updates.push(update.clone()));
+            group
+                .iter()
+                .for_each(|&number| aim.transitions[number].updates.push(update.clone()));
         }
         aim.origin.push(0.0);
         let mut parts = Vec::new();
@@ -73,7 +108,14 @@ impl Switches {
             for value in 0..=self.groups().len() {
                 let (Until { hold, goal, .. }, is_own) = (&route.until, mark.equals(value as f64));
                 let (hold, goal) = (hold & !goal & (&is_unmarked | &is_own), goal & is_own);
-                parts.push(Aim { until: Until { hold, goal, ..route.until.clone() }, ..route.clone() });
+                parts.push(Aim {
+                    until: Until {
+                        hold,
+                        goal,
+                        ..route.until.clone()
+                    },
+                    ..route.clone()
+                });
             }
         }
         Ok(parts)

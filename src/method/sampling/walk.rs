@@ -16,7 +16,11 @@ pub fn run(
     stop: &Stop,
     mut note: Option<&mut dyn FnMut(&Frame)>,
 ) -> Result<Option<Fate>, Halt> {
-    let leg = if note.is_some() { 1 } else { STEPS_BETWEEN_POLLS };
+    let leg = if note.is_some() {
+        1
+    } else {
+        STEPS_BETWEEN_POLLS
+    };
     let mut steps = 0;
     loop {
         if walker.advance(frame, f64::NEG_INFINITY..f64::INFINITY, leg)? == Exit::Done {
@@ -26,7 +30,11 @@ pub fn run(
         steps += leg;
         if steps % STEPS_BETWEEN_POLLS == 0 {
             stop.check()?;
-            match if steps.is_power_of_two() { traps.judge(kernel.state(frame), steps) } else { Fate::GoesOn } {
+            match if steps.is_power_of_two() {
+                traps.judge(kernel.state(frame), steps)
+            } else {
+                Fate::GoesOn
+            } {
                 Fate::GoesOn => {}
                 fate => return Ok(Some(fate)),
             }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use crate::jit::Program;
 use crate::model::{
-    Binary, ClockId, Command, Domain, Expr, Kind, Model, Role, Table, Time, Transition, Trigger, Update, Variable,
-    VariableId,
+    Binary, ClockId, Command, Domain, Expr, Kind, Model, Role, Table, Time, Transition, Trigger,
+    Update, Variable, VariableId,
 };
 use crate::source::Span;
 use crate::stats::Shocks;
@@ -43,21 +43,45 @@ pub struct OddDelay {
 impl Lever {
     /// Adds its variable to the model.
     fn new(model: &mut Model, order: i32, span: Span, delays: Vec<OddDelay>) -> Self {
-        let (variable, domain) = (VariableId::new(model.variables.len()), Domain::Range { low: 0, high: MOST_POWER });
-        model.variables.push(Variable { name: "lever".to_owned(), module: None, domain, start: 0.0, flow: None, span });
-        Self { variable, highest: (-2 * order).min(MOST_POWER), span, delays }
+        let (variable, domain) = (
+            VariableId::new(model.variables.len()),
+            Domain::Range {
+                low: 0,
+                high: MOST_POWER,
+            },
+        );
+        model.variables.push(Variable {
+            name: "lever".to_owned(),
+            module: None,
+            domain,
+            start: 0.0,
+            flow: None,
+            span,
+        });
+        Self {
+            variable,
+            highest: (-2 * order).min(MOST_POWER),
+            span,
+            delays,
+        }
     }
 
     /// Whether its steps are the first of so many paths that a run is sure to hold them. That spares most repairable
     /// systems the pilot.
     pub fn is_a_usual_first_step(&self, program: &Program<'_>, start: &[f64]) -> bool {
-        let rate = |transition: &Transition| match (&transition.trigger, transition.weight.evaluate(start)) {
+        let rate = |transition: &Transition| match (
+            &transition.trigger,
+            transition.weight.evaluate(start),
+        ) {
             (Trigger::Rate, Ok(weight)) => weight,
             (_, Ok(0.0)) => 0.0,
             _ => f64::INFINITY,
         };
         let is_own = |transition: &&Transition| {
-            transition.updates.iter().any(|(variable, value)| *variable == self.variable && value.is_false())
+            transition
+                .updates
+                .iter()
+                .any(|(variable, value)| *variable == self.variable && value.is_false())
         };
         let all = || program.transitions.iter();
         all().filter(is_own).map(rate).sum::<f64>() > USUAL * all().map(rate).sum::<f64>()
@@ -70,7 +94,9 @@ fn coefficient(weight: &Expr) -> f64 {
         Kind::Constant(value) => value.abs(),
         _ if weight.size() > 200 => 1.0,
         Kind::Require(_, [_, value]) => coefficient(value),
-        Kind::Choice([_, a, b]) | Kind::Binary(Binary::Add | Binary::Max, [a, b]) => coefficient(a).max(coefficient(b)),
+        Kind::Choice([_, a, b]) | Kind::Binary(Binary::Add | Binary::Max, [a, b]) => {
+            coefficient(a).max(coefficient(b))
+        }
         Kind::Binary(Binary::Mul, [a, b]) => coefficient(a) * coefficient(b),
         Kind::Binary(Binary::Div, [a, b]) => coefficient(a) / coefficient(b),
         _ => weight.bounds().high.min(1.0),
@@ -87,19 +113,41 @@ fn rare_steps(model: &Model, with_rates: bool) -> BTreeMap<i32, Vec<(usize, Opti
         Role::Immediate { weight, .. } => coefficient(weight),
         _ => 0.0,
     };
-    let branches = model.commands.iter().filter(|command| has_rates(model, command)).flat_map(|it| &it.branches);
-    let paces = model.clocks.iter().map(|clock| clock.distribution.mean().recip());
-    let rates = branches.map(|branch| coefficient(&branch.weight)).chain(paces);
+    let branches = model
+        .commands
+        .iter()
+        .filter(|command| has_rates(model, command))
+        .flat_map(|it| &it.branches);
+    let paces = model
+        .clocks
+        .iter()
+        .map(|clock| clock.distribution.mean().recip());
+    let rates = branches
+        .map(|branch| coefficient(&branch.weight))
+        .chain(paces);
     let fastest = rates.filter(|rate| rate.is_finite()).fold(0.0, f64::max);
     let heaviest = model.commands.iter().map(own_weight).fold(0.0, f64::max);
     let mut kinds: BTreeMap<i32, Vec<_>> = BTreeMap::new();
     let is_wanted = |(_, command): &(usize, &Command)| with_rates || !has_rates(model, command);
     for (index, command) in model.commands.iter().enumerate().filter(is_wanted) {
-        let whole = if has_rates(model, command) { fastest } else { 1.0 };
-        let shares = command.branches.iter().map(|branch| coefficient(&branch.weight) / whole);
-        let shares = (0..).map(Some).zip(shares).chain([(None, own_weight(command) / heaviest)]);
+        let whole = if has_rates(model, command) {
+            fastest
+        } else {
+            1.0
+        };
+        let shares = command
+            .branches
+            .iter()
+            .map(|branch| coefficient(&branch.weight) / whole);
+        let shares = (0..)
+            .map(Some)
+            .zip(shares)
+            .chain([(None, own_weight(command) / heaviest)]);
         for (branch, share) in shares.filter(|&(_, share)| is_rare(share)) {
-            kinds.entry(order_of(share)).or_default().push((index, branch));
+            kinds
+                .entry(order_of(share))
+                .or_default()
+                .push((index, branch));
         }
     }
     kinds
@@ -111,7 +159,11 @@ fn odd_delays(model: &Model) -> BTreeMap<i32, Vec<OddDelay>> {
     for (clock, written) in (0..).map(ClockId).zip(&model.clocks) {
         let (chance, mean) = written.distribution.odd_part();
         if is_rare(chance) && mean.is_normal() {
-            kinds.entry(order_of(chance)).or_default().push(OddDelay { clock, chance, mean });
+            kinds.entry(order_of(chance)).or_default().push(OddDelay {
+                clock,
+                chance,
+                mean,
+            });
         }
     }
     kinds
@@ -137,31 +189,57 @@ pub fn with_levers(model: &Model, with_rates: bool) -> Option<(Model, Vec<Lever>
         let span = model.clocks[delays[0].clock.index()].span;
         levers.push(Lever::new(&mut raised, order, span, delays));
     }
-    for (order, members) in kinds.into_iter().rev().take(Shocks::MOST / 2 - levers.len()) {
+    for (order, members) in kinds
+        .into_iter()
+        .rev()
+        .take(Shocks::MOST / 2 - levers.len())
+    {
         let first = &model.commands[members[0].0];
-        let span = members[0].1.map_or(first.span, |branch| first.branches[branch].span);
+        let span = members[0]
+            .1
+            .map_or(first.span, |branch| first.branches[branch].span);
         let lever @ Lever { variable, .. } = Lever::new(&mut raised, order, span, Vec::new());
         let factor = Expr::lookup(&powers, raised.read(variable));
         for (index, branch) in members {
             let command = &mut raised.commands[index];
             match (branch, &mut command.role) {
-                (Some(branch), _) => command.branches[branch].weight = &command.branches[branch].weight * &factor,
+                (Some(branch), _) => {
+                    command.branches[branch].weight = &command.branches[branch].weight * &factor
+                }
                 (None, Role::Immediate { weight, .. }) => *weight = &*weight * &factor,
                 (None, _) => {}
             }
-            for (_, fired) in (0..).zip(&mut command.branches).filter(|(at, _)| branch.is_none_or(|it| it == *at)) {
-                if fired.updates.iter().all(|update| update.variable != variable) {
-                    fired.updates.push(Update { variable, value: 0.0.into(), span });
+            for (_, fired) in (0..)
+                .zip(&mut command.branches)
+                .filter(|(at, _)| branch.is_none_or(|it| it == *at))
+            {
+                if fired
+                    .updates
+                    .iter()
+                    .all(|update| update.variable != variable)
+                {
+                    fired.updates.push(Update {
+                        variable,
+                        value: 0.0.into(),
+                        span,
+                    });
                 }
             }
         }
         levers.push(lever);
     }
     for (command, written) in raised.commands.iter_mut().zip(&model.commands) {
-        let is_raised = command.branches.iter().zip(&written.branches).any(|(a, b)| a.weight != b.weight);
+        let is_raised = command
+            .branches
+            .iter()
+            .zip(&written.branches)
+            .any(|(a, b)| a.weight != b.weight);
         if is_raised && !has_rates(model, command) {
             let total = Expr::sum(command.branches.iter().map(|branch| branch.weight.clone()));
-            command.branches.iter_mut().for_each(|branch| branch.weight = &branch.weight / &total);
+            command
+                .branches
+                .iter_mut()
+                .for_each(|branch| branch.weight = &branch.weight / &total);
         }
     }
     Some((raised, levers))

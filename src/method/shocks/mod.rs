@@ -67,7 +67,9 @@ impl Audit {
     /// Takes about `work`, or next to nothing if the model has no rare step.
     pub fn of(job: &Job<'_>, subject: &Subject<'_>, work: f64) -> Result<Self, Halt> {
         let mut audit = Self::default();
-        let Some((model, mut levers)) = with_levers(subject.model, matches!(subject.course, Course::Plain(_))) else {
+        let Some((model, mut levers)) =
+            with_levers(subject.model, matches!(subject.course, Course::Plain(_)))
+        else {
             return Ok(audit);
         };
         let (program, mut start) = (program(&model, &levers, subject), subject.start.to_vec());
@@ -78,43 +80,93 @@ impl Audit {
         }
         let kernel = Kernel::for_walks(&program, job.stop)?;
         let walker = Walker::new(&kernel, job.seed.named("rare steps"));
-        let mut trial = Trial { subject, kernel: &kernel, walker, frame: Frame::default(), start, stop: job.stop };
+        let mut trial = Trial {
+            subject,
+            kernel: &kernel,
+            walker,
+            frame: Frame::default(),
+            start,
+            stop: job.stop,
+        };
         for lever in &levers {
-            match trial.examine(lever, work / kernel.cost() / levers.len() as f64, &mut audit) {
+            match trial.examine(
+                lever,
+                work / kernel.cost() / levers.len() as f64,
+                &mut audit,
+            ) {
                 // A raised weight may overflow. A real fault is the run's to report, with the user's own variables.
                 Err(Halt::Failed(_)) => {}
                 other => other?,
             }
         }
-        Ok(Self { steps: trial.walker.steps(), ..audit })
+        Ok(Self {
+            steps: trial.walker.steps(),
+            ..audit
+        })
     }
 
     /// Adds one for a part of the answer that a sample measures with this chance.
     pub fn include(&mut self, part: Self, chance: f64) {
-        let scaled = |shock: Shock| Shock { chance: shock.chance * chance, ..shock };
-        self.shocks.extend(part.shocks.into_iter().map(|(shock, span)| (scaled(shock), span)));
+        let scaled = |shock: Shock| Shock {
+            chance: shock.chance * chance,
+            ..shock
+        };
+        self.shocks.extend(
+            part.shocks
+                .into_iter()
+                .map(|(shock, span)| (scaled(shock), span)),
+        );
         (self.escape, self.steps) = (self.escape.or(part.escape), self.steps + part.steps);
     }
 
     /// For samples whose values come from paths that are drawn more often than plain ones, and have this weight.
     pub fn with_values_weighing(self, weight: f64) -> Self {
-        let sides = |(Shock { chance, value, denominator }, span): (Shock, Span)| {
-            let of_value = Shock { chance: chance / weight, value: value * weight, denominator: 0.0 };
-            [(of_value, span), (Shock { chance, value: 0.0, denominator }, span)]
+        let sides = |(
+            Shock {
+                chance,
+                value,
+                denominator,
+            },
+            span,
+        ): (Shock, Span)| {
+            let of_value = Shock {
+                chance: chance / weight,
+                value: value * weight,
+                denominator: 0.0,
+            };
+            [
+                (of_value, span),
+                (
+                    Shock {
+                        chance,
+                        value: 0.0,
+                        denominator,
+                    },
+                    span,
+                ),
+            ]
         };
-        Self { shocks: self.shocks.into_iter().flat_map(sides).collect(), ..self }
+        Self {
+            shocks: self.shocks.into_iter().flat_map(sides).collect(),
+            ..self
+        }
     }
 
     pub fn record(&self, profile: &mut Profile) {
-        let (mut shocks, part) = (self.shocks.clone(), |(shock, _): &(Shock, Span)| shock.chance * shock.value.abs());
+        let (mut shocks, part) = (self.shocks.clone(), |(shock, _): &(Shock, Span)| {
+            shock.chance * shock.value.abs()
+        });
         shocks.sort_by(|a, b| part(b).total_cmp(&part(a)));
         profile.shocks = Shocks::of(shocks.iter().map(|(shock, _)| *shock));
         profile.rare_step = shocks.first().map(|&(_, span)| span);
         profile.pilot_steps += self.steps;
         profile.warnings.extend(self.escape.map(|span| {
-            Diagnostic::new(RARE_STEP, "a rare step may change the answer for longer than a pilot could follow")
-                .at(span, "after this step, paths did not end or come back")
-                .help("use `--method exact`, or ask about a stated time")
+            Diagnostic::new(
+                RARE_STEP,
+                "a rare step may change the answer for longer than a pilot could follow",
+            )
+            .at(span, "after this step, paths did not end or come back")
+            .help("use `--method exact`, or ask about a stated time")
         }));
     }
 }
@@ -122,23 +174,41 @@ impl Audit {
 /// The subject's program on the model with levers. Its level is their sum, and its last two outputs say whether a path
 /// was stuck before its end, and whether it was cut off.
 fn program<'a>(model: &'a Model, levers: &[Lever], subject: &Subject<'_>) -> Program<'a> {
-    let Program { transitions, mut observer, .. } = match subject.course {
+    let Program {
+        transitions,
+        mut observer,
+        ..
+    } = match subject.course {
         Course::Biased(program) => program(model),
         Course::Plain(plain) => {
-            let payloads: BTreeMap<_, _> = plain.transitions.iter().map(|it| (it.event, &it.payloads)).collect();
+            let payloads: BTreeMap<_, _> = plain
+                .transitions
+                .iter()
+                .map(|it| (it.event, &it.payloads))
+                .collect();
             let mut program = Program::new(model, plain.observer.clone());
             for transition in &mut program.transitions {
-                transition.payloads = payloads.get(&transition.event).map_or_else(Vec::new, |it| it.to_vec());
+                transition.payloads = payloads
+                    .get(&transition.event)
+                    .map_or_else(Vec::new, |it| it.to_vec());
             }
             program
         }
     };
     let is_stuck = Expr::from(Input::Stuck) & !&observer.done;
-    let is_cut = observer.register(0.0, |steps| steps + 1.0).greater(LONGEST.0.max(LONGEST.1 * subject.steps));
+    let is_cut = observer
+        .register(0.0, |steps| steps + 1.0)
+        .greater(LONGEST.0.max(LONGEST.1 * subject.steps));
     observer.done = &observer.done | &is_cut;
     observer.outputs.extend([is_stuck, is_cut]);
-    observer.level = Some(Expr::sum(levers.iter().map(|lever| model.read(lever.variable))));
-    Program { model, transitions, observer }
+    observer.level = Some(Expr::sum(
+        levers.iter().map(|lever| model.read(lever.variable)),
+    ));
+    Program {
+        model,
+        transitions,
+        observer,
+    }
 }
 
 struct Trial<'a> {
@@ -168,7 +238,11 @@ impl Trial<'_> {
         self.walker.restart(&mut self.frame);
         self.walker.place(&mut self.frame, &state);
         if lever.delays.is_empty() {
-            self.walk(if is_whole { ANYWHERE } else { 0.5..f64::INFINITY })?;
+            self.walk(if is_whole {
+                ANYWHERE
+            } else {
+                0.5..f64::INFINITY
+            })?;
             return Ok(self.kernel.state(&self.frame)[place] == 0.0);
         }
         let has_fired = self.walk_to_an_odd_delay(&lever.delays, BASE.powi(power))?;
@@ -180,7 +254,11 @@ impl Trial<'_> {
 
     /// Goes on until the path ends, or the sum of the levers leaves the band.
     fn walk(&mut self, band: Range<f64>) -> Result<(), Halt> {
-        while self.walker.advance(&mut self.frame, band.clone(), 1 << 14)? == Exit::Paused {
+        while self
+            .walker
+            .advance(&mut self.frame, band.clone(), 1 << 14)?
+            == Exit::Paused
+        {
             self.stop.check()?;
         }
         self.stop.check()
@@ -192,10 +270,18 @@ impl Trial<'_> {
         loop {
             self.stop.check()?;
             for (odd, last) in delays.iter().zip(&mut lengths) {
-                let Some(length) = self.kernel.length(&self.frame, odd.clock) else { continue };
+                let Some(length) = self.kernel.length(&self.frame, odd.clock) else {
+                    continue;
+                };
                 let stream = self.walker.stream();
-                if std::mem::replace(last, length) != length && stream.uniform() < factor * odd.chance {
-                    self.kernel.set_delay(&mut self.frame, odd.clock, -odd.mean * libm::log(stream.uniform()));
+                if std::mem::replace(last, length) != length
+                    && stream.uniform() < factor * odd.chance
+                {
+                    self.kernel.set_delay(
+                        &mut self.frame,
+                        odd.clock,
+                        -odd.mean * libm::log(stream.uniform()),
+                    );
                     return Ok(true);
                 }
             }
@@ -222,22 +308,30 @@ impl Trial<'_> {
     }
 
     fn examine(&mut self, lever: &Lever, steps: f64, audit: &mut Audit) -> Result<(), Halt> {
-        let Some(power) = self.power(lever)? else { return Ok(()) };
+        let Some(power) = self.power(lever)? else {
+            return Ok(());
+        };
         let (mut sums, began, span) = ([Sums::default(); 2], self.walker.steps(), lever.span);
         for path in 0..MOST_PATHS {
-            let is_spent = (self.walker.steps() - began + 8 * path as u64) as f64 > steps && path >= 2 * FEW_PATHS;
+            let is_spent = (self.walker.steps() - began + 8 * path as u64) as f64 > steps
+                && path >= 2 * FEW_PATHS;
             if is_spent || sums[0].cut + sums[1].cut >= MOST_CUT {
                 break;
             }
             let sums = &mut sums[usize::from(self.path(lever, power, true)?)];
             let outputs = self.kernel.outputs(&self.frame);
-            let (sample, [is_stuck, is_cut]) =
-                ((self.subject.sample)(outputs), [2, 1].map(|back| outputs[outputs.len() - back] != 0.0));
+            let (sample, [is_stuck, is_cut]) = (
+                (self.subject.sample)(outputs),
+                [2, 1].map(|back| outputs[outputs.len() - back] != 0.0),
+            );
             (sums.paths, sums.cut) = (sums.paths + 1, sums.cut + usize::from(is_cut));
             if is_stuck && self.subject.must_end {
                 (audit.is_stuck, audit.escape) = (true, Some(span));
             } else if sample.iter().all(|part| part.is_finite()) {
-                (sums.finite, sums.sample) = (sums.finite + 1.0, [0, 1].map(|at| sums.sample[at] + sample[at]));
+                (sums.finite, sums.sample) = (
+                    sums.finite + 1.0,
+                    [0, 1].map(|at| sums.sample[at] + sample[at]),
+                );
             }
         }
         let [without, with] = sums;
@@ -245,11 +339,19 @@ impl Trial<'_> {
             audit.escape = Some(span);
         }
         if with.finite > 0.0 {
-            let [value, denominator] =
-                [0, 1].map(|at| with.sample[at] / with.finite - without.sample[at] / without.finite.max(1.0));
-            let expected = -libm::log1p(-(with.paths as f64) / (with.paths + without.paths + 1) as f64);
-            let shock = Shock { chance: expected / BASE.powi(power), value, denominator };
-            audit.shocks.extend((value != 0.0 || denominator != 0.0).then_some((shock, span)));
+            let [value, denominator] = [0, 1].map(|at| {
+                with.sample[at] / with.finite - without.sample[at] / without.finite.max(1.0)
+            });
+            let expected =
+                -libm::log1p(-(with.paths as f64) / (with.paths + without.paths + 1) as f64);
+            let shock = Shock {
+                chance: expected / BASE.powi(power),
+                value,
+                denominator,
+            };
+            audit
+                .shocks
+                .extend((value != 0.0 || denominator != 0.0).then_some((shock, span)));
         }
         Ok(())
     }

@@ -57,28 +57,54 @@ impl Stairs {
     /// `most` limits the paths that a stage may hold.
     pub fn of(course: &Course, survey: &Survey, most: usize) -> Self {
         let worth = Worth::of(course, survey);
-        let mut steps = vec![Stair { threshold: course.ranking.floor(), worth: f64::NEG_INFINITY, flux: 1.0 }];
+        let mut steps = vec![Stair {
+            threshold: course.ranking.floor(),
+            worth: f64::NEG_INFINITY,
+            flux: 1.0,
+        }];
         for stage in &survey.stages[1..] {
             let below = steps[steps.len() - 1];
             if stage.flux < 0.7 * below.flux || steps.len() == 1 {
                 let worth = worth.at(course.ranking.position(stage.threshold));
-                steps.push(Stair { threshold: stage.threshold, worth, flux: stage.flux });
+                steps.push(Stair {
+                    threshold: stage.threshold,
+                    worth,
+                    flux: stage.flux,
+                });
             }
         }
         // So many paths keep a sweep's relative variance near 1, and let few sweeps die out.
-        let last = survey.stages.last().map_or(1.0, |stage| stage.excursions as f64 / stage.successes.max(1) as f64);
-        let misses: f64 = steps.windows(2).map(|pair| (pair[0].flux / pair[1].flux).max(1.0)).sum();
+        let last = survey.stages.last().map_or(1.0, |stage| {
+            stage.excursions as f64 / stage.successes.max(1) as f64
+        });
+        let misses: f64 = steps
+            .windows(2)
+            .map(|pair| (pair[0].flux / pair[1].flux).max(1.0))
+            .sum();
         let effort = ((2.0 * (misses + last)) as usize).clamp(16, most.max(16));
         // These paths go further down than the pilot's did.
-        let steps_per_path =
-            survey.stages.iter().map(|stage| 1.0 + 5.0 * stage.steps as f64 / stage.excursions as f64).sum();
-        Self { steps, effort, steps_per_path, ends_at_home: false, worth }
+        let steps_per_path = survey
+            .stages
+            .iter()
+            .map(|stage| 1.0 + 5.0 * stage.steps as f64 / stage.excursions as f64)
+            .sum();
+        Self {
+            steps,
+            effort,
+            steps_per_path,
+            ends_at_home: false,
+            worth,
+        }
     }
 }
 
 impl<'a> FixedEffort<'a> {
     pub fn new(stairs: &'a Stairs, tracker: &mut Tracker<'_>) -> Self {
-        Self { stairs, path: tracker.blank(), spare: Vec::new() }
+        Self {
+            stairs,
+            path: tracker.blank(),
+            spare: Vec::new(),
+        }
     }
 
     /// Runs the paths of one stage, and gives those that reach the next threshold. `launched` hears of each path: where
@@ -117,9 +143,16 @@ impl<'a> FixedEffort<'a> {
             launched(parent, tracker.tally.value - before);
             if let Some((level, weight)) = reached {
                 let worth = self.stairs.worth.at(tracker.course.ranking.position(level));
-                let mass = weight * libm::exp((worth - self.stairs.steps[stage + 1].worth).clamp(0.0, 100.0));
+                let mass = weight
+                    * libm::exp((worth - self.stairs.steps[stage + 1].worth).clamp(0.0, 100.0));
                 let fresh = self.spare.pop().unwrap_or_else(|| self.path.clone());
-                arrivals.push(Arrival { path: std::mem::replace(&mut self.path, fresh), level, weight, mass, parent });
+                arrivals.push(Arrival {
+                    path: std::mem::replace(&mut self.path, fresh),
+                    level,
+                    weight,
+                    mass,
+                    parent,
+                });
             }
         }
         Ok(arrivals)
@@ -135,13 +168,24 @@ impl<'a> FixedEffort<'a> {
         stop: &Stop,
     ) -> Result<Option<(f64, f64)>, Halt> {
         let steps = &self.stairs.steps;
-        let ceiling = steps.get(stage + 1).map_or(f64::INFINITY, |next| next.threshold);
+        let ceiling = steps
+            .get(stage + 1)
+            .map_or(f64::INFINITY, |next| next.threshold);
         let mut lowest = stage;
         while level < ceiling {
             let played_at = steps[lowest].worth - libm::log(TOLERATED_FALL);
-            let next = steps[..lowest].iter().rposition(|step| step.worth <= played_at).unwrap_or(0);
-            let next = if self.stairs.ends_at_home { next.max(1).min(stage) } else { next };
-            let Some(reached) = tracker.follow(&mut self.path, steps[next].threshold..ceiling, weight, stop)? else {
+            let next = steps[..lowest]
+                .iter()
+                .rposition(|step| step.worth <= played_at)
+                .unwrap_or(0);
+            let next = if self.stairs.ends_at_home {
+                next.max(1).min(stage)
+            } else {
+                next
+            };
+            let Some(reached) =
+                tracker.follow(&mut self.path, steps[next].threshold..ceiling, weight, stop)?
+            else {
                 return Ok(None);
             };
             level = reached;
@@ -164,7 +208,11 @@ impl Engine for FixedEffort<'_> {
         let mut starts = Vec::new();
         for stage in 0..self.stairs.steps.len() {
             let arrivals = self.stage(tracker, stage, &starts, |_, _| {}, stop)?;
-            self.spare.extend(std::mem::replace(&mut starts, arrivals).into_iter().map(|start| start.path));
+            self.spare.extend(
+                std::mem::replace(&mut starts, arrivals)
+                    .into_iter()
+                    .map(|start| start.path),
+            );
             if starts.is_empty() {
                 break;
             }

@@ -18,12 +18,21 @@ struct Row {
 
 pub fn restart(chosen: &Chosen, levels: &Levels) -> Profile {
     let row = |&(stage, factor): &(usize, f64)| {
-        let (stage, factor) = (&chosen.survey.stages[stage], (100.0 * factor).round() / 100.0);
-        Row { threshold: stage.threshold, flux: stage.flux, action: format!("split into {}", short(factor)) }
+        let (stage, factor) = (
+            &chosen.survey.stages[stage],
+            (100.0 * factor).round() / 100.0,
+        );
+        Row {
+            threshold: stage.threshold,
+            flux: stage.flux,
+            action: format!("split into {}", short(factor)),
+        }
     };
     let rows: Vec<Row> = levels.factors.iter().map(row).collect();
     let mut profile = profile("restart", chosen, &rows, levels.steps);
-    if rows.is_empty() && !chosen.course.task.sums_chances() && matches!(chosen.course.task.shape, Shape::Chance { .. })
+    if rows.is_empty()
+        && !chosen.course.task.sums_chances()
+        && matches!(chosen.course.task.shape, Shape::Chance { .. })
     {
         (profile.values, profile.weighted) = (Values::YesNo, false);
     }
@@ -32,9 +41,18 @@ pub fn restart(chosen: &Chosen, levels: &Levels) -> Profile {
 
 pub fn fixed_effort(chosen: &Chosen, stairs: &Stairs) -> Profile {
     let action = format!("start {} paths", stairs.effort);
-    let row = |step: &super::effort::Stair| Row { threshold: step.threshold, flux: step.flux, action: action.clone() };
+    let row = |step: &super::effort::Stair| Row {
+        threshold: step.threshold,
+        flux: step.flux,
+        action: action.clone(),
+    };
     let rows: Vec<Row> = stairs.steps[1..].iter().map(row).collect();
-    profile("fixed-effort", chosen, &rows, stairs.effort as f64 * stairs.steps_per_path)
+    profile(
+        "fixed-effort",
+        chosen,
+        &rows,
+        stairs.effort as f64 * stairs.steps_per_path,
+    )
 }
 
 /// The profile of a sampler that takes each route with some chance. There is at least one.
@@ -44,15 +62,28 @@ pub fn together(routes: &[Chosen], mut profiles: Vec<Profile>, chances: &[f64]) 
     }
     let text = |((route, profile), chance): ((&Chosen, &Profile), &f64)| {
         let goal = route.course.task.model.text(&route.course.task.aim.goal);
-        format!("A share of {} of the samples takes the route to {goal}.\n{}", short(*chance), profile.explanation)
+        format!(
+            "A share of {} of the samples takes the route to {goal}.\n{}",
+            short(*chance),
+            profile.explanation
+        )
     };
-    let texts: Vec<String> = routes.iter().zip(&profiles).zip(chances).map(text).collect();
+    let texts: Vec<String> = routes
+        .iter()
+        .zip(&profiles)
+        .zip(chances)
+        .map(text)
+        .collect();
     Profile {
         summary: format!("{} routes", profiles.len()),
         explanation: texts.join("\n"),
         values: Values::Unbounded,
         weighted: true,
-        cost: profiles.iter().zip(chances).map(|(profile, chance)| chance * profile.cost).sum(),
+        cost: profiles
+            .iter()
+            .zip(chances)
+            .map(|(profile, chance)| chance * profile.cost)
+            .sum(),
         pilot_steps: profiles.iter().map(|profile| profile.pilot_steps).sum(),
         ..profiles.remove(0)
     }
@@ -61,7 +92,10 @@ pub fn together(routes: &[Chosen], mut profiles: Vec<Profile>, chances: &[f64]) 
 fn profile(method: &'static str, chosen: &Chosen, rows: &[Row], steps: f64) -> Profile {
     let Chosen { course, survey, .. } = chosen;
     let mut below = 1.0;
-    let passing: Vec<f64> = rows.iter().map(|row| row.flux / std::mem::replace(&mut below, row.flux)).collect();
+    let passing: Vec<f64> = rows
+        .iter()
+        .map(|row| row.flux / std::mem::replace(&mut below, row.flux))
+        .collect();
     let highest = survey.stages.last().map_or(1.0, |stage| stage.flux);
     let advice = format!(
         "the pilot got as far as level {}, which a path reaches with a chance of {:.1e}; another importance function \
@@ -69,15 +103,29 @@ fn profile(method: &'static str, chosen: &Chosen, rows: &[Row], steps: f64) -> P
         survey.stages.len() - 1,
         highest.min(1.0)
     );
-    let mut lines = vec![course.task.description(), course.ranking.guide.explanation.clone()];
+    let mut lines = vec![
+        course.task.description(),
+        course.ranking.guide.explanation.clone(),
+    ];
     if chosen.scores.len() > 1 {
-        let scores: Vec<String> = chosen.scores.iter().map(|(name, steps)| format!("{name} {steps:.1e}")).collect();
-        lines.push(format!("Steps that each guide would need, by short trials: {}.", scores.join(", ")));
+        let scores: Vec<String> = chosen
+            .scores
+            .iter()
+            .map(|(name, steps)| format!("{name} {steps:.1e}"))
+            .collect();
+        lines.push(format!(
+            "Steps that each guide would need, by short trials: {}.",
+            scores.join(", ")
+        ));
     }
     lines.extend(table(rows, &passing));
     Profile {
         guide: Some(course.ranking.guide.name),
-        summary: format!("{} {}", rows.len(), if rows.len() == 1 { "level" } else { "levels" }),
+        summary: format!(
+            "{} {}",
+            rows.len(),
+            if rows.len() == 1 { "level" } else { "levels" }
+        ),
         explanation: lines.join("\n"),
         weighted: true,
         ratio: course.task.shape.home().is_some(),
@@ -85,13 +133,19 @@ fn profile(method: &'static str, chosen: &Chosen, rows: &[Row], steps: f64) -> P
         pilot_steps: chosen.pilot_steps,
         levels: passing.iter().map(|chance| chance.min(1.0)).collect(),
         advice: Some(advice),
-        ..Profile::new(method, Values::Unbounded, steps.max(1.0) * step_cost(course))
+        ..Profile::new(
+            method,
+            Values::Unbounded,
+            steps.max(1.0) * step_cost(course),
+        )
     }
 }
 
 fn table(rows: &[Row], passing: &[f64]) -> Vec<String> {
     if rows.is_empty() {
-        return vec!["The pilot found no threshold worth splitting at, so paths run as they are.".to_owned()];
+        return vec![
+            "The pilot found no threshold worth splitting at, so paths run as they are.".to_owned(),
+        ];
     }
     let mut lines = vec![
         "Thresholds, with the chance of passing from the one below (above 1 where a path passes many times):"

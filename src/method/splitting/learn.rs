@@ -67,13 +67,24 @@ impl Correction {
     pub fn apply(mut self, guide: &Guide) -> Guide {
         const SHOWN: usize = 8;
         self.effects.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let effects = self.effects.iter().take(SHOWN).map(|(name, factor)| format!("{name} (up to {factor:.1} times)"));
-        let more = (self.effects.len() > SHOWN).then(|| format!("{} more", self.effects.len() - SHOWN));
+        let effects = self
+            .effects
+            .iter()
+            .take(SHOWN)
+            .map(|(name, factor)| format!("{name} (up to {factor:.1} times)"));
+        let more =
+            (self.effects.len() > SHOWN).then(|| format!("{} more", self.effects.len() - SHOWN));
         let effects = effects.chain(more).collect::<Vec<_>>().join(", ");
         Guide {
             name: "learned",
-            chance: guide.chance.equals(0.0).choose(0.0, (&guide.chance * self.factor).max(f64::MIN_POSITIVE)),
-            explanation: format!("{}\nPilot paths corrected this for {effects}.", guide.explanation),
+            chance: guide
+                .chance
+                .equals(0.0)
+                .choose(0.0, (&guide.chance * self.factor).max(f64::MIN_POSITIVE)),
+            explanation: format!(
+                "{}\nPilot paths corrected this for {effects}.",
+                guide.explanation
+            ),
         }
     }
 }
@@ -89,29 +100,47 @@ pub fn correction(
     let model = &course.task.model;
     let mut stairs = Stairs::of(course, survey, usize::MAX);
     let held = MOST_NUMBERS / (model.variables.len() + model.clocks.len() + 1);
-    stairs.effort =
-        ((budget / stairs.steps_per_path) as usize).max(2 * stairs.effort).min(3 * held / stairs.steps.len()).max(16);
+    stairs.effort = ((budget / stairs.steps_per_path) as usize)
+        .max(2 * stairs.effort)
+        .min(3 * held / stairs.steps.len())
+        .max(16);
     stairs.ends_at_home = course.task.is_recurrent();
     let mut tracker = Tracker::new(course, seed);
     tracker.limit = (8.0 * budget) as u64;
     let mut records = sweep(&stairs, &mut tracker, stop)?;
 
-    let mut sources: Vec<(String, Expr)> =
-        model.variable_ids().map(|id| (model.variable(id).name.clone(), model.read(id))).collect();
-    sources.extend(course.task.feels_time().then(|| ("the time".to_owned(), Input::Now.into())));
+    let mut sources: Vec<(String, Expr)> = model
+        .variable_ids()
+        .map(|id| (model.variable(id).name.clone(), model.read(id)))
+        .collect();
+    sources.extend(
+        course
+            .task
+            .feels_time()
+            .then(|| ("the time".to_owned(), Input::Now.into())),
+    );
     let range = |source: usize| {
         let values = records.iter().map(|record| record.values[source]);
-        values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)))
+        values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
+            (low.min(value), high.max(value))
+        })
     };
     let ranges: Vec<(f64, f64)> = (0..sources.len()).map(range).collect();
-    let is_whole = |source: usize| model.variables.get(source).is_some_and(|variable| variable.domain != Domain::Real);
+    let is_whole = |source: usize| {
+        model
+            .variables
+            .get(source)
+            .is_some_and(|variable| variable.domain != Domain::Real)
+    };
     let mut features: Vec<Feature> = (0..sources.len())
         .flat_map(|source| {
-            shapes(ranges[source], is_whole(source)).into_iter().map(move |shape| Feature {
-                source,
-                shape,
-                coefficient: 0.0,
-            })
+            shapes(ranges[source], is_whole(source))
+                .into_iter()
+                .map(move |shape| Feature {
+                    source,
+                    shape,
+                    coefficient: 0.0,
+                })
         })
         .collect();
     fit(&mut features, &mut records, stairs.steps.len(), stop)?;
@@ -123,19 +152,39 @@ pub fn correction(
     for group in features.chunk_by(|a, b| a.source == b.source) {
         let source = group[0].source;
         let (low, high) = ranges[source];
-        let unit = if is_whole(source) { ((high - low) / TABLE).ceil() } else { (high - low) / TABLE };
+        let unit = if is_whole(source) {
+            ((high - low) / TABLE).ceil()
+        } else {
+            (high - low) / TABLE
+        };
         let effect = |entry: u32| {
-            group.iter().map(|feature| feature.coefficient * feature.shape.of(low + unit * f64::from(entry))).sum()
+            group
+                .iter()
+                .map(|feature| {
+                    feature.coefficient * feature.shape.of(low + unit * f64::from(entry))
+                })
+                .sum()
         };
         let logs: Vec<f64> = (0..=((high - low) / unit) as u32).map(effect).collect();
-        let (least, most) =
-            logs.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(a, b), &log| (a.min(log), b.max(log)));
-        let table =
-            logs.iter().map(|log| libm::exp(((log - (least + most) / 2.0) / slope).clamp(-40.0, 40.0))).collect();
-        factors.push(Expr::lookup(&Table::new(table), (&sources[source].1 - low) * (1.0 / unit)));
+        let (least, most) = logs
+            .iter()
+            .fold((f64::INFINITY, f64::NEG_INFINITY), |(a, b), &log| {
+                (a.min(log), b.max(log))
+            });
+        let table = logs
+            .iter()
+            .map(|log| libm::exp(((log - (least + most) / 2.0) / slope).clamp(-40.0, 40.0)))
+            .collect();
+        factors.push(Expr::lookup(
+            &Table::new(table),
+            (&sources[source].1 - low) * (1.0 / unit),
+        ));
         effects.push((sources[source].0.clone(), libm::exp(most - least)));
     }
-    let correction = (!factors.is_empty()).then(|| Correction { factor: Expr::product(factors), effects });
+    let correction = (!factors.is_empty()).then(|| Correction {
+        factor: Expr::product(factors),
+        effects,
+    });
     Ok((correction, tracker.steps()))
 }
 
@@ -148,17 +197,34 @@ fn sweep(stairs: &Stairs, tracker: &mut Tracker<'_>, stop: &Stop) -> Result<Vec<
     let mut earnings = Vec::new();
     for stage in 0..stairs.steps.len() {
         let mut launches = vec![(0.0, 0.0); starts.len().max(1)];
-        let note =
-            |parent: usize, earned: f64| launches[parent] = (launches[parent].0 + 1.0, launches[parent].1 + earned);
+        let note = |parent: usize, earned: f64| {
+            launches[parent] = (launches[parent].0 + 1.0, launches[parent].1 + earned)
+        };
         tracker.tally = Default::default();
         let arrivals = engine.stage(tracker, stage, &starts, note, stop)?;
         let record = |(start, launches): (&Arrival, &(f64, f64))| {
-            let values =
-                kernel.state(&start.path.frame).iter().copied().chain([kernel.now(&start.path.frame)]).collect();
-            (Record { stage, values, expected: launches.0, achieved: 0.0 }, start.parent, start.mass)
+            let values = kernel
+                .state(&start.path.frame)
+                .iter()
+                .copied()
+                .chain([kernel.now(&start.path.frame)])
+                .collect();
+            (
+                Record {
+                    stage,
+                    values,
+                    expected: launches.0,
+                    achieved: 0.0,
+                },
+                start.parent,
+                start.mass,
+            )
         };
         stages.push(starts.iter().zip(&launches).map(record).collect());
-        earnings = launches.into_iter().map(|launches| launches.1.abs()).collect();
+        earnings = launches
+            .into_iter()
+            .map(|launches| launches.1.abs())
+            .collect();
         starts = arrivals;
         if starts.is_empty() {
             break;
@@ -168,11 +234,17 @@ fn sweep(stairs: &Stairs, tracker: &mut Tracker<'_>, stop: &Stop) -> Result<Vec<
     for stage in 1..=last {
         let counted = (stage + LOOKAHEAD).min(last);
         let has_earnings = stage + LOOKAHEAD > last && earnings.iter().any(|&earned| earned > 0.0);
-        let mut credit: Vec<f64> =
-            if has_earnings { earnings.clone() } else { stages[counted].iter().map(|start| start.2).collect() };
+        let mut credit: Vec<f64> = if has_earnings {
+            earnings.clone()
+        } else {
+            stages[counted].iter().map(|start| start.2).collect()
+        };
         for later in (stage + 1..=counted).rev() {
             let mut earlier = vec![0.0; stages[later - 1].len()];
-            stages[later].iter().zip(credit).for_each(|(start, credit)| earlier[start.1] += credit);
+            stages[later]
+                .iter()
+                .zip(credit)
+                .for_each(|(start, credit)| earlier[start.1] += credit);
             credit = earlier;
         }
         let scale = stairs.effort as f64 / credit.iter().sum::<f64>();
@@ -183,17 +255,25 @@ fn sweep(stairs: &Stairs, tracker: &mut Tracker<'_>, stop: &Stop) -> Result<Vec<
         }
     }
     let records = stages.into_iter().flatten().map(|start| start.0);
-    Ok(records.filter(|record| record.expected > 0.0 && record.achieved.is_finite()).collect())
+    Ok(records
+        .filter(|record| record.expected > 0.0 && record.achieved.is_finite())
+        .collect())
 }
 
 fn shapes((low, high): (f64, f64), is_whole: bool) -> Vec<Shape> {
     match high - low {
         width if !(width > 0.0 && width.is_finite()) => Vec::new(),
         1.0 if is_whole => vec![Shape::Linear],
-        width if is_whole && width <= 3.0 => {
-            (0..=width as u32).map(|step| Shape::Equals(low + f64::from(step))).collect()
-        }
-        width => vec![Shape::Linear, Shape::Logarithm { least: low, unit: if is_whole { 1.0 } else { width / 16.0 } }],
+        width if is_whole && width <= 3.0 => (0..=width as u32)
+            .map(|step| Shape::Equals(low + f64::from(step)))
+            .collect(),
+        width => vec![
+            Shape::Linear,
+            Shape::Logarithm {
+                least: low,
+                unit: if is_whole { 1.0 } else { width / 16.0 },
+            },
+        ],
     }
 }
 
@@ -209,21 +289,35 @@ impl Shape {
 
 /// Newton steps on one coefficient at a time, the clearest effect first, so that a variable that only goes along with
 /// another gets no credit.
-fn fit(features: &mut [Feature], records: &mut [Record], stages: usize, stop: &Stop) -> Result<(), Halt> {
+fn fit(
+    features: &mut [Feature],
+    records: &mut [Record],
+    stages: usize,
+    stop: &Stop,
+) -> Result<(), Halt> {
     const ROUNDS: usize = 6;
-    let column =
-        |feature: &Feature| records.iter().map(|record| feature.shape.of(record.values[feature.source])).collect();
+    let column = |feature: &Feature| {
+        records
+            .iter()
+            .map(|record| feature.shape.of(record.values[feature.source]))
+            .collect()
+    };
     let columns: Vec<Vec<f64>> = features.iter().map(column).collect();
     for round in 0..ROUNDS {
         meter::charge((columns.len() * records.len()) as f64);
         stop.check()?;
-        let mut order: Vec<(f64, usize)> =
-            columns.iter().map(|column| newton(column, records, stages).1).zip(0..).collect();
+        let mut order: Vec<(f64, usize)> = columns
+            .iter()
+            .map(|column| newton(column, records, stages).1)
+            .zip(0..)
+            .collect();
         order.sort_by(|a, b| b.0.total_cmp(&a.0));
         for (clarity, index) in order {
-            let is_kept = |clarity: f64| clarity >= CLEAR || features[index].coefficient != 0.0 && round > 0;
-            let Some((step, _)) =
-                is_kept(clarity).then(|| newton(&columns[index], records, stages)).filter(|step| is_kept(step.1))
+            let is_kept =
+                |clarity: f64| clarity >= CLEAR || features[index].coefficient != 0.0 && round > 0;
+            let Some((step, _)) = is_kept(clarity)
+                .then(|| newton(&columns[index], records, stages))
+                .filter(|step| is_kept(step.1))
             else {
                 continue;
             };
@@ -232,10 +326,14 @@ fn fit(features: &mut [Feature], records: &mut [Record], stages: usize, stop: &S
             let centre = columns[index][0];
             for (record, value) in records.iter_mut().zip(&columns[index]) {
                 record.expected *= libm::exp((step * (value - centre)).clamp(-200.0, 200.0));
-                totals[record.stage] =
-                    (totals[record.stage].0 + record.expected, totals[record.stage].1 + record.achieved);
+                totals[record.stage] = (
+                    totals[record.stage].0 + record.expected,
+                    totals[record.stage].1 + record.achieved,
+                );
             }
-            records.iter_mut().for_each(|record| record.expected *= totals[record.stage].1 / totals[record.stage].0);
+            records.iter_mut().for_each(|record| {
+                record.expected *= totals[record.stage].1 / totals[record.stage].0
+            });
         }
     }
     Ok(())
@@ -246,7 +344,10 @@ fn fit(features: &mut [Feature], records: &mut [Record], stages: usize, stop: &S
 fn newton(column: &[f64], records: &[Record], stages: usize) -> (f64, f64) {
     let mut sums = vec![(0.0, 0.0); stages];
     for (record, value) in records.iter().zip(column) {
-        sums[record.stage] = (sums[record.stage].0 + record.expected * value, sums[record.stage].1 + record.expected);
+        sums[record.stage] = (
+            sums[record.stage].0 + record.expected * value,
+            sums[record.stage].1 + record.expected,
+        );
     }
     let (mut score, mut information, mut scatter, mut widest) = (0.0, 0.0, 0.0, 0.0f64);
     let (mut residuals, mut total) = (0.0, 0.0);
@@ -261,7 +362,10 @@ fn newton(column: &[f64], records: &[Record], stages: usize) -> (f64, f64) {
     }
     let variance = scatter.max(information * residuals / total);
     if information > 1e-9 * total && variance > 0.0 {
-        ((score / information).clamp(-2.0 / widest, 2.0 / widest), score.abs() / variance.sqrt())
+        (
+            (score / information).clamp(-2.0 / widest, 2.0 / widest),
+            score.abs() / variance.sqrt(),
+        )
     } else {
         (0.0, 0.0)
     }

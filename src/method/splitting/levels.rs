@@ -51,7 +51,11 @@ impl Worth {
         for (below, stage) in survey.stages.iter().zip(&survey.stages[1..]) {
             // A crossing leads only to what is earned beyond it.
             above -= below.earned().abs();
-            let share = if whole > 0.0 { (above / whole).max(1e-3) } else { 1.0 };
+            let share = if whole > 0.0 {
+                (above / whole).max(1e-3)
+            } else {
+                1.0
+            };
             let point = (stage.landing, libm::log(share) - libm::log(stage.flux));
             match points.last() {
                 Some(last) if point.0 <= last.0 => {}
@@ -67,7 +71,10 @@ impl Worth {
 
     pub fn at(&self, position: f64) -> f64 {
         let above = self.points.partition_point(|point| point.0 < position);
-        match (above.checked_sub(1).map(|below| self.points[below]), self.points.get(above)) {
+        match (
+            above.checked_sub(1).map(|below| self.points[below]),
+            self.points.get(above),
+        ) {
             (Some(a), Some(b)) => a.1 + (b.1 - a.1) * (position - a.0) / (b.0 - a.0),
             (Some(a), None) => a.1 + (self.slope * (position - a.0)).min(3.0),
             (None, Some(b)) => b.1 + self.slope * (position - b.0),
@@ -81,30 +88,52 @@ impl Levels {
     /// factors multiply to more than `prolonging`.
     pub fn of(course: &Course, survey: &Survey, split: Option<f64>, prolonging: f64) -> Self {
         let worth = Worth::of(course, survey);
-        let deviations: Vec<f64> =
-            (0..survey.stages.len()).map(|stage| deviation(course, survey, &worth, stage)).collect();
+        let deviations: Vec<f64> = (0..survey.stages.len())
+            .map(|stage| deviation(course, survey, &worth, stage))
+            .collect();
         let (ranking, floor) = (&course.ranking, course.ranking.floor());
-        let ground = Zone { threshold: floor, ceiling: f64::INFINITY, release: floor, copies: 1.0, weight: 1.0 };
-        let mut levels = Self { zones: vec![ground], factors: Vec::new(), steps: course.task.idle_steps() };
+        let ground = Zone {
+            threshold: floor,
+            ceiling: f64::INFINITY,
+            release: floor,
+            copies: 1.0,
+            weight: 1.0,
+        };
+        let mut levels = Self {
+            zones: vec![ground],
+            factors: Vec::new(),
+            steps: course.task.idle_steps(),
+        };
         let mut below = &survey.stages[0];
         let base = base(survey, &deviations);
         for (number, (stage, deviation)) in survey.stages.iter().zip(&deviations).enumerate() {
             let wanted = libm::exp((deviation - base).min(690.0)) / levels.top().copies;
             match split {
-                Some(split) if split > 1.0 && wanted >= split.sqrt() && levels.top().copies * split < 1e305 => {
+                Some(split)
+                    if split > 1.0
+                        && wanted >= split.sqrt()
+                        && levels.top().copies * split < 1e305 =>
+                {
                     levels.add(stage.threshold, split, prolonging);
                     levels.factors.push((number, split));
                 }
                 None if wanted >= LEAST_FACTOR => {
                     // A state just short of the pilot's threshold is worth nearly as much as one on it. So a large
                     // factor is spread over the way up from the stage before.
-                    let parts = (libm::log(wanted) / libm::log(USUAL_FACTOR)).round().max(1.0);
+                    let parts = (libm::log(wanted) / libm::log(USUAL_FACTOR))
+                        .round()
+                        .max(1.0);
                     let each = libm::pow(wanted, 1.0 / parts);
                     // A whole factor adds no noise of its own.
-                    let each = if each >= 2.5 && parts == 1.0 { each.round() } else { each };
+                    let each = if each >= 2.5 && parts == 1.0 {
+                        each.round()
+                    } else {
+                        each
+                    };
                     let (from, to) = (below.resident, ranking.position(stage.threshold));
                     for part in 0..parts as u32 {
-                        let level = ranking.level(from + (to - from) * (f64::from(part) + 0.5) / parts);
+                        let level =
+                            ranking.level(from + (to - from) * (f64::from(part) + 0.5) / parts);
                         levels.add(level.min(stage.threshold), each, prolonging);
                     }
                     levels.factors.push((number, libm::pow(each, parts)));
@@ -122,12 +151,23 @@ impl Levels {
     }
 
     fn add(&mut self, threshold: f64, factor: f64, prolonging: f64) {
-        let (threshold, copies) = (threshold.max(self.top().threshold), self.top().copies * factor);
-        let kept = self.zones[1..].iter().find(|zone| copies / zone.copies <= prolonging);
+        let (threshold, copies) = (
+            threshold.max(self.top().threshold),
+            self.top().copies * factor,
+        );
+        let kept = self.zones[1..]
+            .iter()
+            .find(|zone| copies / zone.copies <= prolonging);
         let release = kept.map_or(threshold, |zone| zone.threshold);
         let last = self.zones.len() - 1;
         self.zones[last].ceiling = threshold;
-        self.zones.push(Zone { threshold, ceiling: f64::INFINITY, release, copies, weight: 1.0 / copies });
+        self.zones.push(Zone {
+            threshold,
+            ceiling: f64::INFINITY,
+            release,
+            copies,
+            weight: 1.0 / copies,
+        });
     }
 
     /// The zone that a path enters when it rises from a zone to this level.
@@ -142,7 +182,9 @@ impl Levels {
     /// The zone that a path enters when it falls from a zone to this level. `None` if it is hopeless.
     #[inline]
     pub fn fall(&self, zone: usize, level: f64) -> Option<usize> {
-        self.zones[..=zone].iter().rposition(|zone| level >= zone.release)
+        self.zones[..=zone]
+            .iter()
+            .rposition(|zone| level >= zone.release)
     }
 }
 
@@ -168,8 +210,16 @@ fn deviation(course: &Course, survey: &Survey, worth: &Worth, number: usize) -> 
     // Chances are taken relative to the stage's own, or their squares would overflow.
     let unit = -libm::log(stage.flux);
     let relative = |position: f64| libm::exp((worth.at(position) - unit).min(300.0));
-    let own = if number == 0 { 0.0 } else { relative(stage.resident) };
-    let climbs: f64 = stage.climbs.iter().map(|&landing| (relative(landing) - own).max(0.5 * own).powi(2)).sum();
+    let own = if number == 0 {
+        0.0
+    } else {
+        relative(stage.resident)
+    };
+    let climbs: f64 = stage
+        .climbs
+        .iter()
+        .map(|&landing| (relative(landing) - own).max(0.5 * own).powi(2))
+        .sum();
     let estimate = survey.estimate();
     let gains: f64 = stage
         .gains

@@ -67,36 +67,68 @@ struct Splitter<'a> {
 pub fn restart(job: &Job<'_>) -> Result<Estimator, Halt> {
     let prolonging = choose::prolonging(job)?;
     estimator(job, |chosen| {
-        let levels = Levels::of(&chosen.course, &chosen.survey, job.choices.split, prolonging);
+        let levels = Levels::of(
+            &chosen.course,
+            &chosen.survey,
+            job.choices.split,
+            prolonging,
+        );
         (explain::restart(chosen, &levels), Scheme::Restart(levels))
     })
 }
 
 pub fn fixed_effort(job: &Job<'_>) -> Result<Estimator, Halt> {
     if job.choices.split.is_some() || job.choices.variant.is_some() {
-        let reason = Diagnostic::new(UNFIT_OPTIONS, "`fixed-effort` has no split factor and no variants");
-        return Err(Halt::unfit(reason.help("drop `--split` and `--variant`, or use `--method restart`")));
+        let reason = Diagnostic::new(
+            UNFIT_OPTIONS,
+            "`fixed-effort` has no split factor and no variants",
+        );
+        return Err(Halt::unfit(
+            reason.help("drop `--split` and `--variant`, or use `--method restart`"),
+        ));
     }
     let model = job.model();
-    let bytes_per_path = 200 + 64 * (model.variables.len() + model.clocks.len() + model.commands.len());
+    let bytes_per_path =
+        200 + 64 * (model.variables.len() + model.clocks.len() + model.commands.len());
     let most = (job.memory / (2 * job.threads.max(64) * bytes_per_path)).clamp(1024, 1 << 20);
     estimator(job, |chosen| {
         let stairs = Stairs::of(&chosen.course, &chosen.survey, most);
-        (explain::fixed_effort(chosen, &stairs), Scheme::FixedEffort(stairs))
+        (
+            explain::fixed_effort(chosen, &stairs),
+            Scheme::FixedEffort(stairs),
+        )
     })
 }
 
-fn estimator(job: &Job<'_>, plan: impl Fn(&Chosen) -> (Profile, Scheme)) -> Result<Estimator, Halt> {
+fn estimator(
+    job: &Job<'_>,
+    plan: impl Fn(&Chosen) -> (Profile, Scheme),
+) -> Result<Estimator, Halt> {
     let chosen = routes::choose(job)?;
     let warnings = routes::warnings(job, &chosen)?;
     let (profiles, schemes): (Vec<Profile>, Vec<Scheme>) = chosen.iter().map(plan).unzip();
-    let chances = routes::chances(&chosen, &profiles.iter().map(|profile| profile.cost).collect::<Vec<_>>());
-    let mut profile = Profile { warnings, ..explain::together(&chosen, profiles, &chances) };
+    let chances = routes::chances(
+        &chosen,
+        &profiles
+            .iter()
+            .map(|profile| profile.cost)
+            .collect::<Vec<_>>(),
+    );
+    let mut profile = Profile {
+        warnings,
+        ..explain::together(&chosen, profiles, &chances)
+    };
     if profile.values != Values::YesNo {
         routes::audit(job, &chosen, &chances)?.record(&mut profile);
     }
     let routes = chosen.into_iter().zip(schemes).zip(chances);
-    let routes = routes.map(|((chosen, scheme), chance)| Route { course: chosen.course, scheme, chance }).collect();
+    let routes = routes
+        .map(|((chosen, scheme), chance)| Route {
+            course: chosen.course,
+            scheme,
+            chance,
+        })
+        .collect();
     Ok(Estimator::Sampled(Box::new(Splitting { routes, profile })))
 }
 
@@ -111,10 +143,22 @@ impl Sampler for Splitting {
 }
 
 impl Worker for Vec<Splitter<'_>> {
-    fn fill(&mut self, seed: Seed, count: usize, batch: &mut Batch, stop: &Stop) -> Result<(), Halt> {
-        self.iter_mut().zip(0..).for_each(|(splitter, route)| splitter.tracker.reseed(seed.child(route)));
+    fn fill(
+        &mut self,
+        seed: Seed,
+        count: usize,
+        batch: &mut Batch,
+        stop: &Stop,
+    ) -> Result<(), Halt> {
+        self.iter_mut()
+            .zip(0..)
+            .for_each(|(splitter, route)| splitter.tracker.reseed(seed.child(route)));
         for _ in 0..count {
-            let mut point = if self.len() > 1 { self[0].tracker.walker.stream().uniform() } else { 0.0 };
+            let mut point = if self.len() > 1 {
+                self[0].tracker.walker.stream().uniform()
+            } else {
+                0.0
+            };
             let mut route = 0;
             while route + 1 < self.len() && point >= self[route].chance {
                 point -= self[route].chance;
@@ -134,7 +178,11 @@ impl<'a> Splitter<'a> {
             Scheme::Restart(levels) => Box::new(Restart::new(levels, &mut tracker)),
             Scheme::FixedEffort(stairs) => Box::new(FixedEffort::new(stairs, &mut tracker)),
         };
-        Self { tracker, engine, chance: route.chance }
+        Self {
+            tracker,
+            engine,
+            chance: route.chance,
+        }
     }
 
     #[inline]
@@ -142,7 +190,11 @@ impl<'a> Splitter<'a> {
         let task = &self.tracker.course.task;
         self.tracker.tally = Tally::default();
         self.engine.sample(&mut self.tracker, stop)?;
-        let Tally { value, time, mut unknown } = self.tracker.tally;
+        let Tally {
+            value,
+            time,
+            mut unknown,
+        } = self.tracker.tally;
         let value = value * (task.scale() / self.chance);
         match &task.shape {
             // Every route's cycles have the same mean length.
@@ -154,7 +206,9 @@ impl<'a> Splitter<'a> {
             // independent, so the mean of each product is the product of the means.
             Shape::Attempt { home } => {
                 let lead_in = self.tracker.lead_in(home, stop)?;
-                batch.values.push(lead_in.time * value + (1.0 - lead_in.value) * time);
+                batch
+                    .values
+                    .push(lead_in.time * value + (1.0 - lead_in.value) * time);
                 batch.denominators.push(value);
                 unknown += lead_in.unknown;
             }
@@ -162,8 +216,11 @@ impl<'a> Splitter<'a> {
         }
         if unknown > 0.0 {
             batch.unknown += 1;
-            batch.unknown_mass +=
-                if let Shape::Chance { .. } = task.shape { unknown / self.chance } else { f64::INFINITY };
+            batch.unknown_mass += if let Shape::Chance { .. } = task.shape {
+                unknown / self.chance
+            } else {
+                f64::INFINITY
+            };
         }
         Ok(())
     }

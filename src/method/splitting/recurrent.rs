@@ -52,8 +52,14 @@ impl Timing {
         let lead = 4.0 * climb;
         let warm_up = self.warm_up.max(lead);
         let idle = self.steps * warm_up / self.warm_up;
-        let length = (6.0 * lead).max(5.0 * self.length * idle / (steps - self.steps).max(self.steps));
-        Self { warm_up, lead, length, steps: idle }
+        let length =
+            (6.0 * lead).max(5.0 * self.length * idle / (steps - self.steps).max(self.steps));
+        Self {
+            warm_up,
+            lead,
+            length,
+            steps: idle,
+        }
     }
 }
 
@@ -61,17 +67,28 @@ impl Task {
     pub(super) fn long_run(mut self, job: &Job<'_>, reward: &Reward) -> Result<Self, Halt> {
         self.observer.stay = Stay::Expected;
         let memory = longest_memory(&self.model);
-        let home = self.home(job, &false.into())?.filter(|home| self.is_brief(memory, home));
+        let home = self
+            .home(job, &false.into())?
+            .filter(|home| self.is_brief(memory, home));
         let mut task = match home {
             Some(home) => self.cycle(reward, home),
             None => {
                 let warm_up = self.time_of_warm_up(job)?;
                 let time = warm_up.max(MEMORIES * memory);
                 let steps = self.warm_up_steps() as f64 * time / warm_up;
-                self.after_warm_up(reward, Timing { warm_up: time, lead: 0.0, length: time, steps })
+                self.after_warm_up(
+                    reward,
+                    Timing {
+                        warm_up: time,
+                        lead: 0.0,
+                        length: time,
+                        steps,
+                    },
+                )
             }
         };
-        task.observer.outputs[1] = Expr::from(Input::Stuck).choose(f64::INFINITY, &task.observer.outputs[1]);
+        task.observer.outputs[1] =
+            Expr::from(Input::Stuck).choose(f64::INFINITY, &task.observer.outputs[1]);
         task.aim.horizon = f64::INFINITY;
         if reward.steps.is_empty() {
             task.range = (reward.state.bounds().low, reward.state.bounds().high);
@@ -80,10 +97,18 @@ impl Task {
     }
 
     /// `None` if the model has no state to make attempts from.
-    pub(super) fn reward_until(mut self, job: &Job<'_>, reward: &Reward, goal: &Expr) -> Result<Option<Self>, Halt> {
+    pub(super) fn reward_until(
+        mut self,
+        job: &Job<'_>,
+        reward: &Reward,
+        goal: &Expr,
+    ) -> Result<Option<Self>, Halt> {
         self.observer.stay = Stay::Expected;
         let arrived = Expr::from(Input::Tangible) & goal;
-        let Some(home) = self.home(job, &arrived)?.filter(|home| goal.evaluate(home) == Ok(0.0)) else {
+        let Some(home) = self
+            .home(job, &arrived)?
+            .filter(|home| goal.evaluate(home) == Ok(0.0))
+        else {
             return Ok(None);
         };
         self.aim_at(reward);
@@ -95,7 +120,10 @@ impl Task {
         self.observer.outputs = vec![arrived.clone(), is_lost.choose(f64::INFINITY, earned)];
         let mut task = self.returning_to(&home, &goal.unchecked());
         task.observer.done = &task.observer.done | arrived;
-        Ok(Some(Self { shape: Shape::Attempt { home }, ..task }))
+        Ok(Some(Self {
+            shape: Shape::Attempt { home },
+            ..task
+        }))
     }
 
     fn cycle(mut self, reward: &Reward, home: Vec<f64>) -> Self {
@@ -105,7 +133,10 @@ impl Task {
         let length = self.observer.register(0.0, |sum| sum + Input::Stay);
         self.observer.outputs = vec![earned, length];
         let task = self.returning_to(&home, &false.into());
-        Self { shape: Shape::Cycle { home }, ..task }
+        Self {
+            shape: Shape::Cycle { home },
+            ..task
+        }
     }
 
     /// Ends a path when it is back at home. The caller ends it at the `exit`.
@@ -114,29 +145,52 @@ impl Task {
         let is_home = self.model.is_state(home);
         self.observer.done = has_left.truth() & &is_home;
         let ends = is_home | exit;
-        Self { sums: 2, decided: ends.clone(), ends: Some(ends), ..self }
+        Self {
+            sums: 2,
+            decided: ends.clone(),
+            ends: Some(ends),
+            ..self
+        }
     }
 
     fn after_warm_up(mut self, reward: &Reward, timing: Timing) -> Self {
-        let [splits, from, to] = Timing::REGISTERS.map(|register| Expr::from(Input::Register(register as u32)));
+        let [splits, from, to] =
+            Timing::REGISTERS.map(|register| Expr::from(Input::Register(register as u32)));
         self.earn_between(reward, from.clone(), to.clone());
         for time in [&splits, &from, &to] {
             self.observer.register(f64::MAX, |_| time.clone());
         }
         self.observer.outputs.push(0.0.into());
-        Self { warming: Expr::from(Input::Now).less(splits), shape: Shape::Steady(timing), ..self }
+        Self {
+            warming: Expr::from(Input::Now).less(splits),
+            shape: Shape::Steady(timing),
+            ..self
+        }
     }
 
     /// A kernel that follows a plain path until a condition holds, and then says whether it does.
     fn plain_kernel(&self, job: &Job<'_>, done: Expr) -> Result<Kernel, Halt> {
-        let observer = Observer { outputs: vec![done.clone(), Input::Now.into()], done, ..self.observer.clone() };
-        Kernel::for_walks(&Program { model: &self.model, transitions: self.transitions.clone(), observer }, job.stop)
+        let observer = Observer {
+            outputs: vec![done.clone(), Input::Now.into()],
+            done,
+            ..self.observer.clone()
+        };
+        Kernel::for_walks(
+            &Program {
+                model: &self.model,
+                transitions: self.transitions.clone(),
+                observer,
+            },
+            job.stop,
+        )
     }
 
     /// A state without memory to which paths from the start all come, unless they take the `exit`.
     fn home(&mut self, job: &Job<'_>, exit: &Expr) -> Result<Option<Vec<f64>>, Halt> {
         const PATHS: u64 = 100;
-        let Some(home) = regeneration_state(job)? else { return Ok(None) };
+        let Some(home) = regeneration_state(job)? else {
+            return Ok(None);
+        };
         if home == self.model.start() {
             return Ok(Some(home));
         }
@@ -144,7 +198,9 @@ impl Task {
         let mut walker = Walker::new(&kernel, job.seed.named("way home"));
         let mut frame = walker.start();
         for _ in 0..PATHS {
-            if walker.advance(&mut frame, ANYWHERE, 10 * WARM_UP)? != Exit::Done || kernel.output(&frame, 0) == 0.0 {
+            if walker.advance(&mut frame, ANYWHERE, 10 * WARM_UP)? != Exit::Done
+                || kernel.output(&frame, 0) == 0.0
+            {
                 return Ok(None);
             }
             job.stop.check()?;
@@ -156,7 +212,10 @@ impl Task {
 
     /// Where a slow part makes one cycle in very many take most of the time, a run could end before it has seen one.
     fn is_brief(&self, memory: f64, home: &[f64]) -> bool {
-        let rates = self.transitions.iter().filter_map(|transition| transition.weight.evaluate(home).ok());
+        let rates = self
+            .transitions
+            .iter()
+            .filter_map(|transition| transition.weight.evaluate(home).ok());
         memory * rates.sum::<f64>() < WARM_UP as f64
     }
 
@@ -180,5 +239,7 @@ impl Task {
 /// Splitting shares a long run out among its visits to the goal, which fails if a path can leave for good.
 pub fn no_return() -> Halt {
     let reason = "splitting cannot estimate the long run of this model, because a path can get stuck for ever";
-    Halt::unfit(Diagnostic::new(UNFIT_QUESTION, reason).help("use `--method exact` or `--method mc`"))
+    Halt::unfit(
+        Diagnostic::new(UNFIT_QUESTION, reason).help("use `--method exact` or `--method mc`"),
+    )
 }

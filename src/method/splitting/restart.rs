@@ -48,7 +48,13 @@ pub struct Restart<'a> {
 impl<'a> Restart<'a> {
     pub fn new(levels: &'a Levels, tracker: &mut Tracker<'_>) -> Self {
         let large_tree = LARGE_TREE.max(1000.0 * levels.steps);
-        Self { levels, path: tracker.blank(), splits: Vec::new(), depth: 0, large_tree }
+        Self {
+            levels,
+            path: tracker.blank(),
+            splits: Vec::new(),
+            depth: 0,
+            large_tree,
+        }
     }
 
     /// Moves a trial up to the zone of this level, and makes it wait if that brings retrials.
@@ -56,7 +62,13 @@ impl<'a> Restart<'a> {
     /// A step can cross several thresholds. Each one gets its retrials, or the weights no longer sum to one. A factor
     /// that is not whole is met on average, by a random offset of the retrials' numbers.
     #[inline]
-    fn split(&mut self, tracker: &mut Tracker<'_>, trial: &mut Trial, level: f64, work: f64) -> bool {
+    fn split(
+        &mut self,
+        tracker: &mut Tracker<'_>,
+        trial: &mut Trial,
+        level: f64,
+        work: f64,
+    ) -> bool {
         let zones = &self.levels.zones;
         let (birth, before) = (trial.zone, zones[trial.zone].copies);
         trial.zone = self.levels.rise(trial.zone, level);
@@ -66,7 +78,9 @@ impl<'a> Restart<'a> {
         let thinning = if work + factor > self.large_tree {
             let crowding = (work + factor) / self.large_tree;
             // Dropping paths by chance gives the weights a heavy tail, so it waits until splitting in two has failed too.
-            crowding.powi(4).min((factor / 2.0).max(1.0) * (crowding / PATIENCE).max(1.0).powi(2))
+            crowding
+                .powi(4)
+                .min((factor / 2.0).max(1.0) * (crowding / PATIENCE).max(1.0).powi(2))
         } else {
             1.0
         };
@@ -75,13 +89,24 @@ impl<'a> Restart<'a> {
         if next >= after {
             return false;
         }
-        let retrial = Trial { birth, zone: trial.zone, boost: trial.boost * thinning };
+        let retrial = Trial {
+            birth,
+            zone: trial.zone,
+            boost: trial.boost * thinning,
+        };
         match self.splits.get_mut(self.depth) {
             Some(split) => {
                 std::mem::swap(&mut split.path, &mut self.path);
-                (split.parent, split.retrial, split.next, split.stride) = (*trial, retrial, next, stride);
+                (split.parent, split.retrial, split.next, split.stride) =
+                    (*trial, retrial, next, stride);
             }
-            None => self.splits.push(Split { path: self.path.clone(), parent: *trial, retrial, next, stride }),
+            None => self.splits.push(Split {
+                path: self.path.clone(),
+                parent: *trial,
+                retrial,
+                next,
+                stride,
+            }),
         }
         self.depth += 1;
         true
@@ -109,10 +134,18 @@ impl<'a> Restart<'a> {
 impl Engine for Restart<'_> {
     fn sample(&mut self, tracker: &mut Tracker<'_>, stop: &Stop) -> Result<(), Halt> {
         let (since, mut retrials) = (tracker.walker.steps(), 0);
-        let mut trial = Trial { birth: 0, zone: 0, boost: 1.0 };
+        let mut trial = Trial {
+            birth: 0,
+            zone: 0,
+            boost: 1.0,
+        };
         self.depth = 0;
         // The start may lie above some thresholds, which counts as crossing them.
-        let mut reached = Some(tracker.start(&mut self.path).max(self.levels.zones[0].release));
+        let mut reached = Some(
+            tracker
+                .start(&mut self.path)
+                .max(self.levels.zones[0].release),
+        );
         loop {
             let goes_on = match reached {
                 Some(level) if level >= self.levels.zones[trial.zone].ceiling => {
@@ -126,11 +159,18 @@ impl Engine for Restart<'_> {
                 _ => false,
             };
             if !goes_on {
-                let Some(next) = self.resume(tracker) else { return Ok(()) };
+                let Some(next) = self.resume(tracker) else {
+                    return Ok(());
+                };
                 (trial, retrials) = (next, retrials + 1);
             }
             let zone = &self.levels.zones[trial.zone];
-            reached = tracker.follow(&mut self.path, zone.release..zone.ceiling, zone.weight * trial.boost, stop)?;
+            reached = tracker.follow(
+                &mut self.path,
+                zone.release..zone.ceiling,
+                zone.weight * trial.boost,
+                stop,
+            )?;
         }
     }
 }
@@ -152,9 +192,22 @@ mod tests {
         let model = "ctmc module Walk x : [0..8] init 1;
                        [] x < 8 -> 1 : (x' = x + 1); [] x > 0 -> 3 : (x' = x - 1);
                      endmodule";
-        let mut program = Program::load(Input::Text { name: "walk.sel".into(), text: model.into() }, None, &Disk);
-        let index = program.add_properties("P=? [ x > 0 U x = 8 ]").unwrap().start;
-        let (property, stop) = (lower(&program, &[]).unwrap().property(index).unwrap(), Stop::default());
+        let mut program = Program::load(
+            Input::Text {
+                name: "walk.sel".into(),
+                text: model.into(),
+            },
+            None,
+            &Disk,
+        );
+        let index = program
+            .add_properties("P=? [ x > 0 U x = 8 ]")
+            .unwrap()
+            .start;
+        let (property, stop) = (
+            lower(&program, &[]).unwrap().property(index).unwrap(),
+            Stop::default(),
+        );
         let job = Job::new(&property, Seed::new(1), &stop);
         let chosen = choose::best(&job, &Task::of(&job).unwrap(), None).unwrap();
         let mut levels = Levels::of(&chosen.course, &chosen.survey, None, 1.0);
@@ -165,7 +218,10 @@ mod tests {
         }
         assert!(levels.zones.len() >= 5);
         let mut tracker = Tracker::new(&chosen.course, Seed::new(2));
-        let mut engine = Restart { large_tree: 500.0, ..Restart::new(&levels, &mut tracker) };
+        let mut engine = Restart {
+            large_tree: 500.0,
+            ..Restart::new(&levels, &mut tracker)
+        };
         let sample = |_| {
             let before = tracker.steps();
             tracker.tally = Tally::default();
@@ -176,7 +232,15 @@ mod tests {
         let values: Vec<f64> = (0..20_000).map(sample).collect();
         let (count, truth) = (values.len() as f64, 2.0 / (3f64.powi(8) - 1.0));
         let mean = values.iter().sum::<f64>() / count;
-        let error = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>().sqrt() / count;
-        assert!((mean - truth).abs() < 4.0 * error && error < 0.3 * truth, "{mean} ± {error}, not {truth}");
+        let error = values
+            .iter()
+            .map(|value| (value - mean).powi(2))
+            .sum::<f64>()
+            .sqrt()
+            / count;
+        assert!(
+            (mean - truth).abs() < 4.0 * error && error < 0.3 * truth,
+            "{mean} ± {error}, not {truth}"
+        );
     }
 }

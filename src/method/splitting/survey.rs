@@ -61,7 +61,13 @@ pub struct Survey {
 impl Survey {
     /// Takes about `budget` steps at most, and then has thresholds as far as it got. It does not follow what is negligible
     /// beside the `known` hits of other routes.
-    pub fn of(course: &Course, seed: Seed, budget: f64, known: f64, stop: &Stop) -> Result<Self, Halt> {
+    pub fn of(
+        course: &Course,
+        seed: Seed,
+        budget: f64,
+        known: f64,
+        stop: &Stop,
+    ) -> Result<Self, Halt> {
         let mut tracker = Tracker::new(course, seed);
         let path = tracker.blank();
         let mut pilot = Pilot {
@@ -74,8 +80,18 @@ impl Survey {
             in_vain: 0,
             stop,
         };
-        let mut survey = Self { stages: Vec::new(), steps: 0, climb: 0.0, hits: 0.0, unseen: 1.0 };
-        let mut stage = Stage { threshold: course.ranking.floor(), flux: 1.0, ..Stage::default() };
+        let mut survey = Self {
+            stages: Vec::new(),
+            steps: 0,
+            climb: 0.0,
+            hits: 0.0,
+            unseen: 1.0,
+        };
+        let mut stage = Stage {
+            threshold: course.ranking.floor(),
+            flux: 1.0,
+            ..Stage::default()
+        };
         let mut share = PASSING;
         loop {
             let negligible = (0.05 * survey.hits + 1e-4 * known).max(1e-300);
@@ -90,8 +106,11 @@ impl Survey {
                 pilot.enough = FEW_EXCURSIONS;
             }
             // Errors add up along the levels, so later stages get more care.
-            let crossings =
-                pilot.measure(&mut stage, next.unwrap_or(f64::INFINITY), SUCCESSES + survey.stages.len())?;
+            let crossings = pilot.measure(
+                &mut stage,
+                next.unwrap_or(f64::INFINITY),
+                SUCCESSES + survey.stages.len(),
+            )?;
             let passing = crossings.len() as f64 / stage.excursions as f64;
             let (flux, landing) = (stage.flux * passing, typical(course, &crossings));
             if !survey.stages.is_empty() {
@@ -103,11 +122,19 @@ impl Survey {
             };
             survey.unseen = stage.flux / (stage.excursions + pilot.in_vain) as f64;
             survey.stages.push(stage);
-            let climbs = pilot.pool.iter().map(|entry| entry.climb / pilot.pool.len() as f64);
+            let climbs = pilot
+                .pool
+                .iter()
+                .map(|entry| entry.climb / pilot.pool.len() as f64);
             survey.climb = survey.climb.max(climbs.sum());
             match next {
                 Some(threshold) if !crossings.is_empty() => {
-                    stage = Stage { threshold, flux, landing, ..Stage::default() }
+                    stage = Stage {
+                        threshold,
+                        flux,
+                        landing,
+                        ..Stage::default()
+                    }
                 }
                 _ => break,
             }
@@ -119,7 +146,9 @@ impl Survey {
     /// Whether it met the goal far less often than a guide that is the true chance foresaw at the first threshold. Paths
     /// that cross that again and again explain some of the gap. Beside the `known` hits of other routes, it may not matter.
     pub fn falls_short(&self, course: &Course, known: f64) -> bool {
-        let foreseen = self.stages.get(1).map_or(0.0, |first| first.flux * course.ranking.level(first.landing));
+        let foreseen = self.stages.get(1).map_or(0.0, |first| {
+            first.flux * course.ranking.level(first.landing)
+        });
         self.hits.max(self.unseen).max(1e-4 * known) < foreseen / 50.0
     }
 
@@ -148,7 +177,10 @@ fn typical(course: &Course, levels: &[f64]) -> f64 {
     if ranking.is_chance {
         ranking.position(levels.iter().map(|level| level / count).sum())
     } else {
-        levels.iter().map(|&level| ranking.position(level) / count).sum()
+        levels
+            .iter()
+            .map(|&level| ranking.position(level) / count)
+            .sum()
     }
 }
 
@@ -184,15 +216,22 @@ impl Pilot<'_> {
     /// Whether a search that began at `since` has found enough, or looked long enough.
     fn is_over(&self, since: u64, excursions: usize, found: usize, wanted: usize) -> bool {
         let spent = self.spent(excursions);
-        let is_costly = found >= wanted.div_ceil(8).max(2) && found as u64 * (spent - since) >= wanted as u64 * COSTLY;
-        let is_spent = spent - since >= PATIENCE || spent >= self.budget || excursions as f64 >= self.enough;
+        let is_costly = found >= wanted.div_ceil(8).max(2)
+            && found as u64 * (spent - since) >= wanted as u64 * COSTLY;
+        let is_spent =
+            spent - since >= PATIENCE || spent >= self.budget || excursions as f64 >= self.enough;
         excursions > 0 && (found >= wanted || is_costly || is_spent)
     }
 
     fn launch(&mut self, number: usize) -> f64 {
         self.tracker.tally = Default::default();
         let steps = self.tracker.steps();
-        self.tracker.limit = steps + self.budget.saturating_sub(steps).max(self.budget / 8).min(PATIENCE);
+        self.tracker.limit = steps
+            + self
+                .budget
+                .saturating_sub(steps)
+                .max(self.budget / 8)
+                .min(PATIENCE);
         match self.pool.get(number % self.pool.len().max(1)) {
             Some(entry) => {
                 self.tracker.branch(&mut self.path, &entry.path);
@@ -209,12 +248,17 @@ impl Pilot<'_> {
         const LEVELS: usize = 400;
         let floor = self.tracker.course.ranking.floor();
         let (mut levels, mut paths, mut hits, mut rises) = (Vec::new(), 0, 0, 0);
-        while !self.is_over(0, paths, (rises * 50).min(levels.len()).max(hits * 20), LEVELS) {
+        while !self.is_over(
+            0,
+            paths,
+            (rises * 50).min(levels.len()).max(hits * 20),
+            LEVELS,
+        ) {
             let mut level = Some(self.launch(0));
             let (first, mut previous) = (levels.len(), f64::INFINITY);
-            while let Some(now) =
-                level.filter(|&now| (now >= floor || previous.is_infinite()) && levels.len() < first + LEVELS)
-            {
+            while let Some(now) = level.filter(|&now| {
+                (now >= floor || previous.is_infinite()) && levels.len() < first + LEVELS
+            }) {
                 let is_real = now > floor.max(f64::MIN);
                 if is_real && (levels.len() < 4 * LEVELS || now > previous) {
                     levels.push(now);
@@ -222,19 +266,32 @@ impl Pilot<'_> {
                 // A cycle has no level at its start, and a warm-up has none either.
                 rises += usize::from(is_real && now > previous && previous > floor.max(f64::MIN));
                 previous = now;
-                level = self.tracker.follow(&mut self.path, now..now.next_up(), 1.0, self.stop)?;
+                level = self
+                    .tracker
+                    .follow(&mut self.path, now..now.next_up(), 1.0, self.stop)?;
             }
             paths += 1;
             hits += usize::from(level.is_none() && self.tracker.has_hit());
         }
         levels.sort_by(f64::total_cmp);
-        let is_common = !self.tracker.course.task.is_recurrent() && hits as f64 >= PASSING * paths as f64;
+        let is_common =
+            !self.tracker.course.task.is_recurrent() && hits as f64 >= PASSING * paths as f64;
         let home = levels.get(levels.len() / 4).filter(|_| !is_common);
         let above = |home: &f64| levels.iter().copied().find(|level| level > home);
-        let home = home.map(|home| if above(home).is_some() { home } else { &levels[0] });
+        let home = home.map(|home| {
+            if above(home).is_some() {
+                home
+            } else {
+                &levels[0]
+            }
+        });
         stage.resident = home.map_or(0.0, |&home| self.tracker.course.ranking.position(home));
         let threshold = home.and_then(above);
-        self.in_vain = if threshold.is_none() && hits == 0 { paths } else { 0 };
+        self.in_vain = if threshold.is_none() && hits == 0 {
+            paths
+        } else {
+            0
+        };
         Ok(threshold)
     }
 
@@ -244,28 +301,41 @@ impl Pilot<'_> {
         const RISES: usize = 10;
         let (since, mut excursions, mut peaks, mut detours) = (self.spent(0), 0, Vec::new(), 0);
         let least = threshold * self.tracker.course.ranking.least_rise;
-        while !self.is_over(since, excursions, peaks.len().min((share * excursions as f64) as usize), RISES)
-            && detours < RISES
+        while !self.is_over(
+            since,
+            excursions,
+            peaks.len().min((share * excursions as f64) as usize),
+            RISES,
+        ) && detours < RISES
         {
             let mut peak = self.launch(excursions);
-            while let Some(level) = self.tracker.follow(&mut self.path, threshold..peak.next_up(), 1.0, self.stop)?
+            while let Some(level) =
+                self.tracker
+                    .follow(&mut self.path, threshold..peak.next_up(), 1.0, self.stop)?
                 && !self.tracker.has_hit()
             {
                 if level < threshold {
                     let is_stalled = peaks.is_empty() && self.spent(excursions) - since > COSTLY;
-                    detours += usize::from(is_stalled && excursions % 16 == 0 && self.hits_from_below()?);
+                    detours +=
+                        usize::from(is_stalled && excursions % 16 == 0 && self.hits_from_below()?);
                     break;
                 }
                 peak = level;
             }
             excursions += 1;
-            let peak = if self.tracker.has_hit() { f64::INFINITY } else { peak };
+            let peak = if self.tracker.has_hit() {
+                f64::INFINITY
+            } else {
+                peak
+            };
             peaks.extend((peak > least).then_some(peak));
         }
         self.in_vain = if peaks.is_empty() { excursions } else { 0 };
         peaks.sort_by(|a, b| b.total_cmp(a));
         peaks.truncate((share * excursions as f64).ceil() as usize);
-        let mostly_hits = peaks.get(3 * peaks.len() / 4).is_none_or(|peak| peak.is_infinite());
+        let mostly_hits = peaks
+            .get(3 * peaks.len() / 4)
+            .is_none_or(|peak| peak.is_infinite());
         Ok(peaks.last().copied().filter(|_| !mostly_hits))
     }
 
@@ -273,7 +343,12 @@ impl Pilot<'_> {
     fn hits_from_below(&mut self) -> Result<bool, Halt> {
         let course = self.tracker.course;
         if !course.task.is_long() {
-            self.tracker.follow(&mut self.path, course.ranking.floor()..f64::INFINITY, 1.0, self.stop)?;
+            self.tracker.follow(
+                &mut self.path,
+                course.ranking.floor()..f64::INFINITY,
+                1.0,
+                self.stop,
+            )?;
         }
         let has_hit = self.tracker.has_hit();
         self.tracker.tally = Default::default();
@@ -286,7 +361,8 @@ impl Pilot<'_> {
         let since = self.spent(0);
         let (mut pool, mut crossings) = (Vec::new(), Vec::new());
         while !self.is_over(since, stage.excursions, stage.successes, wanted) {
-            let (mut level, mut gain, before) = (self.launch(stage.excursions), 0.0, crossings.len());
+            let (mut level, mut gain, before) =
+                (self.launch(stage.excursions), 0.0, crossings.len());
             let mut has_hit = false;
             loop {
                 let is_above = level >= upper;
@@ -294,7 +370,11 @@ impl Pilot<'_> {
                     crossings.push(level);
                     self.offer(&mut pool, crossings.len(), level);
                 }
-                let band = if is_above { upper..f64::INFINITY } else { stage.threshold..upper };
+                let band = if is_above {
+                    upper..f64::INFINITY
+                } else {
+                    stage.threshold..upper
+                };
                 let steps = self.spent(0);
                 let next = self.tracker.follow(&mut self.path, band, 1.0, self.stop)?;
                 has_hit |= !is_above && self.tracker.has_hit();
@@ -302,7 +382,10 @@ impl Pilot<'_> {
                 if !is_above {
                     gain += earned;
                     stage.steps += self.spent(0) - steps;
-                    stage.climbs.extend(next.filter(|&next| next >= upper).map(|next| course.ranking.position(next)));
+                    stage.climbs.extend(
+                        next.filter(|&next| next >= upper)
+                            .map(|next| course.ranking.position(next)),
+                    );
                 }
                 match next {
                     Some(next) if next >= stage.threshold => level = next,
@@ -313,13 +396,26 @@ impl Pilot<'_> {
             stage.gains.extend((gain != 0.0).then_some(gain));
             // A path through a long window crosses many times, and each is as good as a new excursion.
             let fresh =
-                (crossings.len() - before).min(if self.pool.is_empty() && course.task.is_long() { wanted } else { 1 });
-            stage.successes += fresh.max(usize::from(has_hit || upper.is_infinite() && gain != 0.0));
+                (crossings.len() - before).min(if self.pool.is_empty() && course.task.is_long() {
+                    wanted
+                } else {
+                    1
+                });
+            stage.successes +=
+                fresh.max(usize::from(has_hit || upper.is_infinite() && gain != 0.0));
         }
-        let inside: Vec<f64> = self.pool.iter().map(|entry| entry.level).filter(|&level| level < upper).collect();
+        let inside: Vec<f64> = self
+            .pool
+            .iter()
+            .map(|entry| entry.level)
+            .filter(|&level| level < upper)
+            .collect();
         if !self.pool.is_empty() {
-            stage.resident =
-                if inside.is_empty() { course.ranking.position(stage.threshold) } else { typical(course, &inside) };
+            stage.resident = if inside.is_empty() {
+                course.ranking.position(stage.threshold)
+            } else {
+                typical(course, &inside)
+            };
         }
         self.pool = pool;
         Ok(crossings)
@@ -328,9 +424,15 @@ impl Pilot<'_> {
     /// Keeps an even sample of the `seen` crossings, in random order.
     fn offer(&mut self, pool: &mut Vec<Entry>, seen: usize, level: f64) {
         let place = (self.tracker.walker.stream().uniform() * seen as f64) as usize;
-        let climb = self.origin.map_or(0.0, |origin| self.tracker.course.kernel.now(&self.path.frame) - origin);
+        let climb = self.origin.map_or(0.0, |origin| {
+            self.tracker.course.kernel.now(&self.path.frame) - origin
+        });
         if pool.len() < POOL {
-            pool.push(Entry { path: self.path.clone(), level, climb });
+            pool.push(Entry {
+                path: self.path.clone(),
+                level,
+                climb,
+            });
             pool.swap(place.min(seen - 1), seen - 1);
         } else if let Some(entry) = pool.get_mut(place) {
             entry.path.copy_from(&self.path);

@@ -10,7 +10,9 @@ use crate::halt::Halt;
 use crate::jit::Observer;
 use crate::method::observe::{earned_between, observe};
 use crate::method::{Job, Method};
-use crate::model::{Expr, Facts, Input, Model, Question, Reward, Table, Transition, Trigger, Until, postorder};
+use crate::model::{
+    Expr, Facts, Input, Model, Question, Reward, Table, Transition, Trigger, Until, postorder,
+};
 use crate::source::Diagnostic;
 
 #[derive(Clone)]
@@ -72,33 +74,57 @@ impl Task {
 
     pub fn asking(job: &Job<'_>, question: &Question) -> Result<Self, Halt> {
         let refusal = |what: &str, instead: &str| {
-            let reason =
-                Diagnostic::new(UNFIT_QUESTION, format!("`{}` cannot estimate {what}", job.choices.method.name()));
-            Err(Halt::unfit(reason.at(job.span(), "").help(format!("use `--method {instead}`"))))
+            let reason = Diagnostic::new(
+                UNFIT_QUESTION,
+                format!("`{}` cannot estimate {what}", job.choices.method.name()),
+            );
+            Err(Halt::unfit(
+                reason
+                    .at(job.span(), "")
+                    .help(format!("use `--method {instead}`")),
+            ))
         };
         let task = Self::blank(job);
         match question {
-            Question::Until(until) => Ok(task.until(&Until { goal: with_counts(&until.goal), ..until.clone() })),
+            Question::Until(until) => Ok(task.until(&Until {
+                goal: with_counts(&until.goal),
+                ..until.clone()
+            })),
             Question::LongRun(reward) => {
-                match task.long_run(job, &Reward { state: with_counts(&reward.state), ..reward.clone() })? {
-                    task if task.is_long() && job.choices.method == Method::FixedEffort => {
-                        refusal("the long run of a model that never starts afresh", "restart")
-                    }
+                match task.long_run(
+                    job,
+                    &Reward {
+                        state: with_counts(&reward.state),
+                        ..reward.clone()
+                    },
+                )? {
+                    task if task.is_long() && job.choices.method == Method::FixedEffort => refusal(
+                        "the long run of a model that never starts afresh",
+                        "restart",
+                    ),
                     task => Ok(task),
                 }
             }
-            Question::RewardUntil { reward, goal } => match task.reward_until(job, reward, &with_counts(goal))? {
-                Some(task) => Ok(task),
-                None => refusal("a reward until a goal, unless the model often starts afresh on the way", "auto"),
-            },
-            Question::Cumulative { reward, from, to } if to.is_finite() => Ok(task.window(reward, *from, *to)),
+            Question::RewardUntil { reward, goal } => {
+                match task.reward_until(job, reward, &with_counts(goal))? {
+                    Some(task) => Ok(task),
+                    None => refusal(
+                        "a reward until a goal, unless the model often starts afresh on the way",
+                        "auto",
+                    ),
+                }
+            }
+            Question::Cumulative { reward, from, to } if to.is_finite() => {
+                Ok(task.window(reward, *from, *to))
+            }
             Question::Instant { value, at } => Ok(task.ending(question, value.differs(0.0), *at)),
             Question::AtEnd { accepted, .. } if !accepted.is_true() => {
                 refusal("a value given that a path is accepted", "mc")
             }
-            Question::AtEnd { end, value, .. } => {
-                Ok(Self { ends: Some(end.clone()), ..task.ending(question, value.differs(0.0), f64::INFINITY) })
-            }
+            Question::AtEnd { end, value, .. } => Ok(Self {
+                ends: Some(end.clone()),
+                ..task.ending(question, value.differs(0.0), f64::INFINITY)
+            }),
             Question::Cumulative { .. } => refusal("a reward without a time bound", "auto"),
             Question::Filter { .. } => refusal("a filter", "exact"),
         }
@@ -111,7 +137,11 @@ impl Task {
             observer: Observer::default(),
             sums: 0,
             shape: Shape::Ending,
-            aim: Aim { hold: true.into(), goal: true.into(), horizon: f64::INFINITY },
+            aim: Aim {
+                hold: true.into(),
+                goal: true.into(),
+                horizon: f64::INFINITY,
+            },
             lead_in: 0,
             is_whole_aim: false,
             decided: false.into(),
@@ -135,10 +165,20 @@ impl Task {
             self.sums = 1;
         }
         Self {
-            shape: Shape::Chance { negated: until.negated },
-            decided: if is_whole_aim { &goal | !&hold } else { false.into() },
+            shape: Shape::Chance {
+                negated: until.negated,
+            },
+            decided: if is_whole_aim {
+                &goal | !&hold
+            } else {
+                false.into()
+            },
             ends: (!until.is_timed() || until.to.is_infinite()).then(|| &goal | !&hold),
-            aim: Aim { hold, goal, horizon: until.to.max(0.0) },
+            aim: Aim {
+                hold,
+                goal,
+                horizon: until.to.max(0.0),
+            },
             lead_in: until.skip as usize,
             is_whole_aim,
             range: (0.0, 1.0),
@@ -151,7 +191,8 @@ impl Task {
     fn chance_of_last_step(&self, until: &Until) -> Option<Expr> {
         const MOST_OPERATIONS: usize = 60;
         let is_plain = |step: &Transition| {
-            step.trigger == Trigger::Rate && step.updates.iter().all(|update| !update.1.has_inputs())
+            step.trigger == Trigger::Rate
+                && step.updates.iter().all(|update| !update.1.has_inputs())
         };
         let is_simple = !until.negated && until.skip == 0 && until.from == 0.0 && until.to >= 0.0;
         if !is_simple
@@ -163,10 +204,15 @@ impl Task {
             return None;
         }
         let goal = until.goal.unchecked();
-        let rates = self.transitions.iter().filter(|step| step.after(&goal) != goal).map(|step| {
-            let arrives = Facts::of(&(step.guard().unchecked() & !&goal)).simplify(&step.after(&goal));
-            arrives.choose(step.weight.unchecked(), 0.0)
-        });
+        let rates = self
+            .transitions
+            .iter()
+            .filter(|step| step.after(&goal) != goal)
+            .map(|step| {
+                let arrives =
+                    Facts::of(&(step.guard().unchecked() & !&goal)).simplify(&step.after(&goal));
+                arrives.choose(step.weight.unchecked(), 0.0)
+            });
         let rate = Expr::sum(rates);
         (postorder([&rate]).len() <= MOST_OPERATIONS).then(|| (rate / Input::Total).unchecked())
     }
@@ -185,12 +231,22 @@ impl Task {
 
     fn ending(mut self, question: &Question, goal: Expr, horizon: f64) -> Self {
         self.observer = observe(question, &mut self.transitions);
-        Self { aim: Aim { goal: goal.unchecked(), horizon, ..self.aim.clone() }, ..self }
+        Self {
+            aim: Aim {
+                goal: goal.unchecked(),
+                horizon,
+                ..self.aim.clone()
+            },
+            ..self
+        }
     }
 
     /// Aims at the states in which something is earned.
     pub(super) fn aim_at(&mut self, reward: &Reward) {
-        let steps = self.transitions.iter().map(|step| step.guard() & reward.of_step(step.action).differs(0.0));
+        let steps = self
+            .transitions
+            .iter()
+            .map(|step| step.guard() & reward.of_step(step.action).differs(0.0));
         let steps = steps.filter(|_| !reward.steps.is_empty());
         self.aim.goal = Expr::any(steps.chain([reward.state.differs(0.0)])).unchecked();
         if reward.expressions().all(|value| value.bounds().low >= 0.0) {
@@ -201,12 +257,21 @@ impl Task {
     fn window(mut self, reward: &Reward, from: f64, to: f64) -> Self {
         self.aim.horizon = to;
         self.earn_between(reward, from.into(), to.into());
-        Self { shape: Shape::Window, ..self }
+        Self {
+            shape: Shape::Window,
+            ..self
+        }
     }
 
     pub(super) fn earn_between(&mut self, reward: &Reward, from: Expr, to: Expr) {
         self.aim_at(reward);
-        let earned = earned_between(&mut self.observer, reward, from, to.clone(), &mut self.transitions);
+        let earned = earned_between(
+            &mut self.observer,
+            reward,
+            from,
+            to.clone(),
+            &mut self.transitions,
+        );
         self.observer.done = (Expr::from(Input::Now) + Input::Stay).greater(to);
         self.observer.outputs = vec![earned];
         self.sums = 1;
@@ -215,12 +280,23 @@ impl Task {
     pub fn description(&self) -> String {
         match &self.shape {
             Shape::Cycle { home } => {
-                format!("One sample is a cycle from the state ({}) and back.", self.model.state_text(home))
+                format!(
+                    "One sample is a cycle from the state ({}) and back.",
+                    self.model.state_text(home)
+                )
             }
             Shape::Attempt { home } => {
-                format!("One sample is a path from the state ({}) to the goal or back.", self.model.state_text(home))
+                format!(
+                    "One sample is a path from the state ({}) to the goal or back.",
+                    self.model.state_text(home)
+                )
             }
-            Shape::Steady(Timing { warm_up, lead, length, .. }) => format!(
+            Shape::Steady(Timing {
+                warm_up,
+                lead,
+                length,
+                ..
+            }) => format!(
                 "One sample is a path that is measured for {length:.2e} units of time, after about {:.2e}.",
                 warm_up + lead
             ),
@@ -231,12 +307,20 @@ impl Task {
     /// Turns what a path earns into the answer's unit.
     #[inline]
     pub fn scale(&self) -> f64 {
-        if let Shape::Steady(timing) = self.shape { timing.length.recip() } else { 1.0 }
+        if let Shape::Steady(timing) = self.shape {
+            timing.length.recip()
+        } else {
+            1.0
+        }
     }
 
     /// The steps that a sample takes before it may split.
     pub fn idle_steps(&self) -> f64 {
-        if let Shape::Steady(timing) = self.shape { timing.steps } else { 0.0 }
+        if let Shape::Steady(timing) = self.shape {
+            timing.steps
+        } else {
+            0.0
+        }
     }
 
     pub fn success(&self) -> Success {
@@ -254,9 +338,17 @@ impl Task {
 
     /// The states to steer towards.
     pub fn target(&self) -> Aim {
-        let Aim { hold, goal, horizon } = &self.aim;
+        let Aim {
+            hold,
+            goal,
+            horizon,
+        } = &self.aim;
         match self.success() {
-            Success::Avoiding => Aim { hold: !goal, goal: !hold & !goal, horizon: *horizon },
+            Success::Avoiding => Aim {
+                hold: !goal,
+                goal: !hold & !goal,
+                horizon: *horizon,
+            },
             _ => self.aim.clone(),
         }
     }
@@ -266,9 +358,14 @@ impl Task {
         const SLICES: u32 = 1024;
         (self.success() == Success::Avoiding && self.aim.horizon.is_finite()).then(|| {
             let chances = Table::new(
-                (0..=SLICES).map(|slice| libm::exp(0.02 * (f64::from(slice) - f64::from(SLICES)))).collect(),
+                (0..=SLICES)
+                    .map(|slice| libm::exp(0.02 * (f64::from(slice) - f64::from(SLICES))))
+                    .collect(),
             );
-            let chance = Expr::lookup(&chances, Expr::from(Input::Now) * (f64::from(SLICES) / self.aim.horizon));
+            let chance = Expr::lookup(
+                &chances,
+                Expr::from(Input::Now) * (f64::from(SLICES) / self.aim.horizon),
+            );
             Guide {
                 name: "compositional",
                 chance,

@@ -78,33 +78,65 @@ pub struct Tracker<'a> {
 
 impl Ranking {
     pub fn of(guide: Guide) -> Self {
-        Self { guide, is_chance: true, zero_is_final: false, least_rise: 1.0 }
+        Self {
+            guide,
+            is_chance: true,
+            zero_is_final: false,
+            least_rise: 1.0,
+        }
     }
 
     /// The level on the scale on which the logarithm of the true chance is about linear.
     pub fn position(&self, level: f64) -> f64 {
-        if self.is_chance { libm::log(level.max(f64::MIN_POSITIVE)) } else { level.clamp(-1e150, 1e150) }
+        if self.is_chance {
+            libm::log(level.max(f64::MIN_POSITIVE))
+        } else {
+            level.clamp(-1e150, 1e150)
+        }
     }
 
     /// The inverse of `position`.
     pub fn level(&self, position: f64) -> f64 {
-        if self.is_chance { libm::exp(position) } else { position }
+        if self.is_chance {
+            libm::exp(position)
+        } else {
+            position
+        }
     }
 
     /// The least level at which a path is worth following.
     pub fn floor(&self) -> f64 {
-        if self.zero_is_final { f64::MIN_POSITIVE } else { f64::NEG_INFINITY }
+        if self.zero_is_final {
+            f64::MIN_POSITIVE
+        } else {
+            f64::NEG_INFINITY
+        }
     }
 }
 
 impl Course {
     pub fn new(task: &Task, ranking: Ranking, stop: &Stop) -> Result<Self, Halt> {
-        let level = task.warming.choose(ranking.floor().max(f64::MIN), &ranking.guide.chance);
+        let level = task
+            .warming
+            .choose(ranking.floor().max(f64::MIN), &ranking.guide.chance);
         let level: Expr = task.decided.choose(DECIDED, level);
-        let observer = Observer { level: Some(level), ..task.observer.clone() };
-        let kernel =
-            Kernel::for_walks(&Program { model: &task.model, transitions: task.transitions.clone(), observer }, stop)?;
-        Ok(Self { task: task.clone(), ranking, kernel })
+        let observer = Observer {
+            level: Some(level),
+            ..task.observer.clone()
+        };
+        let kernel = Kernel::for_walks(
+            &Program {
+                model: &task.model,
+                transitions: task.transitions.clone(),
+                observer,
+            },
+            stop,
+        )?;
+        Ok(Self {
+            task: task.clone(),
+            ranking,
+            kernel,
+        })
     }
 }
 
@@ -124,7 +156,11 @@ impl<'a> Tracker<'a> {
             walker.place(&mut frame, home);
             frame
         });
-        let traps = course.task.ends.as_ref().map(|ends| Traps::new(&course.task.model, ends));
+        let traps = course
+            .task
+            .ends
+            .as_ref()
+            .map(|ends| Traps::new(&course.task.model, ends));
         Self {
             course,
             walker,
@@ -151,12 +187,20 @@ impl<'a> Tracker<'a> {
 
     /// Whether a path that the tally counts has met the goal, and not just had a chance of it.
     pub fn has_hit(&self) -> bool {
-        (if self.course.task.sums_chances() { self.tally.time } else { self.tally.value }) != 0.0
+        (if self.course.task.sums_chances() {
+            self.tally.time
+        } else {
+            self.tally.value
+        }) != 0.0
     }
 
     /// Room for a path.
     pub fn blank(&mut self) -> Path {
-        Path { frame: self.walker.start(), steps: 0, next_check: FIRST_CHECK }
+        Path {
+            frame: self.walker.start(),
+            steps: 0,
+            next_check: FIRST_CHECK,
+        }
     }
 
     /// Puts a path at the start, and gives its level there.
@@ -167,19 +211,36 @@ impl<'a> Tracker<'a> {
             None => self.walker.restart(&mut path.frame),
         }
         if let Shape::Steady(timing) = self.course.task.shape {
-            for (register, time) in Timing::REGISTERS.into_iter().zip(timing.draw(self.walker.stream())) {
-                self.course.kernel.set_register(&mut path.frame, register, time);
+            for (register, time) in Timing::REGISTERS
+                .into_iter()
+                .zip(timing.draw(self.walker.stream()))
+            {
+                self.course
+                    .kernel
+                    .set_register(&mut path.frame, register, time);
             }
         }
         (path.steps, path.next_check) = (0, FIRST_CHECK);
         let level = self.course.kernel.level(&path.frame);
-        if level < DECIDED { level } else { f64::NEG_INFINITY }
+        if level < DECIDED {
+            level
+        } else {
+            f64::NEG_INFINITY
+        }
     }
 
     /// Follows a path from the initial state to the goal or to where attempts start, without splitting.
     pub fn lead_in(&mut self, home: &[f64], stop: &Stop) -> Result<Tally, Halt> {
         self.tally = Tally::default();
-        if !self.course.task.model.variables.iter().map(|variable| &variable.start).eq(home) {
+        if !self
+            .course
+            .task
+            .model
+            .variables
+            .iter()
+            .map(|variable| &variable.start)
+            .eq(home)
+        {
             let mut path = self.blank();
             self.follow(&mut path, f64::NEG_INFINITY..f64::INFINITY, 1.0, stop)?;
         }
@@ -198,22 +259,36 @@ impl<'a> Tracker<'a> {
     pub fn extend(&self, path: &mut Path) {
         if let Shape::Steady(timing) = self.course.task.shape {
             let end = self.course.kernel.now(&path.frame) + timing.length;
-            self.course.kernel.set_register(&mut path.frame, Timing::REGISTERS[2], end);
+            self.course
+                .kernel
+                .set_register(&mut path.frame, Timing::REGISTERS[2], end);
         }
     }
 
     /// Runs until the path ends, or its level leaves the band, and then gives that level.
     #[inline]
-    pub fn follow(&mut self, path: &mut Path, band: Range<f64>, weight: f64, stop: &Stop) -> Result<Option<f64>, Halt> {
+    pub fn follow(
+        &mut self,
+        path: &mut Path,
+        band: Range<f64>,
+        weight: f64,
+        stop: &Stop,
+    ) -> Result<Option<f64>, Halt> {
         let kernel = &self.course.kernel;
         loop {
             let before = self.walker.steps();
-            let exit = self.walker.advance(&mut path.frame, band.clone(), (path.next_check - path.steps).min(POLL))?;
+            let exit = self.walker.advance(
+                &mut path.frame,
+                band.clone(),
+                (path.next_check - path.steps).min(POLL),
+            )?;
             let after = self.walker.steps();
             path.steps += after - before;
             self.next_poll += after - before + 1;
             if self.next_poll >= POLL {
-                meter::charge(f64::from(self.copies) * (1.0 + path.frame.bytes() as f64 * COPYING_A_BYTE));
+                meter::charge(
+                    f64::from(self.copies) * (1.0 + path.frame.bytes() as f64 * COPYING_A_BYTE),
+                );
                 (self.next_poll, self.copies) = (0, 0);
                 stop.check()?;
                 if self.steps() > self.limit {
@@ -256,7 +331,11 @@ impl<'a> Tracker<'a> {
     fn is_given_up(&mut self, path: &mut Path, weight: f64) -> Result<bool, Halt> {
         path.next_check = 2 * path.steps;
         let state = self.course.kernel.state(&path.frame);
-        match self.traps.as_mut().map_or(Fate::GoesOn, |traps| traps.judge(state, path.steps)) {
+        match self
+            .traps
+            .as_mut()
+            .map_or(Fate::GoesOn, |traps| traps.judge(state, path.steps))
+        {
             Fate::GoesOn => return Ok(false),
             Fate::Trapped if matches!(self.course.task.shape, Shape::Chance { negated: true }) => {
                 self.tally.value += weight

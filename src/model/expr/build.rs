@@ -24,7 +24,9 @@ impl Expr {
             Input::Tangible | Input::Stuck => Bounds::TRUTH,
             Input::Chosen => Bounds::whole(0.0, f64::from(u32::MAX)),
             Input::Draw(variate, _) => variate.bounds(),
-            Input::Result(_) | Input::Register(_) | Input::Payload(_) | Input::Slot(_) => Bounds::ANY,
+            Input::Result(_) | Input::Register(_) | Input::Payload(_) | Input::Slot(_) => {
+                Bounds::ANY
+            }
         };
         Self::bounded_input(input, bounds)
     }
@@ -43,17 +45,24 @@ impl Expr {
 
     /// 1 where the value is not zero.
     pub fn truth(self) -> Self {
-        if self.bounds().is_truth() { self } else { self.differs(0.0) }
+        if self.bounds().is_truth() {
+            self
+        } else {
+            self.differs(0.0)
+        }
     }
 
     pub fn unary(op: Unary, operand: Expr) -> Self {
-        let operand = if op == Unary::Not { operand.truth() } else { operand };
+        let operand = if op == Unary::Not {
+            operand.truth()
+        } else {
+            operand
+        };
         let ordered = |a: &Expr, b: &Expr| !a.bounds().may_be_nan && !b.bounds().may_be_nan;
         match (op, operand.kind()) {
             (_, Kind::Constant(value)) => Self::constant(op.apply(*value)),
-            (Unary::Not, Kind::Unary(Unary::Not, [inner])) | (Unary::Neg, Kind::Unary(Unary::Neg, [inner])) => {
-                inner.clone()
-            }
+            (Unary::Not, Kind::Unary(Unary::Not, [inner]))
+            | (Unary::Neg, Kind::Unary(Unary::Neg, [inner])) => inner.clone(),
             (Unary::Not, Kind::Binary(Binary::Less, [a, b])) if ordered(a, b) => b.at_most(a),
             (Unary::Not, Kind::Binary(Binary::AtMost, [a, b])) if ordered(a, b) => b.less(a),
             (Unary::Floor, _) if operand.bounds().whole => operand,
@@ -67,7 +76,11 @@ impl Expr {
 
     pub fn binary(op: Binary, a: Expr, b: Expr) -> Self {
         use Binary::*;
-        let (a, b) = if matches!(op, And | Or) { (a.truth(), b.truth()) } else { (a, b) };
+        let (a, b) = if matches!(op, And | Or) {
+            (a.truth(), b.truth())
+        } else {
+            (a, b)
+        };
         let (left, right) = (a.bounds(), b.bounds());
         let ordered = !left.may_be_nan && !right.may_be_nan;
         match (op, a.as_constant(), b.as_constant()) {
@@ -83,7 +96,11 @@ impl Expr {
             (Min, ..) if ordered && right.high <= left.low => b,
             (Max, ..) if ordered && left.low >= right.high => a,
             (Max, ..) if ordered && right.low >= left.high => b,
-            (Mod, ..) if ordered && left.low >= 0.0 && left.high < right.low && right.is_finite() => a,
+            (Mod, ..)
+                if ordered && left.low >= 0.0 && left.high < right.low && right.is_finite() =>
+            {
+                a
+            }
             (Pow, _, Some(power)) if (2.0..=8.0).contains(&power) && power.fract() == 0.0 => {
                 (1..power as u32).fold(a.clone(), |product, _| product * &a)
             }
@@ -110,7 +127,11 @@ impl Expr {
 
     /// This value, or the fault where it is needed and `condition` is false.
     pub fn require(&self, condition: Expr, fault: impl FnOnce() -> Fault) -> Self {
-        if condition.is_true() { self.clone() } else { self.require_shared(condition, Arc::new(fault())) }
+        if condition.is_true() {
+            self.clone()
+        } else {
+            self.require_shared(condition, Arc::new(fault()))
+        }
     }
 
     fn require_shared(&self, condition: Expr, fault: Arc<Fault>) -> Self {
@@ -120,10 +141,16 @@ impl Expr {
         // A value that is known still has to be checked, so what uses it must not fold it away.
         let bounds = match self.bounds() {
             known if known.is_truth() => Bounds::TRUTH,
-            known if known.single().is_some() => Bounds { whole: known.whole, ..Bounds::ANY },
+            known if known.single().is_some() => Bounds {
+                whole: known.whole,
+                ..Bounds::ANY
+            },
             other => other,
         };
-        Self::node(Kind::Require(fault, [condition.truth(), self.clone()]), bounds)
+        Self::node(
+            Kind::Require(fault, [condition.truth(), self.clone()]),
+            bounds,
+        )
     }
 
     /// This value, or the fault where it is needed and lies outside `low..=high`.
@@ -139,7 +166,11 @@ impl Expr {
     }
 
     pub fn call(native: &Native, arguments: Vec<Expr>) -> Self {
-        match arguments.iter().map(Expr::as_constant).collect::<Option<Vec<f64>>>() {
+        match arguments
+            .iter()
+            .map(Expr::as_constant)
+            .collect::<Option<Vec<f64>>>()
+        {
             Some(values) => Self::constant(native.apply(&values)),
             None => Self::node(Kind::Call(native.clone(), arguments.into()), native.bounds),
         }
@@ -155,7 +186,9 @@ impl Expr {
             Kind::Unary(op, _) => Self::unary(*op, operands[0].clone()),
             Kind::Binary(op, _) => Self::binary(*op, operands[0].clone(), operands[1].clone()),
             Kind::Choice(_) => operands[0].choose(&operands[1], &operands[2]),
-            Kind::Require(fault, _) => operands[1].require_shared(operands[0].clone(), fault.clone()),
+            Kind::Require(fault, _) => {
+                operands[1].require_shared(operands[0].clone(), fault.clone())
+            }
             Kind::Lookup(table, _) => Self::lookup(table, operands[0].clone()),
             Kind::Call(native, _) => Self::call(native, operands.to_vec()),
         }
@@ -175,15 +208,27 @@ impl Expr {
     }
 
     pub fn all(terms: impl IntoIterator<Item = Expr>) -> Self {
-        Self::balanced(Binary::And, terms.into_iter().filter(|term| !term.is_true())).map_or(true.into(), Self::truth)
+        Self::balanced(
+            Binary::And,
+            terms.into_iter().filter(|term| !term.is_true()),
+        )
+        .map_or(true.into(), Self::truth)
     }
 
     pub fn any(terms: impl IntoIterator<Item = Expr>) -> Self {
-        Self::balanced(Binary::Or, terms.into_iter().filter(|term| !term.is_false())).map_or(false.into(), Self::truth)
+        Self::balanced(
+            Binary::Or,
+            terms.into_iter().filter(|term| !term.is_false()),
+        )
+        .map_or(false.into(), Self::truth)
     }
 
     pub fn sum(terms: impl IntoIterator<Item = Expr>) -> Self {
-        Self::balanced(Binary::Add, terms.into_iter().filter(|term| !term.is_false())).unwrap_or(0.0.into())
+        Self::balanced(
+            Binary::Add,
+            terms.into_iter().filter(|term| !term.is_false()),
+        )
+        .unwrap_or(0.0.into())
     }
 
     pub fn product(terms: impl IntoIterator<Item = Expr>) -> Self {

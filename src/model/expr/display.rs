@@ -46,7 +46,12 @@ impl Expr {
 /// How tightly an operation binds, and its pieces from left to right.
 fn pieces(expr: &Expr) -> (u8, Vec<Piece<'_>>) {
     use Piece::{Part, Text};
-    let infix = |binding: u8, a, symbol, b| (binding, vec![Part(a, binding), Text(symbol), Part(b, binding + 1)]);
+    let infix = |binding: u8, a, symbol, b| {
+        (
+            binding,
+            vec![Part(a, binding), Text(symbol), Part(b, binding + 1)],
+        )
+    };
     let call = |name: &'static str| {
         let mut pieces = vec![Text(name)];
         for (k, operand) in expr.operands().iter().enumerate() {
@@ -85,9 +90,16 @@ fn pieces(expr: &Expr) -> (u8, Vec<Piece<'_>>) {
             Binary::Pow => call("pow"),
             Binary::Mod => call("mod"),
         },
-        Kind::Choice([condition, yes, no]) => {
-            (0, vec![Part(condition, 1), Text(" ? "), Part(yes, 1), Text(" : "), Part(no, 0)])
-        }
+        Kind::Choice([condition, yes, no]) => (
+            0,
+            vec![
+                Part(condition, 1),
+                Text(" ? "),
+                Part(yes, 1),
+                Text(" : "),
+                Part(no, 0),
+            ],
+        ),
         Kind::Lookup(..) => call("table"),
         _ => call("function"),
     }

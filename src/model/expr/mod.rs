@@ -173,8 +173,16 @@ impl Table {
         if values.is_empty() {
             values.push(0.0);
         }
-        let bounds = values.iter().fold(Bounds::exactly(values[0]), |all, &value| all.union(Bounds::exactly(value)));
-        Self { values: Arc::new(values), bounds, serial: next_serial() }
+        let bounds = values
+            .iter()
+            .fold(Bounds::exactly(values[0]), |all, &value| {
+                all.union(Bounds::exactly(value))
+            });
+        Self {
+            values: Arc::new(values),
+            bounds,
+            serial: next_serial(),
+        }
     }
 
     pub fn values(&self) -> &[f64] {
@@ -199,7 +207,11 @@ pub struct Native {
 
 impl Native {
     pub fn new(bounds: Bounds, function: impl Fn(&[f64]) -> f64 + Send + Sync + 'static) -> Self {
-        Self { function: Arc::new(function), bounds, serial: next_serial() }
+        Self {
+            function: Arc::new(function),
+            bounds,
+            serial: next_serial(),
+        }
     }
 
     pub fn apply(&self, arguments: &[f64]) -> f64 {
@@ -267,17 +279,33 @@ impl Expr {
         kind.hash_operator(&mut identity);
         if let Kind::Variable(_) | Kind::Input(_) = kind {
             // Models that are derived from each other may give one index different ranges.
-            (bounds.low.to_bits(), bounds.high.to_bits(), bounds.whole, bounds.may_be_nan).hash(&mut identity);
+            (
+                bounds.low.to_bits(),
+                bounds.high.to_bits(),
+                bounds.whole,
+                bounds.may_be_nan,
+            )
+                .hash(&mut identity);
         }
-        let (mut size, mut can_fail, mut has_inputs) =
-            (1u32, matches!(kind, Kind::Require(..)), matches!(kind, Kind::Input(_)));
+        let (mut size, mut can_fail, mut has_inputs) = (
+            1u32,
+            matches!(kind, Kind::Require(..)),
+            matches!(kind, Kind::Input(_)),
+        );
         for operand in kind.operands() {
             identity.write_u128(operand.0.identity);
             size = size.saturating_add(operand.0.size);
             can_fail |= operand.0.can_fail;
             has_inputs |= operand.0.has_inputs;
         }
-        Self(Arc::new(Node { kind, identity: identity.0, bounds, size, can_fail, has_inputs }))
+        Self(Arc::new(Node {
+            kind,
+            identity: identity.0,
+            bounds,
+            size,
+            can_fail,
+            has_inputs,
+        }))
     }
 
     pub fn kind(&self) -> &Kind {
@@ -358,7 +386,9 @@ impl Drop for Node {
         }
         let take = |node: &mut Node| {
             node.size = 0;
-            std::mem::replace(&mut node.kind, Kind::Constant(0.0)).operands().to_vec()
+            std::mem::replace(&mut node.kind, Kind::Constant(0.0))
+                .operands()
+                .to_vec()
         };
         let mut pending = take(self);
         while let Some(operand) = pending.pop() {

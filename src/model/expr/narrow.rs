@@ -28,16 +28,15 @@ impl Facts {
             self.restrict(part, truth.low, truth.high);
             match (part.kind(), holds) {
                 (Kind::Unary(Unary::Not, [a]), _) => pending.push((a, !holds)),
-                (Kind::Binary(Binary::And, [a, b]), true) | (Kind::Binary(Binary::Or, [a, b]), false) => {
+                (Kind::Binary(Binary::And, [a, b]), true)
+                | (Kind::Binary(Binary::Or, [a, b]), false) => {
                     pending.extend([(b, holds), (a, holds)]);
                 }
                 (Kind::Binary(_, [a, b]), _) if a.bounds().may_be_nan || b.bounds().may_be_nan => {}
-                (Kind::Binary(Binary::Less, [a, b]), true) | (Kind::Binary(Binary::AtMost, [b, a]), false) => {
-                    self.order(a, b, true)
-                }
-                (Kind::Binary(Binary::AtMost, [a, b]), true) | (Kind::Binary(Binary::Less, [b, a]), false) => {
-                    self.order(a, b, false)
-                }
+                (Kind::Binary(Binary::Less, [a, b]), true)
+                | (Kind::Binary(Binary::AtMost, [b, a]), false) => self.order(a, b, true),
+                (Kind::Binary(Binary::AtMost, [a, b]), true)
+                | (Kind::Binary(Binary::Less, [b, a]), false) => self.order(a, b, false),
                 (Kind::Binary(Binary::Equal, [a, b]), true) => {
                     self.order(a, b, false);
                     self.order(b, a, false);
@@ -66,16 +65,32 @@ impl Facts {
 
     fn order(&mut self, lower: &Expr, upper: &Expr, strictly: bool) {
         let (a, b) = (self.bounds(lower), self.bounds(upper));
-        let high = if strictly && a.whole { b.high.ceil() - 1.0 } else { b.high };
-        let low = if strictly && b.whole { a.low.floor() + 1.0 } else { a.low };
+        let high = if strictly && a.whole {
+            b.high.ceil() - 1.0
+        } else {
+            b.high
+        };
+        let low = if strictly && b.whole {
+            a.low.floor() + 1.0
+        } else {
+            a.low
+        };
         self.restrict(lower, f64::NEG_INFINITY, high);
         self.restrict(upper, low, f64::INFINITY);
     }
 
     pub fn restrict(&mut self, expr: &Expr, low: f64, high: f64) {
         let old = self.bounds(expr);
-        let (low, high) = if old.whole { (low.ceil(), high.floor()) } else { (low, high) };
-        let new = Bounds { low: old.low.max(low), high: old.high.min(high), ..old };
+        let (low, high) = if old.whole {
+            (low.ceil(), high.floor())
+        } else {
+            (low, high)
+        };
+        let new = Bounds {
+            low: old.low.max(low),
+            high: old.high.min(high),
+            ..old
+        };
         if new.low > new.high {
             self.contradictory = true;
         } else if new != old {
@@ -114,11 +129,20 @@ impl Facts {
             };
             let stated = self.bounds(part);
             let (low, high) = (derived.low.max(stated.low), derived.high.min(stated.high));
-            let narrowed = if low <= high { Bounds { low, high, ..derived } } else { derived };
+            let narrowed = if low <= high {
+                Bounds {
+                    low,
+                    high,
+                    ..derived
+                }
+            } else {
+                derived
+            };
             let decided = match (part.kind(), rebuilt.kind()) {
-                (Kind::Binary(op @ (Binary::Min | Binary::Max), [a, b]), Kind::Binary(same, [x, y]))
-                    if op == same && rebuilt.size() == part.size() =>
-                {
+                (
+                    Kind::Binary(op @ (Binary::Min | Binary::Max), [a, b]),
+                    Kind::Binary(same, [x, y]),
+                ) if op == same && rebuilt.size() == part.size() => {
                     let (first, second) = if *op == Binary::Min { (x, y) } else { (y, x) };
                     match (
                         range(a).binary(Binary::AtMost, range(b)).single(),
@@ -130,7 +154,9 @@ impl Facts {
                     }
                 }
                 (Kind::Variable(_), _) => None,
-                _ if part.bounds().is_truth() && !rebuilt.can_fail() => narrowed.single().map(Expr::constant),
+                _ if part.bounds().is_truth() && !rebuilt.can_fail() => {
+                    narrowed.single().map(Expr::constant)
+                }
                 _ => None,
             };
             ranges.insert(part.clone(), narrowed);

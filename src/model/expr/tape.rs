@@ -28,7 +28,13 @@ impl Tape {
             operands.extend(part.operands().iter().map(|operand| position[operand]));
         }
         let roots = roots.iter().map(|root| position[root]).collect();
-        Self { parts, operands, roots, values: vec![0.0; order.len()], failures: vec![None; order.len()] }
+        Self {
+            parts,
+            operands,
+            roots,
+            values: vec![0.0; order.len()],
+            failures: vec![None; order.len()],
+        }
     }
 
     /// Evaluates all roots in a state. Inputs are zero.
@@ -46,7 +52,9 @@ impl Tape {
                     Kind::Binary(Binary::And, _) if value(0) == 0.0 => failure(0),
                     Kind::Binary(Binary::Or, _) if value(0) != 0.0 => failure(0),
                     Kind::Choice(_) => failure(0).or(failure(if value(0) != 0.0 { 1 } else { 2 })),
-                    Kind::Require(..) => failure(1).or(failure(0)).or((value(0) == 0.0).then_some(position)),
+                    Kind::Require(..) => failure(1)
+                        .or(failure(0))
+                        .or((value(0) == 0.0).then_some(position)),
                     _ => (0..operands.len()).find_map(failure),
                 };
             }
@@ -59,7 +67,9 @@ impl Tape {
                 Kind::Choice(_) => value(if value(0) != 0.0 { 1 } else { 2 }),
                 Kind::Require(..) => value(1),
                 Kind::Lookup(table, _) => table.get(value(0)),
-                Kind::Call(native, _) => native.apply(&(0..operands.len()).map(value).collect::<Vec<_>>()),
+                Kind::Call(native, _) => {
+                    native.apply(&(0..operands.len()).map(value).collect::<Vec<_>>())
+                }
             };
         }
     }
@@ -70,7 +80,9 @@ impl Tape {
     }
 
     pub fn checked(&self, root: usize) -> Result<f64, Diagnostic> {
-        match self.failures[self.roots[root]].map(|position| (self.parts[position].0.kind(), self.values[position])) {
+        match self.failures[self.roots[root]]
+            .map(|position| (self.parts[position].0.kind(), self.values[position]))
+        {
             Some((Kind::Require(fault, _), value)) => Err(fault.diagnostic(value)),
             _ => Ok(self.value(root)),
         }

@@ -38,7 +38,10 @@ pub struct Rewriter<F> {
 impl<F: FnMut(&Expr) -> Option<Expr>> Rewriter<F> {
     /// `replace` sees a part before its operands. What it returns is final; on `None` the operands are rewritten.
     pub fn new(replace: F) -> Self {
-        Self { replace, done: FxHashMap::default() }
+        Self {
+            replace,
+            done: FxHashMap::default(),
+        }
     }
 
     pub fn apply(&mut self, root: &Expr) -> Expr {
@@ -75,7 +78,10 @@ impl<F: FnMut(&Expr) -> Option<Expr>> Rewriter<F> {
 impl Expr {
     /// The variables that it reads, in rising order.
     pub fn variables(&self) -> Vec<VariableId> {
-        let mut variables: Vec<_> = postorder([self]).into_iter().filter_map(Expr::as_variable).collect();
+        let mut variables: Vec<_> = postorder([self])
+            .into_iter()
+            .filter_map(Expr::as_variable)
+            .collect();
         variables.sort_unstable();
         variables.dedup();
         variables
@@ -86,7 +92,11 @@ impl Expr {
             Kind::Input(input) => Some(*input),
             _ => None,
         };
-        if self.has_inputs() { postorder([self]).into_iter().filter_map(input).collect() } else { Vec::new() }
+        if self.has_inputs() {
+            postorder([self]).into_iter().filter_map(input).collect()
+        } else {
+            Vec::new()
+        }
     }
 
     /// Replaces variables, all at once.
@@ -104,12 +114,13 @@ impl Expr {
 
     /// The value without its checks. Where a check would fail, it is some number.
     pub fn unchecked(&self) -> Expr {
-        Rewriter::new(|part: &Expr| (!part.can_fail()).then(|| part.clone())).apply_then(self, |_, rebuilt| {
-            match rebuilt.kind() {
+        Rewriter::new(|part: &Expr| (!part.can_fail()).then(|| part.clone())).apply_then(
+            self,
+            |_, rebuilt| match rebuilt.kind() {
                 Kind::Require(_, [_, value]) => value.clone(),
                 _ => rebuilt,
-            }
-        })
+            },
+        )
     }
 
     /// True where a needed check fails. The result has no checks of its own.
@@ -120,7 +131,12 @@ impl Expr {
         // For each part that can fail: its value without checks, and whether it fails.
         let mut split: FxHashMap<&Expr, (Expr, Expr)> = FxHashMap::default();
         for part in postorder([self]).into_iter().filter(|part| part.can_fail()) {
-            let of = |operand: &Expr| split.get(operand).cloned().unwrap_or_else(|| (operand.clone(), false.into()));
+            let of = |operand: &Expr| {
+                split
+                    .get(operand)
+                    .cloned()
+                    .unwrap_or_else(|| (operand.clone(), false.into()))
+            };
             let (values, fails): (Vec<Expr>, Vec<Expr>) = part.operands().iter().map(of).unzip();
             let fails = match part.kind() {
                 Kind::Binary(Binary::And, _) => &fails[0] | &values[0] & &fails[1],
@@ -129,8 +145,11 @@ impl Expr {
                 Kind::Require(..) => &fails[1] | (&fails[0] | !&values[0]),
                 _ => Expr::any(fails),
             };
-            let value =
-                if let Kind::Require(..) = part.kind() { values[1].clone() } else { part.with_operands(&values) };
+            let value = if let Kind::Require(..) = part.kind() {
+                values[1].clone()
+            } else {
+                part.with_operands(&values)
+            };
             split.insert(part, (value, fails));
         }
         split[self].1.clone()
@@ -144,7 +163,9 @@ impl Expr {
         let mut stack = vec![self];
         while let Some(expr) = stack.pop() {
             match expr.kind() {
-                Kind::Binary(found, [a, b]) if *found == op && terms.len() < MOST => stack.extend([b, a]),
+                Kind::Binary(found, [a, b]) if *found == op && terms.len() < MOST => {
+                    stack.extend([b, a])
+                }
                 _ => terms.push(expr.clone()),
             }
         }
@@ -156,7 +177,9 @@ impl Expr {
         let mut factors: FxHashMap<&Expr, f64> = [(self, 1.0)].into_iter().collect();
         let (mut terms, mut offset) = (Vec::new(), 0.0);
         for part in postorder([self]).into_iter().rev() {
-            let Some(factor) = factors.remove(part).filter(|&factor| factor != 0.0) else { continue };
+            let Some(factor) = factors.remove(part).filter(|&factor| factor != 0.0) else {
+                continue;
+            };
             let mut add = |operand, factor: f64| *factors.entry(operand).or_default() += factor;
             match (
                 part.kind(),
@@ -170,10 +193,11 @@ impl Expr {
                     add(a, factor);
                     add(b, if *op == Binary::Add { factor } else { -factor });
                 }
-                (Kind::Binary(Binary::Mul, [_, a]), Some(by), _) | (Kind::Binary(Binary::Mul, [a, _]), _, Some(by)) => {
-                    add(a, factor * by)
+                (Kind::Binary(Binary::Mul, [_, a]), Some(by), _)
+                | (Kind::Binary(Binary::Mul, [a, _]), _, Some(by)) => add(a, factor * by),
+                (Kind::Binary(Binary::Div, [a, _]), _, Some(by)) if by != 0.0 => {
+                    add(a, factor / by)
                 }
-                (Kind::Binary(Binary::Div, [a, _]), _, Some(by)) if by != 0.0 => add(a, factor / by),
                 _ => terms.push((part.clone(), factor)),
             }
         }

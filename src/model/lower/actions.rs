@@ -41,14 +41,21 @@ impl Lowerer<'_> {
         match self.value(written, env)? {
             Value::Action(name) => Ok(name.as_deref().cloned()),
             _ => {
-                let mistake = Diagnostic::new(codes::NOT_CONSTANT, "which action this is cannot depend on the state");
+                let mistake = Diagnostic::new(
+                    codes::NOT_CONSTANT,
+                    "which action this is cannot depend on the state",
+                );
                 self.fail(env, mistake.at(written.span, ""))
             }
         }
     }
 
     fn action_text(&self, name: &ActionName) -> String {
-        self.full_name(name.scope, &self.symbols[name.definition].name, &name.indices)
+        self.full_name(
+            name.scope,
+            &self.symbols[name.definition].name,
+            &name.indices,
+        )
     }
 
     pub fn use_action(
@@ -58,7 +65,10 @@ impl Lowerer<'_> {
         module: ModuleId,
         env: &Env,
     ) -> Lower<Option<ActionId>> {
-        let name = syntax.name.as_ref().map_or(Ok(None), |written| self.action_name(written, env));
+        let name = syntax
+            .name
+            .as_ref()
+            .map_or(Ok(None), |written| self.action_name(written, env));
         self.actions.may_lack_parties |= name.is_err();
         let Some(name) = name? else { return Ok(None) };
         let id = match self.actions.ids.get(&name) {
@@ -66,17 +76,29 @@ impl Lowerer<'_> {
             None => {
                 self.model.actions.push(self.action_text(&name));
                 self.actions.parties.push([None; 3]);
-                *self.actions.ids.entry(name).or_insert(ActionId::new(self.model.actions.len() - 1))
+                *self
+                    .actions
+                    .ids
+                    .entry(name)
+                    .or_insert(ActionId::new(self.model.actions.len() - 1))
             }
         };
         self.actions.known_to.insert((module, id));
-        let instance = self.scopes[env.scope.0].origin.as_ref().map(|(instance, _)| instance.declared.name.span);
-        let party = Party { module, span: self.place(env, instance.unwrap_or(syntax.span)), is_urgent: syntax.urgent };
+        let instance = self.scopes[env.scope.0]
+            .origin
+            .as_ref()
+            .map(|(instance, _)| instance.declared.name.span);
+        let party = Party {
+            module,
+            span: self.place(env, instance.unwrap_or(syntax.span)),
+            is_urgent: syntax.urgent,
+        };
         let parties = &mut self.actions.parties[id.index()];
         let first = *parties[usage as usize].get_or_insert(party);
         let [shared, output, input] = *parties;
-        let (action, name_of) =
-            (&self.model.actions[id.index()], |party: Party| &self.model.modules[party.module.index()].name);
+        let (action, name_of) = (&self.model.actions[id.index()], |party: Party| {
+            &self.model.modules[party.module.index()].name
+        });
         let mistake = match if usage == Use::Shared { output.or(input) } else { shared } {
             Some(other) => Diagnostic::new(
                 codes::MIXED_ACTION,
@@ -103,13 +125,21 @@ impl Lowerer<'_> {
 
     /// The action that a reward or a monitor names. If no command has it, that gives a warning and `None`.
     pub fn known_action(&mut self, written: &tree::Expr, env: &Env) -> Lower<Option<ActionId>> {
-        let Some(name) = self.action_name(written, env)? else { return Ok(None) };
+        let Some(name) = self.action_name(written, env)? else {
+            return Ok(None);
+        };
         let id = self.actions.ids.get(&name).copied();
         if id.is_none() && !self.actions.may_lack_parties {
             let text = self.action_text(&name);
-            let warning = Diagnostic::new(codes::NOBODY_EMITS, format!("no command has the action `{text}`"))
-                .at(written.span, "");
-            self.report(warning.suggest(written.span, closest(&text, self.model.actions.iter().map(String::as_str))));
+            let warning = Diagnostic::new(
+                codes::NOBODY_EMITS,
+                format!("no command has the action `{text}`"),
+            )
+            .at(written.span, "");
+            self.report(warning.suggest(
+                written.span,
+                closest(&text, self.model.actions.iter().map(String::as_str)),
+            ));
         }
         Ok(id)
     }
@@ -117,14 +147,24 @@ impl Lowerer<'_> {
     /// Writes each `[_?]` out for the actions that its module has no other command for.
     pub fn expand_wildcards(&mut self) -> Lower<()> {
         let wildcards = std::mem::take(&mut self.actions.wildcards);
-        let with_urgent: FxHashSet<ModuleId> = wildcards.iter().filter(|it| it.1).map(|it| it.0.module).collect();
+        let with_urgent: FxHashSet<ModuleId> = wildcards
+            .iter()
+            .filter(|it| it.1)
+            .map(|it| it.0.module)
+            .collect();
         for (command, is_urgent) in &wildcards {
             self.repeat(self.actions.parties.len(), &Env::default(), command.span)?;
             for (id, [shared, output, _]) in (0..).map(ActionId).zip(&self.actions.parties) {
-                let Some(source) = output.or(*shared) else { continue };
-                let suits = source.is_urgent == *is_urgent || !with_urgent.contains(&command.module);
+                let Some(source) = output.or(*shared) else {
+                    continue;
+                };
+                let suits =
+                    source.is_urgent == *is_urgent || !with_urgent.contains(&command.module);
                 if suits && !self.actions.known_to.contains(&(command.module, id)) {
-                    self.model.commands.push(Command { action: Some(id), ..command.clone() });
+                    self.model.commands.push(Command {
+                        action: Some(id),
+                        ..command.clone()
+                    });
                 }
             }
         }
@@ -154,28 +194,48 @@ impl Lowerer<'_> {
             }
         };
         let warnings: Vec<Diagnostic> = silent.take(limits::DIAGNOSTICS).map(warn).collect();
-        warnings.into_iter().for_each(|warning| self.report(warning));
+        warnings
+            .into_iter()
+            .for_each(|warning| self.report(warning));
     }
 
     /// Modules that move together cannot both set a variable that they share.
     pub fn check_shared_variables(&mut self) {
         let mut writers: FxHashMap<(ActionId, VariableId), (ModuleId, Span)> = FxHashMap::default();
         let mut mistakes = Vec::new();
-        for command in self.model.commands.iter().filter(|command| !command.guard.is_false()) {
-            let Some(action) = command.action else { continue };
+        for command in self
+            .model
+            .commands
+            .iter()
+            .filter(|command| !command.guard.is_false())
+        {
+            let Some(action) = command.action else {
+                continue;
+            };
             for update in command.branches.iter().flat_map(|branch| &branch.updates) {
-                let (module, span) = *writers.entry((action, update.variable)).or_insert((command.module, update.span));
+                let (module, span) = *writers
+                    .entry((action, update.variable))
+                    .or_insert((command.module, update.span));
                 if module != command.module && mistakes.len() < limits::DIAGNOSTICS {
-                    let (name, action) =
-                        (&self.model.variable(update.variable).name, &self.model.actions[action.index()]);
-                    let mistake =
-                        Diagnostic::new(codes::SET_TWICE, format!("two modules set `{name}` on the action `{action}`"))
-                            .at(update.span, "")
-                            .at(span, format!("`{}` sets it here", self.model.modules[module.index()].name));
+                    let (name, action) = (
+                        &self.model.variable(update.variable).name,
+                        &self.model.actions[action.index()],
+                    );
+                    let mistake = Diagnostic::new(
+                        codes::SET_TWICE,
+                        format!("two modules set `{name}` on the action `{action}`"),
+                    )
+                    .at(update.span, "")
+                    .at(
+                        span,
+                        format!("`{}` sets it here", self.model.modules[module.index()].name),
+                    );
                     mistakes.push(mistake.help("let one of them make the whole change"));
                 }
             }
         }
-        mistakes.into_iter().for_each(|mistake| self.report(mistake));
+        mistakes
+            .into_iter()
+            .for_each(|mistake| self.report(mistake));
     }
 }

@@ -19,18 +19,29 @@ const LONGEST_PLAIN_SUM: usize = 8;
 impl Lowerer<'_> {
     pub fn chain(&mut self, first: &tree::Expr, links: &[Link], env: &Env) -> Lower<Value> {
         let operands = std::iter::once(first).chain(links.iter().map(|link| &link.operand));
-        let whole = links.last().map_or(first.span, |last| first.span.to(last.operand.span));
+        let whole = links
+            .last()
+            .map_or(first.span, |last| first.span.to(last.operand.span));
         match links.first().map(|link| link.sign) {
-            Some(sign @ (Sign::And | Sign::Or | Sign::Implies)) => self.logic(sign, operands.collect(), env),
+            Some(sign @ (Sign::And | Sign::Or | Sign::Implies)) => {
+                self.logic(sign, operands.collect(), env)
+            }
             Some(Sign::Plus | Sign::Minus) if links.len() > LONGEST_PLAIN_SUM => {
                 let (first, mut sort) = self.scalar(first, env)?;
                 let mut terms = vec![first];
                 for link in links {
                     let (term, its_sort) = self.scalar(&link.operand, env)?;
-                    terms.push(if link.sign == Sign::Minus { -term } else { term });
+                    terms.push(if link.sign == Sign::Minus {
+                        -term
+                    } else {
+                        term
+                    });
                     sort = sort.max(its_sort);
                 }
-                Ok(Value::Scalar(self.sum_within_range(Expr::sum(terms), sort, env, whole), sort))
+                Ok(Value::Scalar(
+                    self.sum_within_range(Expr::sum(terms), sort, env, whole),
+                    sort,
+                ))
             }
             _ => {
                 let mut so_far = self.value(first, env)?;
@@ -40,9 +51,10 @@ impl Lowerer<'_> {
                         (Value::Scalar(a, left), Value::Scalar(b, right)) => {
                             self.binary(link.sign, a, b, left.max(right), env, span)
                         }
-                        (a, b) => {
-                            Value::Path(Path::equivalence(self.path_of(a, env, span)?, self.path_of(b, env, span)?))
-                        }
+                        (a, b) => Value::Path(Path::equivalence(
+                            self.path_of(a, env, span)?,
+                            self.path_of(b, env, span)?,
+                        )),
                     };
                 }
                 Ok(so_far)
@@ -56,11 +68,19 @@ impl Lowerer<'_> {
         for (position, operand) in operands.iter().enumerate() {
             let is_negated = sign == Sign::Implies && position + 1 < operands.len();
             match self.value(operand, env)? {
-                Value::Path(path) => paths.push(if is_negated { Arc::new(Path::Not(path)) } else { path }),
+                Value::Path(path) => paths.push(if is_negated {
+                    Arc::new(Path::Not(path))
+                } else {
+                    path
+                }),
                 other => {
                     let (condition, _) = self.scalar_of(other, env, operand.span)?;
                     let condition = if is_negated { !condition } else { condition };
-                    let decides = if sign == Sign::And { condition.is_false() } else { condition.is_true() };
+                    let decides = if sign == Sign::And {
+                        condition.is_false()
+                    } else {
+                        condition.is_true()
+                    };
                     conditions.push(condition);
                     if decides {
                         break;
@@ -69,12 +89,20 @@ impl Lowerer<'_> {
             }
         }
         let has_condition = !conditions.is_empty();
-        let condition = if sign == Sign::And { Expr::all(conditions) } else { Expr::any(conditions) };
+        let condition = if sign == Sign::And {
+            Expr::all(conditions)
+        } else {
+            Expr::any(conditions)
+        };
         if paths.is_empty() {
             return Ok(Value::truth(condition));
         }
         paths.extend(has_condition.then(|| Arc::new(Path::State(condition))));
-        Ok(Value::Path(Arc::new(if sign == Sign::And { Path::All(paths) } else { Path::Any(paths) })))
+        Ok(Value::Path(Arc::new(if sign == Sign::And {
+            Path::All(paths)
+        } else {
+            Path::Any(paths)
+        })))
     }
 
     /// `sort` is the wider of the operands' sorts.
@@ -100,9 +128,11 @@ impl Lowerer<'_> {
             }
             Sign::Power if sort == Sort::Real => a.pow(b),
             Sign::Power => {
-                let message = "a power of whole numbers needs an exponent of 0 or more, but this one is {}";
-                let exponent =
-                    b.require(b.at_least(0.0), || fault(message).help("make the base a real number, as in 2.0"));
+                let message =
+                    "a power of whole numbers needs an exponent of 0 or more, but this one is {}";
+                let exponent = b.require(b.at_least(0.0), || {
+                    fault(message).help("make the base a real number, as in 2.0")
+                });
                 self.within_range(a.pow(exponent), sort, env, span)
             }
         };
@@ -112,20 +142,34 @@ impl Lowerer<'_> {
     /// Checks that a whole number fits in 32 bits.
     pub fn within_range(&self, value: Expr, sort: Sort, env: &Env, span: Span) -> Expr {
         match sort {
-            Sort::Int => {
-                value.require_within(i32::MIN.into(), i32::MAX.into(), || Fault::overflow(self.place(env, span)))
-            }
+            Sort::Int => value.require_within(i32::MIN.into(), i32::MAX.into(), || {
+                Fault::overflow(self.place(env, span))
+            }),
             _ => value,
         }
     }
 
     pub fn sum_within_range(&self, sum: Expr, sort: Sort, env: &Env, span: Span) -> Expr {
         let is_safe = sum.as_constant().is_none() && sum.bounds().lies_within(-SAFE_SUM, SAFE_SUM);
-        if is_safe { sum } else { self.within_range(sum, sort, env, span) }
+        if is_safe {
+            sum
+        } else {
+            self.within_range(sum, sort, env, span)
+        }
     }
 
-    pub fn function(&mut self, callee: &tree::Expr, arguments: &[Argument], env: &Env, span: Span) -> Lower<Value> {
-        let Some(function) = callee.as_name().and_then(Function::named).filter(|it| it.accepts(arguments.len())) else {
+    pub fn function(
+        &mut self,
+        callee: &tree::Expr,
+        arguments: &[Argument],
+        env: &Env,
+        span: Span,
+    ) -> Lower<Value> {
+        let Some(function) = callee
+            .as_name()
+            .and_then(Function::named)
+            .filter(|it| it.accepts(arguments.len()))
+        else {
             return self.misfit(env, span);
         };
         if function.takes_an_array() {
@@ -143,11 +187,20 @@ impl Lowerer<'_> {
         let x = values[0].clone();
         let rounded = |value: Expr| {
             Value::Scalar(
-                if sort == Sort::Int { x.clone() } else { self.within_range(value, Sort::Int, env, span) },
+                if sort == Sort::Int {
+                    x.clone()
+                } else {
+                    self.within_range(value, Sort::Int, env, span)
+                },
                 Sort::Int,
             )
         };
-        let extreme = |op| Value::Scalar(Expr::balanced(op, values.clone()).unwrap_or(x.clone()), sort);
+        let extreme = |op| {
+            Value::Scalar(
+                Expr::balanced(op, values.clone()).unwrap_or(x.clone()),
+                sort,
+            )
+        };
         Ok(match (function, values.get(1).cloned()) {
             (Function::Min, _) => extreme(Binary::Min),
             (Function::Max, _) => extreme(Binary::Max),

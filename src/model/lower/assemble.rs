@@ -14,7 +14,11 @@ use crate::syntax::tree::{self, Item, ItemKind};
 impl<'a> Lowerer<'a> {
     /// The model is whole only if `is_sound` still holds afterwards.
     pub fn assemble(&mut self) -> Arc<Model> {
-        if self.program.model_type(self.world).is_some_and(|it| it.is_discrete) {
+        if self
+            .program
+            .model_type(self.world)
+            .is_some_and(|it| it.is_discrete)
+        {
             self.model.time = Time::Discrete;
         }
         // Variables come first, so that their order is that of the file and not that of their first use.
@@ -61,10 +65,15 @@ impl<'a> Lowerer<'a> {
                 if module.declared.subscripts.is_empty() {
                     self.enter_modules(id, env)?;
                 }
-                let inside = Env { copy: self.symbols.copy(id).map(|_| id), ..env.clone() };
+                let inside = Env {
+                    copy: self.symbols.copy(id).map(|_| id),
+                    ..env.clone()
+                };
                 self.declare_items(self.module_items(module), &inside);
             }
-            ItemKind::Instance(instance) => self.for_each_instance(instance, env, Self::declare_items)?,
+            ItemKind::Instance(instance) => {
+                self.for_each_instance(instance, env, Self::declare_items)?
+            }
             _ => {}
         }
         Ok(())
@@ -76,7 +85,9 @@ impl<'a> Lowerer<'a> {
         'a: 'm,
     {
         let symbols = self.symbols;
-        let copy = symbols.meaning(module.declared.name.span).and_then(|id| symbols.copy(id));
+        let copy = symbols
+            .meaning(module.declared.name.span)
+            .and_then(|id| symbols.copy(id));
         match copy.map(|copy| &symbols[copy.original].declaration) {
             Some(Declaration::Module(original)) => &original.items,
             _ => &module.items,
@@ -115,7 +126,8 @@ impl<'a> Lowerer<'a> {
     fn lower_items(&mut self, items: &[Item], env: &Env) {
         for item in items {
             let lowered = self.lower_item(item, env);
-            self.actions.may_lack_parties |= lowered.is_err() && !matches!(item.kind, ItemKind::Command(_));
+            self.actions.may_lack_parties |=
+                lowered.is_err() && !matches!(item.kind, ItemKind::Command(_));
             self.attempt(lowered);
         }
     }
@@ -131,7 +143,9 @@ impl<'a> Lowerer<'a> {
                 }
             }
             ItemKind::Module(module) => {
-                for inside in self.enter_modules(self.meaning(module.declared.name.span, env)?, env)? {
+                for inside in
+                    self.enter_modules(self.meaning(module.declared.name.span, env)?, env)?
+                {
                     self.lower_items(self.module_items(module), &inside);
                     self.spend(0, env, item.span.before())?;
                 }
@@ -141,11 +155,16 @@ impl<'a> Lowerer<'a> {
                 let all = self.name(instance.declared.name.span, env)?;
                 let items = self.template_items(instance, env)?;
                 for element in self.elements(&instance.declared, &[], env)? {
-                    let found = element.indices.iter().try_fold(&all, |layer, index| match layer {
-                        Value::Array(array) => array.get(index),
-                        _ => None,
-                    });
-                    let Some(Value::Instance(scope)) = found else { return self.misfit(env, item.span) };
+                    let found = element
+                        .indices
+                        .iter()
+                        .try_fold(&all, |layer, index| match layer {
+                            Value::Array(array) => array.get(index),
+                            _ => None,
+                        });
+                    let Some(Value::Instance(scope)) = found else {
+                        return self.misfit(env, item.span);
+                    };
                     self.check_arguments(instance, &Env::of(*scope))?;
                     self.lower_items(items, &Env::of(*scope));
                 }
@@ -158,7 +177,9 @@ impl<'a> Lowerer<'a> {
     /// A mistake in an argument counts even if the template makes no use of it.
     fn check_arguments(&mut self, instance: &tree::Instance, inside: &Env) -> Lower<()> {
         let symbols = self.symbols;
-        if let Declaration::Template(template) = &symbols[self.meaning(instance.template.span, inside)?].declaration {
+        if let Declaration::Template(template) =
+            &symbols[self.meaning(instance.template.span, inside)?].declaration
+        {
             for parameter in &template.parameters {
                 self.name(parameter.declared.name.span, inside)?;
             }
@@ -168,7 +189,10 @@ impl<'a> Lowerer<'a> {
 
     /// A module that has renamed copies is of their family.
     fn name_families(&mut self) {
-        let originals = self.modules.keys().filter_map(|(id, _)| Some(self.symbols.copy(*id)?.original));
+        let originals = self
+            .modules
+            .keys()
+            .filter_map(|(id, _)| Some(self.symbols.copy(*id)?.original));
         for id in originals.filter_map(|original| self.modules.get(&(original, Vec::new()))) {
             let module = &mut self.model.modules[id.index()];
             module.family = Some(module.name.clone());
@@ -176,50 +200,100 @@ impl<'a> Lowerer<'a> {
     }
 
     fn read_init_block(&mut self) -> Lower<()> {
-        let mut blocks =
-            self.top_items().filter_map(|item| if let ItemKind::Init(it) = &item.kind { Some(it) } else { None });
-        let (Some(block), top) = (blocks.next(), Env::default()) else { return Ok(()) };
-        if let Some(second) = blocks.next() {
-            let mistake =
-                Diagnostic::new(codes::DECLARED_TWICE, "a model has one `init` block at most").at(second.span, "");
-            return self.fail(&top, mistake.at(block.span, "the first is here").help("join them with `&`"));
-        }
-        let own_start = self.symbols.definitions().find_map(|(_, it)| match &it.declaration {
-            Declaration::Variable { syntax, .. } if it.owner == Owner::World(self.world) => syntax.init.as_ref(),
-            _ => None,
+        let mut blocks = self.top_items().filter_map(|item| {
+            if let ItemKind::Init(it) = &item.kind {
+                Some(it)
+            } else {
+                None
+            }
         });
-        if let Some(start) = own_start {
-            let mistake =
-                Diagnostic::new(codes::MISPLACED, "with an `init` block, no variable has an `init` of its own");
+        let (Some(block), top) = (blocks.next(), Env::default()) else {
+            return Ok(());
+        };
+        if let Some(second) = blocks.next() {
+            let mistake = Diagnostic::new(
+                codes::DECLARED_TWICE,
+                "a model has one `init` block at most",
+            )
+            .at(second.span, "");
             return self.fail(
                 &top,
-                mistake.at(start.span, "").at(block.span, "the block").help("move the value into the block"),
+                mistake
+                    .at(block.span, "the first is here")
+                    .help("join them with `&`"),
+            );
+        }
+        let own_start = self
+            .symbols
+            .definitions()
+            .find_map(|(_, it)| match &it.declaration {
+                Declaration::Variable { syntax, .. } if it.owner == Owner::World(self.world) => {
+                    syntax.init.as_ref()
+                }
+                _ => None,
+            });
+        if let Some(start) = own_start {
+            let mistake = Diagnostic::new(
+                codes::MISPLACED,
+                "with an `init` block, no variable has an `init` of its own",
+            );
+            return self.fail(
+                &top,
+                mistake
+                    .at(start.span, "")
+                    .at(block.span, "the block")
+                    .help("move the value into the block"),
             );
         }
         // What a template says of its variables holds too, unless the block names them.
         let condition = self.state_expression(block, &top)?;
         let named = condition.variables();
-        let instances: FxHashSet<_> = self.scopes.iter().filter_map(|scope| scope.module).collect();
+        let instances: FxHashSet<_> = self
+            .scopes
+            .iter()
+            .filter_map(|scope| scope.module)
+            .collect();
         let model = &self.model;
         let is_kept = |id: &_| {
-            named.binary_search(id).is_err() && model.variable(*id).module.is_some_and(|it| instances.contains(&it))
+            named.binary_search(id).is_err()
+                && model
+                    .variable(*id)
+                    .module
+                    .is_some_and(|it| instances.contains(&it))
         };
-        let kept = model.variable_ids().filter(is_kept).map(|id| model.read(id).equals(model.variable(id).start));
+        let kept = model
+            .variable_ids()
+            .filter(is_kept)
+            .map(|id| model.read(id).equals(model.variable(id).start));
         let condition = condition & Expr::all(kept);
         let facts = Facts::of(&condition);
-        let only: Option<Vec<f64>> = model.variable_ids().map(|id| facts.bounds(&model.read(id)).single()).collect();
+        let only: Option<Vec<f64>> = model
+            .variable_ids()
+            .map(|id| facts.bounds(&model.read(id)).single())
+            .collect();
         if facts.is_contradictory()
             || condition.is_false()
-            || only.as_ref().is_some_and(|it| condition.evaluate(it) == Ok(0.0))
+            || only
+                .as_ref()
+                .is_some_and(|it| condition.evaluate(it) == Ok(0.0))
         {
-            let mistake = Diagnostic::new(codes::BAD_RANGE, "no state meets the condition of the `init` block")
-                .at(block.span, "");
-            return self.fail(&top, mistake.help("check the condition against the variables' ranges"));
+            let mistake = Diagnostic::new(
+                codes::BAD_RANGE,
+                "no state meets the condition of the `init` block",
+            )
+            .at(block.span, "");
+            return self.fail(
+                &top,
+                mistake.help("check the condition against the variables' ranges"),
+            );
         }
         match only {
-            Some(state) => {
-                self.model.variables.iter_mut().zip(state).for_each(|(variable, value)| variable.start = value)
-            }
+            Some(state) => self
+                .model
+                .variables
+                .iter_mut()
+                .zip(state)
+                .for_each(|(variable, value)| variable.start = value),
             None => self.model.start_set = Some(condition),
         }
         Ok(())
@@ -227,11 +301,24 @@ impl<'a> Lowerer<'a> {
 
     /// Gives each clock its distribution, and drops those that no command waits for.
     fn finish_clocks(&mut self) {
-        let clock_of = |role: &Role| if let Role::Clock(clock) = role { Some(*clock) } else { None };
-        let awaited: FxHashSet<ClockId> =
-            self.model.commands.iter().filter_map(|command| clock_of(&command.role)).collect();
+        let clock_of = |role: &Role| {
+            if let Role::Clock(clock) = role {
+                Some(*clock)
+            } else {
+                None
+            }
+        };
+        let awaited: FxHashSet<ClockId> = self
+            .model
+            .commands
+            .iter()
+            .filter_map(|command| clock_of(&command.role))
+            .collect();
         let mut new_ids = Vec::new();
-        for (index, mut clock) in std::mem::take(&mut self.model.clocks).into_iter().enumerate() {
+        for (index, mut clock) in std::mem::take(&mut self.model.clocks)
+            .into_iter()
+            .enumerate()
+        {
             let is_awaited = awaited.contains(&ClockId::new(index));
             new_ids.push(is_awaited.then_some(ClockId::new(self.model.clocks.len())));
             match self.laws[index] {
@@ -243,7 +330,10 @@ impl<'a> Lowerer<'a> {
                         format!("the clock `{}` has no distribution", clock.name),
                     )
                     .at(clock.span, "")
-                    .help(format!("set it in an update, as in ({}' = exponential(1))", self.text(clock.span))),
+                    .help(format!(
+                        "set it in an update, as in ({}' = exponential(1))",
+                        self.text(clock.span)
+                    )),
                 ),
             }
             self.model.clocks.push(clock);
@@ -253,17 +343,34 @@ impl<'a> Lowerer<'a> {
                 command.role = Role::Clock(clock);
             }
             for branch in &mut command.branches {
-                branch.resets = branch.resets.iter().filter_map(|clock| new_ids[clock.index()]).collect();
+                branch.resets = branch
+                    .resets
+                    .iter()
+                    .filter_map(|clock| new_ids[clock.index()])
+                    .collect();
             }
         }
     }
 
     fn warn_of_unused(&mut self, is_judged: fn(&Declaration) -> bool) {
         let symbols = self.symbols;
-        for (_, definition) in symbols.definitions().filter(|(_, it)| !it.used && is_judged(&it.declaration)) {
-            if self.world == World::Model && self.program.sources.get(definition.span.file).origin == Origin::User {
-                let message = format!("the {} `{}` is never used", definition.noun(), definition.name);
-                self.report(Diagnostic::new(codes::UNUSED, message).at(definition.span, "").help("remove it"));
+        for (_, definition) in symbols
+            .definitions()
+            .filter(|(_, it)| !it.used && is_judged(&it.declaration))
+        {
+            if self.world == World::Model
+                && self.program.sources.get(definition.span.file).origin == Origin::User
+            {
+                let message = format!(
+                    "the {} `{}` is never used",
+                    definition.noun(),
+                    definition.name
+                );
+                self.report(
+                    Diagnostic::new(codes::UNUSED, message)
+                        .at(definition.span, "")
+                        .help("remove it"),
+                );
             }
         }
     }
@@ -271,13 +378,18 @@ impl<'a> Lowerer<'a> {
     /// Lowers what a run would leave alone unless a property asked for it.
     pub fn vet_the_rest(&mut self) {
         let (symbols, top) = (self.symbols, Env::default());
-        for (id, definition) in symbols.definitions().filter(|(_, it)| it.owner == Owner::World(World::Model)) {
+        for (id, definition) in symbols
+            .definitions()
+            .filter(|(_, it)| it.owner == Owner::World(World::Model))
+        {
             if let Declaration::Monitor(_) = definition.declaration {
                 let accepted = self.acceptance(id);
                 self.attempt(accepted);
                 self.start_afresh();
-            } else if matches!(definition.declaration, Declaration::Constant(_) | Declaration::Label(_))
-                && !definition.among_properties
+            } else if matches!(
+                definition.declaration,
+                Declaration::Constant(_) | Declaration::Label(_)
+            ) && !definition.among_properties
             {
                 let value = self.definition(id, &top, definition.span);
                 self.attempt(value);

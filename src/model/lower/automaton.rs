@@ -34,8 +34,12 @@ fn outer_untils<'p>(path: &'p Path, wanted: bool, found: &mut Vec<&'p Path>) -> 
         _ if found.len() > MOST => false,
         Path::State(_) => true,
         Path::Not(inner) => outer_untils(inner, !wanted, found),
-        Path::All(parts) | Path::Any(parts) => parts.iter().all(|part| outer_untils(part, wanted, found)),
-        Path::Until { hold, goal, .. } => wanted && matches!((&**hold, &**goal), (Path::State(_), Path::State(_))),
+        Path::All(parts) | Path::Any(parts) => {
+            parts.iter().all(|part| outer_untils(part, wanted, found))
+        }
+        Path::Until { hold, goal, .. } => {
+            wanted && matches!((&**hold, &**goal), (Path::State(_), Path::State(_)))
+        }
         Path::Next(_) => false,
     }
 }
@@ -44,14 +48,25 @@ fn outer_untils<'p>(path: &'p Path, wanted: bool, found: &mut Vec<&'p Path>) -> 
 fn common_deadline(path: &Path, wanted: bool) -> Option<f64> {
     let mut parts = Vec::new();
     let is_flat = outer_untils(path, wanted, &mut parts);
-    let mut windows =
-        parts.iter().filter_map(|part| if let Path::Until { window, .. } = part { Some(*window) } else { None });
-    let first = windows.next().filter(|first| is_flat && first.from == 0.0 && first.to >= 0.0)?;
+    let mut windows = parts.iter().filter_map(|part| {
+        if let Path::Until { window, .. } = part {
+            Some(*window)
+        } else {
+            None
+        }
+    });
+    let first = windows
+        .next()
+        .filter(|first| is_flat && first.from == 0.0 && first.to >= 0.0)?;
     windows.all(|window| window == first).then_some(first.to)
 }
 
 /// The first operator that only an endless path can satisfy, if the formula is to have the value `wanted`.
-fn endless(path: &Path, wanted: bool, seen: &mut FxHashMap<(usize, bool), Option<Span>>) -> Option<Span> {
+fn endless(
+    path: &Path,
+    wanted: bool,
+    seen: &mut FxHashMap<(usize, bool), Option<Span>>,
+) -> Option<Span> {
     let key = (std::ptr::from_ref(path).addr(), wanted);
     if let Some(known) = seen.get(&key) {
         return *known;
@@ -60,9 +75,13 @@ fn endless(path: &Path, wanted: bool, seen: &mut FxHashMap<(usize, bool), Option
         Path::State(_) => None,
         Path::Not(inner) => endless(inner, !wanted, seen),
         Path::Next(inner) => endless(inner, wanted, seen),
-        Path::All(parts) | Path::Any(parts) => parts.iter().find_map(|part| endless(part, wanted, seen)),
+        Path::All(parts) | Path::Any(parts) => {
+            parts.iter().find_map(|part| endless(part, wanted, seen))
+        }
         Path::Until { window, span, .. } if !wanted && window.to.is_infinite() => Some(*span),
-        Path::Until { hold, goal, .. } => endless(hold, wanted, seen).or_else(|| endless(goal, wanted, seen)),
+        Path::Until { hold, goal, .. } => {
+            endless(hold, wanted, seen).or_else(|| endless(goal, wanted, seen))
+        }
     };
     *seen.entry(key).or_insert(found)
 }
@@ -74,95 +93,169 @@ impl Lowerer<'_> {
             self.asked.counts_steps |= until.skip > 0;
             return Ok(until);
         }
-        let refuse = |message: &str, at: Span| Diagnostic::new(codes::UNSETTLED_FORMULA, message).at(at, "");
-        let obstacles = [true, false].map(|wanted| endless(path, wanted, &mut FxHashMap::default()));
+        let refuse =
+            |message: &str, at: Span| Diagnostic::new(codes::UNSETTLED_FORMULA, message).at(at, "");
+        let obstacles =
+            [true, false].map(|wanted| endless(path, wanted, &mut FxHashMap::default()));
         if let [Some(to_hold), Some(to_fail)] = obstacles {
             let mistake = refuse("no finite part of a path can settle this formula", span)
                 .at(to_hold, "to show it true, this must be watched for ever")
                 .at(to_fail, "to show it false, this must be watched for ever");
-            return Err(Arc::new(
-                mistake.help("give one of them a time bound, or ask for a long-run share with `S=? [ ... ]`"),
-            ));
+            return Err(Arc::new(mistake.help(
+                "give one of them a time bound, or ask for a long-run share with `S=? [ ... ]`",
+            )));
         }
-        let shared = [true, false].into_iter().find_map(|wanted| Some((wanted, common_deadline(path, wanted)?)));
+        let shared = [true, false]
+            .into_iter()
+            .find_map(|wanted| Some((wanted, common_deadline(path, wanted)?)));
         let (wanted, to) = shared.unwrap_or((obstacles[0].is_none(), f64::INFINITY));
-        let mut translation = Translation { ignores_bounds: shared.is_some(), ..Translation::default() };
+        let mut translation = Translation {
+            ignores_bounds: shared.is_some(),
+            ..Translation::default()
+        };
         let formula = self.translate(path, wanted, false, &mut translation)?;
         let formulas = &mut translation.formulas;
         if formulas.atoms().iter().any(Expr::has_inputs) {
-            return Err(Arc::new(refuse("a nested path formula cannot hold another `P`, `S` or `R`", span)));
+            return Err(Arc::new(refuse(
+                "a nested path formula cannot hold another `P`, `S` or `R`",
+                span,
+            )));
         }
         let rows = formulas.automaton(formula).map_err(|TooLarge| {
-            let message = format!("this formula needs an automaton of more than {} states", limits::AUTOMATON_STATES);
-            Diagnostic::new(codes::PAST_A_LIMIT, message).at(span, "").help("a monitor can count in a variable")
+            let message = format!(
+                "this formula needs an automaton of more than {} states",
+                limits::AUTOMATON_STATES
+            );
+            Diagnostic::new(codes::PAST_A_LIMIT, message)
+                .at(span, "")
+                .help("a monitor can count in a variable")
         })?;
         let counts_steps = formulas.count_steps();
         self.asked.counts_steps |= counts_steps;
-        Ok(Until { to, negated: !wanted, ..self.add_automaton(&rows, counts_steps, span) })
+        Ok(Until {
+            to,
+            negated: !wanted,
+            ..self.add_automaton(&rows, counts_steps, span)
+        })
     }
 
     fn add_automaton(&mut self, rows: &[Row], counts_steps: bool, span: Span) -> Until {
         let module = self.add_module("formula");
         let name = format!("{}.stage", self.model.modules[module.index()].name);
-        let variable =
-            self.add_variable(name, module, Domain::Range { low: 0, high: rows.len() as i32 - 1 }, 0.0, span);
+        let variable = self.add_variable(
+            name,
+            module,
+            Domain::Range {
+                low: 0,
+                high: rows.len() as i32 - 1,
+            },
+            0.0,
+            span,
+        );
         let stage = self.model.read(variable);
         let in_some_row = |part: fn(&Row) -> &Expr| {
-            Expr::any(rows.iter().enumerate().map(|(number, row)| stage.equals(number as f64) & part(row)))
+            Expr::any(
+                rows.iter()
+                    .enumerate()
+                    .map(|(number, row)| stage.equals(number as f64) & part(row)),
+            )
         };
-        let (mut goal, rejected) = (in_some_row(|row| &row.accepts), in_some_row(|row| &row.rejects));
+        let (mut goal, rejected) = (
+            in_some_row(|row| &row.accepts),
+            in_some_row(|row| &row.rejects),
+        );
         if counts_steps {
             goal = goal | self.base.deadlock() & in_some_row(|row| &row.accepts_for_ever);
         }
-        let next = select(&stage, &(0..).zip(rows.iter().map(|row| row.next.clone())).collect::<Vec<_>>());
+        let next = select(
+            &stage,
+            &(0..)
+                .zip(rows.iter().map(|row| row.next.clone()))
+                .collect::<Vec<_>>(),
+        );
         let guard = self.time_has_passed(module, span);
         self.add_step(module, Role::Witness, guard, vec![(variable, next)], span);
         Until::new(!rejected, goal)
     }
 
     /// `is_inner` says that the part is read from a later state than the first.
-    fn translate(&mut self, path: &Arc<Path>, wanted: bool, is_inner: bool, out: &mut Translation) -> Lower<FormulaId> {
+    fn translate(
+        &mut self,
+        path: &Arc<Path>,
+        wanted: bool,
+        is_inner: bool,
+        out: &mut Translation,
+    ) -> Lower<FormulaId> {
         let key = (Arc::as_ptr(path).addr(), wanted, is_inner);
         if let Some(id) = out.done.get(&key) {
             return Ok(*id);
         }
         let id = match &**path {
-            Path::State(condition) => out.formulas.atom(if wanted { condition.clone() } else { !condition }),
+            Path::State(condition) => out.formulas.atom(if wanted {
+                condition.clone()
+            } else {
+                !condition
+            }),
             Path::Not(inner) => self.translate(inner, !wanted, is_inner, out)?,
             Path::Next(inner) => {
                 let inner = self.translate(inner, wanted, true, out)?;
                 out.formulas.add(Formula::Next(inner))
             }
             Path::All(parts) | Path::Any(parts) => {
-                let parts =
-                    parts.iter().map(|part| self.translate(part, wanted, is_inner, out)).collect::<Lower<_>>()?;
-                out.formulas.add(if matches!(**path, Path::All(_)) == wanted {
-                    Formula::All(parts)
-                } else {
-                    Formula::Any(parts)
-                })
+                let parts = parts
+                    .iter()
+                    .map(|part| self.translate(part, wanted, is_inner, out))
+                    .collect::<Lower<_>>()?;
+                out.formulas
+                    .add(if matches!(**path, Path::All(_)) == wanted {
+                        Formula::All(parts)
+                    } else {
+                        Formula::Any(parts)
+                    })
             }
-            Path::Until { window, .. } if window.to < window.from => out.formulas.atom((!wanted).into()),
-            Path::Until { hold, goal, window, span } => {
-                let (left, right) =
-                    (self.translate(hold, wanted, true, out)?, self.translate(goal, wanted, true, out)?);
-                let window = if out.ignores_bounds { Window::ALWAYS } else { *window };
+            Path::Until { window, .. } if window.to < window.from => {
+                out.formulas.atom((!wanted).into())
+            }
+            Path::Until {
+                hold,
+                goal,
+                window,
+                span,
+            } => {
+                let (left, right) = (
+                    self.translate(hold, wanted, true, out)?,
+                    self.translate(goal, wanted, true, out)?,
+                );
+                let window = if out.ignores_bounds {
+                    Window::ALWAYS
+                } else {
+                    *window
+                };
                 let (from, to) = (window.from as u32, window.to as u32);
                 match self.model.time {
                     Time::Continuous if window != Window::ALWAYS && is_inner => {
                         let message = "in continuous time, only the outermost operators of a formula can have a bound";
                         let mistake = Diagnostic::new(codes::UNSETTLED_FORMULA, message)
                             .at(*span, "this would need a new clock in every state");
-                        return Err(Arc::new(mistake.help("write a monitor, which starts its clock where you say")));
+                        return Err(Arc::new(
+                            mistake.help("write a monitor, which starts its clock where you say"),
+                        ));
                     }
-                    Time::Continuous if window != Window::ALWAYS => self.timed(left, right, window, wanted, *span, out),
+                    Time::Continuous if window != Window::ALWAYS => {
+                        self.timed(left, right, window, wanted, *span, out)
+                    }
                     _ if wanted => out.formulas.add(Formula::Until {
                         hold: left,
                         goal: right,
                         from,
                         to: window.to.is_finite().then_some(to),
                     }),
-                    _ => out.formulas.add(Formula::Release { free: left, keep: right, from, to }),
+                    _ => out.formulas.add(Formula::Release {
+                        free: left,
+                        keep: right,
+                        from,
+                        to,
+                    }),
                 }
             }
         };
@@ -181,9 +274,16 @@ impl Lowerer<'_> {
         out: &mut Translation,
     ) -> FormulaId {
         let mut passed = |time: f64, opens: bool| {
-            out.instants.entry((time.to_bits(), opens)).or_insert_with(|| self.add_instant(time, span)).clone()
+            out.instants
+                .entry((time.to_bits(), opens))
+                .or_insert_with(|| self.add_instant(time, span))
+                .clone()
         };
-        let open = if window.from > 0.0 { passed(window.from, true) } else { true.into() };
+        let open = if window.from > 0.0 {
+            passed(window.from, true)
+        } else {
+            true.into()
+        };
         // The window closes a little late, so that time can pass in the state at its last instant.
         let late = if window.to.is_finite() {
             passed((window.to * (1.0 + INSTANT)).max(f64::MIN_POSITIVE), false)
@@ -193,7 +293,10 @@ impl Lowerer<'_> {
         let formulas = &mut out.formulas;
         let (hold, goal) = if wanted {
             let (in_time, inside) = (formulas.atom(!&late), formulas.atom(open));
-            (Formula::All(vec![in_time, left]), Formula::All(vec![in_time, inside, right]))
+            (
+                Formula::All(vec![in_time, left]),
+                Formula::All(vec![in_time, inside, right]),
+            )
         } else {
             let (late, early) = (formulas.atom(late), formulas.atom(!open));
             let kept = formulas.add(Formula::Any(vec![early, right]));
@@ -201,7 +304,12 @@ impl Lowerer<'_> {
             (Formula::All(vec![kept]), Formula::Any(vec![late, freed]))
         };
         let (hold, goal) = (formulas.add(hold), formulas.add(goal));
-        formulas.add(Formula::Until { hold, goal, from: 0, to: None })
+        formulas.add(Formula::Until {
+            hold,
+            goal,
+            from: 0,
+            to: None,
+        })
     }
 
     /// A condition that turns true at a time, after all that the model does at that time.
@@ -210,9 +318,24 @@ impl Lowerer<'_> {
         let name = self.model.modules[module.index()].name.clone();
         let variable = self.add_variable(format!("{name}.passed"), module, Domain::Bool, 0.0, span);
         let passed = self.model.read(variable);
-        let policy = Policy::While { guard: !&passed, resume: false };
-        let clock = self.add_clock(Clock { name, module, distribution: Distribution::Dirac { at }, policy, span });
-        self.add_step(module, Role::Clock(clock), !&passed, vec![(variable, true.into())], span);
+        let policy = Policy::While {
+            guard: !&passed,
+            resume: false,
+        };
+        let clock = self.add_clock(Clock {
+            name,
+            module,
+            distribution: Distribution::Dirac { at },
+            policy,
+            span,
+        });
+        self.add_step(
+            module,
+            Role::Clock(clock),
+            !&passed,
+            vec![(variable, true.into())],
+            span,
+        );
         passed
     }
 }

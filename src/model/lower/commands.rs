@@ -13,19 +13,35 @@ const ROUNDING: f64 = 1e-5;
 
 impl Lowerer<'_> {
     pub fn command(&mut self, syntax: &tree::Command, env: &Env, span: Span) -> Lower<()> {
-        let Some(module) = self.module_at(env) else { return self.misfit(env, span) };
+        let Some(module) = self.module_at(env) else {
+            return self.misfit(env, span);
+        };
         let usage = match syntax.action.direction {
             Direction::Input => Use::Input,
             Direction::Shared if syntax.delay.is_none() => Use::Shared,
             Direction::Shared | Direction::Output => Use::Output,
         };
         let action = self.use_action(&syntax.action, usage, module, env)?;
-        let is_wildcard = syntax.action.name.as_ref().is_some_and(|name| name.as_name() == Some("_"));
+        let is_wildcard = syntax
+            .action
+            .name
+            .as_ref()
+            .is_some_and(|name| name.as_name() == Some("_"));
         if usage == Use::Input && action.is_none() && !is_wildcard {
             return Ok(());
         }
-        let guard = syntax.guard.as_ref().map_or(Ok(true.into()), |guard| self.expr(guard, env))?;
-        let mut command = Command { module, action, role: Role::Shared, guard, branches: Vec::new(), span };
+        let guard = syntax
+            .guard
+            .as_ref()
+            .map_or(Ok(true.into()), |guard| self.expr(guard, env))?;
+        let mut command = Command {
+            module,
+            action,
+            role: Role::Shared,
+            guard,
+            branches: Vec::new(),
+            span,
+        };
         // A command that never fires still blocks its action, and still gives clocks their distributions.
         command.branches = match self.all_branches(syntax, env, span) {
             Err(_) if command.guard.is_false() => self.branches(1.0.into(), &[], env, span)?,
@@ -37,7 +53,11 @@ impl Lowerer<'_> {
             (None, _) if syntax.action.urgent => Role::Urgent,
             (None, _) => {
                 self.check_has_a_rate(syntax, env)?;
-                if usage == Use::Shared { Role::Shared } else { Role::Rate }
+                if usage == Use::Shared {
+                    Role::Shared
+                } else {
+                    Role::Rate
+                }
             }
         };
         if is_wildcard {
@@ -47,14 +67,25 @@ impl Lowerer<'_> {
         self.add_command(command, env)
     }
 
-    fn all_branches(&mut self, syntax: &tree::Command, env: &Env, span: Span) -> Lower<Vec<Branch>> {
+    fn all_branches(
+        &mut self,
+        syntax: &tree::Command,
+        env: &Env,
+        span: Span,
+    ) -> Lower<Vec<Branch>> {
         if syntax.branches.is_empty() {
             return self.branches(1.0.into(), &[], env, span);
         }
         let mut branches = Vec::new();
         for branch in &syntax.branches {
-            let weight = branch.weight.as_ref().map_or(Ok(1.0.into()), |weight| self.expr(weight, env))?;
-            let span = branch.weight.as_ref().map_or(branch.span, |weight| weight.span);
+            let weight = branch
+                .weight
+                .as_ref()
+                .map_or(Ok(1.0.into()), |weight| self.expr(weight, env))?;
+            let span = branch
+                .weight
+                .as_ref()
+                .map_or(branch.span, |weight| weight.span);
             branches.extend(self.branches(weight, &branch.updates, env, span)?);
         }
         Ok(branches)
@@ -62,13 +93,16 @@ impl Lowerer<'_> {
 
     /// PRISM takes a missing rate for 1. Elsewhere it means that a clock was forgotten (Budde et al. 2016, constraint 2).
     fn check_has_a_rate(&self, syntax: &tree::Command, env: &Env) -> Lower<()> {
-        let is_prism = self.program.model_type(self.world).is_some() && syntax.action.direction == Direction::Shared;
-        if is_prism || self.model.time == Time::Discrete || syntax.branches.iter().any(|branch| branch.weight.is_some())
+        let is_prism = self.program.model_type(self.world).is_some()
+            && syntax.action.direction == Direction::Shared;
+        if is_prism
+            || self.model.time == Time::Discrete
+            || syntax.branches.iter().any(|branch| branch.weight.is_some())
         {
             return Ok(());
         }
-        let mistake =
-            Diagnostic::new(codes::BAD_TIMING, "nothing says when this command fires").at(syntax.action.span, "");
+        let mistake = Diagnostic::new(codes::BAD_TIMING, "nothing says when this command fires")
+            .at(syntax.action.span, "");
         self.fail(
             env,
             mistake.help(
@@ -78,16 +112,30 @@ impl Lowerer<'_> {
     }
 
     fn add_delayed(&mut self, command: Command, delay: &Delay, env: &Env) -> Lower<()> {
-        let (Delay::Clock(written) | Delay::After { distribution: written, .. }) = delay;
-        if let Some(arguments) = written.as_immediate().filter(|_| matches!(delay, Delay::After { .. })) {
+        let (Delay::Clock(written)
+        | Delay::After {
+            distribution: written,
+            ..
+        }) = delay;
+        if let Some(arguments) = written
+            .as_immediate()
+            .filter(|_| matches!(delay, Delay::After { .. }))
+        {
             let role = self.immediate(arguments, env)?;
             return self.add_command(Command { role, ..command }, env);
         }
-        if let Some(model_type) = self.program.model_type(self.world).filter(|it| it.is_discrete) {
-            let mistake = Diagnostic::new(codes::BAD_TIMING, "a delay needs continuous time").at(written.span, "");
+        if let Some(model_type) = self
+            .program
+            .model_type(self.world)
+            .filter(|it| it.is_discrete)
+        {
+            let mistake = Diagnostic::new(codes::BAD_TIMING, "a delay needs continuous time")
+                .at(written.span, "");
             return self.fail(
                 env,
-                mistake.at(model_type.span, "time moves in steps here").help("write `ctmc`, or no model word"),
+                mistake
+                    .at(model_type.span, "time moves in steps here")
+                    .help("write `ctmc`, or no model word"),
             );
         }
         let value = match self.value(written, env) {
@@ -96,16 +144,25 @@ impl Lowerer<'_> {
         };
         // Where the state picks the distribution, each one has a command of its own.
         for (condition, value) in value.alternatives() {
-            let command = Command { guard: &command.guard & condition, ..command.clone() };
+            let command = Command {
+                guard: &command.guard & condition,
+                ..command.clone()
+            };
             let role = match (value, delay) {
                 (Value::Clock(clock), _) => Role::Clock(*clock),
                 (Value::Rate(rate), _) => {
                     self.add_exponential(command, rate, env, written.span)?;
                     continue;
                 }
-                (Value::Distribution(distribution), Delay::After { resume, .. }) => Role::Clock(
-                    self.add_clock(self.own_clock(&command, *distribution, resume.is_some(), env, written.span)),
-                ),
+                (Value::Distribution(distribution), Delay::After { resume, .. }) => {
+                    Role::Clock(self.add_clock(self.own_clock(
+                        &command,
+                        *distribution,
+                        resume.is_some(),
+                        env,
+                        written.span,
+                    )))
+                }
                 _ => return self.misfit(env, written.span),
             };
             self.add_command(Command { role, ..command }, env)?;
@@ -113,28 +170,71 @@ impl Lowerer<'_> {
         Ok(())
     }
 
-    fn own_clock(&self, command: &Command, distribution: Distribution, resume: bool, env: &Env, span: Span) -> Clock {
-        let name = format!("{}.after#{}", self.model.modules[command.module.index()].name, self.model.clocks.len() + 1);
-        let policy = Policy::While { guard: command.guard.clone(), resume };
-        Clock { name, module: command.module, distribution, policy, span: self.place(env, span) }
+    fn own_clock(
+        &self,
+        command: &Command,
+        distribution: Distribution,
+        resume: bool,
+        env: &Env,
+        span: Span,
+    ) -> Clock {
+        let name = format!(
+            "{}.after#{}",
+            self.model.modules[command.module.index()].name,
+            self.model.clocks.len() + 1
+        );
+        let policy = Policy::While {
+            guard: command.guard.clone(),
+            resume,
+        };
+        Clock {
+            name,
+            module: command.module,
+            distribution,
+            policy,
+            span: self.place(env, span),
+        }
     }
 
     /// An exponential delay has no memory, so it needs no clock.
-    fn add_exponential(&mut self, mut command: Command, rate: &Expr, env: &Env, span: Span) -> Lower<()> {
+    fn add_exponential(
+        &mut self,
+        mut command: Command,
+        rate: &Expr,
+        env: &Env,
+        span: Span,
+    ) -> Lower<()> {
         self.check_weights(&command, false, env)?;
         let sum = Expr::sum(command.branches.iter().map(|branch| branch.weight.clone()));
-        let fault = || self.fault(env, BAD_PROBABILITIES, command.span, "the probabilities add up to {}, not to 1");
+        let fault = || {
+            self.fault(
+                env,
+                BAD_PROBABILITIES,
+                command.span,
+                "the probabilities add up to {}, not to 1",
+            )
+        };
         let scale = rate / sum.require_within(1.0 - ROUNDING, 1.0 + ROUNDING, fault);
         for branch in &mut command.branches {
             (branch.weight, branch.span) = (&branch.weight * &scale, self.place(env, span));
         }
-        self.add_command(Command { role: Role::Rate, ..command }, env)
+        self.add_command(
+            Command {
+                role: Role::Rate,
+                ..command
+            },
+            env,
+        )
     }
 
     fn immediate(&mut self, arguments: &[Argument], env: &Env) -> Lower<Role> {
         let (mut weight, mut priority) = (Expr::from(1.0), 1);
         for (position, argument) in arguments.iter().enumerate() {
-            if argument.name.as_ref().map_or(position == 0, |name| name.text == "weight") {
+            if argument
+                .name
+                .as_ref()
+                .map_or(position == 0, |name| name.text == "weight")
+            {
                 weight = self.expr(&argument.value, env)?;
             } else {
                 priority = self.whole(&argument.value, env, "a priority")? as i32;
@@ -144,7 +244,8 @@ impl Lowerer<'_> {
     }
 
     fn add_command(&mut self, command: Command, env: &Env) -> Lower<()> {
-        let has_rates = self.model.time == Time::Continuous && matches!(command.role, Role::Shared | Role::Rate);
+        let has_rates = self.model.time == Time::Continuous
+            && matches!(command.role, Role::Shared | Role::Rate);
         self.check_weights(&command, has_rates, env)?;
         self.warn_of_values_out_of_range(&command, env);
         self.model.commands.push(command);
@@ -157,18 +258,38 @@ impl Lowerer<'_> {
             return Ok(());
         }
         for branch in &command.branches {
-            if let Some(weight) = branch.weight.as_constant().filter(|weight| !(0.0..=f64::MAX).contains(weight)) {
-                let (code, noun) = if are_rates { (BAD_RATE, "rate") } else { (BAD_PROBABILITIES, "probability") };
-                let message = format!("a {noun} must be finite and not negative, but this one is {}", number(weight));
+            if let Some(weight) = branch
+                .weight
+                .as_constant()
+                .filter(|weight| !(0.0..=f64::MAX).contains(weight))
+            {
+                let (code, noun) = if are_rates {
+                    (BAD_RATE, "rate")
+                } else {
+                    (BAD_PROBABILITIES, "probability")
+                };
+                let message = format!(
+                    "a {noun} must be finite and not negative, but this one is {}",
+                    number(weight)
+                );
                 return self.fail(env, Diagnostic::new(code, message).at(branch.span, ""));
             }
         }
-        let sum: Option<f64> = command.branches.iter().map(|branch| branch.weight.as_constant()).sum();
-        let Some(sum) = sum.filter(|sum| !are_rates && (sum - 1.0).abs() > ROUNDING) else { return Ok(()) };
+        let sum: Option<f64> = command
+            .branches
+            .iter()
+            .map(|branch| branch.weight.as_constant())
+            .sum();
+        let Some(sum) = sum.filter(|sum| !are_rates && (sum - 1.0).abs() > ROUNDING) else {
+            return Ok(());
+        };
         let message = format!("the probabilities add up to {}, not to 1", number(sum));
         let mistake = Diagnostic::new(BAD_PROBABILITIES, message).at(command.span, "");
         let help = match (&command.role, self.model.time) {
-            _ if sum < 1.0 => format!("to stay as it is otherwise, add `+ {} : true`", number(1.0 - sum)),
+            _ if sum < 1.0 => format!(
+                "to stay as it is otherwise, add `+ {} : true`",
+                number(1.0 - sum)
+            ),
             (_, Time::Discrete) => "if these numbers are rates, the model is a `ctmc`".to_owned(),
             _ => "only a command that neither waits nor listens has rates".to_owned(),
         };
@@ -176,7 +297,10 @@ impl Lowerer<'_> {
     }
 
     fn warn_of_values_out_of_range(&mut self, command: &Command, env: &Env) {
-        let branches = command.branches.iter().filter(|branch| !command.guard.is_false() && !branch.weight.is_false());
+        let branches = command
+            .branches
+            .iter()
+            .filter(|branch| !command.guard.is_false() && !branch.weight.is_false());
         for update in branches.flat_map(|branch| &branch.updates) {
             let variable = self.model.variable(update.variable);
             let (range, value) = (variable.domain.bounds(), update.value.bounds());
@@ -186,9 +310,13 @@ impl Lowerer<'_> {
                     codes::ALWAYS_OUT_OF_RANGE,
                     format!("this takes `{name}` out of its range {low}..{high}"),
                 );
-                self.report(
-                    self.blame(env, warning.at(update.span, "the run ends with an error if this ever happens")),
-                );
+                self.report(self.blame(
+                    env,
+                    warning.at(
+                        update.span,
+                        "the run ends with an error if this ever happens",
+                    ),
+                ));
             }
         }
     }

@@ -37,7 +37,10 @@ impl Demand {
             Self::Finite => return None,
             Self::NotNegative => (value >= 0.0, "0 or more"),
             Self::Positive => (value >= f64::MIN_POSITIVE, "positive"),
-            Self::Count => (value >= 1.0 && value.fract() == 0.0, "a whole number from 1 up"),
+            Self::Count => (
+                value >= 1.0 && value.fract() == 0.0,
+                "a whole number from 1 up",
+            ),
             Self::Probability => ((0.0..=1.0).contains(&value), "between 0 and 1"),
         };
         (!is_met).then_some(words)
@@ -46,7 +49,13 @@ impl Demand {
 
 impl Lowerer<'_> {
     /// The caller has checked the number of arguments.
-    pub fn distribution(&mut self, law: Law, arguments: &[Argument], env: &Env, span: Span) -> Lower<Value> {
+    pub fn distribution(
+        &mut self,
+        law: Law,
+        arguments: &[Argument],
+        env: &Env,
+        span: Span,
+    ) -> Lower<Value> {
         let function = Function::Draw(law);
         let mistake = |message: String| Diagnostic::new(codes::BAD_DISTRIBUTION, message);
         let mut values = [0.0; 3];
@@ -55,33 +64,62 @@ impl Lowerer<'_> {
             if law == Law::Exponential && value.as_constant().is_none() {
                 return Ok(Value::Rate(value));
             }
-            values[position] = self.fixed(&value, env, at, &format!("a parameter of `{}`", function.name()))?;
+            values[position] = self.fixed(
+                &value,
+                env,
+                at,
+                &format!("a parameter of `{}`", function.name()),
+            )?;
             if let Some(words) = demand.unmet_by(values[position]) {
-                let message = format!("`{}` of `{}` must be {words}", function.parameters()[position], function.name());
-                return self.fail(env, mistake(message).at(at, format!("this is {}", number(values[position]))));
+                let message = format!(
+                    "`{}` of `{}` must be {words}",
+                    function.parameters()[position],
+                    function.name()
+                );
+                return self.fail(
+                    env,
+                    mistake(message).at(at, format!("this is {}", number(values[position]))),
+                );
             }
         }
         let [a, b, c] = values;
         Ok(Value::Distribution(match law {
             Law::Exponential => return Ok(Value::Rate(a.into())),
             Law::Uniform if a > b => {
-                let message =
-                    format!("`uniform` needs its lower end first, but {} is more than {}", number(a), number(b));
+                let message = format!(
+                    "`uniform` needs its lower end first, but {} is more than {}",
+                    number(a),
+                    number(b)
+                );
                 return self.fail(env, mistake(message).at(span, ""));
             }
             Law::Normal if a <= 0.0 && b == 0.0 => {
-                return self.fail(env, mistake("this `normal` never gives a positive delay".into()).at(span, ""));
+                return self.fail(
+                    env,
+                    mistake("this `normal` never gives a positive delay".into()).at(span, ""),
+                );
             }
             Law::Uniform if a == b => Distribution::Dirac { at: a },
-            Law::LogNormal if b == 0.0 => Distribution::Dirac { at: libm::exp(a).min(f64::MAX) },
+            Law::LogNormal if b == 0.0 => Distribution::Dirac {
+                at: libm::exp(a).min(f64::MAX),
+            },
             Law::Erlang => Distribution::Erlang { phases: a, rate: b },
             Law::Gamma => Distribution::Gamma { shape: a, scale: b },
             Law::Weibull => Distribution::Weibull { shape: a, scale: b },
             Law::Rayleigh => Distribution::Rayleigh { scale: a },
-            Law::LogNormal => Distribution::LogNormal { mean: a, deviation: b },
-            Law::Normal => Distribution::Normal { mean: a, deviation: b },
+            Law::LogNormal => Distribution::LogNormal {
+                mean: a,
+                deviation: b,
+            },
+            Law::Normal => Distribution::Normal {
+                mean: a,
+                deviation: b,
+            },
             Law::Uniform => Distribution::Uniform { low: a, high: b },
-            Law::HyperExponential => Distribution::HyperExponential { chance: a, rates: [b, c] },
+            Law::HyperExponential => Distribution::HyperExponential {
+                chance: a,
+                rates: [b, c],
+            },
             Law::Dirac => Distribution::Dirac { at: a },
         }))
     }

@@ -25,8 +25,14 @@ impl Lowerer<'_> {
     pub fn path(&mut self, expr: &tree::Expr, env: &Env) -> Lower<Value> {
         self.spend(1, env, expr.span)?;
         if self.depth >= limits::DEFINITION_DEPTH {
-            let message = format!("definitions are nested more than {} deep", limits::DEFINITION_DEPTH);
-            return self.fail(env, Diagnostic::new(codes::PAST_A_LIMIT, message).at(expr.span, ""));
+            let message = format!(
+                "definitions are nested more than {} deep",
+                limits::DEFINITION_DEPTH
+            );
+            return self.fail(
+                env,
+                Diagnostic::new(codes::PAST_A_LIMIT, message).at(expr.span, ""),
+            );
         }
         self.depth += 1;
         let value = self.value_of_kind(expr, env);
@@ -40,7 +46,9 @@ impl Lowerer<'_> {
             ExprKind::Integer(number) => Ok(Value::whole(*number)),
             ExprKind::Real(number) => Ok(Value::Scalar((*number).into(), Sort::Real)),
             ExprKind::Bool(truth) => Ok(Value::truth((*truth).into())),
-            ExprKind::Name(name) if name == "_" && self.symbols.meaning(span).is_none() => Ok(Value::Action(None)),
+            ExprKind::Name(name) if name == "_" && self.symbols.meaning(span).is_none() => {
+                Ok(Value::Action(None))
+            }
             ExprKind::Name(_) => self.name(span, env),
             ExprKind::Quoted(name) => self.quoted(name, span, env),
             ExprKind::Parenthesised(inner) => self.path(inner, env),
@@ -48,7 +56,9 @@ impl Lowerer<'_> {
                 Value::Path(path) => Value::Path(Arc::new(Path::Not(path))),
                 other => Value::truth(!self.scalar_of(other, env, span)?.0),
             }),
-            ExprKind::Negate(operand) => self.scalar(operand, env).map(|(value, sort)| Value::Scalar(-value, sort)),
+            ExprKind::Negate(operand) => self
+                .scalar(operand, env)
+                .map(|(value, sort)| Value::Scalar(-value, sort)),
             ExprKind::Chain(first, links) => self.chain(first, links, env),
             ExprKind::If(arms, otherwise) => self.choice(arms, otherwise, env, span),
             ExprKind::Index(array, index) => self.element(array, index, env),
@@ -60,12 +70,19 @@ impl Lowerer<'_> {
             }
             ExprKind::Call(callee, arguments) => self.call(callee, arguments, env, span),
             ExprKind::Quantifier(quantifier) => self.quantifier(quantifier, env, span),
-            ExprKind::List(elements) => {
-                Ok(Value::list(elements.iter().map(|element| self.path(element, env)).collect::<Lower<Vec<_>>>()?))
-            }
+            ExprKind::List(elements) => Ok(Value::list(
+                elements
+                    .iter()
+                    .map(|element| self.path(element, env))
+                    .collect::<Lower<Vec<_>>>()?,
+            )),
             ExprKind::ListOf(binder, element) => {
                 let rounds = self.loop_rounds(binder, env)?;
-                Ok(Value::list(rounds.map(|env| self.path(element, &env)).collect::<Lower<Vec<_>>>()?))
+                Ok(Value::list(
+                    rounds
+                        .map(|env| self.path(element, &env))
+                        .collect::<Lower<Vec<_>>>()?,
+                ))
             }
             ExprKind::Temporal(temporal) => self.temporal(temporal, env),
             ExprKind::Operator(operator) => self.operator(operator, env, span),
@@ -77,7 +94,10 @@ impl Lowerer<'_> {
     fn settle(&mut self, value: Value, env: &Env, span: Span) -> Lower<Value> {
         let picked = match &value {
             Value::Instance(scope) if env.composes_modules => {
-                return Ok(Value::Scalar(self.importance_of_instance(*scope), Sort::Real));
+                return Ok(Value::Scalar(
+                    self.importance_of_instance(*scope),
+                    Sort::Real,
+                ));
             }
             Value::Picked(picked) => picked,
             _ => return Ok(value),
@@ -85,14 +105,27 @@ impl Lowerer<'_> {
         self.spend(picked.options.len(), env, span)?;
         let (mut options, mut sort) = (Vec::new(), Sort::Bool);
         for (&index, option) in &picked.options {
-            let Value::Scalar(option, its_sort) = self.settle(option.clone(), env, span)? else { return Ok(value) };
+            let Value::Scalar(option, its_sort) = self.settle(option.clone(), env, span)? else {
+                return Ok(value);
+            };
             options.push((index, option));
             sort = sort.max(its_sort);
         }
         let chosen = select(&picked.index, &options);
         // The index is checked even where the value does not depend on it.
-        let is_checked = if chosen.can_fail() { true.into() } else { !picked.index.fails() };
-        let fault = || self.fault(env, codes::BAD_INDEX, span, "the index lies outside the array");
+        let is_checked = if chosen.can_fail() {
+            true.into()
+        } else {
+            !picked.index.fails()
+        };
+        let fault = || {
+            self.fault(
+                env,
+                codes::BAD_INDEX,
+                span,
+                "the index lies outside the array",
+            )
+        };
         Ok(Value::Scalar(chosen.require(is_checked, fault), sort))
     }
 
@@ -125,8 +158,14 @@ impl Lowerer<'_> {
         if f64::from(value as i32) == value {
             return Ok(value as i64);
         }
-        let mistake = Diagnostic::new(codes::BAD_ARITHMETIC, format!("{what} must be a whole number of 32 bits"));
-        self.fail(env, mistake.at(expr.span, format!("this is {}", number(value))))
+        let mistake = Diagnostic::new(
+            codes::BAD_ARITHMETIC,
+            format!("{what} must be a whole number of 32 bits"),
+        );
+        self.fail(
+            env,
+            mistake.at(expr.span, format!("this is {}", number(value))),
+        )
     }
 
     fn choice(
@@ -162,9 +201,17 @@ impl Lowerer<'_> {
             return Ok(Value::Scalar(value, sort));
         }
         let conditions = open.iter().map(|(condition, _)| condition).enumerate();
-        let index = conditions
-            .rfold(Expr::from(open.len() as f64), |rest, (arm, condition)| condition.choose(arm as f64, rest));
-        self.pick(index, (0..).zip(open.into_iter().map(|(_, arm)| arm).chain([last])).collect(), env, span)
+        let index = conditions.rfold(Expr::from(open.len() as f64), |rest, (arm, condition)| {
+            condition.choose(arm as f64, rest)
+        });
+        self.pick(
+            index,
+            (0..)
+                .zip(open.into_iter().map(|(_, arm)| arm).chain([last]))
+                .collect(),
+            env,
+            span,
+        )
     }
 
     /// One of the options. A pick among arrays becomes an array of picks.
@@ -175,9 +222,12 @@ impl Lowerer<'_> {
         };
         let mut columns: Vec<Array> = vec![Array::new(); first.len()];
         for (&row, option) in &options {
-            let Some(array) = (if let Value::Array(array) = option { Some(array) } else { None })
-                .filter(|it| it.keys().eq(first.keys()))
-            else {
+            let Some(array) = (if let Value::Array(array) = option {
+                Some(array)
+            } else {
+                None
+            })
+            .filter(|it| it.keys().eq(first.keys())) else {
                 let message = "the state can choose only between arrays with the same indices";
                 return self.fail(env, Diagnostic::new(codes::BAD_INDEX, message).at(span, ""));
             };
@@ -185,8 +235,10 @@ impl Lowerer<'_> {
                 column.insert(row, element.clone());
             }
         }
-        let picks =
-            first.keys().zip(columns).map(|(key, column)| Ok((*key, self.pick(index.clone(), column, env, span)?)));
+        let picks = first
+            .keys()
+            .zip(columns)
+            .map(|(key, column)| Ok((*key, self.pick(index.clone(), column, env, span)?)));
         Ok(Value::Array(Arc::new(picks.collect::<Lower<Array>>()?)))
     }
 
@@ -195,19 +247,35 @@ impl Lowerer<'_> {
             Value::Array(array) => array,
             Value::Action(None) => return Ok(Value::Action(None)),
             Value::Action(Some(name)) => {
-                let indices = [&name.indices[..], &[self.whole(written, env, "the index of an action")?]].concat();
-                return Ok(Value::Action(Some(Arc::new(ActionName { indices, ..*name }))));
+                let indices = [
+                    &name.indices[..],
+                    &[self.whole(written, env, "the index of an action")?],
+                ]
+                .concat();
+                return Ok(Value::Action(Some(Arc::new(ActionName {
+                    indices,
+                    ..*name
+                }))));
             }
             _ => return self.misfit(env, whole.span),
         };
         let index = self.expr(written, env)?;
         let known = index.as_constant();
-        if let Some(element) = known.filter(|index| index.fract() == 0.0).and_then(|index| array.get(&(index as i64))) {
+        if let Some(element) = known
+            .filter(|index| index.fract() == 0.0)
+            .and_then(|index| array.get(&(index as i64)))
+        {
             return Ok(element.clone());
         }
         let name = self.text(whole.span);
-        let range = array.keys().next().zip(array.keys().next_back()).map(|(first, last)| *first..=*last);
-        let has_gaps = range.as_ref().is_some_and(|range| length(range) != array.len());
+        let range = array
+            .keys()
+            .next()
+            .zip(array.keys().next_back())
+            .map(|(first, last)| *first..=*last);
+        let has_gaps = range
+            .as_ref()
+            .is_some_and(|range| length(range) != array.len());
         let indices = match &range {
             None => "it has no elements".to_owned(),
             Some(range) => format!(
@@ -218,19 +286,31 @@ impl Lowerer<'_> {
             ),
         };
         let bounds = index.bounds();
-        let possible = |(key, _): &(&i64, &Value)| (bounds.low..=bounds.high).contains(&(**key as f64));
-        let options: Array = array.iter().filter(possible).map(|(key, element)| (*key, element.clone())).collect();
+        let possible =
+            |(key, _): &(&i64, &Value)| (bounds.low..=bounds.high).contains(&(**key as f64));
+        let options: Array = array
+            .iter()
+            .filter(possible)
+            .map(|(key, element)| (*key, element.clone()))
+            .collect();
         let Some(range) = range.filter(|_| known.is_none() && !options.is_empty()) else {
             let shown = known.map_or_else(|| format!("`{}`", self.text(written.span)), number);
-            let mistake = Diagnostic::new(codes::BAD_INDEX, format!("`{name}` has no element {shown}"));
+            let mistake =
+                Diagnostic::new(codes::BAD_INDEX, format!("`{name}` has no element {shown}"));
             return self.fail(env, mistake.at(written.span, indices));
         };
         let fits = match has_gaps {
             true => Expr::any(options.keys().map(|key| index.equals(*key as f64))),
             false => index.at_least(*range.start() as f64) & index.at_most(*range.end() as f64),
         };
-        let fault =
-            || self.fault(env, codes::BAD_INDEX, written.span, format!("`{name}` has no element {{}}: {indices}"));
+        let fault = || {
+            self.fault(
+                env,
+                codes::BAD_INDEX,
+                written.span,
+                format!("`{name}` has no element {{}}: {indices}"),
+            )
+        };
         let index = index.require(fits, fault);
         self.spend(array.len(), env, written.span)?;
         self.pick(index, options, env, whole.span.to(written.span))
@@ -247,8 +327,10 @@ impl Lowerer<'_> {
         match owner {
             Value::Instance(scope) => work(self, &Env::of(*scope)),
             Value::Picked(picked) => {
-                let members =
-                    picked.options.iter().map(|(key, owner)| Ok((*key, self.in_instance(owner, env, span, work)?)));
+                let members = picked
+                    .options
+                    .iter()
+                    .map(|(key, owner)| Ok((*key, self.in_instance(owner, env, span, work)?)));
                 let members = members.collect::<Lower<Array>>()?;
                 self.pick(picked.index.clone(), members, env, span)
             }
@@ -256,11 +338,23 @@ impl Lowerer<'_> {
         }
     }
 
-    fn call(&mut self, callee: &tree::Expr, arguments: &[Argument], env: &Env, span: Span) -> Lower<Value> {
+    fn call(
+        &mut self,
+        callee: &tree::Expr,
+        arguments: &[Argument],
+        env: &Env,
+        span: Span,
+    ) -> Lower<Value> {
         if let ExprKind::Member(owner, member) = &callee.kind {
             let (id, owner) = (self.meaning(member.span, env)?, self.path(owner, env)?);
             let mut call = |lowerer: &mut Self, inside: &Env| {
-                lowerer.call_formula(lowerer.member_of(inside, id, span)?, inside, arguments, env, span)
+                lowerer.call_formula(
+                    lowerer.member_of(inside, id, span)?,
+                    inside,
+                    arguments,
+                    env,
+                    span,
+                )
             };
             return self.in_instance(&owner, env, span, &mut call);
         }
@@ -270,7 +364,9 @@ impl Lowerer<'_> {
             .filter(|id| matches!(self.symbols[*id].declaration, Declaration::Formula(_)));
         match (formula, callee.as_name(), arguments) {
             (Some(id), ..) => self.call_formula(id, env, arguments, env, span),
-            (_, Some(word), [only]) if SUMMARIES.contains(&word) => self.summary(word, &only.value, env, span),
+            (_, Some(word), [only]) if SUMMARIES.contains(&word) => {
+                self.summary(word, &only.value, env, span)
+            }
             (_, Some("filter"), _) => self.filter(arguments, env, span),
             (_, Some("func"), [first, rest @ ..]) => self.function(&first.value, rest, env, span),
             _ => self.function(callee, arguments, env, span),
@@ -299,10 +395,20 @@ impl Lowerer<'_> {
             "exists" => return Ok(Value::truth(Expr::any(terms))),
             "sum" | "count" => self.sum_within_range(Expr::sum(terms), sort, env, span),
             "product" => self.within_range(Expr::product(terms), sort, env, span),
-            _ => match Expr::balanced(if word == "min" { Binary::Min } else { Binary::Max }, terms) {
+            _ => match Expr::balanced(
+                if word == "min" {
+                    Binary::Min
+                } else {
+                    Binary::Max
+                },
+                terms,
+            ) {
                 Some(extreme) => extreme,
                 None => {
-                    let mistake = Diagnostic::new(codes::BAD_RANGE, format!("`{word}` of an empty range has no value"));
+                    let mistake = Diagnostic::new(
+                        codes::BAD_RANGE,
+                        format!("`{word}` of an empty range has no value"),
+                    );
                     return self.fail(env, mistake.at(binder.low.span.to(binder.high.span), ""));
                 }
             },
@@ -319,12 +425,17 @@ pub fn select(index: &Expr, options: &[(i64, Expr)]) -> Expr {
         [(first, _), .., (last, _)] => {
             if options.len() > MOST_CHOICES
                 && length(&(*first..=*last)) == options.len()
-                && let Some(values) = options.iter().map(|(_, option)| option.as_constant()).collect()
+                && let Some(values) = options
+                    .iter()
+                    .map(|(_, option)| option.as_constant())
+                    .collect()
             {
                 return Expr::lookup(&Table::new(values), index - *first as f64);
             }
             let (lower, upper) = options.split_at(options.len() / 2);
-            index.less(upper[0].0 as f64).choose(select(index, lower), select(index, upper))
+            index
+                .less(upper[0].0 as f64)
+                .choose(select(index, lower), select(index, upper))
         }
     }
 }

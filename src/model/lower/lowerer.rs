@@ -53,16 +53,29 @@ pub struct Local {
 
 impl Env {
     pub fn of(scope: ScopeId) -> Self {
-        Self { scope, ..Self::default() }
+        Self {
+            scope,
+            ..Self::default()
+        }
     }
 
     pub fn with(&self, definition: DefinitionId, value: Value) -> Self {
-        Self { locals: Some(Arc::new(Local { definition, value, outer: self.locals.clone() })), ..self.clone() }
+        Self {
+            locals: Some(Arc::new(Local {
+                definition,
+                value,
+                outer: self.locals.clone(),
+            })),
+            ..self.clone()
+        }
     }
 
     pub fn local(&self, definition: DefinitionId) -> Option<&Value> {
-        let mut locals = std::iter::successors(self.locals.as_deref(), |local| local.outer.as_deref());
-        locals.find(|local| local.definition == definition).map(|local| &local.value)
+        let mut locals =
+            std::iter::successors(self.locals.as_deref(), |local| local.outer.as_deref());
+        locals
+            .find(|local| local.definition == definition)
+            .map(|local| &local.value)
     }
 }
 
@@ -108,11 +121,19 @@ impl<'a> Lowerer<'a> {
             program,
             symbols: &program.symbols,
             world,
-            settings: settings.iter().map(|setting| (setting.constant, setting.clone())).collect(),
+            settings: settings
+                .iter()
+                .map(|setting| (setting.constant, setting.clone()))
+                .collect(),
             model: Model::default(),
             base: Arc::default(),
             is_assembled: false,
-            scopes: vec![Scope { name: String::new(), origin: None, module: None, depth: 0 }],
+            scopes: vec![Scope {
+                name: String::new(),
+                origin: None,
+                module: None,
+                depth: 0,
+            }],
             values: FxHashMap::default(),
             sites: FxHashMap::default(),
             modules: FxHashMap::default(),
@@ -141,8 +162,13 @@ impl<'a> Lowerer<'a> {
     /// Records a diagnostic, unless a loop has already made the same one.
     pub fn report(&mut self, diagnostic: Diagnostic) {
         self.is_sound &= !diagnostic.is_error();
-        let count =
-            self.reported.entry((diagnostic.code, diagnostic.labels.first().map(|label| label.span))).or_default();
+        let count = self
+            .reported
+            .entry((
+                diagnostic.code,
+                diagnostic.labels.first().map(|label| label.span),
+            ))
+            .or_default();
         *count += 1;
         if *count == 1 {
             self.found.push(diagnostic);
@@ -151,7 +177,9 @@ impl<'a> Lowerer<'a> {
 
     /// Records the mistake, so that lowering can go on with the next part.
     pub fn attempt<T>(&mut self, result: Lower<T>) -> Option<T> {
-        result.map_err(|mistake| self.report(Arc::unwrap_or_clone(mistake))).ok()
+        result
+            .map_err(|mistake| self.report(Arc::unwrap_or_clone(mistake)))
+            .ok()
     }
 
     pub fn fail<T>(&self, env: &Env, mistake: Diagnostic) -> Lower<T> {
@@ -160,12 +188,21 @@ impl<'a> Lowerer<'a> {
 
     /// For what the checker has already refused.
     pub fn misfit<T>(&self, env: &Env, span: Span) -> Lower<T> {
-        self.fail(env, Diagnostic::new(codes::WRONG_TYPE, "this has the wrong type for its place").at(span, ""))
+        self.fail(
+            env,
+            Diagnostic::new(codes::WRONG_TYPE, "this has the wrong type for its place")
+                .at(span, ""),
+        )
     }
 
     /// The instances around a place, innermost first.
     fn instances(&self, scope: ScopeId) -> impl Iterator<Item = (&str, &tree::Instance)> {
-        let outer = |scope: &&Scope| scope.origin.as_ref().map(|(_, env)| &self.scopes[env.scope.0]);
+        let outer = |scope: &&Scope| {
+            scope
+                .origin
+                .as_ref()
+                .map(|(_, env)| &self.scopes[env.scope.0])
+        };
         std::iter::successors(Some(&self.scopes[scope.0]), outer)
             .filter_map(|scope| Some((scope.name.as_str(), &*scope.origin.as_ref()?.0)))
     }
@@ -183,7 +220,10 @@ impl<'a> Lowerer<'a> {
             mistake = mistake.at(span, format!("in the instance `{name}`"));
             if moves && !self.is_library(span) {
                 mistake.labels.rotate_right(1);
-                moves = instance.arguments.iter().any(|argument| self.names_a_parameter(argument.value.span));
+                moves = instance
+                    .arguments
+                    .iter()
+                    .any(|argument| self.names_a_parameter(argument.value.span));
             }
         }
         mistake
@@ -191,18 +231,33 @@ impl<'a> Lowerer<'a> {
 
     fn names_a_parameter(&self, span: Span) -> bool {
         const MOST_TOKENS: usize = 200;
-        let tokens = self.program.tree(span.file).map_or(&[][..], |tree| &tree.tokens);
-        let inside = tokens[tokens.partition_point(|token| token.start < span.start)..].iter().take(MOST_TOKENS);
+        let tokens = self
+            .program
+            .tree(span.file)
+            .map_or(&[][..], |tree| &tree.tokens);
+        let inside = tokens[tokens.partition_point(|token| token.start < span.start)..]
+            .iter()
+            .take(MOST_TOKENS);
         inside
             .take_while(|token| token.end <= span.end)
-            .filter_map(|token| self.symbols.meaning(Span { start: token.start, ..span }))
+            .filter_map(|token| {
+                self.symbols.meaning(Span {
+                    start: token.start,
+                    ..span
+                })
+            })
             .any(|id| matches!(self.symbols[id].declaration, Declaration::Parameter(_)))
     }
 
     /// Where a fault during the run is reported: for a part of the library, at the user's instance.
     pub fn place(&self, env: &Env, span: Span) -> Span {
-        let instances = self.instances(env.scope).map(|(_, it)| it.declared.name.span.to(it.template.span));
-        std::iter::once(span).chain(instances).find(|span| !self.is_library(*span)).unwrap_or(span)
+        let instances = self
+            .instances(env.scope)
+            .map(|(_, it)| it.declared.name.span.to(it.template.span));
+        std::iter::once(span)
+            .chain(instances)
+            .find(|span| !self.is_library(*span))
+            .unwrap_or(span)
     }
 
     pub fn fault(&self, env: &Env, code: Code, span: Span, message: impl Into<String>) -> Fault {
@@ -213,7 +268,14 @@ impl<'a> Lowerer<'a> {
     pub fn spend(&mut self, terms: usize, env: &Env, span: Span) -> Lower<()> {
         self.terms = self.terms.saturating_add(terms);
         if self.terms > limits::TERMS {
-            return self.exhaust(format!("written out, the model has more than {} terms", limits::TERMS), env, span);
+            return self.exhaust(
+                format!(
+                    "written out, the model has more than {} terms",
+                    limits::TERMS
+                ),
+                env,
+                span,
+            );
         }
         self.exhausted.clone().map_or(Ok(()), Err)
     }
@@ -222,7 +284,10 @@ impl<'a> Lowerer<'a> {
     pub fn repeat(&mut self, rounds: usize, env: &Env, span: Span) -> Lower<()> {
         self.repetitions = self.repetitions.saturating_add(rounds);
         if self.repetitions > limits::REPETITIONS {
-            let message = format!("the loops, arrays and instances repeat more than {} times", limits::REPETITIONS);
+            let message = format!(
+                "the loops, arrays and instances repeat more than {} times",
+                limits::REPETITIONS
+            );
             return self.exhaust(message, env, span);
         }
         self.spend(rounds, env, span)
@@ -230,7 +295,8 @@ impl<'a> Lowerer<'a> {
 
     fn exhaust(&mut self, message: String, env: &Env, span: Span) -> Lower<()> {
         if self.exhausted.is_none() {
-            let mistake = Diagnostic::new(codes::PAST_A_LIMIT, message).at(span, "the limit is passed here");
+            let mistake =
+                Diagnostic::new(codes::PAST_A_LIMIT, message).at(span, "the limit is passed here");
             let help = "where parts are alike, count them in one variable instead of naming each";
             self.exhausted = Some(Arc::new(self.blame(env, mistake.help(help))));
         }
@@ -243,9 +309,20 @@ impl<'a> Lowerer<'a> {
             return Ok(number);
         }
         if value.has_inputs() || !value.variables().is_empty() {
-            let mistake = Diagnostic::new(codes::NOT_CONSTANT, format!("{what} cannot depend on the state"));
-            return self.fail(env, mistake.at(span, format!("`{}` changes as the model runs", self.text(span))));
+            let mistake = Diagnostic::new(
+                codes::NOT_CONSTANT,
+                format!("{what} cannot depend on the state"),
+            );
+            return self.fail(
+                env,
+                mistake.at(
+                    span,
+                    format!("`{}` changes as the model runs", self.text(span)),
+                ),
+            );
         }
-        value.evaluate(&[]).or_else(|mistake| self.fail(env, mistake))
+        value
+            .evaluate(&[])
+            .or_else(|mistake| self.fail(env, mistake))
     }
 }

@@ -56,11 +56,21 @@ pub enum Constant {
 }
 
 /// The program must be free of errors.
-pub fn lower<'a>(program: &'a Program, settings: &[Setting]) -> Result<Lowered<'a>, Vec<Diagnostic>> {
+pub fn lower<'a>(
+    program: &'a Program,
+    settings: &[Setting],
+) -> Result<Lowered<'a>, Vec<Diagnostic>> {
     let mut lowered = limits::with_deep_stack(|| Lowered::new(program, settings));
     if !lowered.lowerer.is_sound {
         lowered.lowerer.report_all_missing_values();
-        return Err(tidy(lowered.lowerer.found.into_iter().filter(Diagnostic::is_error).collect()));
+        return Err(tidy(
+            lowered
+                .lowerer
+                .found
+                .into_iter()
+                .filter(Diagnostic::is_error)
+                .collect(),
+        ));
     }
     lowered.warnings = tidy(std::mem::take(&mut lowered.lowerer.found));
     Ok(lowered)
@@ -78,7 +88,11 @@ pub fn vet(program: &Program, settings: &[Setting]) -> Vec<Diagnostic> {
         codes::TWO_EMITTERS,
         fault::BAD_PROBABILITIES,
     ];
-    if program.diagnostics.iter().any(|it| ENDLESS.contains(&it.code) || it.code == codes::UNSUPPORTED) {
+    if program
+        .diagnostics
+        .iter()
+        .any(|it| ENDLESS.contains(&it.code) || it.code == codes::UNSUPPORTED)
+    {
         return Vec::new();
     }
     let mut found = limits::with_deep_stack(|| {
@@ -86,14 +100,27 @@ pub fn vet(program: &Program, settings: &[Setting]) -> Vec<Diagnostic> {
         lowered.lowerer.vet_the_rest();
         let mut found = std::mem::take(&mut lowered.lowerer.found);
         for index in 0..program.properties().len() {
-            found.extend(lowered.lower_property(index).err().map(Arc::unwrap_or_clone));
+            found.extend(
+                lowered
+                    .lower_property(index)
+                    .err()
+                    .map(Arc::unwrap_or_clone),
+            );
         }
         found.append(&mut lowered.lowerer.found);
         found
     });
     let has_errors = program.has_errors();
-    let is_known = |found: &Diagnostic| program.diagnostics.iter().any(|it| it.labels.first() == found.labels.first());
-    found.retain(|it| it.code != codes::NO_VALUE && (!has_errors || INDEPENDENT.contains(&it.code) && !is_known(it)));
+    let is_known = |found: &Diagnostic| {
+        program
+            .diagnostics
+            .iter()
+            .any(|it| it.labels.first() == found.labels.first())
+    };
+    found.retain(|it| {
+        it.code != codes::NO_VALUE
+            && (!has_errors || INDEPENDENT.contains(&it.code) && !is_known(it))
+    });
     tidy(found)
 }
 
@@ -101,8 +128,14 @@ impl<'a> Lowered<'a> {
     fn new(program: &'a Program, settings: &[Setting]) -> Self {
         let mut lowerer = Lowerer::new(program, settings, World::Model);
         let settings_in_numbers = settings.iter().filter_map(|setting| {
-            let value = lowerer.definition(setting.constant, &Env::default(), setting.value.syntax().span);
-            let Value::Scalar(value, sort) = lowerer.attempt(value)? else { return None };
+            let value = lowerer.definition(
+                setting.constant,
+                &Env::default(),
+                setting.value.syntax().span,
+            );
+            let Value::Scalar(value, sort) = lowerer.attempt(value)? else {
+                return None;
+            };
             let value = value.as_constant()?;
             let constant = match sort {
                 Sort::Bool => Constant::Bool(value != 0.0),
@@ -114,7 +147,13 @@ impl<'a> Lowered<'a> {
         let values = settings_in_numbers.collect();
         let model = lowerer.assemble();
         let smaller = Smaller::new(&mut lowerer, settings);
-        Self { model, settings: values, warnings: Vec::new(), lowerer, smaller }
+        Self {
+            model,
+            settings: values,
+            warnings: Vec::new(),
+            lowerer,
+            smaller,
+        }
     }
 
     /// The property at this position of `Program::properties`.
@@ -133,12 +172,19 @@ impl<'a> Lowered<'a> {
 
     /// A number over the model's state.
     pub fn expression(&mut self, loose: &Loose) -> Result<Expr, Vec<Diagnostic>> {
-        self.on_deep_stack(|lowered| lowered.lowerer.state_expression(loose.syntax(), &Env::default()))
+        self.on_deep_stack(|lowered| {
+            lowered
+                .lowerer
+                .state_expression(loose.syntax(), &Env::default())
+        })
     }
 
     /// A number in which variable `i` stands for module `i`.
     pub fn composition(&mut self, loose: &Loose) -> Result<Expr, Vec<Diagnostic>> {
-        let env = Env { composes_modules: true, ..Env::default() };
+        let env = Env {
+            composes_modules: true,
+            ..Env::default()
+        };
         self.on_deep_stack(|lowered| lowered.lowerer.state_expression(loose.syntax(), &env))
     }
 

@@ -17,7 +17,12 @@ pub enum Path {
     All(Vec<Arc<Path>>),
     Any(Vec<Arc<Path>>),
     Next(Arc<Path>),
-    Until { hold: Arc<Path>, goal: Arc<Path>, window: Window, span: Span },
+    Until {
+        hold: Arc<Path>,
+        goal: Arc<Path>,
+        window: Window,
+        span: Span,
+    },
 }
 
 /// Both ends count. It is empty if `to < from`.
@@ -28,7 +33,10 @@ pub struct Window {
 }
 
 impl Window {
-    pub const ALWAYS: Self = Self { from: 0.0, to: f64::INFINITY };
+    pub const ALWAYS: Self = Self {
+        from: 0.0,
+        to: f64::INFINITY,
+    };
 }
 
 impl Path {
@@ -47,19 +55,35 @@ impl Path {
     }
 
     pub fn equivalence(a: Arc<Path>, b: Arc<Path>) -> Arc<Path> {
-        Arc::new(Path::Any(vec![Path::both(Path::negation(&a), Path::negation(&b)), Path::both(a, b)]))
+        Arc::new(Path::Any(vec![
+            Path::both(Path::negation(&a), Path::negation(&b)),
+            Path::both(a, b),
+        ]))
     }
 
     /// The formula as one question, if it needs no automaton.
     pub fn as_until(&self) -> Option<Until> {
         match self {
-            Path::State(goal) => Some(Until { to: 0.0, ..Until::new(false.into(), goal.clone()) }),
-            Path::Not(path) => path.as_until().map(|until| Until { negated: !until.negated, ..until }),
-            Path::Next(path) => path.as_until().map(|until| Until { skip: until.skip + 1, ..until }),
-            Path::Until { hold, goal, window, .. } => match (&**hold, &**goal) {
-                (Path::State(hold), Path::State(goal)) => {
-                    Some(Until { from: window.from, to: window.to, ..Until::new(hold.clone(), goal.clone()) })
-                }
+            Path::State(goal) => Some(Until {
+                to: 0.0,
+                ..Until::new(false.into(), goal.clone())
+            }),
+            Path::Not(path) => path.as_until().map(|until| Until {
+                negated: !until.negated,
+                ..until
+            }),
+            Path::Next(path) => path.as_until().map(|until| Until {
+                skip: until.skip + 1,
+                ..until
+            }),
+            Path::Until {
+                hold, goal, window, ..
+            } => match (&**hold, &**goal) {
+                (Path::State(hold), Path::State(goal)) => Some(Until {
+                    from: window.from,
+                    to: window.to,
+                    ..Until::new(hold.clone(), goal.clone())
+                }),
                 _ => None,
             },
             Path::All(_) | Path::Any(_) => None,
@@ -82,24 +106,47 @@ impl Lowerer<'_> {
 
     pub fn temporal(&mut self, temporal: &Temporal, env: &Env) -> Lower<Value> {
         let span = temporal.letter.span;
-        let Some(right) = &temporal.right else { return self.misfit(env, span) };
+        let Some(right) = &temporal.right else {
+            return self.misfit(env, span);
+        };
         let monitors = self.asked.monitors_named;
         let always = Arc::new(Path::State(true.into()));
-        let left = temporal.left.as_ref().map_or(Ok(always), |left| self.path_formula(left, env))?;
-        let (right, window) = (self.path_formula(right, env)?, self.window(&temporal.bound, env)?);
+        let left = temporal
+            .left
+            .as_ref()
+            .map_or(Ok(always), |left| self.path_formula(left, env))?;
+        let (right, window) = (
+            self.path_formula(right, env)?,
+            self.window(&temporal.bound, env)?,
+        );
         if self.asked.monitors_named > monitors {
             let mistake = Diagnostic::new(
                 codes::BAD_MONITOR,
                 "a monitor follows a path from its start, so it cannot stand under a temporal operator",
             );
-            return self.fail(env, mistake.at(span, "").help("put the deadline or the condition into the monitor"));
+            return self.fail(
+                env,
+                mistake
+                    .at(span, "")
+                    .help("put the deadline or the condition into the monitor"),
+            );
         }
-        let until = |hold, goal| Arc::new(Path::Until { hold, goal, window, span });
+        let until = |hold, goal| {
+            Arc::new(Path::Until {
+                hold,
+                goal,
+                window,
+                span,
+            })
+        };
         let not = Path::negation;
         Ok(Value::Path(match temporal.letter.text.as_str() {
             "X" => Arc::new(Path::Next(right)),
             "G" => not(&until(left, not(&right))),
-            "W" => not(&until(Path::both(left.clone(), not(&right)), Path::both(not(&left), not(&right)))),
+            "W" => not(&until(
+                Path::both(left.clone(), not(&right)),
+                Path::both(not(&left), not(&right)),
+            )),
             "R" => not(&until(not(&left), not(&right))),
             _ => until(left, right),
         }))
@@ -115,14 +162,19 @@ impl Lowerer<'_> {
             }
             _ => return Ok(time),
         };
-        self.fail(env, Diagnostic::new(codes::BAD_BOUND, demand).at(written.span, format!("this is {}", number(time))))
+        self.fail(
+            env,
+            Diagnostic::new(codes::BAD_BOUND, demand)
+                .at(written.span, format!("this is {}", number(time))),
+        )
     }
 
     pub fn finite_time(&mut self, written: &tree::Expr, env: &Env) -> Lower<f64> {
         match self.time(written, env)? {
-            f64::INFINITY => {
-                self.fail(env, Diagnostic::new(codes::BAD_BOUND, "this time must be finite").at(written.span, ""))
-            }
+            f64::INFINITY => self.fail(
+                env,
+                Diagnostic::new(codes::BAD_BOUND, "this time must be finite").at(written.span, ""),
+            ),
             time => Ok(time),
         }
     }
@@ -130,12 +182,15 @@ impl Lowerer<'_> {
     pub fn window(&mut self, bound: &Option<Bound>, env: &Env) -> Lower<Window> {
         let (sign, time) = match bound {
             None => return Ok(Window::ALWAYS),
-            Some(Bound::Compare(sign @ (Sign::Less | Sign::LessEqual), time)) => (sign, self.time(time, env)?),
+            Some(Bound::Compare(sign @ (Sign::Less | Sign::LessEqual), time)) => {
+                (sign, self.time(time, env)?)
+            }
             Some(Bound::Compare(sign, time)) => (sign, self.finite_time(time, env)?),
             Some(Bound::Window(first, last)) => {
                 let (from, to) = (self.finite_time(first, env)?, self.time(last, env)?);
                 if to < from {
-                    let mistake = Diagnostic::new(codes::BAD_BOUND, "this window ends before it starts");
+                    let mistake =
+                        Diagnostic::new(codes::BAD_BOUND, "this window ends before it starts");
                     let label = format!("it runs from {} to {}", number(from), number(to));
                     return self.fail(env, mistake.at(first.span.to(last.span), label));
                 }
@@ -150,11 +205,26 @@ impl Lowerer<'_> {
             Time::Continuous => (time * (1.0 - 10.0 * INSTANT), time * (1.0 + 10.0 * INSTANT)),
         };
         Ok(match sign {
-            Sign::Less => Window { to: before, ..Window::ALWAYS },
-            Sign::LessEqual => Window { to: time, ..Window::ALWAYS },
-            Sign::Greater => Window { from: after, ..Window::ALWAYS },
-            Sign::GreaterEqual => Window { from: time, ..Window::ALWAYS },
-            _ => Window { from: time, to: time },
+            Sign::Less => Window {
+                to: before,
+                ..Window::ALWAYS
+            },
+            Sign::LessEqual => Window {
+                to: time,
+                ..Window::ALWAYS
+            },
+            Sign::Greater => Window {
+                from: after,
+                ..Window::ALWAYS
+            },
+            Sign::GreaterEqual => Window {
+                from: time,
+                ..Window::ALWAYS
+            },
+            _ => Window {
+                from: time,
+                to: time,
+            },
         })
     }
 }

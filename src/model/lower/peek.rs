@@ -13,9 +13,19 @@ const MOST_ELEMENTS: usize = 12;
 
 /// `None` where the expression needs a parameter, a loop's index or a constant without a value.
 fn evaluate(program: &Program, expr: &tree::Expr) -> Option<Value> {
-    let is_reduction = program.trees(World::Reduction).any(|tree| tree.file == expr.span.file);
-    let world = if is_reduction { World::Reduction } else { World::Model };
-    limits::with_deep_stack(|| Lowerer::new(program, &[], world).value(expr, &Env::default()).ok())
+    let is_reduction = program
+        .trees(World::Reduction)
+        .any(|tree| tree.file == expr.span.file);
+    let world = if is_reduction {
+        World::Reduction
+    } else {
+        World::Model
+    };
+    limits::with_deep_stack(|| {
+        Lowerer::new(program, &[], world)
+            .value(expr, &Env::default())
+            .ok()
+    })
 }
 
 fn text(value: &Value) -> Option<String> {
@@ -24,7 +34,12 @@ fn text(value: &Value) -> Option<String> {
         Value::Scalar(value, _) => value.as_constant().map(number),
         Value::Array(array) => {
             let more = (array.len() > MOST_ELEMENTS).then(|| Some("...".to_owned()));
-            let elements: Option<Vec<String>> = array.values().take(MOST_ELEMENTS).map(text).chain(more).collect();
+            let elements: Option<Vec<String>> = array
+                .values()
+                .take(MOST_ELEMENTS)
+                .map(text)
+                .chain(more)
+                .collect();
             Some(format!("{{{}}}", elements?.join(", ")))
         }
         _ => None,
@@ -39,9 +54,10 @@ pub fn value_of(program: &Program, expr: &tree::Expr) -> Option<String> {
 pub fn distribution_of(program: &Program, expr: &tree::Expr) -> Option<Distribution> {
     match evaluate(program, expr)? {
         Value::Distribution(distribution) => Some(distribution),
-        Value::Rate(rate) => {
-            rate.as_constant().filter(|&rate| rate > 0.0).map(|rate| Distribution::Exponential { rate })
-        }
+        Value::Rate(rate) => rate
+            .as_constant()
+            .filter(|&rate| rate > 0.0)
+            .map(|rate| Distribution::Exponential { rate }),
         _ => None,
     }
 }
@@ -51,8 +67,13 @@ impl Lowered<'_> {
     pub fn conditions(&self) -> Vec<(String, Expr)> {
         let mut named = Vec::new();
         for (&(scope, id, copy), value) in &self.lowerer.values {
-            let (Some(Ok(Value::Scalar(condition, Sort::Bool))), None) = (value, copy) else { continue };
-            let (definition, instance) = (&self.lowerer.symbols[id], &self.lowerer.scopes[scope.0].name);
+            let (Some(Ok(Value::Scalar(condition, Sort::Bool))), None) = (value, copy) else {
+                continue;
+            };
+            let (definition, instance) = (
+                &self.lowerer.symbols[id],
+                &self.lowerer.scopes[scope.0].name,
+            );
             let name = match definition.declaration {
                 Declaration::Label(_) => format!("\"{}\"", definition.name),
                 Declaration::Formula(_) if instance.is_empty() => definition.name.clone(),

@@ -6,8 +6,8 @@ use rustc_hash::FxHashSet;
 
 use super::lowerer::{Lower, Lowerer};
 use crate::model::{
-    ActionId, Branch, Command, Distribution, Domain, Expr, Input, Measure, Model, Module, ModuleId, Question, Role,
-    Update, Variable, VariableId,
+    ActionId, Branch, Command, Distribution, Domain, Expr, Input, Measure, Model, Module, ModuleId,
+    Question, Role, Update, Variable, VariableId,
 };
 use crate::source::{Diagnostic, Span, codes};
 
@@ -15,7 +15,11 @@ impl Lowerer<'_> {
     pub fn add_module(&mut self, name: &str) -> ModuleId {
         let number = self.model.modules.len() - self.base.modules.len() + 1;
         let is_taken = self.model.modules.iter().any(|module| module.name == name);
-        let name = if is_taken { format!("{name}#{number}") } else { name.to_owned() };
+        let name = if is_taken {
+            format!("{name}#{number}")
+        } else {
+            name.to_owned()
+        };
         self.model.modules.push(Module { name, family: None });
         ModuleId::new(self.model.modules.len() - 1)
     }
@@ -28,7 +32,14 @@ impl Lowerer<'_> {
         start: f64,
         span: Span,
     ) -> VariableId {
-        self.model.variables.push(Variable { name, module: Some(module), domain, start, flow: None, span });
+        self.model.variables.push(Variable {
+            name,
+            module: Some(module),
+            domain,
+            start,
+            flow: None,
+            span,
+        });
         VariableId::new(self.model.variables.len() - 1)
     }
 
@@ -50,20 +61,47 @@ impl Lowerer<'_> {
         span: Span,
     ) {
         let action = (role != Role::Witness).then(|| self.own_action(module));
-        let updates = updates.into_iter().map(|(variable, value)| Update { variable, value, span }).collect();
-        let branches = vec![Branch { weight: 1.0.into(), updates, resets: Vec::new(), span }];
-        self.model.commands.push(Command { module, action, role, guard, branches, span });
+        let updates = updates
+            .into_iter()
+            .map(|(variable, value)| Update {
+                variable,
+                value,
+                span,
+            })
+            .collect();
+        let branches = vec![Branch {
+            weight: 1.0.into(),
+            updates,
+            resets: Vec::new(),
+            span,
+        }];
+        self.model.commands.push(Command {
+            module,
+            action,
+            role,
+            guard,
+            branches,
+            span,
+        });
     }
 
     /// True where the model has no urgent or immediate command to fire.
     pub fn tangible(&self) -> Expr {
-        let is_instant = |command: &Command| matches!(command.role, Role::Urgent | Role::Immediate { .. });
-        if self.base.commands.iter().any(is_instant) { !self.base.events().vanishing.unchecked() } else { true.into() }
+        let is_instant =
+            |command: &Command| matches!(command.role, Role::Urgent | Role::Immediate { .. });
+        if self.base.commands.iter().any(is_instant) {
+            !self.base.events().vanishing.unchecked()
+        } else {
+            true.into()
+        }
     }
 
     /// Whether delays of the model can end together. No time passes in the states between them.
     pub fn has_ties(&self) -> bool {
-        self.base.clocks.iter().any(|clock| matches!(clock.distribution, Distribution::Dirac { .. }))
+        self.base
+            .clocks
+            .iter()
+            .any(|clock| matches!(clock.distribution, Distribution::Dirac { .. }))
     }
 
     /// For a listener: whether the state that the step leaves was one that properties see.
@@ -85,18 +123,31 @@ impl Lowerer<'_> {
         let mut product = std::mem::replace(&mut self.model, Model::clone(&self.base));
         freeze_unread(&mut product, &self.base, measures);
         let added = product.variable_ids().skip(self.base.variables.len());
-        let at_start = Expr::all(added.map(|id| product.read(id).equals(product.variable(id).start)));
+        let at_start =
+            Expr::all(added.map(|id| product.read(id).equals(product.variable(id).start)));
         product.start_set = product.start_set.map(|states| states & at_start);
         Arc::new(product)
     }
 
     /// Refuses the questions whose answers the added modules would change.
-    pub fn check_product(&self, product: &Model, measures: &[Measure], counts_steps: bool, span: Span) -> Lower<()> {
+    pub fn check_product(
+        &self,
+        product: &Model,
+        measures: &[Measure],
+        counts_steps: bool,
+        span: Span,
+    ) -> Lower<()> {
         let is_nested = |measure: &Measure| {
             matches!(measure.question, Question::Filter { .. })
-                || measure.question.expressions().into_iter().any(Expr::has_inputs)
+                || measure
+                    .question
+                    .expressions()
+                    .into_iter()
+                    .any(Expr::has_inputs)
         };
-        let (message, help) = if product.modules.len() > self.base.modules.len() && measures.iter().any(is_nested) {
+        let (message, help) = if product.modules.len() > self.base.modules.len()
+            && measures.iter().any(is_nested)
+        {
             (
                 "a monitor or a nested path formula starts in the initial state only",
                 "use it outside filters and other operators",
@@ -109,16 +160,24 @@ impl Lowerer<'_> {
         } else {
             return Ok(());
         };
-        Err(Arc::new(Diagnostic::new(codes::UNSETTLED_FORMULA, message).at(span, "").help(help)))
+        Err(Arc::new(
+            Diagnostic::new(codes::UNSETTLED_FORMULA, message)
+                .at(span, "")
+                .help(help),
+        ))
     }
 }
 
 /// Turns the added real variables that nothing reads into constants. Without them, more methods serve the model.
 fn freeze_unread(product: &mut Model, base: &Model, measures: &[Measure]) {
     let mut read: FxHashSet<VariableId> = FxHashSet::default();
-    let mut note =
-        |expr: &Expr, own: Option<VariableId>| read.extend(expr.variables().into_iter().filter(|id| Some(*id) != own));
-    measures.iter().flat_map(|measure| measure.question.expressions()).for_each(|expr| note(expr, None));
+    let mut note = |expr: &Expr, own: Option<VariableId>| {
+        read.extend(expr.variables().into_iter().filter(|id| Some(*id) != own))
+    };
+    measures
+        .iter()
+        .flat_map(|measure| measure.question.expressions())
+        .for_each(|expr| note(expr, None));
     for (id, variable) in product.variable_ids().zip(&product.variables) {
         variable.flow.iter().for_each(|flow| note(flow, Some(id)));
     }
@@ -133,13 +192,20 @@ fn freeze_unread(product: &mut Model, base: &Model, measures: &[Measure]) {
             .flat_map(|branch| &branch.updates)
             .for_each(|update| note(&update.value, Some(update.variable)));
     }
-    let is_idle = |id: &VariableId| product.variable(*id).domain == Domain::Real && !read.contains(id);
+    let is_idle =
+        |id: &VariableId| product.variable(*id).domain == Domain::Real && !read.contains(id);
     let idle: FxHashSet<VariableId> = product.variable_ids().filter(is_idle).collect();
     for id in &idle {
         let variable = &mut product.variables[id.index()];
-        (variable.domain, variable.start, variable.flow) = (Domain::Range { low: 0, high: 0 }, 0.0, None);
+        (variable.domain, variable.start, variable.flow) =
+            (Domain::Range { low: 0, high: 0 }, 0.0, None);
     }
-    for branch in product.commands[base.commands.len()..].iter_mut().flat_map(|command| &mut command.branches) {
-        branch.updates.retain(|update| !idle.contains(&update.variable));
+    for branch in product.commands[base.commands.len()..]
+        .iter_mut()
+        .flat_map(|command| &mut command.branches)
+    {
+        branch
+            .updates
+            .retain(|update| !idle.contains(&update.variable));
     }
 }

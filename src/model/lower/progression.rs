@@ -96,19 +96,33 @@ impl Formulas {
             Formula::All(parts) => Expr::all(parts.iter().map(rest)),
             Formula::Any(parts) => Expr::any(parts.iter().map(rest)),
             Formula::Next(part)
-            | Formula::Until { goal: part, from: 0, .. }
-            | Formula::Release { keep: part, from: 0, .. } => rest(part),
+            | Formula::Until {
+                goal: part,
+                from: 0,
+                ..
+            }
+            | Formula::Release {
+                keep: part,
+                from: 0,
+                ..
+            } => rest(part),
             Formula::Until { hold, goal, .. } => rest(hold) & rest(goal),
             Formula::Release { free, keep, .. } => rest(free) | rest(keep),
         };
         self.at_rest.push(at_rest);
         self.list.push(formula.clone());
-        *self.ids.entry(formula).or_insert(FormulaId(self.list.len() - 1))
+        *self
+            .ids
+            .entry(formula)
+            .or_insert(FormulaId(self.list.len() - 1))
     }
 
     pub fn atom(&mut self, condition: Expr) -> FormulaId {
         let condition = condition.truth();
-        let formula = match (self.atom_ids.get(&condition), self.atom_ids.get(&!&condition)) {
+        let formula = match (
+            self.atom_ids.get(&condition),
+            self.atom_ids.get(&!&condition),
+        ) {
             _ if condition.is_true() => Formula::All(Vec::new()),
             _ if condition.is_false() => Formula::Any(Vec::new()),
             (Some(atom), _) => Formula::Atom(*atom, true),
@@ -141,11 +155,22 @@ impl Formulas {
         states.number(owed(formula));
         let mut rows = Vec::new();
         while let Some(debt) = states.list.get(rows.len()).cloned() {
-            let [next, accepts, rejects] =
-                self.decide(&debt, rows.len(), &mut vec![None; self.atoms.len()], &mut states)?;
-            let accepts_for_ever =
-                Expr::any(debt.iter().map(|all| Expr::all(all.iter().map(|id| self.at_rest[id.0].clone()))));
-            rows.push(Row { next, accepts, rejects, accepts_for_ever });
+            let [next, accepts, rejects] = self.decide(
+                &debt,
+                rows.len(),
+                &mut vec![None; self.atoms.len()],
+                &mut states,
+            )?;
+            let accepts_for_ever = Expr::any(
+                debt.iter()
+                    .map(|all| Expr::all(all.iter().map(|id| self.at_rest[id.0].clone()))),
+            );
+            rows.push(Row {
+                next,
+                accepts,
+                rejects,
+                accepts_for_ever,
+            });
             if states.list.len() > limits::AUTOMATON_STATES {
                 return Err(TooLarge);
             }
@@ -161,13 +186,21 @@ impl Formulas {
         known: &mut [Option<bool>],
         states: &mut States,
     ) -> Result<[Expr; 3], TooLarge> {
-        let alternatives = debt.iter().map(|all| self.ids_joined(all.iter().copied(), true, known));
+        let alternatives = debt
+            .iter()
+            .map(|all| self.ids_joined(all.iter().copied(), true, known));
         let alternatives: Vec<_> = alternatives.collect();
         match self.joined(alternatives, false) {
-            Ok(next) if next == paid() || next.is_empty() => {
-                Ok([(own as f64).into(), (!next.is_empty()).into(), next.is_empty().into()])
-            }
-            Ok(next) => Ok([(states.number(next) as f64).into(), false.into(), false.into()]),
+            Ok(next) if next == paid() || next.is_empty() => Ok([
+                (own as f64).into(),
+                (!next.is_empty()).into(),
+                next.is_empty().into(),
+            ]),
+            Ok(next) => Ok([
+                (states.number(next) as f64).into(),
+                false.into(),
+                false.into(),
+            ]),
             Err(Stop::TooLarge) => Err(TooLarge),
             Err(Stop::Needs(atom)) => {
                 known[atom] = Some(true);
@@ -175,7 +208,8 @@ impl Formulas {
                 known[atom] = Some(false);
                 let otherwise = self.decide(debt, own, known, states)?;
                 known[atom] = None;
-                let ([other_next, other_accepts, other_rejects], atom) = (otherwise, &self.atoms[atom]);
+                let ([other_next, other_accepts, other_rejects], atom) =
+                    (otherwise, &self.atoms[atom]);
                 Ok([
                     atom.choose(next, other_next),
                     branch(atom, accepts, other_accepts),
@@ -190,24 +224,58 @@ impl Formulas {
         self.spend(1)?;
         let verdict = |holds: bool| if holds { paid() } else { Debt::new() };
         match self.list[id.0].clone() {
-            Formula::Atom(atom, wanted) => known[atom].map(|value| verdict(value == wanted)).ok_or(Stop::Needs(atom)),
+            Formula::Atom(atom, wanted) => known[atom]
+                .map(|value| verdict(value == wanted))
+                .ok_or(Stop::Needs(atom)),
             Formula::All(parts) => self.ids_joined(parts, true, known),
             Formula::Any(parts) => self.ids_joined(parts, false, known),
             Formula::Next(part) => Ok(owed(part)),
-            Formula::Until { goal: last, to: Some(0), .. } | Formula::Release { keep: last, to: 0, .. } => {
-                self.progress(last, known)
+            Formula::Until {
+                goal: last,
+                to: Some(0),
+                ..
             }
-            Formula::Until { hold, goal, from, to } => {
-                let later =
-                    self.add(Formula::Until { hold, goal, from: from.saturating_sub(1), to: to.map(|to| to - 1) });
-                let now = if from == 0 { self.progress(goal, known) } else { Ok(verdict(false)) };
+            | Formula::Release {
+                keep: last, to: 0, ..
+            } => self.progress(last, known),
+            Formula::Until {
+                hold,
+                goal,
+                from,
+                to,
+            } => {
+                let later = self.add(Formula::Until {
+                    hold,
+                    goal,
+                    from: from.saturating_sub(1),
+                    to: to.map(|to| to - 1),
+                });
+                let now = if from == 0 {
+                    self.progress(goal, known)
+                } else {
+                    Ok(verdict(false))
+                };
                 let going_on = vec![self.progress(hold, known), Ok(owed(later))];
                 let going_on = self.joined(going_on, true);
                 self.joined(vec![now, going_on], false)
             }
-            Formula::Release { free, keep, from, to } => {
-                let later = self.add(Formula::Release { free, keep, from: from.saturating_sub(1), to: to - 1 });
-                let now = if from == 0 { self.progress(keep, known) } else { Ok(verdict(true)) };
+            Formula::Release {
+                free,
+                keep,
+                from,
+                to,
+            } => {
+                let later = self.add(Formula::Release {
+                    free,
+                    keep,
+                    from: from.saturating_sub(1),
+                    to: to - 1,
+                });
+                let now = if from == 0 {
+                    self.progress(keep, known)
+                } else {
+                    Ok(verdict(true))
+                };
                 let going_on = vec![self.progress(free, known), Ok(owed(later))];
                 let going_on = self.joined(going_on, false);
                 self.joined(vec![now, going_on], true)
@@ -221,26 +289,47 @@ impl Formulas {
         all: bool,
         known: &[Option<bool>],
     ) -> Result<Debt, Stop> {
-        let parts = parts.into_iter().map(|part| self.progress(part, known)).collect();
+        let parts = parts
+            .into_iter()
+            .map(|part| self.progress(part, known))
+            .collect();
         self.joined(parts, all)
     }
 
     /// All of the parts, or any. One that decides makes the unknown ones needless.
     fn joined(&mut self, parts: Vec<Result<Debt, Stop>>, all: bool) -> Result<Debt, Stop> {
         self.spend(0)?;
-        let (neutral, decisive) = if all { (paid(), Debt::new()) } else { (Debt::new(), paid()) };
+        let (neutral, decisive) = if all {
+            (paid(), Debt::new())
+        } else {
+            (Debt::new(), paid())
+        };
         if parts.iter().flatten().any(|part| *part == decisive) {
             return Ok(decisive);
         }
         let mut whole = neutral;
         for part in parts.into_iter().collect::<Result<Vec<Debt>, Stop>>()? {
-            let count = if all { whole.len() * part.len() } else { whole.len() + part.len() };
+            let count = if all {
+                whole.len() * part.len()
+            } else {
+                whole.len() + part.len()
+            };
             self.spend(count.saturating_mul(count))?;
-            let sets: Debt =
-                if all { whole.iter().flat_map(|a| part.iter().map(move |b| a | b)).collect() } else { &whole | &part };
+            let sets: Debt = if all {
+                whole
+                    .iter()
+                    .flat_map(|a| part.iter().map(move |b| a | b))
+                    .collect()
+            } else {
+                &whole | &part
+            };
             whole = sets
                 .iter()
-                .filter(|set| !sets.iter().any(|other| other != *set && self.covers(other, set)))
+                .filter(|set| {
+                    !sets
+                        .iter()
+                        .any(|other| other != *set && self.covers(other, set))
+                })
                 .cloned()
                 .collect();
         }
@@ -249,19 +338,41 @@ impl Formulas {
 
     /// Whether paying `harder` always pays `easier`. Of two deadlines for one goal, the later is easier.
     fn covers(&self, easier: &BTreeSet<FormulaId>, harder: &BTreeSet<FormulaId>) -> bool {
-        let implies = |hard: &FormulaId, easy: &FormulaId| match (&self.list[hard.0], &self.list[easy.0]) {
-            (
-                Formula::Until { hold, goal, from: 0, to: Some(sooner) },
-                Formula::Until { hold: h, goal: g, from: 0, to: Some(later) },
-            ) => (hold, goal) == (h, g) && sooner <= later,
-            (
-                Formula::Release { free, keep, from: 0, to: longer },
-                Formula::Release { free: f, keep: k, from: 0, to: shorter },
-            ) => (free, keep) == (f, k) && shorter <= longer,
-            _ => hard == easy,
-        };
+        let implies =
+            |hard: &FormulaId, easy: &FormulaId| match (&self.list[hard.0], &self.list[easy.0]) {
+                (
+                    Formula::Until {
+                        hold,
+                        goal,
+                        from: 0,
+                        to: Some(sooner),
+                    },
+                    Formula::Until {
+                        hold: h,
+                        goal: g,
+                        from: 0,
+                        to: Some(later),
+                    },
+                ) => (hold, goal) == (h, g) && sooner <= later,
+                (
+                    Formula::Release {
+                        free,
+                        keep,
+                        from: 0,
+                        to: longer,
+                    },
+                    Formula::Release {
+                        free: f,
+                        keep: k,
+                        from: 0,
+                        to: shorter,
+                    },
+                ) => (free, keep) == (f, k) && shorter <= longer,
+                _ => hard == easy,
+            };
         let follows = |a: &BTreeSet<FormulaId>, b: &BTreeSet<FormulaId>| {
-            b.iter().all(|easy| a.iter().any(|hard| implies(hard, easy)))
+            b.iter()
+                .all(|easy| a.iter().any(|hard| implies(hard, easy)))
         };
         // Of two that say the same, one must stay.
         follows(harder, easier) && (!follows(easier, harder) || easier < harder)
@@ -269,7 +380,11 @@ impl Formulas {
 
     fn spend(&mut self, work: usize) -> Result<(), Stop> {
         self.work = self.work.saturating_add(work);
-        if self.work > MOST_WORK { Err(Stop::TooLarge) } else { Ok(()) }
+        if self.work > MOST_WORK {
+            Err(Stop::TooLarge)
+        } else {
+            Ok(())
+        }
     }
 }
 

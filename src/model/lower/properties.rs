@@ -35,8 +35,19 @@ impl Lowerer<'_> {
         let model = self.take_product(&measures);
         let (value, sort) = answer?;
         self.check_product(&model, &measures, counts_steps, entry.span)?;
-        let PropertyEntry { name, text, span, .. } = entry.clone();
-        Ok(Property { name, text, span, model, measures, value, is_verdict: sort == Sort::Bool, reduction: None })
+        let PropertyEntry {
+            name, text, span, ..
+        } = entry.clone();
+        Ok(Property {
+            name,
+            text,
+            span,
+            model,
+            measures,
+            value,
+            is_verdict: sort == Sort::Bool,
+            reduction: None,
+        })
     }
 
     /// Drops what was asked outside a property.
@@ -57,8 +68,10 @@ impl Lowerer<'_> {
     pub fn state_expression(&mut self, written: &tree::Expr, env: &Env) -> Lower<Expr> {
         let value = self.expr(written, env)?;
         if value.has_inputs() {
-            let mistake =
-                Diagnostic::new(codes::MISPLACED, "this can speak only of the state, not of the results of properties");
+            let mistake = Diagnostic::new(
+                codes::MISPLACED,
+                "this can speak only of the state, not of the results of properties",
+            );
             return self.fail(env, mistake.at(written.span, ""));
         }
         Ok(value)
@@ -76,10 +89,17 @@ impl Lowerer<'_> {
         };
         let model = &self.base;
         let work_out = || match which {
-            0 => model.start_set.clone().unwrap_or_else(|| model.is_state(&model.start())),
+            0 => model
+                .start_set
+                .clone()
+                .unwrap_or_else(|| model.is_state(&model.start())),
             _ => model.deadlock(),
         };
-        Ok(Value::truth(self.asked.built_in[which].get_or_insert_with(work_out).clone()))
+        Ok(Value::truth(
+            self.asked.built_in[which]
+                .get_or_insert_with(work_out)
+                .clone(),
+        ))
     }
 
     pub fn operator(&mut self, operator: &Operator, env: &Env, span: Span) -> Lower<Value> {
@@ -102,8 +122,11 @@ impl Lowerer<'_> {
             }
             ('S', _) => self.share(operator, env, span)?,
             ('R' | 'T', _) => {
-                let reward =
-                    if letter == 'T' { Reward::of_state(1.0.into()) } else { self.named_reward(operator, env)? };
+                let reward = if letter == 'T' {
+                    Reward::of_state(1.0.into())
+                } else {
+                    self.named_reward(operator, env)?
+                };
                 let question = self.reward_question(reward, &operator.body, env)?;
                 self.measure(question, span)
             }
@@ -112,10 +135,22 @@ impl Lowerer<'_> {
         let value = match &operator.bound {
             Some(Bound::Compare(sign, written)) => {
                 let threshold = self.constant(written, env, "a threshold")?;
-                if threshold.is_nan() || matches!(letter, 'P' | 'S') && !(0.0..=1.0).contains(&threshold) {
-                    let demand = if threshold.is_nan() { "a number" } else { "between 0 and 1" };
-                    let mistake = Diagnostic::new(codes::BAD_BOUND, format!("this threshold must be {demand}"));
-                    return self.fail(env, mistake.at(written.span, format!("this is {}", number(threshold))));
+                if threshold.is_nan()
+                    || matches!(letter, 'P' | 'S') && !(0.0..=1.0).contains(&threshold)
+                {
+                    let demand = if threshold.is_nan() {
+                        "a number"
+                    } else {
+                        "between 0 and 1"
+                    };
+                    let mistake = Diagnostic::new(
+                        codes::BAD_BOUND,
+                        format!("this threshold must be {demand}"),
+                    );
+                    return self.fail(
+                        env,
+                        mistake.at(written.span, format!("this is {}", number(threshold))),
+                    );
                 }
                 self.binary(*sign, result, threshold.into(), Sort::Real, env, span)
             }
@@ -132,7 +167,13 @@ impl Lowerer<'_> {
         self.finite_time(last, env)?;
         let Window { from, to } = self.window(&operator.bound, env)?;
         if from == to {
-            return Ok(self.measure(Question::Instant { value: reward.state, at: to }, span));
+            return Ok(self.measure(
+                Question::Instant {
+                    value: reward.state,
+                    at: to,
+                },
+                span,
+            ));
         }
         let reward = Reward::of_state(reward.state / (to - from));
         Ok(self.measure(Question::Cumulative { reward, from, to }, span))
@@ -144,22 +185,43 @@ impl Lowerer<'_> {
         {
             return Ok(match (path.letter.text.as_str(), &path.bound) {
                 ("S", _) => Question::LongRun(reward),
-                ("I", Some(Bound::Compare(_, at))) => {
-                    Question::Instant { value: reward.state, at: self.finite_time(at, env)? }
-                }
-                (_, bound) => Question::Cumulative { reward, from: 0.0, to: self.window(bound, env)?.to },
+                ("I", Some(Bound::Compare(_, at))) => Question::Instant {
+                    value: reward.state,
+                    at: self.finite_time(at, env)?,
+                },
+                (_, bound) => Question::Cumulative {
+                    reward,
+                    from: 0.0,
+                    to: self.window(bound, env)?.to,
+                },
             });
         }
         let path = self.path_formula(body, env)?;
         let is_plain = path.as_until().is_some();
         match self.until(&path, body.span)? {
-            until if (until.hold.is_true() || !is_plain) && until.skip == 0 && !until.negated && !until.is_timed() => {
-                Ok(Question::RewardUntil { reward, goal: until.goal })
+            until
+                if (until.hold.is_true() || !is_plain)
+                    && until.skip == 0
+                    && !until.negated
+                    && !until.is_timed() =>
+            {
+                Ok(Question::RewardUntil {
+                    reward,
+                    goal: until.goal,
+                })
             }
             _ => {
-                let mistake = Diagnostic::new(codes::BAD_PROPERTY, "a reward cannot be counted along this formula")
-                    .at(body.span, "");
-                self.fail(env, mistake.help("write `F goal` to count until a goal, or `C<=t` to count until a time"))
+                let mistake = Diagnostic::new(
+                    codes::BAD_PROPERTY,
+                    "a reward cannot be counted along this formula",
+                )
+                .at(body.span, "");
+                self.fail(
+                    env,
+                    mistake.help(
+                        "write `F goal` to count until a goal, or `C<=t` to count until a time",
+                    ),
+                )
             }
         }
     }
@@ -167,22 +229,41 @@ impl Lowerer<'_> {
     fn named_reward(&mut self, operator: &Operator, env: &Env) -> Lower<Reward> {
         let all: Vec<_> = self
             .top_items()
-            .filter_map(|item| if let ItemKind::Rewards(name, items) = &item.kind { Some((name, items)) } else { None })
+            .filter_map(|item| {
+                if let ItemKind::Rewards(name, items) = &item.kind {
+                    Some((name, items))
+                } else {
+                    None
+                }
+            })
             .collect();
         let (found, wanted) = match &operator.subject {
-            Some(tree::Expr { kind: ExprKind::Quoted(wanted), .. }) => (
-                all.iter().find(|(name, _)| name.as_ref().is_some_and(|name| name.text == *wanted)),
+            Some(tree::Expr {
+                kind: ExprKind::Quoted(wanted),
+                ..
+            }) => (
+                all.iter()
+                    .find(|(name, _)| name.as_ref().is_some_and(|name| name.text == *wanted)),
                 format!(" \"{wanted}\""),
             ),
             Some(written) => {
                 let position = self.whole(written, env, "the number of a reward structure")?;
-                (usize::try_from(position - 1).ok().and_then(|index| all.get(index)), format!(" number {position}"))
+                (
+                    usize::try_from(position - 1)
+                        .ok()
+                        .and_then(|index| all.get(index)),
+                    format!(" number {position}"),
+                )
             }
             None => (all.first(), String::new()),
         };
         let Some((_, items)) = found else {
-            let mistake = Diagnostic::new(codes::BAD_PROPERTY, format!("the model has no reward structure{wanted}"));
-            let help = "add `rewards ... endrewards`, or ask for an expected time with `T=? [ F goal ]`";
+            let mistake = Diagnostic::new(
+                codes::BAD_PROPERTY,
+                format!("the model has no reward structure{wanted}"),
+            );
+            let help =
+                "add `rewards ... endrewards`, or ask for an expected time with `T=? [ F goal ]`";
             return self.fail(env, mistake.at(operator.letter.span, "").help(help));
         };
         self.reward(items)
@@ -191,23 +272,38 @@ impl Lowerer<'_> {
     pub fn reward(&mut self, items: &[Item]) -> Lower<Reward> {
         let (mut of_states, mut steps) = (Vec::new(), Vec::new());
         self.for_each_repeated(items, &Env::default(), &mut |lowerer, item, env| {
-            let ItemKind::Reward(reward) = &item.kind else { return Ok(()) };
+            let ItemKind::Reward(reward) = &item.kind else {
+                return Ok(());
+            };
             let guard = lowerer.state_expression(&reward.guard, env)?;
             if guard.is_false() {
                 return Ok(());
             }
             let value = lowerer.state_expression(&reward.value, env)?;
-            let fault =
-                || lowerer.fault(env, BAD_REWARD, reward.value.span, "a reward must be finite, but this one is {}");
+            let fault = || {
+                lowerer.fault(
+                    env,
+                    BAD_REWARD,
+                    reward.value.span,
+                    "a reward must be finite, but this one is {}",
+                )
+            };
             let value = guard.choose(value.require_within(f64::MIN, f64::MAX, fault), 0.0);
             match reward.action.as_ref().map(|action| &action.name) {
                 None => of_states.push(value),
                 Some(None) => steps.push((None, value)),
-                Some(Some(name)) => steps.extend(lowerer.known_action(name, env)?.map(|action| (Some(action), value))),
+                Some(Some(name)) => steps.extend(
+                    lowerer
+                        .known_action(name, env)?
+                        .map(|action| (Some(action), value)),
+                ),
             }
             Ok(())
         })?;
-        Ok(Reward { state: Expr::sum(of_states), steps })
+        Ok(Reward {
+            state: Expr::sum(of_states),
+            steps,
+        })
     }
 
     /// Visits each item that is no loop, once for each round of the loops around it.
@@ -232,13 +328,25 @@ impl Lowerer<'_> {
     }
 
     /// `P=? [ F a {states}{max} ]`
-    fn old_filter(&mut self, value: Value, parts: &[tree::Expr], env: &Env, span: Span) -> Lower<Value> {
+    fn old_filter(
+        &mut self,
+        value: Value,
+        parts: &[tree::Expr],
+        env: &Env,
+        span: Span,
+    ) -> Lower<Value> {
         if parts.is_empty() {
             return Ok(value);
         }
         let has = |word| parts.iter().any(|part| part.as_name() == Some(word));
-        let conditions = parts.iter().filter(|part| !matches!(part.as_name(), Some("min" | "max")));
-        let states = Expr::all(conditions.map(|part| self.expr(part, env)).collect::<Lower<Vec<_>>>()?);
+        let conditions = parts
+            .iter()
+            .filter(|part| !matches!(part.as_name(), Some("min" | "max")));
+        let states = Expr::all(
+            conditions
+                .map(|part| self.expr(part, env))
+                .collect::<Lower<Vec<_>>>()?,
+        );
         let (value, sort) = self.scalar_of(value, env, span)?;
         let op = match (has("min"), has("max")) {
             _ if sort == Sort::Bool => FilterOp::ForAll,
@@ -251,9 +359,13 @@ impl Lowerer<'_> {
     }
 
     pub fn filter(&mut self, arguments: &[Argument], env: &Env, span: Span) -> Lower<Value> {
-        let [operation, value, states @ ..] = arguments else { return self.misfit(env, span) };
+        let [operation, value, states @ ..] = arguments else {
+            return self.misfit(env, span);
+        };
         let (value, sort) = self.scalar(&value.value, env)?;
-        let states = states.first().map_or(Ok(true.into()), |states| self.expr(&states.value, env))?;
+        let states = states
+            .first()
+            .map_or(Ok(true.into()), |states| self.expr(&states.value, env))?;
         let word = operation.value.as_name().unwrap_or_default();
         let (op, sort) = match word {
             "min" | "argmin" => (FilterOp::Min, Sort::Real),
@@ -269,19 +381,41 @@ impl Lowerer<'_> {
             _ => return Ok(Value::Scalar(value, sort)),
         };
         if word.starts_with("arg") {
-            let extreme = self.measure(Question::Filter { op, value: value.clone(), states: states.clone() }, span);
+            let extreme = self.measure(
+                Question::Filter {
+                    op,
+                    value: value.clone(),
+                    states: states.clone(),
+                },
+                span,
+            );
             return Ok(Value::truth(states & value.equals(extreme)));
         }
         // With one initial state this filter changes nothing, and without it the property can be simulated.
-        let is_start = self.model.start_set.is_none() && self.asked.built_in[0].as_ref() == Some(&states);
+        let is_start =
+            self.model.start_set.is_none() && self.asked.built_in[0].as_ref() == Some(&states);
         if is_start && self.depth == 1 {
             return Ok(Value::Scalar(value, sort));
         }
         Ok(self.filtered(op, value, sort, states, span))
     }
 
-    fn filtered(&mut self, op: FilterOp, value: Expr, sort: Sort, states: Expr, span: Span) -> Value {
+    fn filtered(
+        &mut self,
+        op: FilterOp,
+        value: Expr,
+        sort: Sort,
+        states: Expr,
+        span: Span,
+    ) -> Value {
         let result = self.measure(Question::Filter { op, value, states }, span);
-        Value::Scalar(if sort == Sort::Bool { result.truth() } else { result }, sort)
+        Value::Scalar(
+            if sort == Sort::Bool {
+                result.truth()
+            } else {
+                result
+            },
+            sort,
+        )
     }
 }

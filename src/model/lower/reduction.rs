@@ -32,30 +32,49 @@ impl<'a> Smaller<'a> {
         if !lowerer.is_sound {
             return None;
         }
-        let mut smaller = Self { lowerer, model, mapping: Vec::new(), span: file.span };
+        let mut smaller = Self {
+            lowerer,
+            model,
+            mapping: Vec::new(),
+            span: file.span,
+        };
         let mapping = smaller.read_mapping(full, items);
         smaller.mapping = full.attempt(mapping)?;
         Some(smaller)
     }
 
     fn read_mapping(&mut self, full: &mut Lowerer<'a>, items: &[Item]) -> Lower<Vec<(Expr, Span)>> {
-        let mistake = |message: String, span: Span| Diagnostic::new(codes::BAD_REDUCTION, message).at(span, "");
+        let mistake = |message: String, span: Span| {
+            Diagnostic::new(codes::BAD_REDUCTION, message).at(span, "")
+        };
         if self.model.time != full.model.time {
             let message = "a model and its reduction must both be in discrete time, or both in continuous time";
             return Err(Arc::new(mistake(message.into(), self.span)));
         }
         let mut mapping: Vec<Option<(Expr, Span)>> = vec![None; self.model.variables.len()];
         full.for_each_repeated(items, &Env::default(), &mut |full, item, env| {
-            let ItemKind::Mapping(line) = &item.kind else { return Ok(()) };
+            let ItemKind::Mapping(line) = &item.kind else {
+                return Ok(());
+            };
             let (target, value) = &**line;
             let Some(variable) = as_variable(&self.lowerer.path(target, env)?) else {
-                return full
-                    .fail(env, mistake("this is not a single variable of the reduced model".into(), target.span));
+                return full.fail(
+                    env,
+                    mistake(
+                        "this is not a single variable of the reduced model".into(),
+                        target.span,
+                    ),
+                );
             };
-            match mapping[variable.index()].replace((full.state_expression(value, env)?, item.span)) {
+            match mapping[variable.index()].replace((full.state_expression(value, env)?, item.span))
+            {
                 Some((_, first)) => {
-                    let message = format!("`{}` is given twice", self.model.variable(variable).name);
-                    full.fail(env, mistake(message, target.span).at(first, "first given here"))
+                    let message =
+                        format!("`{}` is given twice", self.model.variable(variable).name);
+                    full.fail(
+                        env,
+                        mistake(message, target.span).at(first, "first given here"),
+                    )
                 }
                 None => Ok(()),
             }
@@ -69,22 +88,39 @@ impl<'a> Smaller<'a> {
             .map(|(it, _)| &it.name)
             .collect();
         if let Some(first) = missing.first() {
-            let message = format!("the reduction gives no value for {}", listing(&missing, "and"));
-            return Err(Arc::new(mistake(message, self.span).help(format!("add a line: {first} = ...;"))));
+            let message = format!(
+                "the reduction gives no value for {}",
+                listing(&missing, "and")
+            );
+            return Err(Arc::new(
+                mistake(message, self.span).help(format!("add a line: {first} = ...;")),
+            ));
         }
         Ok(mapping.into_iter().flatten().collect())
     }
 
     /// `None`, with a warning, if the smaller model cannot be asked the same.
-    pub fn guide(&mut self, entry: &PropertyEntry, property: &Property, full: &mut Lowerer) -> Option<Arc<Reduction>> {
-        let unused =
-            Diagnostic::new(codes::REDUCTION_UNUSED, "the reduction cannot guide this property").at(entry.span, "");
+    pub fn guide(
+        &mut self,
+        entry: &PropertyEntry,
+        property: &Property,
+        full: &mut Lowerer,
+    ) -> Option<Arc<Reduction>> {
+        let unused = Diagnostic::new(
+            codes::REDUCTION_UNUSED,
+            "the reduction cannot guide this property",
+        )
+        .at(entry.span, "");
         let reason = match self.lowerer.property(entry) {
             Ok(_) if property.model.modules.len() != full.model.modules.len() => {
                 "the property needs an automaton, which the mapping does not cover".to_owned()
             }
             Ok(smaller) if smaller.measures.len() == property.measures.len() => {
-                return Some(Arc::new(Reduction { property: smaller, mapping: self.mapping.clone(), span: self.span }));
+                return Some(Arc::new(Reduction {
+                    property: smaller,
+                    mapping: self.mapping.clone(),
+                    span: self.span,
+                }));
             }
             Ok(_) => "in the reduced model, the property asks something else".to_owned(),
             Err(mistake) => mistake.message.clone(),
@@ -101,17 +137,25 @@ impl Lowerer<'_> {
             return Ok(id);
         }
         let definition = &self.symbols[id];
-        let find = |world, namespace| self.symbols.find(Owner::World(world), namespace, &definition.name);
+        let find = |world, namespace| {
+            self.symbols
+                .find(Owner::World(world), namespace, &definition.name)
+        };
         match (definition.owner, &definition.declaration) {
             (Owner::World(World::Reduction), Declaration::Constant(own)) => {
                 let can_pass = |other: &DefinitionId| match &self.symbols[*other].declaration {
                     Declaration::Constant(it) => {
-                        it.value.is_some() || self.settings.contains_key(other) || own.value.is_none()
+                        it.value.is_some()
+                            || self.settings.contains_key(other)
+                            || own.value.is_none()
                     }
                     _ => false,
                 };
                 let fits = |other: &DefinitionId| self.symbols[*other].ty.fits(&definition.ty);
-                Ok(find(World::Model, Namespace::Value).filter(can_pass).filter(fits).unwrap_or(id))
+                Ok(find(World::Model, Namespace::Value)
+                    .filter(can_pass)
+                    .filter(fits)
+                    .unwrap_or(id))
             }
             (Owner::World(World::Model), Declaration::Label(_)) => {
                 Ok(find(World::Reduction, Namespace::Label).unwrap_or(id))
@@ -119,13 +163,16 @@ impl Lowerer<'_> {
             (Owner::World(World::Model), Declaration::Formula(_)) => {
                 Ok(find(World::Reduction, Namespace::Value).unwrap_or(id))
             }
-            (Owner::World(World::Model), Declaration::Variable { .. } | Declaration::Instance(_)) => {
-                find(World::Reduction, Namespace::Value).ok_or_else(|| {
-                    let message =
-                        format!("the reduced model has no `{}`; let both define a label for it", definition.name);
-                    Arc::new(Diagnostic::new(codes::BAD_REDUCTION, message).at(from, ""))
-                })
-            }
+            (
+                Owner::World(World::Model),
+                Declaration::Variable { .. } | Declaration::Instance(_),
+            ) => find(World::Reduction, Namespace::Value).ok_or_else(|| {
+                let message = format!(
+                    "the reduced model has no `{}`; let both define a label for it",
+                    definition.name
+                );
+                Arc::new(Diagnostic::new(codes::BAD_REDUCTION, message).at(from, ""))
+            }),
             _ => Ok(id),
         }
     }
@@ -133,15 +180,19 @@ impl Lowerer<'_> {
     /// The member of that name in the template that an instance really has. In a reduction it may be another template.
     pub fn member_of(&self, inside: &Env, member: DefinitionId, span: Span) -> Lower<DefinitionId> {
         let definition = &self.symbols[member];
-        let template =
-            self.scopes[inside.scope.0].origin.as_ref().and_then(|(it, _)| self.symbols.meaning(it.template.span));
+        let template = self.scopes[inside.scope.0]
+            .origin
+            .as_ref()
+            .and_then(|(it, _)| self.symbols.meaning(it.template.span));
         match template.map(Owner::Inside) {
-            Some(owner) if owner != definition.owner => {
-                self.symbols.find(owner, Namespace::Value, &definition.name).ok_or_else(|| {
-                    let message = format!("the reduced model's instance has no `{}`", definition.name);
+            Some(owner) if owner != definition.owner => self
+                .symbols
+                .find(owner, Namespace::Value, &definition.name)
+                .ok_or_else(|| {
+                    let message =
+                        format!("the reduced model's instance has no `{}`", definition.name);
                     Arc::new(Diagnostic::new(codes::BAD_REDUCTION, message).at(span, ""))
-                })
-            }
+                }),
             _ => Ok(member),
         }
     }

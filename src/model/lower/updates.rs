@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use super::lowerer::{Env, Lower, Lowerer};
 use super::value::{Sort, Value};
-use crate::model::{Bounds, Branch, ClockId, Distribution, Expr, Input, Update, VariableId, number};
+use crate::model::{
+    Bounds, Branch, ClockId, Distribution, Expr, Input, Update, VariableId, number,
+};
 use crate::source::{Diagnostic, Span, codes};
 use crate::syntax::tree;
 
@@ -24,9 +26,15 @@ impl Effects {
 
     /// A stand-in for a random value. The branch is later split into one for each outcome.
     pub fn draw(&mut self, outcomes: Vec<(f64, Expr)>) -> Expr {
-        let bounds = outcomes.iter().map(|(value, _)| Bounds::exactly(*value)).reduce(Bounds::union);
+        let bounds = outcomes
+            .iter()
+            .map(|(value, _)| Bounds::exactly(*value))
+            .reduce(Bounds::union);
         self.draws.push(outcomes);
-        Expr::bounded_input(Input::Payload(self.draws.len() as u32 - 1), bounds.unwrap_or(Bounds::ANY))
+        Expr::bounded_input(
+            Input::Payload(self.draws.len() as u32 - 1),
+            bounds.unwrap_or(Bounds::ANY),
+        )
     }
 }
 
@@ -48,12 +56,22 @@ impl Lowerer<'_> {
     pub fn provided<T>(&mut self, condition: Expr, work: impl FnOnce(&mut Self) -> T) -> T {
         let earlier = self.effects.sets.len();
         let result = work(self);
-        self.effects.sets.iter_mut().skip(earlier).for_each(|set| set.0 = &condition & &set.0);
+        self.effects
+            .sets
+            .iter_mut()
+            .skip(earlier)
+            .for_each(|set| set.0 = &condition & &set.0);
         result
     }
 
     /// One branch, or several if it draws at random. `span` is the place of the weight.
-    pub fn branches(&mut self, weight: Expr, updates: &[tree::Update], env: &Env, span: Span) -> Lower<Vec<Branch>> {
+    pub fn branches(
+        &mut self,
+        weight: Expr,
+        updates: &[tree::Update],
+        env: &Env,
+        span: Span,
+    ) -> Lower<Vec<Branch>> {
         self.effects = Effects::default();
         let mut written = Written::default();
         self.collect(updates, env, &mut written)?;
@@ -61,24 +79,43 @@ impl Lowerer<'_> {
         // An assignment goes before what `broken` does to the same variable.
         let mut otherwise: BTreeMap<VariableId, Expr> = BTreeMap::new();
         for (condition, variable, value) in sets {
-            let earlier = otherwise.remove(&variable).unwrap_or_else(|| self.model.read(variable));
+            let earlier = otherwise
+                .remove(&variable)
+                .unwrap_or_else(|| self.model.read(variable));
             otherwise.insert(variable, condition.choose(value, earlier));
             written.variables.entry(variable).or_default();
         }
         let mut flat = Vec::new();
         for (variable, assignments) in written.variables {
-            let otherwise = otherwise.remove(&variable).unwrap_or_else(|| self.model.read(variable));
+            let otherwise = otherwise
+                .remove(&variable)
+                .unwrap_or_else(|| self.model.read(variable));
             let span = self.place(env, assignments.first().map_or(span, |first| first.span));
-            flat.push(Update { variable, value: self.merge(variable, assignments, otherwise, env)?, span });
+            flat.push(Update {
+                variable,
+                value: self.merge(variable, assignments, otherwise, env)?,
+                span,
+            });
         }
-        let mut branches = vec![Branch { weight, updates: flat, resets: written.resets, span: self.place(env, span) }];
+        let mut branches = vec![Branch {
+            weight,
+            updates: flat,
+            resets: written.resets,
+            span: self.place(env, span),
+        }];
         for (index, outcomes) in draws.iter().enumerate().rev() {
-            let size: usize =
-                branches.iter().flat_map(|branch| &branch.updates).map(|update| update.value.size() as usize).sum();
+            let size: usize = branches
+                .iter()
+                .flat_map(|branch| &branch.updates)
+                .map(|update| update.value.size() as usize)
+                .sum();
             self.spend(size.saturating_mul(outcomes.len()), env, span)?;
             let outcomes = outcomes.iter().filter(|(_, chance)| !chance.is_false());
-            let split = outcomes
-                .flat_map(|(value, chance)| branches.iter().map(move |branch| drawn(branch, index, *value, chance)));
+            let split = outcomes.flat_map(|(value, chance)| {
+                branches
+                    .iter()
+                    .map(move |branch| drawn(branch, index, *value, chance))
+            });
             branches = split.collect();
         }
         Ok(branches)
@@ -87,14 +124,20 @@ impl Lowerer<'_> {
     fn collect(&mut self, updates: &[tree::Update], env: &Env, written: &mut Written) -> Lower<()> {
         for update in updates {
             match update {
-                tree::Update::All { binder, updates, .. } => {
+                tree::Update::All {
+                    binder, updates, ..
+                } => {
                     let (count, rounds) = self.rounds(binder, env)?;
                     self.spend(count, env, binder.name.span.to(binder.high.span))?;
                     for env in rounds {
                         self.collect(updates, &env, written)?;
                     }
                 }
-                tree::Update::Assign { target, value, span } => self.assign(target, value, *span, env, written)?,
+                tree::Update::Assign {
+                    target,
+                    value,
+                    span,
+                } => self.assign(target, value, *span, env, written)?,
             }
         }
         Ok(())
@@ -119,32 +162,75 @@ impl Lowerer<'_> {
         let (new, sort) = self.scalar(value, env)?;
         for (condition, place) in place.alternatives() {
             let (Some(variable), Value::Scalar(_, held)) = (as_variable(place), place) else {
-                let message = format!("`{}` is not one variable here, so no update can set it", self.text(target.span));
-                return self.fail(env, Diagnostic::new(codes::NOT_ASSIGNABLE, message).at(target.span, ""));
+                let message = format!(
+                    "`{}` is not one variable here, so no update can set it",
+                    self.text(target.span)
+                );
+                return self.fail(
+                    env,
+                    Diagnostic::new(codes::NOT_ASSIGNABLE, message).at(target.span, ""),
+                );
             };
             // Only a renaming can bring this about.
             if *held == Sort::Int && sort == Sort::Real && !new.bounds().whole {
                 let name = &self.model.variable(variable).name;
-                let message = format!("`{name}` holds whole numbers, but this value may be a fraction");
-                return self.fail(env, Diagnostic::new(codes::FRACTION, message).at(value.span, ""));
+                let message =
+                    format!("`{name}` holds whole numbers, but this value may be a fraction");
+                return self.fail(
+                    env,
+                    Diagnostic::new(codes::FRACTION, message).at(value.span, ""),
+                );
             }
-            written.variables.entry(variable).or_default().push(Assignment { condition, value: new.clone(), span });
+            written
+                .variables
+                .entry(variable)
+                .or_default()
+                .push(Assignment {
+                    condition,
+                    value: new.clone(),
+                    span,
+                });
         }
         Ok(())
     }
 
-    fn merge(&mut self, variable: VariableId, assignments: Vec<Assignment>, otherwise: Expr, env: &Env) -> Lower<Expr> {
-        let message = format!("`{}` is set twice in one step", self.model.variable(variable).name);
-        let mut certain = assignments.iter().filter(|assignment| assignment.condition.is_true());
+    fn merge(
+        &mut self,
+        variable: VariableId,
+        assignments: Vec<Assignment>,
+        otherwise: Expr,
+        env: &Env,
+    ) -> Lower<Expr> {
+        let message = format!(
+            "`{}` is set twice in one step",
+            self.model.variable(variable).name
+        );
+        let mut certain = assignments
+            .iter()
+            .filter(|assignment| assignment.condition.is_true());
         if let (Some(first), Some(second)) = (certain.next(), certain.next()) {
-            let mistake =
-                Diagnostic::new(codes::SET_TWICE, message).at(second.span, "").at(first.span, "first set here");
-            return self.fail(env, mistake.note("all updates of a branch happen at once, and read the old state"));
+            let mistake = Diagnostic::new(codes::SET_TWICE, message)
+                .at(second.span, "")
+                .at(first.span, "first set here");
+            return self.fail(
+                env,
+                mistake.note("all updates of a branch happen at once, and read the old state"),
+            );
         }
         let (mut value, mut is_set) = (otherwise, Expr::from(false));
-        for Assignment { condition, value: new, span } in assignments {
+        for Assignment {
+            condition,
+            value: new,
+            span,
+        } in assignments
+        {
             let agrees = !&is_set | new.equals(&value).unchecked();
-            value = condition.choose(new.require(agrees, || self.fault(env, codes::SET_TWICE, span, &*message)), value);
+            value = condition.choose(
+                new.require(agrees, || {
+                    self.fault(env, codes::SET_TWICE, span, &*message)
+                }),
+                value,
+            );
             is_set = is_set | condition;
         }
         Ok(value)
@@ -157,12 +243,21 @@ impl Lowerer<'_> {
             Value::Rate(rate) => match self.fixed(&rate, env, span, "a clock's distribution")? {
                 rate if rate >= f64::MIN_POSITIVE => Distribution::Exponential { rate },
                 rate => {
-                    let mistake = Diagnostic::new(codes::BAD_DISTRIBUTION, "the rate of a clock must be positive");
-                    return self.fail(env, mistake.at(span, format!("this one is {}", number(rate))));
+                    let mistake = Diagnostic::new(
+                        codes::BAD_DISTRIBUTION,
+                        "the rate of a clock must be positive",
+                    );
+                    return self.fail(
+                        env,
+                        mistake.at(span, format!("this one is {}", number(rate))),
+                    );
                 }
             },
             _ => {
-                let mistake = Diagnostic::new(codes::NOT_CONSTANT, "a clock's distribution cannot depend on the state");
+                let mistake = Diagnostic::new(
+                    codes::NOT_CONSTANT,
+                    "a clock's distribution cannot depend on the state",
+                );
                 return self.fail(env, mistake.at(span, ""));
             }
         };
@@ -170,7 +265,10 @@ impl Lowerer<'_> {
         if first == distribution {
             return Ok(());
         }
-        let message = format!("the clock `{}` is given two distributions", self.model.clocks[clock.index()].name);
+        let message = format!(
+            "the clock `{}` is given two distributions",
+            self.model.clocks[clock.index()].name
+        );
         let mistake = Diagnostic::new(codes::CLOCK_DISTRIBUTION, message)
             .at(span, format!("this is {distribution}"))
             .at(first_span, format!("this is {first}"));
@@ -179,13 +277,30 @@ impl Lowerer<'_> {
 }
 
 pub fn as_variable(value: &Value) -> Option<VariableId> {
-    if let Value::Scalar(value, _) = value { value.as_variable() } else { None }
+    if let Value::Scalar(value, _) = value {
+        value.as_variable()
+    } else {
+        None
+    }
 }
 
 /// The branch, given that one of its random values comes out as `value`.
 fn drawn(branch: &Branch, draw: usize, value: f64, chance: &Expr) -> Branch {
-    let fix =
-        |expr: &Expr| expr.substitute_inputs(|input| (input == Input::Payload(draw as u32)).then(|| value.into()));
-    let updates = branch.updates.iter().map(|update| Update { value: fix(&update.value), ..*update }).collect();
-    Branch { weight: fix(&branch.weight) * chance, updates, resets: branch.resets.clone(), span: branch.span }
+    let fix = |expr: &Expr| {
+        expr.substitute_inputs(|input| (input == Input::Payload(draw as u32)).then(|| value.into()))
+    };
+    let updates = branch
+        .updates
+        .iter()
+        .map(|update| Update {
+            value: fix(&update.value),
+            ..*update
+        })
+        .collect();
+    Branch {
+        weight: fix(&branch.weight) * chance,
+        updates,
+        resets: branch.resets.clone(),
+        span: branch.span,
+    }
 }

@@ -87,12 +87,19 @@ impl Value {
 
     /// Each value that this can be, with the condition under which it is that one.
     pub fn alternatives(&self) -> Vec<(Expr, &Value)> {
-        let Self::Picked(picked) = self else { return vec![(true.into(), self)] };
+        let Self::Picked(picked) = self else {
+            return vec![(true.into(), self)];
+        };
         let mut all = Vec::new();
         for (&index, option) in &picked.options {
             let chosen = picked.index.equals(index as f64);
             if !chosen.is_false() {
-                all.extend(option.alternatives().into_iter().map(|(condition, value)| (&chosen & condition, value)));
+                all.extend(
+                    option
+                        .alternatives()
+                        .into_iter()
+                        .map(|(condition, value)| (&chosen & condition, value)),
+                );
             }
         }
         all
@@ -100,18 +107,28 @@ impl Value {
 
     /// Puts an element into nested arrays. False if its place is taken.
     pub fn insert(whole: &mut Option<Value>, indices: &[i64], element: Value) -> bool {
-        let Some((last, leading)) = indices.split_last() else { return whole.replace(element).is_none() };
+        let Some((last, leading)) = indices.split_last() else {
+            return whole.replace(element).is_none();
+        };
         let mut layer = whole.get_or_insert_with(|| Self::list([]));
         for index in leading {
-            let Self::Array(array) = layer else { return false };
-            layer = Arc::make_mut(array).entry(*index).or_insert_with(|| Self::list([]));
+            let Self::Array(array) = layer else {
+                return false;
+            };
+            layer = Arc::make_mut(array)
+                .entry(*index)
+                .or_insert_with(|| Self::list([]));
         }
-        let Self::Array(array) = layer else { return false };
+        let Self::Array(array) = layer else {
+            return false;
+        };
         Arc::make_mut(array).insert(*last, element).is_none()
     }
 }
 
 /// `queue[2][3]`
 pub fn indexed(name: &str, indices: &[i64]) -> String {
-    indices.iter().fold(name.to_owned(), |name, index| format!("{name}[{index}]"))
+    indices
+        .iter()
+        .fold(name.to_owned(), |name, index| format!("{name}[{index}]"))
 }

@@ -35,7 +35,12 @@ pub struct Crew<'a> {
 
 impl Coordinator {
     pub fn new(link: Link) -> Self {
-        Self { link, serial: 0, warnings: Vec::new(), has_warned: false }
+        Self {
+            link,
+            serial: 0,
+            warnings: Vec::new(),
+            has_warned: false,
+        }
     }
 
     pub(in crate::run) fn enlist(&mut self, task: Task) -> Crew<'_> {
@@ -94,9 +99,21 @@ impl Crew<'_> {
         let mut arrived = Vec::new();
         while let Ok(letter) = self.coordinator.link.incoming.try_recv() {
             match open(letter) {
-                (rank, Some(Report::Work { serial, tallies, wanted })) if serial == self.coordinator.serial => {
+                (
+                    rank,
+                    Some(Report::Work {
+                        serial,
+                        tallies,
+                        wanted,
+                    }),
+                ) if serial == self.coordinator.serial => {
                     let mut lease = self.leases.remove(&rank).unwrap_or_default();
-                    arrived.extend(tallies.into_iter().zip(&mut lease).map(|(tally, number)| (number, tally)));
+                    arrived.extend(
+                        tallies
+                            .into_iter()
+                            .zip(&mut lease)
+                            .map(|(tally, number)| (number, tally)),
+                    );
                     // The rest began with a fault or a warning. Drawing it here gives that its place in the model.
                     board.draw_here(lease);
                     self.idle.push_back((rank, wanted));
@@ -111,7 +128,11 @@ impl Crew<'_> {
             if lease.is_empty() {
                 break;
             }
-            send(self.coordinator.link.outgoing.as_ref(), rank, &Order::Draw(lease.clone()));
+            send(
+                self.coordinator.link.outgoing.as_ref(),
+                rank,
+                &Order::Draw(lease.clone()),
+            );
             self.leases.insert(rank, lease);
             self.idle.pop_front();
         }

@@ -67,7 +67,11 @@ enum Order {
 #[derive(Debug, Serialize, Deserialize)]
 enum Report {
     /// The first of the batches that were leased, or all, and how many the rank would like next.
-    Work { serial: u64, tallies: Vec<Tally>, wanted: u64 },
+    Work {
+        serial: u64,
+        tallies: Vec<Tally>,
+        wanted: u64,
+    },
     /// Why the rank cannot help with its task.
     Unable(String),
     /// The rank's last word.
@@ -77,13 +81,21 @@ enum Report {
 impl Link {
     /// Connects to the other ranks, if this process was started as one of several.
     pub fn join() -> Result<Option<Self>, Box<Message>> {
-        let size = SIZE_VARIABLES.into_iter().find_map(environment_number).unwrap_or(1);
+        let size = SIZE_VARIABLES
+            .into_iter()
+            .find_map(environment_number)
+            .unwrap_or(1);
         if size <= 1 {
             return Ok(None);
         }
         let refuse = |cause: &str, help: &str| {
-            let refusal = Diagnostic::new(NO_MPI, format!("Seldom was started as {size} ranks, but {cause}"));
-            Box::new(Message::placeless(&refusal.note("each would repeat the same run").help(help)))
+            let refusal = Diagnostic::new(
+                NO_MPI,
+                format!("Seldom was started as {size} ranks, but {cause}"),
+            );
+            Box::new(Message::placeless(
+                &refusal.note("each would repeat the same run").help(help),
+            ))
         };
         #[cfg(feature = "mpi")]
         return (mpi::connect().filter(|link| link.size > 1).map(Some)).ok_or_else(|| {
@@ -101,7 +113,9 @@ impl Link {
 
     /// The threads that a rank takes unless told. A launcher starts a rank for each core, unless it was asked for more.
     pub fn default_threads() -> usize {
-        environment_number("SLURM_CPUS_PER_TASK").unwrap_or(1).clamp(1, super::machine::cores())
+        environment_number("SLURM_CPUS_PER_TASK")
+            .unwrap_or(1)
+            .clamp(1, super::machine::cores())
     }
 }
 

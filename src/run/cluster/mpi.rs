@@ -25,7 +25,13 @@ pub fn connect() -> Option<Link> {
         }
     });
     let (rank, size) = announced.recv().ok()?;
-    Some(Link { rank, size, outgoing: Some(outgoing), incoming, carrier: Some(carrier) })
+    Some(Link {
+        rank,
+        size,
+        outgoing: Some(outgoing),
+        incoming,
+        carrier: Some(carrier),
+    })
 }
 
 fn carry(world: &SimpleCommunicator, to_send: &Receiver<Letter>, received: &Sender<Letter>) {
@@ -41,7 +47,9 @@ fn carry(world: &SimpleCommunicator, to_send: &Receiver<Letter>, received: &Send
         match to_send.recv_timeout(POLL) {
             Ok((rank, bytes)) => mpi::request::scope(|scope| {
                 // Two ranks may send to each other at once, so neither may stop listening meanwhile.
-                let mut sending = world.process_at_rank(rank as i32).immediate_send(scope, &bytes[..]);
+                let mut sending = world
+                    .process_at_rank(rank as i32)
+                    .immediate_send(scope, &bytes[..]);
                 while let Err(unfinished) = sending.test() {
                     sending = unfinished;
                     receive_all();

@@ -37,12 +37,18 @@ pub fn serve(link: &Link, request: Request, options: &Options) {
         for order in link.incoming.iter().filter_map(|letter| open(letter).1) {
             match &order {
                 // Preparation goes on between the tasks of one case, or a slow rank would never be ready.
-                Order::Enlist(_, task) if place.replace(task.place) != Some(task.place) => end(&mut case_over),
+                Order::Enlist(_, task) if place.replace(task.place) != Some(task.place) => {
+                    end(&mut case_over)
+                }
                 Order::Rest => end(&mut task_over),
                 Order::Quit => break,
                 Order::Enlist(..) | Order::Draw(_) => {}
             }
-            let over = if matches!(order, Order::Enlist(..)) { &case_over } else { &task_over };
+            let over = if matches!(order, Order::Enlist(..)) {
+                &case_over
+            } else {
+                &task_over
+            };
             let _ = jobs.send((order, Stop::default().or_when(over.clone())));
         }
         end(&mut case_over);
@@ -96,16 +102,25 @@ impl Servant {
                     self.engaged = None;
                     match self.sampler(&task, &stop) {
                         Ok(sampler) => {
-                            self.engaged = Some(Engagement { serial, task, sampler });
-                            Some(Report::Work { serial, tallies: Vec::new(), wanted: self.threads() as u64 })
+                            self.engaged = Some(Engagement {
+                                serial,
+                                task,
+                                sampler,
+                            });
+                            Some(Report::Work {
+                                serial,
+                                tallies: Vec::new(),
+                                wanted: self.threads() as u64,
+                            })
                         }
                         Err(Excuse::Unable(cause)) => Some(Report::Unable(cause)),
                         Err(Excuse::CalledOff) => None,
                     }
                 }
-                Order::Draw(batches) => {
-                    self.engaged.as_ref().map(|engagement| engagement.draw(batches, self.threads(), &stop))
-                }
+                Order::Draw(batches) => self
+                    .engaged
+                    .as_ref()
+                    .map(|engagement| engagement.draw(batches, self.threads(), &stop)),
                 Order::Rest | Order::Quit => None,
             };
             if let Some(report) = report {
@@ -120,32 +135,59 @@ impl Servant {
 
     fn sampler(&mut self, task: &Task, stop: &Stop) -> Result<Arc<dyn Sampler>, Excuse> {
         let differs = || Excuse::Unable("it arrives at another sampling scheme".to_owned());
-        let prepared = match self.prepared.take().filter(|prepared| prepared.place == task.place) {
+        let prepared = match self
+            .prepared
+            .take()
+            .filter(|prepared| prepared.place == task.place)
+        {
             Some(prepared) => prepared,
             None => self.prepare(task, stop)?,
         };
         let samplers = &mut self.prepared.insert(prepared).samplers;
-        let (fallbacks, sampler) =
-            samplers.get_mut(task.stream.measure).and_then(Option::as_mut).ok_or_else(differs)?;
-        *sampler = after_fallbacks(sampler.clone(), task.stream.fallbacks.saturating_sub(*fallbacks), stop)?;
+        let (fallbacks, sampler) = samplers
+            .get_mut(task.stream.measure)
+            .and_then(Option::as_mut)
+            .ok_or_else(differs)?;
+        *sampler = after_fallbacks(
+            sampler.clone(),
+            task.stream.fallbacks.saturating_sub(*fallbacks),
+            stop,
+        )?;
         *fallbacks = task.stream.fallbacks;
-        if scheme(sampler.profile()) == task.scheme { Ok(sampler.clone()) } else { Err(differs()) }
+        if scheme(sampler.profile()) == task.scheme {
+            Ok(sampler.clone())
+        } else {
+            Err(differs())
+        }
     }
 
     fn prepare(&mut self, task: &Task, stop: &Stop) -> Result<Prepared, Excuse> {
         if self.study.is_none() {
             let request = self.request.clone();
             let (study, messages) = detached(stop, || {}, move || Study::open(request))?;
-            let first_error = || messages.into_iter().find(|message| message.is_error()).map(|error| error.message);
-            self.study = Some(Arc::new(study.ok_or_else(|| Excuse::Unable(first_error().unwrap_or_default()))?));
+            let first_error = || {
+                messages
+                    .into_iter()
+                    .find(|message| message.is_error())
+                    .map(|error| error.message)
+            };
+            self.study =
+                Some(Arc::new(study.ok_or_else(|| {
+                    Excuse::Unable(first_error().unwrap_or_default())
+                })?));
         }
-        let (study, options, place) = (self.study.clone().ok_or(Excuse::CalledOff)?, self.options.clone(), task.place);
+        let (study, options, place) = (
+            self.study.clone().ok_or(Excuse::CalledOff)?,
+            self.options.clone(),
+            task.place,
+        );
         if let Some(difference) = study.fingerprint(&options).difference(&task.study) {
             return Err(Excuse::Unable(format!("it has {difference}")));
         }
         let point = detached(stop, || {}, move || study.point(place.point, &options))?;
         let case = point.cases.into_iter().nth(place.property).flatten();
-        let case = case.ok_or_else(|| Excuse::Unable("it finds a mistake in the model".to_owned()))?;
+        let case =
+            case.ok_or_else(|| Excuse::Unable("it finds a mistake in the model".to_owned()))?;
         let estimators = match case.prepare(task.setup, self.threads(), stop, || {})? {
             Plan::Estimated(estimators) => estimators,
             Plan::Solved(_) => Vec::new(),
@@ -154,7 +196,10 @@ impl Servant {
             Estimator::Sampled(sampler) => Some((0, Arc::from(sampler))),
             Estimator::Known(_) => None,
         };
-        Ok(Prepared { place, samplers: estimators.into_iter().map(sampler).collect() })
+        Ok(Prepared {
+            place,
+            samplers: estimators.into_iter().map(sampler).collect(),
+        })
     }
 }
 
@@ -162,7 +207,13 @@ impl Engagement {
     /// Draws up to the first batch with a diagnostic, which rank 0 then finds for itself.
     fn draw(&self, batches: Range<u64>, threads: usize, stop: &Stop) -> Report {
         let (started, mut tallies) = (Instant::now(), Vec::new());
-        let pool = Pool { sampler: &*self.sampler, stream: self.task.stream, batches, threads, crew: None };
+        let pool = Pool {
+            sampler: &*self.sampler,
+            stream: self.task.stream,
+            batches,
+            threads,
+            crew: None,
+        };
         let _ = pool.drain(stop, |drawn| {
             match drawn {
                 Some(drawn) if drawn.broken_bound.is_some() => return ControlFlow::Break(()),
@@ -172,7 +223,12 @@ impl Engagement {
             ControlFlow::Continue(())
         });
         // Early batches grow, so the pace so far overstates how many more would fit.
-        let fitting = tallies.len() as f64 * (LEASE_SECONDS / started.elapsed().as_secs_f64()).min(2.0);
-        Report::Work { serial: self.serial, tallies, wanted: (fitting as u64).max(threads as u64) }
+        let fitting =
+            tallies.len() as f64 * (LEASE_SECONDS / started.elapsed().as_secs_f64()).min(2.0);
+        Report::Work {
+            serial: self.serial,
+            tallies,
+            wanted: (fitting as u64).max(threads as u64),
+        }
     }
 }

@@ -14,7 +14,11 @@ const PROPERTIES: &str = "P=? [ F<=20 q2 = 5 ]; S=? [ q2 > 3 ]";
 
 /// Gives what rank 0 heard, and how many batches the other ranks delivered. Those of `silent` are lost on the way.
 fn run_on(size: usize, silent: Option<usize>) -> (Heard, usize) {
-    let (options, delivered, mut heard) = (options(Method::Mc, 0.02), AtomicUsize::new(0), Heard::default());
+    let (options, delivered, mut heard) = (
+        options(Method::Mc, 0.02),
+        AtomicUsize::new(0),
+        Heard::default(),
+    );
     let (inboxes, incoming): (Vec<_>, Vec<_>) = (0..size).map(|_| mpsc::channel()).unzip();
     thread::scope(|scope| {
         let (options, inboxes, delivered) = (&options, &inboxes, &delivered);
@@ -23,14 +27,26 @@ fn run_on(size: usize, silent: Option<usize>) -> (Heard, usize) {
             scope.spawn(move || {
                 for (to, bytes) in letters {
                     match open((rank, bytes.clone())).1 {
-                        Some(Report::Work { tallies, .. }) if silent == Some(rank) && !tallies.is_empty() => continue,
-                        Some(Report::Work { tallies, .. }) => _ = delivered.fetch_add(tallies.len(), Ordering::Relaxed),
+                        Some(Report::Work { tallies, .. })
+                            if silent == Some(rank) && !tallies.is_empty() =>
+                        {
+                            continue;
+                        }
+                        Some(Report::Work { tallies, .. }) => {
+                            _ = delivered.fetch_add(tallies.len(), Ordering::Relaxed)
+                        }
                         _ => {}
                     }
                     let _ = inboxes[to].send((rank, bytes));
                 }
             });
-            Link { rank, size, outgoing: Some(outgoing), incoming, carrier: None }
+            Link {
+                rank,
+                size,
+                outgoing: Some(outgoing),
+                incoming,
+                carrier: None,
+            }
         });
         let mut coordinator = Coordinator::new(links.next().unwrap());
         for link in links {
@@ -47,6 +63,9 @@ fn run_on(size: usize, silent: Option<usize>) -> (Heard, usize) {
 fn ranks_share_the_work_and_a_silent_one_changes_nothing() {
     let (alone, _) = run_on(1, None);
     let (together, delivered) = run_on(3, Some(2));
-    assert_eq!((alone.outcomes.len(), &together.outcomes), (2, &alone.outcomes));
+    assert_eq!(
+        (alone.outcomes.len(), &together.outcomes),
+        (2, &alone.outcomes)
+    );
     assert!(together.messages.is_empty() && delivered > 0);
 }

@@ -9,8 +9,8 @@ use rand_distr::{Binomial, Distribution, Exp1, StandardNormal};
 
 use super::batches::Schedule;
 use crate::stats::{
-    Affine, Aim, Claim, Conclusion, Draws, Estimator, Evidence, Goal, Interval, IntervalKind, Nature, Precision, Range,
-    Standing, Tally, TestKind, TestSettings,
+    Affine, Aim, Claim, Conclusion, Draws, Estimator, Evidence, Goal, Interval, IntervalKind,
+    Nature, Precision, Range, Standing, Tally, TestKind, TestSettings,
 };
 
 type Random = Xoshiro256PlusPlus;
@@ -60,8 +60,14 @@ impl Source {
             Self::Spiked => Range::Bounded(Interval::new(0.0, 25.0 * TINY)),
             _ => Range::Unbounded,
         };
-        let (weighted, ratio) = (!matches!(self, Self::Coin(_) | Self::Cycles), matches!(self, Self::Cycles));
-        let map = Affine { offset: 0.0, scale: 1.0 };
+        let (weighted, ratio) = (
+            !matches!(self, Self::Coin(_) | Self::Cycles),
+            matches!(self, Self::Cycles),
+        );
+        let map = Affine {
+            offset: 0.0,
+            scale: 1.0,
+        };
         let hits_as_often = !weighted || matches!(self, Self::Splitting);
         let cost = match self {
             Self::Spiked => 5000.0,
@@ -69,7 +75,17 @@ impl Source {
             _ => 1.0,
         };
         let shocks = Default::default();
-        Nature { range, weighted, ratio, hits_as_often, least_spread: 0.0, shocks, map, limits: Interval::UNIT, cost }
+        Nature {
+            range,
+            weighted,
+            ratio,
+            hits_as_often,
+            least_spread: 0.0,
+            shocks,
+            map,
+            limits: Interval::UNIT,
+            cost,
+        }
     }
 
     /// A value and a denominator.
@@ -79,11 +95,27 @@ impl Source {
             Self::Coin(chance) => (f64::from(uniform < chance), 1.0),
             Self::Bounded(_) => (TINY * uniform, 1.0),
             Self::Spiked => (if uniform < 0.005 { 25.0 * TINY } else { TINY }, 1.0),
-            Self::Splitting => (if uniform < 0.1 { TINY * exponential } else { 0.0 }, 1.0),
-            Self::LogNormal(deviation) => (TINY * (deviation * random.sample::<f64, _>(StandardNormal)).exp(), 1.0),
+            Self::Splitting => (
+                if uniform < 0.1 {
+                    TINY * exponential
+                } else {
+                    0.0
+                },
+                1.0,
+            ),
+            Self::LogNormal(deviation) => (
+                TINY * (deviation * random.sample::<f64, _>(StandardNormal)).exp(),
+                1.0,
+            ),
             Self::Pareto(shape) => (TINY * (shape * exponential).exp(), 1.0),
-            Self::Hiding => (TINY * (0.9 + 0.1 * exponential + if uniform < 5e-6 { 2e5 / 24.0 } else { 0.0 }), 1.0),
-            Self::Cycles if uniform < 0.005 => (100.0 * exponential * random.random::<f64>(), 100.0 * exponential),
+            Self::Hiding => (
+                TINY * (0.9 + 0.1 * exponential + if uniform < 5e-6 { 2e5 / 24.0 } else { 0.0 }),
+                1.0,
+            ),
+            Self::Cycles if uniform < 0.005 => (
+                100.0 * exponential * random.random::<f64>(),
+                100.0 * exponential,
+            ),
             Self::Cycles => (0.0, exponential),
         }
     }
@@ -92,9 +124,15 @@ impl Source {
         if let Self::Coin(chance) = self {
             return Tally::of_hits(Binomial::new(count, chance).unwrap().sample(random), count);
         }
-        let (values, denominators): (Vec<f64>, Vec<f64>) = (0..count).map(|_| self.sample(random)).unzip();
+        let (values, denominators): (Vec<f64>, Vec<f64>) =
+            (0..count).map(|_| self.sample(random)).unzip();
         Tally::of(
-            Draws { values: &values, denominators: &denominators, steps: count, ..Draws::default() },
+            Draws {
+                values: &values,
+                denominators: &denominators,
+                steps: count,
+                ..Draws::default()
+            },
             &self.nature(),
         )
         .unwrap()
@@ -106,7 +144,9 @@ fn run(source: Source, goal: Goal, seed: u64, interrupt: impl Fn(&Estimator) -> 
     let mut estimator = Estimator::new(source.nature(), goal, Evidence::default()).unwrap();
     let mut random = Random::seed_from_u64(seed);
     let endless = Schedule::endless(0, source.nature().cost);
-    let schedule = estimator.most_samples().map_or(endless, |most| endless.exactly(most));
+    let schedule = estimator
+        .most_samples()
+        .map_or(endless, |most| endless.exactly(most));
     for number in schedule.first..schedule.end {
         let standing = estimator.absorb(&source.batch(schedule.size(number), &mut random));
         if matches!(standing, Standing::Done | Standing::Unhealthy) || interrupt(&estimator) {
@@ -128,14 +168,28 @@ impl Trials {
         Self::interrupted(source, goal, seeds, |_| false)
     }
 
-    fn interrupted(source: Source, goal: Goal, seeds: u64, interrupt: impl Fn(&Estimator) -> bool) -> Self {
+    fn interrupted(
+        source: Source,
+        goal: Goal,
+        seeds: u64,
+        interrupt: impl Fn(&Estimator) -> bool,
+    ) -> Self {
         let ended = (0..seeds).map(|seed| run(source, goal, seed, &interrupt));
-        let (conclusions, samples): (_, Vec<u64>) = ended.map(|run| (run.conclusion(), run.tally().samples())).unzip();
-        Self { truth: source.mean(), conclusions, mean_samples: samples.iter().sum::<u64>() as f64 / seeds as f64 }
+        let (conclusions, samples): (_, Vec<u64>) = ended
+            .map(|run| (run.conclusion(), run.tally().samples()))
+            .unzip();
+        Self {
+            truth: source.mean(),
+            conclusions,
+            mean_samples: samples.iter().sum::<u64>() as f64 / seeds as f64,
+        }
     }
 
     fn share(&self, condition: impl Fn(&Conclusion) -> bool) -> f64 {
-        self.conclusions.iter().filter(|conclusion| condition(conclusion)).count() as f64
+        self.conclusions
+            .iter()
+            .filter(|conclusion| condition(conclusion))
+            .count() as f64
             / self.conclusions.len() as f64
     }
 
@@ -149,23 +203,53 @@ impl Trials {
 }
 
 fn estimate(precision: Precision, interval: Option<IntervalKind>) -> Goal {
-    Goal { aim: Aim::Estimate(precision), alpha: 0.05, interval }
+    Goal {
+        aim: Aim::Estimate(precision),
+        alpha: 0.05,
+        interval,
+    }
 }
 
 fn relative(share: f64) -> Precision {
-    Precision { relative: Some(share), ..Precision::default() }
+    Precision {
+        relative: Some(share),
+        ..Precision::default()
+    }
 }
 
 fn absolute(half_width: f64) -> Precision {
-    Precision { absolute: Some(half_width), ..Precision::default() }
+    Precision {
+        absolute: Some(half_width),
+        ..Precision::default()
+    }
 }
 
 fn samples(count: u64) -> Precision {
-    Precision { samples: Some(count), ..Precision::default() }
+    Precision {
+        samples: Some(count),
+        ..Precision::default()
+    }
 }
 
 /// Whether the mean lies above `threshold`, with α = β = 0.05.
 fn is_above(threshold: f64, kind: Option<TestKind>, gap: Option<f64>) -> Goal {
-    let settings = TestSettings { kind, alpha: 0.05, beta: 0.05, gap, samples: None };
-    Goal { aim: Aim::Decide(Claim { threshold, above: true, strict: true }, settings), alpha: 0.05, interval: None }
+    let settings = TestSettings {
+        kind,
+        alpha: 0.05,
+        beta: 0.05,
+        gap,
+        samples: None,
+    };
+    Goal {
+        aim: Aim::Decide(
+            Claim {
+                threshold,
+                above: true,
+                strict: true,
+            },
+            settings,
+        ),
+        alpha: 0.05,
+        interval: None,
+    }
 }

@@ -3,8 +3,10 @@
 use crate::syntax::token::{Kind, Token};
 
 /// The functions that a time bound can call. Any other name before `(` ends the bound.
-const BOUND_FUNCTIONS: &[&str] =
-    &["min", "max", "floor", "ceil", "round", "pow", "mod", "log", "exp", "sqrt", "abs", "sgn", "func", "sum"];
+const BOUND_FUNCTIONS: &[&str] = &[
+    "min", "max", "floor", "ceil", "round", "pow", "mod", "log", "exp", "sqrt", "abs", "sgn",
+    "func", "sum",
+];
 
 pub struct Words<'a> {
     pub text: &'a str,
@@ -41,7 +43,12 @@ impl<'a> Words<'a> {
                 _ => {}
             }
         }
-        Self { text, tokens, partners, primes }
+        Self {
+            text,
+            tokens,
+            partners,
+            primes,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -61,7 +68,9 @@ impl<'a> Words<'a> {
     }
 
     pub fn text_at(&self, at: usize) -> &'a str {
-        self.tokens.get(at).map_or("", |token| token.text(self.text))
+        self.tokens
+            .get(at)
+            .map_or("", |token| token.text(self.text))
     }
 
     /// The spelling of a word whose role is still open.
@@ -81,7 +90,10 @@ impl<'a> Words<'a> {
     }
 
     pub fn partner(&self, opening: usize) -> Option<usize> {
-        self.partners.get(opening).filter(|closing| **closing > 0).map(|closing| *closing as usize)
+        self.partners
+            .get(opening)
+            .filter(|closing| **closing > 0)
+            .map(|closing| *closing as usize)
     }
 
     /// The index after a token, or after the whole bracket that it opens.
@@ -91,16 +103,19 @@ impl<'a> Words<'a> {
 
     /// The indices in `start..end` that lie in no bracket of that range.
     pub fn outermost(&self, start: usize, end: usize) -> impl Iterator<Item = usize> {
-        std::iter::successors(Some(start), |at| Some(self.skip(*at))).take_while(move |at| *at < end)
+        std::iter::successors(Some(start), |at| Some(self.skip(*at)))
+            .take_while(move |at| *at < end)
     }
 
     /// Whether a bracket holds a token outside any inner bracket.
     pub fn holds(&self, opening: usize, kind: Kind) -> bool {
-        self.outermost(opening + 1, self.partner(opening).unwrap_or(0)).any(|at| self.is(at, kind))
+        self.outermost(opening + 1, self.partner(opening).unwrap_or(0))
+            .any(|at| self.is(at, kind))
     }
 
     pub fn holds_a_prime(&self, opening: usize) -> bool {
-        self.partner(opening).is_some_and(|closing| self.primes[closing] > self.primes[opening])
+        self.partner(opening)
+            .is_some_and(|closing| self.primes[closing] > self.primes[opening])
     }
 
     /// The index after `a[i].b`, which starts at a word.
@@ -123,7 +138,8 @@ impl<'a> Words<'a> {
             while self.is(at, Minus) {
                 at += 1;
             }
-            let calls = self.is(at + 1, OpenParen) && (any_call || BOUND_FUNCTIONS.contains(&self.text_at(at)));
+            let calls = self.is(at + 1, OpenParen)
+                && (any_call || BOUND_FUNCTIONS.contains(&self.text_at(at)));
             at = match self.kind(at) {
                 Some(Word | Name) if calls => self.skip(at + 1),
                 Some(Word | Name | Integer | Real) => at + 1,
@@ -131,7 +147,10 @@ impl<'a> Words<'a> {
                 _ => return end,
             };
             end = at;
-            if !matches!(self.kind(at), Some(Plus | Minus | Times | Divide | Remainder | Power | Dot)) {
+            if !matches!(
+                self.kind(at),
+                Some(Plus | Minus | Times | Divide | Remainder | Power | Dot)
+            ) {
                 return end;
             }
             at += 1;
@@ -143,16 +162,21 @@ impl<'a> Words<'a> {
         let named = self.is(start, Kind::Word);
         let end = match block {
             Kind::Module if named => self.end_of_module_heading(start + 1, in_loop),
-            Kind::Template if named && self.is(start + 1, Kind::OpenParen) => self.partner(start + 1).map(|at| at + 1),
+            Kind::Template if named && self.is(start + 1, Kind::OpenParen) => {
+                self.partner(start + 1).map(|at| at + 1)
+            }
             Kind::Template | Kind::Monitor if named => Some(start + 1),
             Kind::For => self.end_of_loop_heading(start),
-            Kind::Rewards if self.is(start, Kind::Quoted) && !self.is(start + 1, Kind::Colon) => Some(start + 1),
+            Kind::Rewards if self.is(start, Kind::Quoted) && !self.is(start + 1, Kind::Colon) => {
+                Some(start + 1)
+            }
             Kind::Reduction => Some(start + 1),
             Kind::Rewards | Kind::Properties => Some(start),
             _ => None,
         };
         // A heading that makes no sense is taken to fill its line.
-        end.or_else(|| (start..self.len()).find(|at| self.tokens[*at].first_on_line)).unwrap_or(self.len())
+        end.or_else(|| (start..self.len()).find(|at| self.tokens[*at].first_on_line))
+            .unwrap_or(self.len())
     }
 
     fn end_of_module_heading(&self, mut at: usize, in_loop: bool) -> Option<usize> {
@@ -164,7 +188,11 @@ impl<'a> Words<'a> {
         while self.is(at, Kind::OpenBracket) && is_index(at) {
             at = self.partner(at)? + 1;
         }
-        if self.is(at, Kind::Equal) { self.partner(at + 2).map(|closing| closing + 1) } else { Some(at) }
+        if self.is(at, Kind::Equal) {
+            self.partner(at + 2).map(|closing| closing + 1)
+        } else {
+            Some(at)
+        }
     }
 
     fn end_of_loop_heading(&self, start: usize) -> Option<usize> {

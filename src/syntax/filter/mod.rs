@@ -94,7 +94,12 @@ struct Statement {
 impl Filter<'_> {
     /// The keyword of the innermost block that is not a loop.
     fn context(&self) -> Option<Kind> {
-        let block = self.blocks.iter().rev().map(|block| block.kind).find(|kind| *kind != Kind::For);
+        let block = self
+            .blocks
+            .iter()
+            .rev()
+            .map(|block| block.kind)
+            .find(|kind| *kind != Kind::For);
         block.or((self.mode == Mode::Properties).then_some(Kind::Properties))
     }
 
@@ -108,20 +113,33 @@ impl Filter<'_> {
 
     /// Passes on the next word or sign in the given role.
     fn pass(&mut self, kind: Kind) {
-        self.out.push(Token { kind, ..self.words.token(self.at) });
+        self.out.push(Token {
+            kind,
+            ..self.words.token(self.at)
+        });
         self.at += 1;
     }
 
     /// Puts in a mark right after the last token.
     fn mark_end(&mut self, kind: Kind) {
         let at = self.out.last().map_or(0, |token| token.end);
-        self.out.push(Token { kind, start: at, end: at, first_on_line: false });
+        self.out.push(Token {
+            kind,
+            start: at,
+            end: at,
+            first_on_line: false,
+        });
     }
 
     /// Puts in a mark right before the next token.
     fn mark_start(&mut self, kind: Kind) {
         let next = self.words.token(self.at);
-        self.out.push(Token { kind, end: next.start, first_on_line: false, ..next });
+        self.out.push(Token {
+            kind,
+            end: next.start,
+            first_on_line: false,
+            ..next
+        });
     }
 
     fn report(&mut self, diagnostic: Diagnostic) {
@@ -135,10 +153,13 @@ impl Filter<'_> {
         let word = self.words.word(self.at)?;
         let next = self.words.kind(self.at + 1);
         let (before_word, before_quote) = (next == Some(Kind::Word), next == Some(Kind::Quoted));
-        let declares_variable =
-            next == Some(Kind::Colon) || next == Some(Kind::OpenBracket) && self.context().is_some();
-        let opens_block =
-            !declares_variable && matches!(self.context(), None | Some(Kind::Module | Kind::Template | Kind::Rewards));
+        let declares_variable = next == Some(Kind::Colon)
+            || next == Some(Kind::OpenBracket) && self.context().is_some();
+        let opens_block = !declares_variable
+            && matches!(
+                self.context(),
+                None | Some(Kind::Module | Kind::Template | Kind::Rewards)
+            );
         Some(match word {
             "const" => Kind::Const,
             "module" => Kind::Module,
@@ -153,10 +174,18 @@ impl Filter<'_> {
             "reduction" if before_quote => Kind::Reduction,
             "rate" | "prob" if before_word => Kind::OldConst,
             "for" if before_word => Kind::For,
-            "start" | "location" | "accept" if before_word && self.context() == Some(Kind::Monitor) => Kind::Location,
+            "start" | "location" | "accept"
+                if before_word && self.context() == Some(Kind::Monitor) =>
+            {
+                Kind::Location
+            }
             "rewards" if opens_block => Kind::Rewards,
             "init" if opens_block => Kind::InitBlock,
-            "properties" if opens_block || self.mode == Mode::Properties && self.blocks.is_empty() => Kind::Properties,
+            "properties"
+                if opens_block || self.mode == Mode::Properties && self.blocks.is_empty() =>
+            {
+                Kind::Properties
+            }
             "system" if self.context().is_none() && !declares_variable => Kind::System,
             _ if self.context().is_none() && MODEL_TYPES.contains(&word) => Kind::ModelType,
             _ if word.starts_with("end") && self.block_closed_by(word).is_some() => Kind::End,
@@ -165,7 +194,9 @@ impl Filter<'_> {
     }
 
     fn block_closed_by(&self, word: &str) -> Option<usize> {
-        self.blocks.iter().rposition(|block| BLOCKS.contains(&(block.kind, word)))
+        self.blocks
+            .iter()
+            .rposition(|block| BLOCKS.contains(&(block.kind, word)))
     }
 
     fn next_statement(&mut self) {
@@ -187,14 +218,25 @@ impl Filter<'_> {
 
     fn open_block(&mut self, kind: Kind) {
         // Only loops lie inside other blocks, and monitors among properties, so anything else shows a missing end.
-        let may_hold = |outer: Kind| outer == Kind::For || (outer, kind) == (Kind::Properties, Kind::Monitor);
+        let may_hold =
+            |outer: Kind| outer == Kind::For || (outer, kind) == (Kind::Properties, Kind::Monitor);
         if kind != Kind::For {
-            self.close_blocks_above(self.blocks.iter().take_while(|outer| may_hold(outer.kind)).count());
+            self.close_blocks_above(
+                self.blocks
+                    .iter()
+                    .take_while(|outer| may_hold(outer.kind))
+                    .count(),
+            );
         }
-        let keyword = Token { kind, ..self.words.token(self.at) };
+        let keyword = Token {
+            kind,
+            ..self.words.token(self.at)
+        };
         if self.blocks.len() == limits::BLOCK_DEPTH {
             let message = format!("loops are nested more than {} deep", limits::BLOCK_DEPTH);
-            self.report(Diagnostic::new(codes::PAST_A_LIMIT, message).at(keyword.span(self.file), ""));
+            self.report(
+                Diagnostic::new(codes::PAST_A_LIMIT, message).at(keyword.span(self.file), ""),
+            );
             self.at = self.words.len();
             while self.blocks.pop().is_some() {
                 self.mark_end(Kind::End);
@@ -220,13 +262,27 @@ impl Filter<'_> {
         let span = self.words.token(self.at).span(self.file);
         if let Some(depth) = self.block_closed_by(word) {
             self.close_blocks_above(depth + 1);
-        } else if let Some(&(_, wanted)) = self.blocks.last().and_then(|open| BLOCKS.iter().find(|b| b.0 == open.kind))
+        } else if let Some(&(_, wanted)) = self
+            .blocks
+            .last()
+            .and_then(|open| BLOCKS.iter().find(|b| b.0 == open.kind))
         {
-            let mistake = Diagnostic::new(codes::UNEXPECTED_TOKEN, format!("expected `{wanted}`, found `{word}`"));
-            self.report(mistake.at(span, "").fix(format!("Write `{wanted}`"), span, wanted));
+            let mistake = Diagnostic::new(
+                codes::UNEXPECTED_TOKEN,
+                format!("expected `{wanted}`, found `{word}`"),
+            );
+            self.report(
+                mistake
+                    .at(span, "")
+                    .fix(format!("Write `{wanted}`"), span, wanted),
+            );
         } else {
             self.report(
-                Diagnostic::new(codes::UNEXPECTED_TOKEN, format!("`{word}` has nothing to close")).at(span, ""),
+                Diagnostic::new(
+                    codes::UNEXPECTED_TOKEN,
+                    format!("`{word}` has nothing to close"),
+                )
+                .at(span, ""),
             );
             self.at += 1;
             return;
@@ -240,12 +296,18 @@ impl Filter<'_> {
             self.mark_end(Kind::End);
             let place = self.out[self.out.len() - 1].span(self.file);
             let opening = block.text(self.words.text);
-            let closing = BLOCKS.iter().find(|(kind, _)| *kind == block.kind).map_or("", |(_, word)| word);
+            let closing = BLOCKS
+                .iter()
+                .find(|(kind, _)| *kind == block.kind)
+                .map_or("", |(_, word)| word);
             self.report(
-                Diagnostic::new(codes::UNCLOSED, format!("this `{opening}` has no `{closing}`"))
-                    .at(block.span(self.file), "it starts here")
-                    .at(place, format!("expected `{closing}` after this"))
-                    .fix(format!("Add `{closing}`"), place, format!("\n{closing}")),
+                Diagnostic::new(
+                    codes::UNCLOSED,
+                    format!("this `{opening}` has no `{closing}`"),
+                )
+                .at(block.span(self.file), "it starts here")
+                .at(place, format!("expected `{closing}` after this"))
+                .fix(format!("Add `{closing}`"), place, format!("\n{closing}")),
             );
         }
     }
@@ -256,8 +318,13 @@ impl Filter<'_> {
         let last = (self.at..self.words.len()).find(|at| self.words.word(*at) == Some("endsystem"));
         self.at = last.map_or(self.words.len(), |last| last + 1);
         let end = self.words.token(self.at - 1).end;
-        self.diagnostics.retain(|mistake| !(first.start..end).contains(&mistake.labels[0].span.start));
-        self.out.push(Token { kind: Kind::System, end, ..first });
+        self.diagnostics
+            .retain(|mistake| !(first.start..end).contains(&mistake.labels[0].span.start));
+        self.out.push(Token {
+            kind: Kind::System,
+            end,
+            ..first
+        });
     }
 
     fn declaration(&mut self, keyword: Kind) {
@@ -266,7 +333,10 @@ impl Filter<'_> {
         // What is being declared is a name, whatever it spells.
         if self.words.kind(self.at) == Some(Kind::Word) {
             self.pass(Kind::Name);
-            let typed = matches!(self.words.text_at(self.at - 1), "int" | "double" | "float" | "bool");
+            let typed = matches!(
+                self.words.text_at(self.at - 1),
+                "int" | "double" | "float" | "bool"
+            );
             if keyword == Kind::Const && typed && self.words.kind(self.at) == Some(Kind::Word) {
                 self.pass(Kind::Name);
             }
@@ -300,13 +370,20 @@ impl Filter<'_> {
     }
 
     fn rest_of_statement(&mut self) {
-        while self.at < self.words.len() && !self.keyword_ends_statement() && !self.another_statement_starts() {
+        while self.at < self.words.len()
+            && !self.keyword_ends_statement()
+            && !self.another_statement_starts()
+        {
             if self.words.kind(self.at) == Some(Kind::Semicolon) {
                 return self.pass(Kind::Semicolon);
             }
             self.pass_next();
         }
-        self.mark_end(if self.context() == Some(Kind::Properties) { Kind::Break } else { Kind::MissingSemicolon });
+        self.mark_end(if self.context() == Some(Kind::Properties) {
+            Kind::Break
+        } else {
+            Kind::MissingSemicolon
+        });
     }
 
     fn keyword_ends_statement(&self) -> bool {
@@ -315,8 +392,13 @@ impl Filter<'_> {
             None | Some(Kind::System | Kind::ModelType) => false,
             Some(Kind::End) => true,
             Some(Kind::Const | Kind::Module) => first_on_line || self.follows_operand(),
-            Some(Kind::InitBlock) => matches!(self.statement.head, Some(Kind::Const | Kind::Formula | Kind::Label)),
-            Some(_) => self.follows_operand() && (first_on_line || self.statement.open_brackets == 0),
+            Some(Kind::InitBlock) => matches!(
+                self.statement.head,
+                Some(Kind::Const | Kind::Formula | Kind::Label)
+            ),
+            Some(_) => {
+                self.follows_operand() && (first_on_line || self.statement.open_brackets == 0)
+            }
         }
     }
 
@@ -328,12 +410,18 @@ impl Filter<'_> {
         let next = self.words.token(self.at);
         match self.context() {
             Some(Kind::Properties) => {
-                next.kind.starts_operand() && (next.first_on_line || self.previous() == Some(Kind::CloseBracket))
+                next.kind.starts_operand()
+                    && (next.first_on_line || self.previous() == Some(Kind::CloseBracket))
             }
             _ if !next.first_on_line => false,
-            Some(Kind::Rewards | Kind::Reduction) => next.kind.starts_operand() || next.kind == Kind::OpenBracket,
+            Some(Kind::Rewards | Kind::Reduction) => {
+                next.kind.starts_operand() || next.kind == Kind::OpenBracket
+            }
             _ if next.kind == Kind::Word => {
-                matches!(self.words.kind(self.words.end_of_path(self.at)), Some(Kind::Colon | Kind::Arrow))
+                matches!(
+                    self.words.kind(self.words.end_of_path(self.at)),
+                    Some(Kind::Colon | Kind::Arrow)
+                )
             }
             _ => next.kind == Kind::OpenBracket,
         }

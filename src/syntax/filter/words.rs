@@ -20,7 +20,12 @@ impl Filter<'_> {
             Kind::TemporalPrefix | Kind::TemporalInfix | Kind::RewardPath => self.pass_time_bound(),
             _ => {}
         }
-        while self.statement.bound_ends.pop_if(|end| *end <= self.at).is_some() {
+        while self
+            .statement
+            .bound_ends
+            .pop_if(|end| *end <= self.at)
+            .is_some()
+        {
             self.mark_end(Kind::EndBound);
         }
     }
@@ -29,7 +34,9 @@ impl Filter<'_> {
         let statement = &mut self.statement;
         match kind {
             _ if kind.opens() => statement.open_brackets += 1,
-            _ if kind.closes() => statement.open_brackets = statement.open_brackets.saturating_sub(1),
+            _ if kind.closes() => {
+                statement.open_brackets = statement.open_brackets.saturating_sub(1)
+            }
             Kind::After => statement.past_after = true,
             Kind::Arrow if statement.head == Some(Kind::OpenBracket) => statement.in_updates = true,
             Kind::With => statement.in_updates = true,
@@ -38,7 +45,9 @@ impl Filter<'_> {
     }
 
     fn follows_call_of(&self, function: &str) -> bool {
-        self.previous() == Some(Kind::OpenParen) && self.at >= 2 && self.words.text_at(self.at - 2) == function
+        self.previous() == Some(Kind::OpenParen)
+            && self.at >= 2
+            && self.words.text_at(self.at - 2) == function
     }
 
     fn role_of_word(&mut self) -> Kind {
@@ -47,7 +56,8 @@ impl Filter<'_> {
             return Kind::Name;
         }
         let next = self.words.kind(self.at + 1);
-        let in_command = self.statement.head == Some(Kind::OpenBracket) && !self.statement.in_updates;
+        let in_command =
+            self.statement.head == Some(Kind::OpenBracket) && !self.statement.in_updates;
         let in_monitor = self.context() == Some(Kind::Monitor) && self.follows_operand();
         match word {
             "init" if self.follows_operand() => Kind::Init,
@@ -71,9 +81,15 @@ impl Filter<'_> {
     }
 
     fn follows_loop_variable(&self) -> bool {
-        let [.., opening, variable] = self.out[..] else { return false };
-        let is_parameter = self.statement.head == Some(Kind::Template) || self.statement.head == Some(Kind::Formula);
-        let ends_here = matches!(self.words.kind(self.at + 1), Some(Kind::Comma | Kind::CloseParen | Kind::Equal));
+        let [.., opening, variable] = self.out[..] else {
+            return false;
+        };
+        let is_parameter = self.statement.head == Some(Kind::Template)
+            || self.statement.head == Some(Kind::Formula);
+        let ends_here = matches!(
+            self.words.kind(self.at + 1),
+            Some(Kind::Comma | Kind::CloseParen | Kind::Equal)
+        );
         variable.kind == Kind::Name
             && (opening.kind == Kind::For || opening.kind.opens())
             && !(is_parameter && ends_here)
@@ -81,17 +97,23 @@ impl Filter<'_> {
 
     /// In `[] after after dirac(1)`, the first `after` is a variable.
     fn starts_delay(&self) -> bool {
-        let is_variable = self.words.word(self.at + 1) == Some("after") && self.words.is(self.at + 2, Kind::Word);
+        let is_variable =
+            self.words.word(self.at + 1) == Some("after") && self.words.is(self.at + 2, Kind::Word);
         self.follows_operand() || self.words.is(self.at + 1, Kind::Word) && !is_variable
     }
 
     fn role_of_parenthesis(&mut self) -> Kind {
-        let lists_arguments = self.statement.head == Some(Kind::Instance) && self.statement.open_brackets == 0
+        let lists_arguments = self.statement.head == Some(Kind::Instance)
+            && self.statement.open_brackets == 0
             || self.statement.past_after && self.words.text_at(self.at - 1) == "immediate";
         if lists_arguments {
             self.settle_argument_names();
         }
-        if self.statement.in_updates && self.opens_assignment() { Kind::OpenAssignment } else { Kind::OpenParen }
+        if self.statement.in_updates && self.opens_assignment() {
+            Kind::OpenAssignment
+        } else {
+            Kind::OpenParen
+        }
     }
 
     fn settle_argument_names(&mut self) {
@@ -99,7 +121,9 @@ impl Filter<'_> {
         let starts_argument = |at: usize| at == self.at + 1 || words.is(at - 1, Kind::Comma);
         let names: Vec<usize> = words
             .outermost(self.at + 1, words.partner(self.at).unwrap_or(0))
-            .filter(|at| starts_argument(*at) && words.is(*at, Kind::Word) && words.text_at(at + 1) == "=")
+            .filter(|at| {
+                starts_argument(*at) && words.is(*at, Kind::Word) && words.text_at(at + 1) == "="
+            })
             .collect();
         for at in names {
             self.words.settle(at, Kind::ArgumentName);
@@ -116,9 +140,15 @@ impl Filter<'_> {
         match words.kind(words.end_of_path(self.at + 1)) {
             Some(Kind::Prime) => true,
             Some(Kind::Equal) if self.statement.open_brackets == 0 => {
-                let mut following = words.outermost(words.skip(self.at), words.len()).take(FARTHEST);
-                let stop = following.find(|at| !matches!(words.kind(*at), Some(Kind::And | Kind::OpenParen)));
-                let placed = matches!(self.previous(), Some(Kind::Arrow | Kind::Colon | Kind::And | Kind::With));
+                let mut following = words
+                    .outermost(words.skip(self.at), words.len())
+                    .take(FARTHEST);
+                let stop = following
+                    .find(|at| !matches!(words.kind(*at), Some(Kind::And | Kind::OpenParen)));
+                let placed = matches!(
+                    self.previous(),
+                    Some(Kind::Arrow | Kind::Colon | Kind::And | Kind::With)
+                );
                 placed
                     && match stop.and_then(|at| words.kind(at)) {
                         Some(Kind::Semicolon) => true,
@@ -154,7 +184,9 @@ impl Filter<'_> {
             Some(Kind::OpenBrace) => true,
             Some(Kind::Word) => matches!(words.text_at(next), "min" | "max"),
             Some(Kind::OpenParen) => matches!(word, "P" | "S"),
-            Some(Kind::OpenBracket) => words.holds(next, Kind::Colon) && words.is(words.skip(next), Kind::OpenParen),
+            Some(Kind::OpenBracket) => {
+                words.holds(next, Kind::Colon) && words.is(words.skip(next), Kind::OpenParen)
+            }
             Some(sign) if sign.compares() => {
                 let end = words.end_of_arithmetic(next + 1, false);
                 end > next + 1 && words.is(end, Kind::OpenBracket)
@@ -179,7 +211,11 @@ impl Filter<'_> {
         if matches!(self.words.word(self.at), Some("min" | "max")) {
             self.pass(Kind::Name);
         }
-        let bracket = if self.words.is(self.at + 1, Kind::Question) { self.at + 2 } else { self.pass_comparison() };
+        let bracket = if self.words.is(self.at + 1, Kind::Question) {
+            self.at + 2
+        } else {
+            self.pass_comparison()
+        };
         if is_reward
             && self.words.is(bracket, Kind::OpenBracket)
             && matches!(self.words.word(bracket + 1), Some("C" | "I" | "S"))
@@ -198,11 +234,16 @@ impl Filter<'_> {
 
     /// Passes a comparison sign, if one comes next, and marks out the arithmetic after it. Gives the index after that.
     fn pass_comparison(&mut self) -> usize {
-        let Some(sign) = self.words.kind(self.at).filter(|sign| sign.compares()) else { return self.at };
+        let Some(sign) = self.words.kind(self.at).filter(|sign| sign.compares()) else {
+            return self.at;
+        };
         self.pass(sign);
         let end = self.words.end_of_arithmetic(self.at, false);
-        let names: Vec<usize> =
-            self.words.outermost(self.at, end).filter(|at| self.words.is(*at, Kind::Word)).collect();
+        let names: Vec<usize> = self
+            .words
+            .outermost(self.at, end)
+            .filter(|at| self.words.is(*at, Kind::Word))
+            .collect();
         for at in names {
             self.words.settle(at, Kind::Name);
         }

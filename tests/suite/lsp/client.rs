@@ -18,17 +18,36 @@ pub struct Client {
 
 impl Client {
     pub fn start(command: &mut Command) -> Self {
-        let mut server = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut server = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
         let replies = BufReader::new(server.stdout.take().unwrap());
-        let mut client = Self { server, replies, published: HashMap::new(), serial: 0 };
-        assert_eq!(client.request("initialize", json!({"capabilities": {}})).unwrap()["serverInfo"]["name"], "seldom");
+        let mut client = Self {
+            server,
+            replies,
+            published: HashMap::new(),
+            serial: 0,
+        };
+        assert_eq!(
+            client
+                .request("initialize", json!({"capabilities": {}}))
+                .unwrap()["serverInfo"]["name"],
+            "seldom"
+        );
         client.notify("initialized", json!({}));
         client
     }
 
     pub fn send(&mut self, body: &str) {
         let message = format!("Content-Length: {}\r\n\r\n{body}", body.len());
-        self.server.stdin.as_mut().unwrap().write_all(message.as_bytes()).unwrap();
+        self.server
+            .stdin
+            .as_mut()
+            .unwrap()
+            .write_all(message.as_bytes())
+            .unwrap();
     }
 
     pub fn notify(&mut self, method: &str, params: Value) {
@@ -36,9 +55,14 @@ impl Client {
     }
 
     fn receive(&mut self) -> Value {
-        let message = json!(Message::read(&mut self.replies).ok().map(|message| message.expect("the server lives")));
+        let message = json!(
+            Message::read(&mut self.replies)
+                .ok()
+                .map(|message| message.expect("the server lives"))
+        );
         if let Some(uri) = message["params"]["uri"].as_str() {
-            self.published.insert(uri.to_owned(), message["params"].clone());
+            self.published
+                .insert(uri.to_owned(), message["params"].clone());
         }
         message
     }
@@ -46,7 +70,10 @@ impl Client {
     /// The result, or the error's message.
     pub fn request(&mut self, method: &str, params: Value) -> Result<Value, String> {
         self.serial += 1;
-        self.send(&json!({"jsonrpc": "2.0", "id": self.serial, "method": method, "params": params}).to_string());
+        self.send(
+            &json!({"jsonrpc": "2.0", "id": self.serial, "method": method, "params": params})
+                .to_string(),
+        );
         loop {
             let reply = self.receive();
             if reply["id"] == self.serial {
@@ -65,7 +92,8 @@ impl Client {
             let change = json!({"textDocument": {"uri": uri, "version": version}, "contentChanges": [{"text": text}]});
             self.notify("textDocument/didChange", change);
         } else {
-            let document = json!({"uri": uri, "version": version, "languageId": "seldom", "text": text});
+            let document =
+                json!({"uri": uri, "version": version, "languageId": "seldom", "text": text});
             self.notify("textDocument/didOpen", json!({"textDocument": document}));
         }
         self.wait(uri, |news| news["version"] == version)
@@ -76,7 +104,10 @@ impl Client {
         while !self.published.get(uri).is_some_and(&is_wanted) {
             self.receive();
         }
-        self.published[uri]["diagnostics"].as_array().unwrap().clone()
+        self.published[uri]["diagnostics"]
+            .as_array()
+            .unwrap()
+            .clone()
     }
 }
 

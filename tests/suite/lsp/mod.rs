@@ -31,7 +31,12 @@ fn position(before: &str) -> Value {
 }
 
 fn offset(text: &str, place: &Value) -> usize {
-    (0..=text.len()).find(|&end| text.get(..end).is_some_and(|before| position(before) == *place)).unwrap()
+    (0..=text.len())
+        .find(|&end| {
+            text.get(..end)
+                .is_some_and(|before| position(before) == *place)
+        })
+        .unwrap()
 }
 
 fn covered<'a>(text: &'a str, range: &Value) -> &'a str {
@@ -48,17 +53,31 @@ fn edited(text: &str, edits: &Value) -> String {
 }
 
 fn each<'a>(list: &'a Value, key: &str) -> Vec<&'a str> {
-    list.as_array().into_iter().flatten().map(|item| item[key].as_str().unwrap()).collect()
+    list.as_array()
+        .into_iter()
+        .flatten()
+        .map(|item| item[key].as_str().unwrap())
+        .collect()
 }
 
 impl Editor {
     fn new() -> Self {
         let folder = Folder::new();
-        Self { client: Client::start(folder.command(&["lsp"]).env("XDG_CACHE_HOME", folder.path("cache"))), folder }
+        Self {
+            client: Client::start(
+                folder
+                    .command(&["lsp"])
+                    .env("XDG_CACHE_HOME", folder.path("cache")),
+            ),
+            folder,
+        }
     }
 
     fn uri(&self, name: &str) -> String {
-        format!("file://{}/{name}", self.folder.path("").canonicalize().unwrap().display())
+        format!(
+            "file://{}/{name}",
+            self.folder.path("").canonicalize().unwrap().display()
+        )
     }
 
     fn write(&mut self, name: &str, text: &str) -> Vec<Value> {
@@ -78,7 +97,8 @@ impl Editor {
                 Value::Null
             },
         });
-        self.client.request(&format!("textDocument/{method}"), params)
+        self.client
+            .request(&format!("textDocument/{method}"), params)
     }
 
     fn ask(&mut self, method: &str, marked: &str) -> Value {
@@ -91,19 +111,37 @@ fn a_mistake_is_placed_after_wide_letters_and_goes_when_it_is_mended() {
     let mut editor = Editor::new();
     let text = PUMP.replace("[fail] broken <", "/* é😀 */ [fail] brokn <");
     let found = editor.write("m.sel", &text);
-    assert_eq!((found.len(), covered(&text, &found[0]["range"])), (1, "brokn"), "{found:?}");
+    assert_eq!(
+        (found.len(), covered(&text, &found[0]["range"])),
+        (1, "brokn"),
+        "{found:?}"
+    );
     assert_eq!(editor.write("m.sel", PUMP), [] as [Value; 0]);
     // This one shows only once the constants have values.
-    assert_eq!(editor.write("m.sel", &PUMP.replace("units];", "units] init 7;")).len(), 1);
+    assert_eq!(
+        editor
+            .write("m.sel", &PUMP.replace("units];", "units] init 7;"))
+            .len(),
+        1
+    );
 }
 
 #[test]
 fn quick_fixes_mend_the_usual_slips() {
     let mut editor = Editor::new();
-    for (right, wrong) in [("broken <", "brokn <"), ("broken' =", "broken ="), ("+ 1);", "+ 1)"), ("->", "→")] {
+    for (right, wrong) in [
+        ("broken <", "brokn <"),
+        ("broken' =", "broken ="),
+        ("+ 1);", "+ 1)"),
+        ("->", "→"),
+    ] {
         let text = PUMP.replace(right, wrong);
         let fixes = editor.ask("codeAction", &text);
-        assert_eq!(edited(&text, &fixes[0]["edit"]["changes"][editor.uri("m.sel")]), PUMP, "{fixes}");
+        assert_eq!(
+            edited(&text, &fixes[0]["edit"]["changes"][editor.uri("m.sel")]),
+            PUMP,
+            "{fixes}"
+        );
     }
 }
 
@@ -119,7 +157,12 @@ fn hover_tells_what_a_name_is() {
         tandem.replace("first = Station", "first = Stat§ion"),
         tandem.replace("second.length > 0", "second.len§gth > 0"),
     ];
-    let answers = places.map(|marked| editor.ask("hover", &marked)["contents"]["value"].as_str().unwrap().to_owned());
+    let answers = places.map(|marked| {
+        editor.ask("hover", &marked)["contents"]["value"]
+            .as_str()
+            .unwrap()
+            .to_owned()
+    });
     insta::assert_snapshot!(answers.join("\n\n---\n\n"));
 }
 
@@ -127,11 +170,25 @@ fn hover_tells_what_a_name_is() {
 fn a_definition_is_found_in_an_import_and_in_the_library() {
     let mut editor = Editor::new();
     editor.folder.write("pump.sel", PUMP);
-    let found = editor.ask("definition", "import \"pump.sel\"; const more = uni§ts + 1;");
-    assert_eq!((&found["uri"], covered(PUMP, &found["range"])), (&json!(editor.uri("pump.sel")), "units"));
-    assert_eq!(editor.ask("definition", "import \"pu§mp.sel\";")["uri"], editor.uri("pump.sel"));
-    let found = editor.ask("definition", &example("tandem").replace("= Source", "= Sou§rce"));
-    let library = std::fs::read_to_string(found["uri"].as_str().unwrap().trim_start_matches("file://")).unwrap();
+    let found = editor.ask(
+        "definition",
+        "import \"pump.sel\"; const more = uni§ts + 1;",
+    );
+    assert_eq!(
+        (&found["uri"], covered(PUMP, &found["range"])),
+        (&json!(editor.uri("pump.sel")), "units")
+    );
+    assert_eq!(
+        editor.ask("definition", "import \"pu§mp.sel\";")["uri"],
+        editor.uri("pump.sel")
+    );
+    let found = editor.ask(
+        "definition",
+        &example("tandem").replace("= Source", "= Sou§rce"),
+    );
+    let library =
+        std::fs::read_to_string(found["uri"].as_str().unwrap().trim_start_matches("file://"))
+            .unwrap();
     assert_eq!(covered(&library, &found["range"]), "Source");
 }
 
@@ -139,12 +196,23 @@ fn a_definition_is_found_in_an_import_and_in_the_library() {
 fn an_importer_follows_an_unsaved_buffer() {
     let mut editor = Editor::new();
     editor.folder.write("pump.sel", PUMP);
-    assert!(editor.write("m.sel", "import \"pump.sel\"; label \"one\" = broken = 1;").is_empty());
+    assert!(
+        editor
+            .write("m.sel", "import \"pump.sel\"; label \"one\" = broken = 1;")
+            .is_empty()
+    );
     editor.write("pump.sel", &PUMP.replace("broken", "down"));
-    let found = editor.client.wait(&editor.uri("m.sel"), |news| news["diagnostics"] != json!([]));
+    let found = editor.client.wait(&editor.uri("m.sel"), |news| {
+        news["diagnostics"] != json!([])
+    });
     assert!(found[0]["message"].as_str().unwrap().contains("broken"));
-    editor.client.notify("textDocument/didClose", json!({"textDocument": {"uri": editor.uri("pump.sel")}}));
-    editor.client.wait(&editor.uri("m.sel"), |news| news["diagnostics"] == json!([]));
+    editor.client.notify(
+        "textDocument/didClose",
+        json!({"textDocument": {"uri": editor.uri("pump.sel")}}),
+    );
+    editor.client.wait(&editor.uri("m.sel"), |news| {
+        news["diagnostics"] == json!([])
+    });
 }
 
 #[test]
@@ -154,7 +222,10 @@ fn a_property_file_is_checked_against_the_model_beside_it() {
     editor.folder.write("pump.sm", PUMP);
     editor.folder.write("other.sm", "ctmc");
     let found = editor.write("pump.props", text);
-    assert_eq!((found.len(), covered(text, &found[0]["range"])), (1, "brokn"));
+    assert_eq!(
+        (found.len(), covered(text, &found[0]["range"])),
+        (1, "brokn")
+    );
 }
 
 #[test]
@@ -163,24 +234,54 @@ fn references_and_renaming_reach_files_that_are_not_open() {
     editor.folder.write("m.props", props);
     let marked = PUMP.replace("(broken'", "(bro§ken'");
     assert_eq!(each(&editor.ask("references", &marked), "uri").len(), 6);
-    assert_eq!(covered(PUMP, &editor.ask("prepareRename", &marked)), "broken");
+    assert_eq!(
+        covered(PUMP, &editor.ask("prepareRename", &marked)),
+        "broken"
+    );
     for (marked, old) in [(marked, "broken"), (PUMP.replace("dry", "d§ry"), "dry")] {
         let changes = &editor.try_to("rename", &marked, "out").unwrap()["changes"];
-        assert_eq!(edited(PUMP, &changes[editor.uri("m.sel")]), PUMP.replace(old, "out"));
-        assert_eq!(edited(props, &changes[editor.uri("m.props")]), props.replace(old, "out"));
+        assert_eq!(
+            edited(PUMP, &changes[editor.uri("m.sel")]),
+            PUMP.replace(old, "out")
+        );
+        assert_eq!(
+            edited(props, &changes[editor.uri("m.props")]),
+            props.replace(old, "out")
+        );
     }
 }
 
 #[test]
 fn a_renaming_that_would_change_the_model_is_refused() {
     let mut editor = Editor::new();
-    let marked = PUMP.replace("(broken'", "(bro§ken'") + "formula most = max(i in 1..3 : i * broken);";
+    let marked =
+        PUMP.replace("(broken'", "(bro§ken'") + "formula most = max(i in 1..3 : i * broken);";
     for name in ["units", "i", "true", "2x", "a b", ""] {
         assert!(editor.try_to("rename", &marked, name).is_err(), "{name}");
     }
-    assert!(editor.try_to("rename", &format!("{marked} formula half = broken / ;"), "down").is_err());
-    assert!(editor.try_to("rename", &example("tandem").replace("= pass,", "= pa§ss,"), "depart").is_err());
-    let refusal = editor.try_to("rename", &example("tandem").replace("= Source", "= Sou§rce"), "Spring");
+    assert!(
+        editor
+            .try_to(
+                "rename",
+                &format!("{marked} formula half = broken / ;"),
+                "down"
+            )
+            .is_err()
+    );
+    assert!(
+        editor
+            .try_to(
+                "rename",
+                &example("tandem").replace("= pass,", "= pa§ss,"),
+                "depart"
+            )
+            .is_err()
+    );
+    let refusal = editor.try_to(
+        "rename",
+        &example("tandem").replace("= Source", "= Sou§rce"),
+        "Spring",
+    );
     assert!(refusal.unwrap_err().contains("standard library"));
 }
 
@@ -194,9 +295,17 @@ fn completion_works_on_half_written_text() {
         ("formula f = q[1].le§ + 1;", "length", "floor"),
         ("formula f = 1 + c§", "cap", "length"),
         ("formula f = sum(row in 1..2 : r§);", "row", "i"),
-        ("template T(int room) n : [0..ro§]; endtemplate", "room", "capacity"),
+        (
+            "template T(int room) n : [0..ro§]; endtemplate",
+            "room",
+            "capacity",
+        ),
         ("instance s = §", "Source", "cap"),
-        ("instance s = Station(capacity = 3, §", "service = ", "capacity = "),
+        (
+            "instance s = Station(capacity = 3, §",
+            "service = ",
+            "capacity = ",
+        ),
         ("instance s = Source(gap = expo§", "exponential", "emit = "),
         ("properties P=? [ F \"§", "idle", "cap"),
         ("import §", "faults", "cap"),
@@ -204,7 +313,10 @@ fn completion_works_on_half_written_text() {
     for (tail, wanted, unwanted) in cases {
         let offers = editor.ask("completion", &format!("{head}{tail}"));
         let labels = each(&offers, "label");
-        assert!(labels.contains(&wanted) && !labels.contains(&unwanted), "{tail}: {labels:?}");
+        assert!(
+            labels.contains(&wanted) && !labels.contains(&unwanted),
+            "{tail}: {labels:?}"
+        );
     }
     assert!(editor.ask("completion", "// a remark.§").is_null());
 }
@@ -222,7 +334,8 @@ fn signature_help_marks_the_parameter_at_the_cursor() {
     for (text, parameter) in cases {
         let help = editor.ask("signatureHelp", &format!("import queues; {text}"));
         let signature = &help["signatures"][0];
-        let ends = &signature["parameters"][help["activeParameter"].as_u64().expect(text) as usize]["label"];
+        let ends = &signature["parameters"][help["activeParameter"].as_u64().expect(text) as usize]
+            ["label"];
         let [start, end] = [0, 1].map(|side| ends[side].as_u64().unwrap() as usize);
         assert_eq!(&signature["label"].as_str().unwrap()[start..end], parameter);
     }
@@ -242,12 +355,27 @@ fn a_file_has_an_outline_and_can_be_formatted() {
 #[test]
 fn every_request_is_answered_while_a_model_is_typed() {
     let (mut editor, text) = (Editor::new(), example("line") + "// é😀\n" + PUMP);
-    for end in (0..text.len()).step_by(13).filter(|&end| text.is_char_boundary(end)) {
-        for method in ["hover", "completion", "signatureHelp", "definition", "documentSymbol", "codeAction"] {
+    for end in (0..text.len())
+        .step_by(13)
+        .filter(|&end| text.is_char_boundary(end))
+    {
+        for method in [
+            "hover",
+            "completion",
+            "signatureHelp",
+            "definition",
+            "documentSymbol",
+            "codeAction",
+        ] {
             let answer = editor.try_to(method, &text[..end], "");
             assert!(answer.is_ok(), "{answer:?} after {}", &text[..end]);
         }
-        assert!(editor.write("m.sel", &text[..end]).iter().all(|found| found["code"].is_string()));
+        assert!(
+            editor
+                .write("m.sel", &text[..end])
+                .iter()
+                .all(|found| found["code"].is_string())
+        );
     }
 }
 
@@ -256,14 +384,29 @@ fn a_bad_message_does_not_end_the_server() {
     let mut editor = Editor::new();
     editor.client.send("{not json");
     editor.client.notify("textDocument/didOpen", json!(7));
-    assert!(editor.client.request("textDocument/hover", json!({})).is_err());
+    assert!(
+        editor
+            .client
+            .request("textDocument/hover", json!({}))
+            .is_err()
+    );
     assert!(editor.client.request("no/such", json!({})).is_err());
     let nowhere = json!({"textDocument": {"uri": editor.uri("gone.sel")}, "position": {"line": 9, "character": 9}});
-    assert_eq!(editor.client.request("textDocument/hover", nowhere), Ok(Value::Null));
+    assert_eq!(
+        editor.client.request("textDocument/hover", nowhere),
+        Ok(Value::Null)
+    );
     assert_eq!(editor.write("m.sel", "a\0b").len(), 1);
-    assert!(!editor.write("m.sel", &format!("const a = {};", "(".repeat(100_000))).is_empty());
+    assert!(
+        !editor
+            .write("m.sel", &format!("const a = {};", "(".repeat(100_000)))
+            .is_empty()
+    );
     assert!(editor.client.write("untitled:Untitled-1", PUMP).is_empty());
-    assert_eq!(editor.client.request("shutdown", Value::Null), Ok(Value::Null));
+    assert_eq!(
+        editor.client.request("shutdown", Value::Null),
+        Ok(Value::Null)
+    );
     editor.client.notify("exit", Value::Null);
     assert_eq!(editor.client.server.wait().unwrap().code(), Some(0));
 }
@@ -276,7 +419,13 @@ fn neovim_shows_a_typo_and_applies_its_fix() {
     let folder = Folder::with_model(&PUMP.replace("broken <", "brokn <"));
     let plugin = concat!(env!("CARGO_MANIFEST_DIR"), "/editors/neovim");
     let mut neovim = Command::new("nvim");
-    neovim.args(["--headless", "--clean", "-n", "--cmd", "lua vim.opt.runtimepath:prepend(vim.env.PLUGIN)"]);
+    neovim.args([
+        "--headless",
+        "--clean",
+        "-n",
+        "--cmd",
+        "lua vim.opt.runtimepath:prepend(vim.env.PLUGIN)",
+    ]);
     neovim.args([
         "--cmd",
         "let g:seldom_path = $SELDOM",
@@ -284,8 +433,14 @@ fn neovim_shows_a_typo_and_applies_its_fix() {
         "-c",
         "lua dofile(vim.env.PLUGIN .. '/test/fix.lua')",
     ]);
-    neovim.env("PLUGIN", plugin).env("SELDOM", env!("CARGO_BIN_EXE_seldom")).env("HOME", folder.path(""));
+    neovim
+        .env("PLUGIN", plugin)
+        .env("SELDOM", env!("CARGO_BIN_EXE_seldom"))
+        .env("HOME", folder.path(""));
     let ran = Ran::of(neovim.current_dir(folder.path("")));
     assert_eq!(ran.code, Some(0), "{ran:?}");
-    assert_eq!(std::fs::read_to_string(folder.path("model.sel")).unwrap(), PUMP);
+    assert_eq!(
+        std::fs::read_to_string(folder.path("model.sel")).unwrap(),
+        PUMP
+    );
 }

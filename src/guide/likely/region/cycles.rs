@@ -36,7 +36,10 @@ impl Cycles {
             likely.end_row();
         }
         let open: Vec<bool> = (0..graph.nodes()).map(|node| node >= FIRST).collect();
-        let mut cycles = Self { list: Vec::new(), places: vec![None; graph.nodes()] };
+        let mut cycles = Self {
+            list: Vec::new(),
+            places: vec![None; graph.nodes()],
+        };
         for members in Components::new(&likely.finish(), &open, effort)?.iter() {
             let loops = |node: usize| graph.row(node).iter().any(|edge| edge.to as usize == node);
             if members.len() > MOST_MEMBERS || members.len() == 1 && !loops(members[0] as usize) {
@@ -44,8 +47,13 @@ impl Cycles {
             }
             effort.spend(members.len().pow(3))?;
             let members: Vec<usize> = members.iter().map(|&member| member as usize).collect();
-            let Some(visits) = expected_visits(graph, &members) else { continue };
-            if visits.iter().any(|row| row.iter().sum::<f64>() >= LONG_STAY) {
+            let Some(visits) = expected_visits(graph, &members) else {
+                continue;
+            };
+            if visits
+                .iter()
+                .any(|row| row.iter().sum::<f64>() >= LONG_STAY)
+            {
                 for (&member, position) in members.iter().zip(0..) {
                     cycles.places[member] = Some((cycles.list.len() as u32, position));
                 }
@@ -60,7 +68,9 @@ impl Cycles {
     }
 
     pub fn members(&self) -> impl Iterator<Item = usize> {
-        self.list.iter().flat_map(|cycle| cycle.members.iter().copied())
+        self.list
+            .iter()
+            .flat_map(|cycle| cycle.members.iter().copied())
     }
 
     fn place(&self, node: usize) -> Option<(u32, u32)> {
@@ -75,11 +85,16 @@ impl Cycles {
     /// How often a path from this node visits each member of its cycle. A node outside any visits itself once.
     pub fn visits(&self, node: usize) -> impl Iterator<Item = (usize, f64)> {
         let place = self.place(node);
-        let (members, visits): (&[usize], &[f64]) = place.map_or((&[], &[]), |(cycle, position)| {
-            let cycle = &self.list[cycle as usize];
-            (&cycle.members, &cycle.visits[position as usize])
-        });
-        members.iter().copied().zip(visits.iter().copied()).chain(place.is_none().then_some((node, 1.0)))
+        let (members, visits): (&[usize], &[f64]) =
+            place.map_or((&[], &[]), |(cycle, position)| {
+                let cycle = &self.list[cycle as usize];
+                (&cycle.members, &cycle.visits[position as usize])
+            });
+        members
+            .iter()
+            .copied()
+            .zip(visits.iter().copied())
+            .chain(place.is_none().then_some((node, 1.0)))
     }
 }
 
@@ -105,9 +120,16 @@ fn expected_visits(graph: &Graph, members: &[usize]) -> Option<Vec<Vec<f64>>> {
         row.iter_mut().for_each(|entry| *entry /= moving);
         for other in rows.iter_mut().filter(|other| !other.is_empty()) {
             let through = std::mem::take(&mut other[pivot]);
-            other.iter_mut().zip(&row).for_each(|(entry, added)| *entry += through * added);
+            other
+                .iter_mut()
+                .zip(&row)
+                .for_each(|(entry, added)| *entry += through * added);
         }
         rows[pivot] = row;
     }
-    Some(rows.into_iter().map(|mut row| row.split_off(size + 1)).collect())
+    Some(
+        rows.into_iter()
+            .map(|mut row| row.split_off(size + 1))
+            .collect(),
+    )
 }

@@ -61,7 +61,11 @@ impl Region<'_> {
 
     /// The position among the slices' times. `slice` numbers the slices of continuous time.
     pub(super) fn position(&self, slice: &Expr) -> Expr {
-        if self.aim.draws_time() { slice.clone() } else { self.slices.position_now() }
+        if self.aim.draws_time() {
+            slice.clone()
+        } else {
+            self.slices.position_now()
+        }
     }
 
     /// With no deadline, the slices end where the window opens.
@@ -72,18 +76,36 @@ impl Region<'_> {
 
     pub(super) fn fitted_factors(&self, potential: &Potential, position: &Expr) -> Vec<Expr> {
         let times = self.slices.times.len();
-        let periods = Table::new((0..times).map(|position| potential.period(position, times) as f64).collect());
-        let factors = potential.factors(self.aim, &self.traits, &Expr::lookup(&periods, position.clone()));
-        factors.into_iter().map(|factor| self.is_past(position).choose(1.0, factor)).collect()
+        let periods = Table::new(
+            (0..times)
+                .map(|position| potential.period(position, times) as f64)
+                .collect(),
+        );
+        let factors = potential.factors(
+            self.aim,
+            &self.traits,
+            &Expr::lookup(&periods, position.clone()),
+        );
+        factors
+            .into_iter()
+            .map(|factor| self.is_past(position).choose(1.0, factor))
+            .collect()
     }
 
     /// Compiled code packs the state, and then looks it up directly if there are few combinations.
     fn node_at_hand(&self) -> Expr {
         let model = self.aim.model;
-        let (mut words, mut is_real) = (vec![Vec::new(); self.layout.words()], vec![false; self.layout.words()]);
+        let (mut words, mut is_real) = (
+            vec![Vec::new(); self.layout.words()],
+            vec![false; self.layout.words()],
+        );
         for id in model.variable_ids() {
             let (field, value) = (self.layout.field(id), model.read(id));
-            let low = if field.is_real { 0.0 } else { value.bounds().low };
+            let low = if field.is_real {
+                0.0
+            } else {
+                value.bounds().low
+            };
             words[field.word].push((value - low) * (1u64 << field.shift) as f64);
             is_real[field.word] |= field.is_real;
         }
@@ -92,22 +114,33 @@ impl Region<'_> {
             && word.bounds().lies_within(0.0, MOST_CELLS)
         {
             let mut nodes = vec![OUTSIDE as f64; word.bounds().high as usize + 1];
-            (0..self.len()).for_each(|number| nodes[self.states.get(number)[0] as usize] = (FIRST + number) as f64);
+            (0..self.len()).for_each(|number| {
+                nodes[self.states.get(number)[0] as usize] = (FIRST + number) as f64
+            });
             return Expr::lookup(&Table::new(nodes), word.clone());
         }
         let states = self.states.clone();
         let find = move |words: &[f64]| {
-            let bits =
-                |word: usize| if is_real[word] { (words[word] + 0.0).to_bits() } else { words[word] as i64 as u64 };
-            let number = match words.len() {
-                count @ ..=SHORT_STATE => {
-                    states.find(&std::array::from_fn::<_, SHORT_STATE, _>(|word| bits(word.min(count - 1)))[..count])
+            let bits = |word: usize| {
+                if is_real[word] {
+                    (words[word] + 0.0).to_bits()
+                } else {
+                    words[word] as i64 as u64
                 }
+            };
+            let number = match words.len() {
+                count @ ..=SHORT_STATE => states.find(
+                    &std::array::from_fn::<_, SHORT_STATE, _>(|word| bits(word.min(count - 1)))
+                        [..count],
+                ),
                 count => states.find(&(0..count).map(bits).collect::<Vec<_>>()),
             };
             number.map_or(OUTSIDE, |number| FIRST + number) as f64
         };
-        Expr::call(&Native::new(Bounds::whole(0.0, self.graph.nodes() as f64), find), words)
+        Expr::call(
+            &Native::new(Bounds::whole(0.0, self.graph.nodes() as f64), find),
+            words,
+        )
     }
 
     pub fn tables(&self) -> Tables<'_> {
@@ -115,7 +148,12 @@ impl Region<'_> {
         let count = self.aim.transitions.len();
         let mut links = vec![OUTSIDE as f64; nodes * count];
         for node in FIRST..nodes {
-            for edge in self.graph.row(node).iter().filter(|edge| (edge.transition as usize) < count) {
+            for edge in self
+                .graph
+                .row(node)
+                .iter()
+                .filter(|edge| (edge.transition as usize) < count)
+            {
                 links[node * count + edge.transition as usize] = edge.to.into();
             }
         }
@@ -134,27 +172,51 @@ impl Region<'_> {
         // The target of a bridge gets a place after the nodes.
         for exit in &self.exits {
             if let Some(ratio) = self.bridged_ratio(exit) {
-                links[exit.node * count + self.graph.edges[exit.edge].transition as usize] = values.len() as f64;
+                links[exit.node * count + self.graph.edges[exit.edge].transition as usize] =
+                    values.len() as f64;
                 values.push((ratio * values[exit.node]).max(FLOOR));
             }
         }
-        Tables { region: self, node, links: Table::new(links), values: Table::new(values) }
+        Tables {
+            region: self,
+            node,
+            links: Table::new(links),
+            values: Table::new(values),
+        }
     }
 
     /// The aim's starts, each weighted by its share of the answer.
     pub fn starts(&self) -> Vec<Start> {
-        let least = if self.aim.until.is_timed() { FLOOR } else { 0.0 };
+        let least = if self.aim.until.is_timed() {
+            FLOOR
+        } else {
+            0.0
+        };
         let start = |(start, &node): (&Start, &usize)| Start {
             weight: start.chance * self.values[0][node].max(least),
             ..start.clone()
         };
-        self.aim.starts.iter().zip(&self.start_nodes).map(start).collect()
+        self.aim
+            .starts
+            .iter()
+            .zip(&self.start_nodes)
+            .map(start)
+            .collect()
     }
 
     /// The guess for the target of each edge, without a time bound.
     fn target_values(&self) -> Vec<f64> {
-        let mut values: Vec<f64> = self.graph.edges.iter().map(|edge| self.values[0][edge.to as usize]).collect();
-        for (exit, gain) in self.exits.iter().zip(self.exit_gains(0, &self.fitted_ratios())) {
+        let mut values: Vec<f64> = self
+            .graph
+            .edges
+            .iter()
+            .map(|edge| self.values[0][edge.to as usize])
+            .collect();
+        for (exit, gain) in self
+            .exits
+            .iter()
+            .zip(self.exit_gains(0, &self.fitted_ratios()))
+        {
             values[exit.edge] = gain / self.graph.edges[exit.edge].chance;
         }
         values
@@ -171,9 +233,15 @@ impl Region<'_> {
                 for index in self.graph.span(member) {
                     let edge = self.graph.edges[index];
                     if !self.cycles.joins(member, edge.to as usize) {
-                        let (state, chance) =
-                            (self.stepper.target(edge.transition as usize, &state), visits * edge.chance);
-                        exits.push(Start { state, chance, weight: chance * values[index] });
+                        let (state, chance) = (
+                            self.stepper.target(edge.transition as usize, &state),
+                            visits * edge.chance,
+                        );
+                        exits.push(Start {
+                            state,
+                            chance,
+                            weight: chance * values[index],
+                        });
                     }
                 }
             }
@@ -203,9 +271,17 @@ impl Region<'_> {
         let (visits, rest) = self.visits(accuracy, effort)?;
         let (values, mut targets) = (self.target_values(), StateTable::new(self.layout.words()));
         let mut others: Vec<Start> = Vec::new();
-        for (exit, packed) in self.exits.iter().zip(self.targets.chunks(self.layout.words())) {
+        for (exit, packed) in self
+            .exits
+            .iter()
+            .zip(self.targets.chunks(self.layout.words()))
+        {
             let number = targets.insert(packed);
-            others.resize_with(targets.len(), || Start { state: self.layout.unpack(packed), chance: 0.0, weight: 0.0 });
+            others.resize_with(targets.len(), || Start {
+                state: self.layout.unpack(packed),
+                chance: 0.0,
+                weight: 0.0,
+            });
             let chance = visits[exit.node] * self.graph.edges[exit.edge].chance;
             others[number].chance += chance;
             others[number].weight += chance * values[exit.edge];
@@ -214,7 +290,11 @@ impl Region<'_> {
         for node in (FIRST..self.graph.nodes()).filter(|&node| rest[node] > 0.0) {
             let weight = rest[node] * self.values[0][node];
             left_out += weight;
-            others.push(Start { state: self.state(node), chance: rest[node], weight });
+            others.push(Start {
+                state: self.state(node),
+                chance: rest[node],
+                weight,
+            });
         }
         // The guesses for the exits are rough, and one that is far too low would hide its paths.
         let total: f64 = others.iter().map(|start| start.weight).sum();
@@ -222,7 +302,11 @@ impl Region<'_> {
         for start in others.iter_mut().filter(|_| total > 0.0) {
             start.weight = start.weight / total + 0.25 * start.weight.sqrt() / roots;
         }
-        Ok(Dominant { chance: rest[WON], others, rest: left_out / self.chance().max(FLOOR) })
+        Ok(Dominant {
+            chance: rest[WON],
+            others,
+            rest: left_out / self.chance().max(FLOOR),
+        })
     }
 }
 
@@ -238,20 +322,31 @@ impl Tables<'_> {
     }
 
     fn value(&self, slice: &Expr, node: Expr) -> Expr {
-        Expr::lookup(&self.values, slice * self.region.graph.nodes() as f64 + node)
+        Expr::lookup(
+            &self.values,
+            slice * self.region.graph.nodes() as f64 + node,
+        )
     }
 
     /// For each transition, by how much it changes the chance. `slice` numbers the slices of continuous time.
     pub fn factors(&self, slice: &Expr) -> Vec<Expr> {
         let Region { aim, beyond, .. } = self.region;
         let now = self.region.position(slice);
-        let next =
-            if aim.draws_time() { now.clone() } else { now.substitute_inputs(|input| Some(Expr::input(input) + 1.0)) };
+        let next = if aim.draws_time() {
+            now.clone()
+        } else {
+            now.substitute_inputs(|input| Some(Expr::input(input) + 1.0))
+        };
         let guessed: Vec<Expr> = match beyond {
-            Beyond::Fitted(potential) if !self.region.is_closed() => self.region.fitted_factors(potential, &now),
+            Beyond::Fitted(potential) if !self.region.is_closed() => {
+                self.region.fitted_factors(potential, &now)
+            }
             Beyond::Given(guess, _) if !self.region.is_closed() => {
                 let guess = guess.max(FLOOR);
-                aim.transitions.iter().map(|transition| transition.after(&guess) / &guess).collect()
+                aim.transitions
+                    .iter()
+                    .map(|transition| transition.after(&guess) / &guess)
+                    .collect()
             }
             _ => vec![1.0.into(); aim.transitions.len()],
         };
@@ -259,10 +354,16 @@ impl Tables<'_> {
         let row = &self.node * aim.transitions.len() as f64;
         let is_past = self.region.is_past(&now);
         // An exit that is taken too often costs little, and one that is taken too seldom hides its paths.
-        let boost = self.is_outside().choose(1.0, 1.0 + (SPARE_EXITS / self.region.leak().abs()).min(MOST_BOOST));
+        let boost = self.is_outside().choose(
+            1.0,
+            1.0 + (SPARE_EXITS / self.region.leak().abs()).min(MOST_BOOST),
+        );
         let factor = |(guessed, index): (Expr, u32)| {
             let there = self.value(&next, Expr::lookup(&self.links, &row + f64::from(index)));
-            is_past.choose(1.0, there.less(0.0).choose(guessed * &boost, &there * &inverse))
+            is_past.choose(
+                1.0,
+                there.less(0.0).choose(guessed * &boost, &there * &inverse),
+            )
         };
         guessed.into_iter().zip(0..).map(factor).collect()
     }
@@ -273,25 +374,45 @@ impl Tables<'_> {
         let Region { aim, slices, .. } = region;
         let slice = slices.position_now();
         // Beyond the region, the guess is tied to the state that most paths leave from.
-        let busiest = region.exits.iter().max_by(|a, b| a.flow.total_cmp(&b.flow)).map(|exit| exit.node);
+        let busiest = region
+            .exits
+            .iter()
+            .max_by(|a, b| a.flow.total_cmp(&b.flow))
+            .map(|exit| exit.node);
         let beyond = busiest.map_or(FLOOR.into(), |node| {
             let anchor = region.state(node);
             let ratio = match &region.beyond {
                 Beyond::Given(guess, function) => guess / function.value(&anchor).max(FLOOR),
                 Beyond::Fitted(potential) => {
-                    let (potential, times, anchor) = (potential.clone(), slices.times.len(), region.traits.at(&anchor));
+                    let (potential, times, anchor) = (
+                        potential.clone(),
+                        slices.times.len(),
+                        region.traits.at(&anchor),
+                    );
                     let ratio = move |arguments: &[f64]| {
-                        let period = potential.period((arguments[0] as usize).min(times - 1), times);
+                        let period =
+                            potential.period((arguments[0] as usize).min(times - 1), times);
                         potential.ratio(period, &anchor, &arguments[1..])
                     };
-                    let arguments = [&slice].into_iter().chain(region.traits.exprs()).cloned().collect();
+                    let arguments = [&slice]
+                        .into_iter()
+                        .chain(region.traits.exprs())
+                        .cloned()
+                        .collect();
                     Expr::call(&Native::new(Bounds::real(0.0, f64::MAX), ratio), arguments)
                 }
             };
             self.value(&slice, (node as f64).into()) * ratio
         });
-        let open = self.is_outside().choose(beyond.max(FLOOR).min(1.0), self.value(&slice, self.node.clone()).max(0.0));
-        let is_open = if aim.until.from > 0.0 { Expr::input(Input::Now).at_least(aim.until.from) } else { true.into() };
+        let open = self.is_outside().choose(
+            beyond.max(FLOOR).min(1.0),
+            self.value(&slice, self.node.clone()).max(0.0),
+        );
+        let is_open = if aim.until.from > 0.0 {
+            Expr::input(Input::Now).at_least(aim.until.from)
+        } else {
+            true.into()
+        };
         (aim.until.goal.unchecked() & is_open).choose(f64::from(!aim.until.negated), open)
     }
 }

@@ -36,7 +36,9 @@ struct Candidate {
 
 impl Ord for Candidate {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.priority.total_cmp(&other.priority).then(other.order.cmp(&self.order))
+        self.priority
+            .total_cmp(&other.priority)
+            .then(other.order.cmp(&self.order))
     }
 }
 
@@ -65,18 +67,33 @@ struct Frontier {
 
 impl Frontier {
     fn new(trust: f64) -> Self {
-        Self { queue: BinaryHeap::new(), seen: 0, trust, goal: None }
+        Self {
+            queue: BinaryHeap::new(),
+            seen: 0,
+            trust,
+            goal: None,
+        }
     }
 
     fn push(&mut self, priority: f64, parent: Option<usize>, position: usize, packed: Vec<u64>) {
         self.seen += 1;
-        self.queue.push(Candidate { priority, order: self.seen, parent, position, packed });
+        self.queue.push(Candidate {
+            priority,
+            order: self.seen,
+            parent,
+            position,
+            packed,
+        });
     }
 
     /// Whether no candidate is more promising than a path to the goal.
     fn has_passed_goal(&self) -> bool {
         const ROUNDING: f64 = 1e-9;
-        self.goal.is_some_and(|goal| self.queue.peek().is_none_or(|best| best.priority < goal - ROUNDING))
+        self.goal.is_some_and(|goal| {
+            self.queue
+                .peek()
+                .is_none_or(|best| best.priority < goal - ROUNDING)
+        })
     }
 }
 
@@ -86,11 +103,22 @@ impl Region<'_> {
         let mut frontier = Frontier::new(f64::from(matches!(search, Search::Guided(_))));
         for start in &self.aim.starts {
             match self.ending(self.stepper.status(&start.state)) {
-                Some(ending) => frontier.goal = frontier.goal.or((ending == WON).then(|| libm::log(start.chance))),
+                Some(ending) => {
+                    frontier.goal = frontier
+                        .goal
+                        .or((ending == WON).then(|| libm::log(start.chance)))
+                }
                 None => {
-                    let priority = libm::log(start.chance * self.given_ratio(&self.aim.origin, &start.state));
+                    let priority =
+                        libm::log(start.chance * self.given_ratio(&self.aim.origin, &start.state));
                     let packed = self.layout.pack(&start.state);
-                    let start = Candidate { priority, order: 0, parent: None, position: 0, packed };
+                    let start = Candidate {
+                        priority,
+                        order: 0,
+                        parent: None,
+                        position: 0,
+                        packed,
+                    };
                     self.adopt(&start, &mut frontier, effort)?;
                 }
             }
@@ -98,7 +126,8 @@ impl Region<'_> {
         if self.len() > self.most_states {
             return Err(Cut::States);
         }
-        let needs_goal = !self.aim.until.negated && (self.aim.until.to.is_finite() || self.aim.until.from <= 0.0);
+        let needs_goal = !self.aim.until.negated
+            && (self.aim.until.to.is_finite() || self.aim.until.from <= 0.0);
         let most = match search {
             _ if !needs_goal => FIRST_STATES.min(self.most_states),
             Search::Scouting(_) => CHEAP_STATES.min(self.most_states / 4),
@@ -110,13 +139,30 @@ impl Region<'_> {
         }
         let mut found = frontier.goal.is_some();
         if let Search::Scouting(seed) = search {
-            let direct = direct_path(self.aim, &mut self.stepper, self.most_states.min(CHEAP_STATES), effort)?;
+            let direct = direct_path(
+                self.aim,
+                &mut self.stepper,
+                self.most_states.min(CHEAP_STATES),
+                effort,
+            )?;
             found |= direct.is_some_and(|path| self.adopt_path(&path));
-            for path in scout::paths(self.aim, &mut self.stepper, *seed, found, self.most_states, effort)? {
+            for path in scout::paths(
+                self.aim,
+                &mut self.stepper,
+                *seed,
+                found,
+                self.most_states,
+                effort,
+            )? {
                 found |= self.adopt_path(&path);
             }
             if !found {
-                self.spread(&mut frontier, self.most_states, |frontier| frontier.goal.is_some(), effort)?;
+                self.spread(
+                    &mut frontier,
+                    self.most_states,
+                    |frontier| frontier.goal.is_some(),
+                    effort,
+                )?;
                 found = frontier.goal.is_some() || frontier.queue.is_empty();
             }
         }
@@ -125,15 +171,21 @@ impl Region<'_> {
 
     /// Takes in the states of a path, if there is room for all.
     fn adopt_path(&mut self, path: &[Vec<f64>]) -> bool {
-        let open = path.iter().filter(|state| self.ending(self.stepper.status(state)).is_none());
-        let new: Vec<Vec<u64>> =
-            open.map(|state| self.layout.pack(state)).filter(|packed| self.states.find(packed).is_none()).collect();
+        let open = path
+            .iter()
+            .filter(|state| self.ending(self.stepper.status(state)).is_none());
+        let new: Vec<Vec<u64>> = open
+            .map(|state| self.layout.pack(state))
+            .filter(|packed| self.states.find(packed).is_none())
+            .collect();
         let fits = self.len() + new.len() <= self.most_states;
         for packed in new.iter().filter(|_| fits) {
             self.states.insert(packed);
         }
         let nodes = FIRST + self.len();
-        self.values.iter_mut().for_each(|values| values.resize(nodes, 0.0));
+        self.values
+            .iter_mut()
+            .for_each(|values| values.resize(nodes, 0.0));
         fits
     }
 
@@ -145,7 +197,9 @@ impl Region<'_> {
         effort: &mut Effort,
     ) -> Result<(), Cut> {
         while self.len() < most && !is_enough(frontier) {
-            let Some(best) = frontier.queue.pop() else { break };
+            let Some(best) = frontier.queue.pop() else {
+                break;
+            };
             self.adopt(&best, frontier, effort)?;
         }
         Ok(())
@@ -164,7 +218,12 @@ impl Region<'_> {
     }
 
     /// Takes in a state with a first guess at its values, and makes candidates of its successors.
-    fn adopt(&mut self, candidate: &Candidate, frontier: &mut Frontier, effort: &mut Effort) -> Result<(), Cut> {
+    fn adopt(
+        &mut self,
+        candidate: &Candidate,
+        frontier: &mut Frontier,
+        effort: &mut Effort,
+    ) -> Result<(), Cut> {
         let node = FIRST + self.len();
         if FIRST + self.states.insert(&candidate.packed) != node {
             return Ok(());
@@ -181,7 +240,9 @@ impl Region<'_> {
             if let Some((_, from)) = parent.as_ref().filter(|_| period != ratio.0) {
                 ratio = (period, self.ratio(position, from, &state));
             }
-            let known = parent.as_ref().filter(|(parent, _)| self.values[position][*parent] > 0.0);
+            let known = parent
+                .as_ref()
+                .filter(|(parent, _)| self.values[position][*parent] > 0.0);
             let guess = known.map_or(0.0, |(parent, _)| self.values[position][*parent] * ratio.1);
             self.values[position].push(guess.min(1.0));
         }
@@ -204,18 +265,31 @@ impl Region<'_> {
             let target = self.stepper.target(transition, &state);
             let packed = self.layout.pack(&target);
             let is_new = self.states.find(&packed).is_none();
-            let ending = if is_new { self.ending(self.stepper.status(&target)) } else { None };
-            let ratio = if frontier.trust > 0.0 { self.ratio(candidate.position, &state, &target) } else { 1.0 };
+            let ending = if is_new {
+                self.ending(self.stepper.status(&target))
+            } else {
+                None
+            };
+            let ratio = if frontier.trust > 0.0 {
+                self.ratio(candidate.position, &state, &target)
+            } else {
+                1.0
+            };
             moves.push((weight / total, ratio, is_new.then_some((ending, packed))));
         }
         effort.spend(self.stepper.work() + 250 * moves.len() + 30 * self.values.len())?;
         let mean: f64 = moves.iter().map(|(chance, ratio, _)| chance * ratio).sum();
         for (chance, ratio, new) in moves {
-            let step = libm::log(chance * in_time) + frontier.trust * libm::log(ratio / mean.max(1.0));
+            let step =
+                libm::log(chance * in_time) + frontier.trust * libm::log(ratio / mean.max(1.0));
             let priority = candidate.priority + step;
             match new {
-                Some((None, packed)) => frontier.push(priority, Some(node), candidate.position, packed),
-                Some((Some(WON), _)) => frontier.goal = Some(frontier.goal.map_or(priority, |goal| goal.max(priority))),
+                Some((None, packed)) => {
+                    frontier.push(priority, Some(node), candidate.position, packed)
+                }
+                Some((Some(WON), _)) => {
+                    frontier.goal = Some(frontier.goal.map_or(priority, |goal| goal.max(priority)))
+                }
                 _ => {}
             }
         }
@@ -226,9 +300,15 @@ impl Region<'_> {
     fn relevance(&self) -> Vec<(f64, usize)> {
         let chance = self.chance().max(FLOOR);
         let of_node = |node: usize| {
-            let shares =
-                self.jumps.iter().zip(&self.values).map(|(jumps, values)| jumps[node] * (values[node] / chance));
-            let busiest = shares.clone().enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
+            let shares = self
+                .jumps
+                .iter()
+                .zip(&self.values)
+                .map(|(jumps, values)| jumps[node] * (values[node] / chance));
+            let busiest = shares
+                .clone()
+                .enumerate()
+                .max_by(|a, b| a.1.total_cmp(&b.1));
             (shares.sum(), busiest.map_or(0, |(position, _)| position))
         };
         (0..self.graph.nodes()).map(of_node).collect()
@@ -239,14 +319,32 @@ impl Region<'_> {
     fn shed(&mut self, relevance: &[(f64, usize)], count: usize) -> Vec<Option<usize>> {
         let mut ranked: Vec<usize> = (FIRST..self.graph.nodes()).collect();
         ranked.sort_by(|&a, &b| relevance[b].0.total_cmp(&relevance[a].0));
-        let path = if count < self.len() { self.graph.likeliest_path(&self.start_nodes) } else { Vec::new() };
+        let path = if count < self.len() {
+            self.graph.likeliest_path(&self.start_nodes)
+        } else {
+            Vec::new()
+        };
         let mut is_kept = vec![false; self.graph.nodes()];
-        let kept = ranked.into_iter().take(count).chain(path).chain(self.start_nodes.iter().copied()).chain(0..FIRST);
+        let kept = ranked
+            .into_iter()
+            .take(count)
+            .chain(path)
+            .chain(self.start_nodes.iter().copied())
+            .chain(0..FIRST);
         kept.for_each(|node| is_kept[node] = true);
         let mut states = StateTable::new(self.layout.words());
-        let mut renumber =
-            |node: usize| if node < FIRST { node } else { FIRST + states.insert(self.states.get(node - FIRST)) };
-        let nodes = is_kept.iter().enumerate().map(|(node, &kept)| kept.then(|| renumber(node))).collect();
+        let mut renumber = |node: usize| {
+            if node < FIRST {
+                node
+            } else {
+                FIRST + states.insert(self.states.get(node - FIRST))
+            }
+        };
+        let nodes = is_kept
+            .iter()
+            .enumerate()
+            .map(|(node, &kept)| kept.then(|| renumber(node)))
+            .collect();
         self.states = states;
         for values in &mut self.values {
             let mut kept = is_kept.iter();
@@ -262,12 +360,18 @@ impl Region<'_> {
         // For each target: the share of the answer through it, its plain chance, and the exit with most of that share.
         let mut targets = StateTable::new(self.layout.words());
         let mut sums: Vec<(f64, f64, usize)> = Vec::new();
-        for (index, (exit, packed)) in self.exits.iter().zip(self.targets.chunks(self.layout.words())).enumerate() {
+        for (index, (exit, packed)) in self
+            .exits
+            .iter()
+            .zip(self.targets.chunks(self.layout.words()))
+            .enumerate()
+        {
             let number = targets.insert(packed);
             sums.resize(targets.len(), (0.0, 0.0, index));
             let (flow, plain, best) = &mut sums[number];
             *flow += self.urgency(exit);
-            *plain += self.jumps.iter().map(|jumps| jumps[exit.node]).sum::<f64>() * self.graph.edges[exit.edge].chance;
+            *plain += self.jumps.iter().map(|jumps| jumps[exit.node]).sum::<f64>()
+                * self.graph.edges[exit.edge].chance;
             if exit.flow > self.exits[*best].flow {
                 *best = index;
             }
@@ -282,7 +386,13 @@ impl Region<'_> {
         // A state that was given up competes with the new ones, from any predecessor that was kept.
         let mut returns = vec![false; nodes.len()];
         for node in (FIRST..nodes.len()).filter(|&node| nodes[node].is_some()) {
-            for to in self.graph.row(node).iter().map(|edge| edge.to as usize).filter(|&to| nodes[to].is_none()) {
+            for to in self
+                .graph
+                .row(node)
+                .iter()
+                .map(|edge| edge.to as usize)
+                .filter(|&to| nodes[to].is_none())
+            {
                 if !std::mem::replace(&mut returns[to], true) {
                     let plain = self.jumps.iter().map(|jumps| jumps[to]).sum();
                     candidates.push((relevance[to].0, plain, node, old.get(to - FIRST)));
@@ -293,9 +403,18 @@ impl Region<'_> {
         for (trust, left) in TRUSTS {
             let most = wanted - (room as f64 * left) as usize;
             let mut frontier = Frontier::new(trust);
-            for &(flow, plain, parent, packed) in candidates.iter().filter(|candidate| nodes[candidate.2].is_some()) {
-                let priority = trust * libm::log(flow.max(FLOOR)) + (1.0 - trust) * libm::log(plain.max(FLOOR));
-                frontier.push(priority, nodes[parent], relevance[parent].1, packed.to_vec());
+            for &(flow, plain, parent, packed) in candidates
+                .iter()
+                .filter(|candidate| nodes[candidate.2].is_some())
+            {
+                let priority = trust * libm::log(flow.max(FLOOR))
+                    + (1.0 - trust) * libm::log(plain.max(FLOOR));
+                frontier.push(
+                    priority,
+                    nodes[parent],
+                    relevance[parent].1,
+                    packed.to_vec(),
+                );
             }
             self.spread(&mut frontier, most, |_| false, effort)?;
         }

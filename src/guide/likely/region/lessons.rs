@@ -35,12 +35,20 @@ impl Lessons {
 
     pub fn new(times: usize) -> Self {
         let nothing = Evidence::new(Kinds::default(), times);
-        Self { outside: nothing.clone(), everywhere: nothing }
+        Self {
+            outside: nothing.clone(),
+            everywhere: nothing,
+        }
     }
 }
 
 impl Region<'_> {
-    fn fit_with(&self, of_paths: &Evidence, likes: &[usize], effort: &mut Effort) -> Result<Potential, Cut> {
+    fn fit_with(
+        &self,
+        of_paths: &Evidence,
+        likes: &[usize],
+        effort: &mut Effort,
+    ) -> Result<Potential, Cut> {
         let mut evidence = Evidence::new(self.changes.clone(), self.slices.times.len());
         let chance = self.chance().max(FLOOR);
         for (position, (jumps, values)) in self.jumps.iter().zip(&self.values).enumerate() {
@@ -48,21 +56,42 @@ impl Region<'_> {
                 // The root gives a say to the rim of the region, where the guess will be used.
                 let weight = (jumps[node] * (values[node] / chance)).sqrt();
                 // Near a deadline a state's ratios are huge, which may not give it more say.
-                let onward: f64 = self.graph.row(node).iter().map(|edge| edge.chance * values[edge.to as usize]).sum();
+                let onward: f64 = self
+                    .graph
+                    .row(node)
+                    .iter()
+                    .map(|edge| edge.chance * values[edge.to as usize])
+                    .sum();
                 let weight = weight / (onward / values[node]).max(1.0);
                 for index in self.graph.span(node) {
                     let edge = self.graph.edges[index];
-                    if edge.to as usize >= FIRST || edge.to as usize == WON && self.aim.is_reaching() {
-                        let (expected, ratio) = (weight * edge.chance, values[edge.to as usize] / values[node]);
+                    if edge.to as usize >= FIRST
+                        || edge.to as usize == WON && self.aim.is_reaching()
+                    {
+                        let (expected, ratio) = (
+                            weight * edge.chance,
+                            values[edge.to as usize] / values[node],
+                        );
                         evidence.add(position, self.kinds[index], expected, expected * ratio);
                     }
                 }
             }
         }
         if of_paths.steps() > 0.0 {
-            evidence.absorb(of_paths, evidence.steps().max(FLOOR) / OWN_SHARE / of_paths.steps());
+            evidence.absorb(
+                of_paths,
+                evidence.steps().max(FLOOR) / OWN_SHARE / of_paths.steps(),
+            );
         }
-        evidence.fit(likes, if of_paths.steps() > 0.0 { ITERATIONS } else { 1 }, effort)
+        evidence.fit(
+            likes,
+            if of_paths.steps() > 0.0 {
+                ITERATIONS
+            } else {
+                1
+            },
+            effort,
+        )
     }
 
     pub(super) fn fit(&self, effort: &mut Effort) -> Result<Potential, Cut> {
@@ -73,7 +102,11 @@ impl Region<'_> {
     }
 
     fn likes(&self, tied: bool) -> Vec<usize> {
-        if tied { self.traits.likes(self.aim) } else { (0..self.traits.exprs().len()).collect() }
+        if tied {
+            self.traits.likes(self.aim)
+        } else {
+            (0..self.traits.exprs().len()).collect()
+        }
     }
 
     /// Whether some of the goal's variables look alike.
@@ -99,17 +132,27 @@ impl Region<'_> {
     ) -> Result<(Vec<Expr>, Vec<Start>), Cut> {
         let potential = self.fit_with(&self.lessons.everywhere, &self.likes(tied), effort)?;
         let (origin, mut starts) = (self.traits.at(&self.aim.origin), self.starts());
-        let weight = |start: &Start| start.chance * potential.ratio(0, &origin, &self.traits.at(&start.state));
-        let (solved, fitted): (f64, f64) =
-            (starts.iter().map(|start| start.weight).sum(), starts.iter().map(weight).sum());
+        let weight = |start: &Start| {
+            start.chance * potential.ratio(0, &origin, &self.traits.at(&start.state))
+        };
+        let (solved, fitted): (f64, f64) = (
+            starts.iter().map(|start| start.weight).sum(),
+            starts.iter().map(weight).sum(),
+        );
         for start in starts.iter_mut().filter(|start| start.weight > 0.0) {
             start.weight = start.weight / solved + weight(start) / fitted;
         }
-        Ok((self.fitted_factors(&potential, &self.position(slice)), starts))
+        Ok((
+            self.fitted_factors(&potential, &self.position(slice)),
+            starts,
+        ))
     }
 
     pub fn learn(&mut self, trails: &[Trail], effort: &mut Effort) -> Result<(), Cut> {
-        let logarithms: Vec<f64> = trails.iter().map(|trail| libm::log(trail.weight.max(f64::MIN_POSITIVE))).collect();
+        let logarithms: Vec<f64> = trails
+            .iter()
+            .map(|trail| libm::log(trail.weight.max(f64::MIN_POSITIVE)))
+            .collect();
         let weights = tempered(&logarithms, LEAST_EFFECTIVE);
         let mut lessons = Lessons::new(self.slices.times.len());
         lessons.outside.absorb(&self.lessons.outside, MEMORY);
@@ -128,14 +171,24 @@ impl Region<'_> {
         Ok(())
     }
 
-    fn retrace(&mut self, trail: &Trail, weight: f64, lessons: &mut Lessons, effort: &mut Effort) -> Result<(), Cut> {
-        let (mut target, mut from, mut to, mut moves) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    fn retrace(
+        &mut self,
+        trail: &Trail,
+        weight: f64,
+        lessons: &mut Lessons,
+        effort: &mut Effort,
+    ) -> Result<(), Cut> {
+        let (mut target, mut from, mut to, mut moves) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for (start, steps) in &trail.legs {
             let (mut state, mut now) = (start.clone(), 0.0);
             for &(taken, then) in steps {
                 self.stepper.expand(&state)?;
                 self.traits.measure(&state, &mut from);
-                let node = self.states.find(&self.layout.pack(&state)).map(|number| FIRST + number);
+                let node = self
+                    .states
+                    .find(&self.layout.pack(&state))
+                    .map(|number| FIRST + number);
                 let mut total = self.stepper.total();
                 moves.clear();
                 for (transition, rate) in self.stepper.moves() {
@@ -146,18 +199,40 @@ impl Region<'_> {
                     } else if !self.stepper.status(&target).is_lost() {
                         self.traits.measure(&target, &mut to);
                         let mut edges = node.iter().flat_map(|&node| self.graph.row(node));
-                        let is_solved = edges.any(|edge| edge.transition as usize == transition && !edge.leaves());
-                        let outside = (!is_solved).then(|| lessons.outside.kinds.between(&from, &to));
-                        moves.push((transition, rate, lessons.everywhere.kinds.between(&from, &to), outside));
+                        let is_solved = edges
+                            .any(|edge| edge.transition as usize == transition && !edge.leaves());
+                        let outside =
+                            (!is_solved).then(|| lessons.outside.kinds.between(&from, &to));
+                        moves.push((
+                            transition,
+                            rate,
+                            lessons.everywhere.kinds.between(&from, &to),
+                            outside,
+                        ));
                     }
                 }
                 let is_timed = self.aim.draws_time() && !self.stepper.is_vanishing();
-                let exposure = weight * if is_timed { then - now } else { total.max(FLOOR).recip() };
-                let position = self.slices.times.partition_point(|&time| time <= now + 1e-9 * now).max(1) - 1;
+                let exposure = weight
+                    * if is_timed {
+                        then - now
+                    } else {
+                        total.max(FLOOR).recip()
+                    };
+                let position = self
+                    .slices
+                    .times
+                    .partition_point(|&time| time <= now + 1e-9 * now)
+                    .max(1)
+                    - 1;
                 for &(transition, rate, kind, outside) in &moves {
-                    let (expected, taken) = (rate * exposure, if transition == taken { weight } else { 0.0 });
+                    let (expected, taken) = (
+                        rate * exposure,
+                        if transition == taken { weight } else { 0.0 },
+                    );
                     lessons.everywhere.add(position, kind, expected, taken);
-                    outside.into_iter().for_each(|kind| lessons.outside.add(position, kind, expected, taken));
+                    outside
+                        .into_iter()
+                        .for_each(|kind| lessons.outside.add(position, kind, expected, taken));
                 }
                 if taken < self.aim.transitions.len() {
                     self.stepper.apply(taken, &mut state);

@@ -94,19 +94,27 @@ impl<'a> Region<'a> {
         let slices = Slices::new(&aim.until, aim.model.time);
         let bytes = 48 * slices.times.len() + aim.transitions.len() * (48 + 8 * layout.words());
         let beyond = match &search {
-            Search::Guided(guess) => {
-                Beyond::Given(guess.clone(), Function::compile(std::slice::from_ref(guess))?.into())
-            }
+            Search::Guided(guess) => Beyond::Given(
+                guess.clone(),
+                Function::compile(std::slice::from_ref(guess))?.into(),
+            ),
             _ => Beyond::Fitted(Potential::default()),
         };
         let mut region = Self {
             aim,
             stepper: Stepper::new(aim)?,
-            most_states: effort.states.min(effort.memory / 2 / bytes).min(MOST_STATES),
+            most_states: effort
+                .states
+                .min(effort.memory / 2 / bytes)
+                .min(MOST_STATES),
             states: StateTable::new(layout.words()),
             values: vec![vec![0.0; FIRST]; slices.times.len()],
             lessons: Lessons::new(slices.times.len()),
-            traits: if let Beyond::Fitted(_) = beyond { Traits::of(aim)? } else { Traits::new(Vec::new())? },
+            traits: if let Beyond::Fitted(_) = beyond {
+                Traits::of(aim)?
+            } else {
+                Traits::new(Vec::new())?
+            },
             layout,
             slices,
             beyond,
@@ -168,13 +176,23 @@ impl<'a> Region<'a> {
 
     /// Whether it is closed, and no path through it can succeed.
     pub fn is_hopeless(&self) -> bool {
-        let wins = self.graph.edges.iter().map(|edge| edge.to as usize).chain(self.start_nodes.iter().copied());
+        let wins = self
+            .graph
+            .edges
+            .iter()
+            .map(|edge| edge.to as usize)
+            .chain(self.start_nodes.iter().copied());
         self.is_closed() && self.aim.is_reaching() && !wins.into_iter().any(|node| node == WON)
     }
 
     /// The guess at the answer.
     pub fn chance(&self) -> f64 {
-        self.aim.starts.iter().zip(&self.start_nodes).map(|(start, &node)| start.chance * self.values[0][node]).sum()
+        self.aim
+            .starts
+            .iter()
+            .zip(&self.start_nodes)
+            .map(|(start, &node)| start.chance * self.values[0][node])
+            .sum()
     }
 
     /// How often a successful path is thought to leave the region.
@@ -207,7 +225,11 @@ impl<'a> Region<'a> {
     }
 
     fn march(&self) -> March<'_> {
-        March { until: &self.aim.until, slices: &self.slices, work: MARCH_WORK }
+        March {
+            until: &self.aim.until,
+            slices: &self.slices,
+            work: MARCH_WORK,
+        }
     }
 
     /// Makes the graph of the states that are held.
@@ -220,7 +242,11 @@ impl<'a> Region<'a> {
             let status = self.stepper.status(&state);
             if !status.hold && !status.vanishing {
                 // It is held because it is a goal, which counts only while the window is open.
-                graph.edges.push(Edge { to: LOST as u32, transition: u32::MAX, chance: 1.0 });
+                graph.edges.push(Edge {
+                    to: LOST as u32,
+                    transition: u32::MAX,
+                    chance: 1.0,
+                });
                 self.kinds.push(self.changes.between(&[], &[]));
                 graph.end_node(f64::INFINITY, true);
                 continue;
@@ -232,27 +258,69 @@ impl<'a> Region<'a> {
                 target.clone_from(&state);
                 self.stepper.apply(transition, &mut target);
                 let packed = self.layout.pack(&target);
-                let to = self.states.find(&packed).map(|number| FIRST + number).unwrap_or_else(|| {
-                    let status = self.stepper.status(&target);
-                    self.ending(status).unwrap_or(if status.is_won() { OUTSIDE_GOAL } else { OUTSIDE })
-                });
-                let edge = Edge { to: to as u32, transition: transition as u32, chance: weight / total };
+                let to = self
+                    .states
+                    .find(&packed)
+                    .map(|number| FIRST + number)
+                    .unwrap_or_else(|| {
+                        let status = self.stepper.status(&target);
+                        self.ending(status).unwrap_or(if status.is_won() {
+                            OUTSIDE_GOAL
+                        } else {
+                            OUTSIDE
+                        })
+                    });
+                let edge = Edge {
+                    to: to as u32,
+                    transition: transition as u32,
+                    chance: weight / total,
+                };
                 if edge.leaves() {
                     let ratio = self.given_ratio(&state, &target);
-                    self.exits.push(Exit { node, edge: graph.edges.len(), ratio, flow: 0.0, returns: Vec::new() });
+                    self.exits.push(Exit {
+                        node,
+                        edge: graph.edges.len(),
+                        ratio,
+                        flow: 0.0,
+                        returns: Vec::new(),
+                    });
                     self.targets.extend(packed);
                 }
                 self.traits.measure(&target, &mut after);
                 self.kinds.push(self.changes.between(&before, &after));
                 graph.edges.push(edge);
             }
-            graph.end_node(if status.vanishing { f64::INFINITY } else { total }, status.is_won());
+            graph.end_node(
+                if status.vanishing {
+                    f64::INFINITY
+                } else {
+                    total
+                },
+                status.is_won(),
+            );
             effort.spend(self.stepper.work() + (100 + 2 * before.len()) * graph.row(node).len())?;
         }
-        let node_of = |state: &[f64]| self.states.find(&self.layout.pack(state)).map(|number| FIRST + number);
-        let node_of = |state: &[f64]| node_of(state).or(self.ending(self.stepper.status(state))).unwrap_or(LOST);
-        self.start_nodes = self.aim.starts.iter().map(|start| node_of(&start.state)).collect();
-        self.cycles = if self.aim.until.is_timed() { Cycles::default() } else { Cycles::of(&graph, effort)? };
+        let node_of = |state: &[f64]| {
+            self.states
+                .find(&self.layout.pack(state))
+                .map(|number| FIRST + number)
+        };
+        let node_of = |state: &[f64]| {
+            node_of(state)
+                .or(self.ending(self.stepper.status(state)))
+                .unwrap_or(LOST)
+        };
+        self.start_nodes = self
+            .aim
+            .starts
+            .iter()
+            .map(|start| node_of(&start.state))
+            .collect();
+        self.cycles = if self.aim.until.is_timed() {
+            Cycles::default()
+        } else {
+            Cycles::of(&graph, effort)?
+        };
         self.graph = graph;
         Ok(())
     }
@@ -268,13 +336,21 @@ impl<'a> Region<'a> {
     fn fitted_ratios(&self) -> impl Fn(usize, usize) -> f64 + use<'_> {
         let ratios: Vec<Vec<f64>> = match &self.beyond {
             Beyond::Fitted(potential) => (0..potential.slopes.len())
-                .map(|period| self.changes.list.iter().map(|kind| potential.ratio_of(period, kind)).collect())
+                .map(|period| {
+                    self.changes
+                        .list
+                        .iter()
+                        .map(|kind| potential.ratio_of(period, kind))
+                        .collect()
+                })
                 .collect(),
             Beyond::Given(..) => Vec::new(),
         };
         let times = self.slices.times.len();
         move |position, edge| {
-            ratios.get(position * ratios.len() / times).map_or(1.0, |row| row[self.kinds[edge] as usize])
+            ratios
+                .get(position * ratios.len() / times)
+                .map_or(1.0, |row| row[self.kinds[edge] as usize])
         }
     }
 
@@ -282,8 +358,12 @@ impl<'a> Region<'a> {
     fn hopeful_values(&self, position: usize, ratio: &impl Fn(usize, usize) -> f64) -> Vec<f64> {
         const SHARE_FOR_A_START: f64 = 0.01;
         let mut values = self.values[position].clone();
-        let best_start =
-            self.start_nodes.iter().filter(|&&node| node >= FIRST).map(|&node| values[node]).fold(0.0, f64::max);
+        let best_start = self
+            .start_nodes
+            .iter()
+            .filter(|&&node| node >= FIRST)
+            .map(|&node| values[node])
+            .fold(0.0, f64::max);
         for &node in self.start_nodes.iter().filter(|&&node| node >= FIRST) {
             if values[node] == 0.0 {
                 values[node] = best_start * SHARE_FOR_A_START;
@@ -301,7 +381,11 @@ impl<'a> Region<'a> {
     }
 
     /// The chance of success by each exit as a next step, in a slice or at its start.
-    fn exit_gains(&self, position: usize, ratio: &impl Fn(usize, usize) -> f64) -> impl Iterator<Item = f64> {
+    fn exit_gains(
+        &self,
+        position: usize,
+        ratio: &impl Fn(usize, usize) -> f64,
+    ) -> impl Iterator<Item = f64> {
         let values = self.hopeful_values(position, ratio);
         let has_deadline = self.aim.until.to.is_finite() && position + 1 == self.slices.times.len();
         let at_the_end = (self.aim.until.is_timed() && position + 1 == self.slices.times.len())
@@ -322,7 +406,10 @@ impl<'a> Region<'a> {
         let ratio = self.fitted_ratios();
         let gains = |position: usize| {
             let mut gains = vec![0.0; self.graph.nodes()];
-            self.exits.iter().zip(self.exit_gains(position, &ratio)).for_each(|(exit, gain)| gains[exit.node] += gain);
+            self.exits
+                .iter()
+                .zip(self.exit_gains(position, &ratio))
+                .for_each(|(exit, gain)| gains[exit.node] += gain);
             gains
         };
         let values = self.graph.solve(&self.march(), gains, effort)?;
@@ -332,7 +419,9 @@ impl<'a> Region<'a> {
             return Ok(());
         }
         self.jumps = match self.aim.until.is_timed() {
-            true => self.graph.march_on(&self.march(), self.start_chances(), effort)?,
+            true => self
+                .graph
+                .march_on(&self.march(), self.start_chances(), effort)?,
             false => vec![self.visits(1e-3, effort)?.0],
         };
         effort.spend(12 * self.graph.edges.len() * self.jumps.len())?;
@@ -350,7 +439,11 @@ impl<'a> Region<'a> {
 
     fn start_chances(&self) -> Vec<f64> {
         let mut chances = vec![0.0; self.graph.nodes()];
-        self.aim.starts.iter().zip(&self.start_nodes).for_each(|(start, &node)| chances[node] += start.chance);
+        self.aim
+            .starts
+            .iter()
+            .zip(&self.start_nodes)
+            .for_each(|(start, &node)| chances[node] += start.chance);
         chances
     }
 
@@ -362,7 +455,12 @@ impl<'a> Region<'a> {
             let chance = std::mem::take(&mut rest[node]);
             for (member, times) in self.cycles.visits(node).filter(|_| chance >= FLOOR) {
                 visits[member] += chance * times;
-                for edge in self.graph.row(member).iter().filter(|edge| !self.cycles.joins(member, edge.to as usize)) {
+                for edge in self
+                    .graph
+                    .row(member)
+                    .iter()
+                    .filter(|edge| !self.cycles.joins(member, edge.to as usize))
+                {
                     rest[edge.to as usize] += chance * times * edge.chance;
                 }
             }
@@ -372,7 +470,12 @@ impl<'a> Region<'a> {
             (FIRST..self.graph.nodes())
                 .chain((FIRST..self.graph.nodes()).rev())
                 .for_each(|node| pass_on(node, &mut rest));
-            let worth: f64 = rest.iter().zip(&self.values[0]).skip(FIRST).map(|(chance, value)| chance * value).sum();
+            let worth: f64 = rest
+                .iter()
+                .zip(&self.values[0])
+                .skip(FIRST)
+                .map(|(chance, value)| chance * value)
+                .sum();
             if worth <= accuracy * self.chance() {
                 break;
             }
@@ -384,14 +487,29 @@ impl<'a> Region<'a> {
         let (ratio, chance) = (self.fitted_ratios(), self.chance().max(FLOOR));
         let mut flows = vec![0.0; self.exits.len()];
         for (position, jumps) in self.jumps.iter().enumerate() {
-            let won = if position >= self.slices.opening { self.values[position][OUTSIDE_GOAL] } else { 0.0 };
-            for ((flow, exit), gain) in flows.iter_mut().zip(&self.exits).zip(self.exit_gains(position, &ratio)) {
+            let won = if position >= self.slices.opening {
+                self.values[position][OUTSIDE_GOAL]
+            } else {
+                0.0
+            };
+            for ((flow, exit), gain) in flows
+                .iter_mut()
+                .zip(&self.exits)
+                .zip(self.exit_gains(position, &ratio))
+            {
                 let edge = self.graph.edges[exit.edge];
-                let gain = if edge.to as usize == OUTSIDE_GOAL { gain + edge.chance * won } else { gain };
+                let gain = if edge.to as usize == OUTSIDE_GOAL {
+                    gain + edge.chance * won
+                } else {
+                    gain
+                };
                 *flow += jumps[exit.node] * (gain / chance);
             }
         }
         drop(ratio);
-        self.exits.iter_mut().zip(flows).for_each(|(exit, flow)| exit.flow = flow);
+        self.exits
+            .iter_mut()
+            .zip(flows)
+            .for_each(|(exit, flow)| exit.flow = flow);
     }
 }

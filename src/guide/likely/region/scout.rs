@@ -70,12 +70,17 @@ impl Archive {
         let mut is_news = false;
         for (feature, value) in features {
             match self.numbers.get(&(feature, value.ceil() as i64)) {
-                Some(&number) if surprise < self.entries[number].surprise - 1e-9 => self.entries[number] = entry(),
+                Some(&number) if surprise < self.entries[number].surprise - 1e-9 => {
+                    self.entries[number] = entry()
+                }
                 None if self.entries.len() < self.most
                     || feature < self.arrivals.len() && self.nearness.len() < self.most =>
                 {
-                    self.numbers.insert((feature, value.ceil() as i64), self.entries.len());
-                    self.nearness.extend((feature < self.arrivals.len()).then_some((self.entries.len(), value)));
+                    self.numbers
+                        .insert((feature, value.ceil() as i64), self.entries.len());
+                    self.nearness.extend(
+                        (feature < self.arrivals.len()).then_some((self.entries.len(), value)),
+                    );
                     self.entries.push(entry());
                     self.tries.push(0);
                 }
@@ -91,9 +96,14 @@ impl Archive {
         let mut any = |count: usize| (stream.word() % count as u64) as usize;
         let number = if any(2) == 0 && !self.nearness.is_empty() {
             let drawn = (0..1 << any(8)).map(|_| self.nearness[any(self.nearness.len())]);
-            drawn.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(number, _)| number)
+            drawn
+                .min_by(|a, b| a.1.total_cmp(&b.1))
+                .map_or(0, |(number, _)| number)
         } else {
-            (0..4).map(|_| any(self.entries.len())).min_by_key(|&number| self.tries[number]).unwrap_or(0)
+            (0..4)
+                .map(|_| any(self.entries.len()))
+                .min_by_key(|&number| self.tries[number])
+                .unwrap_or(0)
         };
         self.tries[number] += 1;
         self.entries[number].clone()
@@ -112,7 +122,10 @@ pub fn paths(
 ) -> Result<Vec<Vec<Vec<f64>>>, Cut> {
     let mut goals = alternatives(&aim.until.goal);
     if goals.len() > MOST_ALTERNATIVES {
-        goals = goals.chunks(goals.len().div_ceil(MOST_ALTERNATIVES)).map(|some| Expr::any(some.to_vec())).collect();
+        goals = goals
+            .chunks(goals.len().div_ceil(MOST_ALTERNATIVES))
+            .map(|some| Expr::any(some.to_vec()))
+            .collect();
     }
     let measure = Function::compile(&goals.iter().map(distance).collect::<Vec<_>>())?;
     let mut distances = vec![0.0; goals.len()];
@@ -147,16 +160,27 @@ pub fn paths(
             (steps, idle) = (steps + 1, idle + 1);
             effort.spend(stepper.work() + 100)?;
             stepper.expand(&walk.state)?;
-            let flatten =
-                |weight: f64| if roots == 3 { 1.0 } else { (0..roots).fold(weight, |weight, _| weight.sqrt()) };
+            let flatten = |weight: f64| {
+                if roots == 3 {
+                    1.0
+                } else {
+                    (0..roots).fold(weight, |weight, _| weight.sqrt())
+                }
+            };
             weights.clear();
-            weights.extend(stepper.moves().map(|(transition, weight)| (transition, weight, flatten(weight))));
+            weights.extend(
+                stepper
+                    .moves()
+                    .map(|(transition, weight)| (transition, weight, flatten(weight))),
+            );
             let mut point = stream.uniform() * weights.iter().map(|weight| weight.2).sum::<f64>();
             let picked = weights.iter().find(|weight| {
                 point -= weight.2;
                 point < 0.0
             });
-            let Some(&(transition, weight, _)) = picked else { break };
+            let Some(&(transition, weight, _)) = picked else {
+                break;
+            };
             walk.surprise += libm::log(stepper.total() / weight);
             stepper.apply(transition, &mut walk.state);
             taken.push(transition as u32);
@@ -168,40 +192,66 @@ pub fn paths(
             let surprise = walk.surprise;
             let mut entry = || {
                 if !taken.is_empty() {
-                    walk.trail =
-                        Some(Rc::new(Trail { before: walk.trail.take(), transitions: std::mem::take(&mut taken) }));
+                    walk.trail = Some(Rc::new(Trail {
+                        before: walk.trail.take(),
+                        transitions: std::mem::take(&mut taken),
+                    }));
                 }
                 walk.clone()
             };
             if status.is_won() {
                 let arrival = entry();
-                let best = &mut archive.arrivals[distances.iter().position(|&distance| distance == 0.0).unwrap_or(0)];
-                if best.as_ref().is_none_or(|best| arrival.surprise < best.surprise) {
+                let best = &mut archive.arrivals[distances
+                    .iter()
+                    .position(|&distance| distance == 0.0)
+                    .unwrap_or(0)];
+                if best
+                    .as_ref()
+                    .is_none_or(|best| arrival.surprise < best.surprise)
+                {
                     *best = Some(arrival);
                 }
                 // As long again is spent on finding likelier paths.
                 enough = enough.min(2 * steps + LEAST_STEPS);
                 break;
             }
-            let changed = stepper.updates(transition).map(|(variable, value)| (goals.len() + variable, value));
-            if archive.offer(distances.iter().copied().enumerate().chain(changed), surprise, &mut entry) {
+            let changed = stepper
+                .updates(transition)
+                .map(|(variable, value)| (goals.len() + variable, value));
+            if archive.offer(
+                distances.iter().copied().enumerate().chain(changed),
+                surprise,
+                &mut entry,
+            ) {
                 idle = 0;
             }
         }
     }
     let mut arrivals: Vec<Entry> = archive.arrivals.into_iter().flatten().collect();
     arrivals.sort_by(|a, b| a.surprise.total_cmp(&b.surprise));
-    arrivals.iter().map(|arrival| replay(aim, stepper, arrival)).collect()
+    arrivals
+        .iter()
+        .map(|arrival| replay(aim, stepper, arrival))
+        .collect()
 }
 
 /// The states of a path, with its loops erased.
 fn replay(aim: &Aim, stepper: &mut Stepper, arrival: &Entry) -> Result<Vec<Vec<f64>>, Cut> {
     let trails: Vec<&Rc<Trail>> =
         std::iter::successors(arrival.trail.as_ref(), |trail| trail.before.as_ref()).collect();
-    let key = |state: &[f64]| state.iter().map(|value| value.to_bits()).collect::<Vec<u64>>();
+    let key = |state: &[f64]| {
+        state
+            .iter()
+            .map(|value| value.to_bits())
+            .collect::<Vec<u64>>()
+    };
     let mut path = vec![aim.starts[arrival.start].state.clone()];
     let mut positions: FxHashMap<Vec<u64>, usize> = [(key(&path[0]), 0)].into_iter().collect();
-    for &transition in trails.into_iter().rev().flat_map(|trail| &trail.transitions) {
+    for &transition in trails
+        .into_iter()
+        .rev()
+        .flat_map(|trail| &trail.transitions)
+    {
         let last = &path[path.len() - 1];
         stepper.expand(last)?;
         let next = stepper.target(transition as usize, last);

@@ -66,7 +66,9 @@ fn uniform_rate(aim: &Aim, reduction: &Reduction) -> Option<f64> {
         return Some(1.0);
     }
     let chain = &reduction.chain;
-    let reduced = (0..chain.states()).map(|state| chain.leaving(state)).fold(0.0, f64::max);
+    let reduced = (0..chain.states())
+        .map(|state| chain.leaving(state))
+        .fold(0.0, f64::max);
     let full = match &reduction.evidence {
         Evidence::None => aim.total_rate().bounds().high,
         Evidence::Itself => reduced,
@@ -86,24 +88,46 @@ impl Deadline {
         effort: &mut Effort,
     ) -> Result<Option<Self>, Cut> {
         let rate = uniform_rate(aim, reduction).filter(|rate| rate * target.horizon <= MOST_STEPS);
-        let Some(rate) = rate.filter(|_| target.vanishing.is_false()) else { return Ok(None) };
+        let Some(rate) = rate.filter(|_| target.vanishing.is_false()) else {
+            return Ok(None);
+        };
         let stepper = Stepper::new(reduction, rate);
         let mean = rate * target.horizon;
-        let poisson = (target.model.time == Time::Continuous && mean > 0.0).then(|| Poisson::new(mean));
+        let poisson =
+            (target.model.time == Time::Continuous && mean > 0.0).then(|| Poisson::new(mean));
         let weights = |steps: usize| match &poisson {
-            Some(poisson) => (poisson.exactly(steps as u64), poisson.more_than(steps as u64)),
-            None => (f64::from(steps as f64 == mean), f64::from((steps as f64) < mean)),
+            Some(poisson) => (
+                poisson.exactly(steps as u64),
+                poisson.more_than(steps as u64),
+            ),
+            None => (
+                f64::from(steps as f64 == mean),
+                f64::from((steps as f64) < mean),
+            ),
         };
-        let step_work = stepper.work() + reduction.evidence.moves().map_or(0, |moves| 2 * moves.len());
+        let step_work = stepper.work()
+            + reduction
+                .evidence
+                .moves()
+                .map_or(0, |moves| 2 * moves.len());
         if mean * step_work as f64 > effort.left() as f64 {
             return Err(Cut::Work);
         }
 
-        let most = (0..).find(|&steps| weights(steps).1 == 0.0).unwrap_or_default() + 1;
+        let most = (0..)
+            .find(|&steps| weights(steps).1 == 0.0)
+            .unwrap_or_default()
+            + 1;
         let room = effort.memory / 4 / (size_of::<f64>() * reduction.chain.states());
         let storage = style.storage.unwrap_or(Storage::fitting(most, room));
-        let mut vectors = Vectors { stepper, storage, stride: storage.stride(most), kept: Vec::new() };
-        let ending = |state: usize| f64::from(state == WON || state >= FIRST_LIVE && target.survives);
+        let mut vectors = Vectors {
+            stepper,
+            storage,
+            stride: storage.stride(most),
+            kept: Vec::new(),
+        };
+        let ending =
+            |state: usize| f64::from(state == WON || state >= FIRST_LIVE && target.survives);
         let mut vector: Vec<f64> = (0..reduction.chain.states()).map(ending).collect();
         let starts = reduction.starts(target)?;
         let mut is_bound = !matches!(reduction.evidence, Evidence::None);
@@ -122,20 +146,36 @@ impl Deadline {
             }
             effort.spend(step_work + 10 * starts.len())?;
             let earlier = vectors.stepper.step(&vector);
-            is_bound &= !reduction.evidence.moves().is_some_and(|moves| moves.rises_in_step(&earlier, &vector, rate));
+            is_bound &= !reduction
+                .evidence
+                .moves()
+                .is_some_and(|moves| moves.rises_in_step(&earlier, &vector, rate));
             vector = earlier;
         }
         if answer < 1e-290 {
             return Ok(None);
         }
 
-        let floor = if is_bound || reduction.has_true_zeros { 0.0 } else { FLOOR * answer };
+        let floor = if is_bound || reduction.has_true_zeros {
+            0.0
+        } else {
+            FLOOR * answer
+        };
         let (mut openings, mut sum) = (Vec::new(), 0.0);
         for (steps, seed, chance, guess) in guesses {
-            let guess = if starts[seed].0 == LOST { 0.0 } else { guess.max(floor) };
+            let guess = if starts[seed].0 == LOST {
+                0.0
+            } else {
+                guess.max(floor)
+            };
             if sum + chance * guess > sum {
                 sum += chance * guess;
-                openings.push(Opening { steps, seed, guess, sum });
+                openings.push(Opening {
+                    steps,
+                    seed,
+                    guess,
+                    sum,
+                });
             }
         }
         let count = openings.last().map_or(0, |opening| opening.steps);
@@ -143,17 +183,30 @@ impl Deadline {
             "\nThe guide has a vector for each number of steps left, up to {count}: {}.",
             vectors.storage.name()
         );
-        profile.values =
-            if is_bound { Values::Bounded { low: 0.0, high: sum * (1.0 + SLACK) } } else { Values::Unbounded };
+        profile.values = if is_bound {
+            Values::Bounded {
+                low: 0.0,
+                high: sum * (1.0 + SLACK),
+            }
+        } else {
+            Values::Unbounded
+        };
         (profile.weighted, profile.range) = (true, (0.0, 1.0));
         Ok(Some(Self {
             model: target.model.clone(),
             layout: target.layout.clone(),
             number: Function::compile(&[reduction.number(target)])?,
-            placed: Some(&reduction.placed).filter(|placed| Expr::can_fail(placed)).map(Probe::new).transpose()?,
+            placed: Some(&reduction.placed)
+                .filter(|placed| Expr::can_fail(placed))
+                .map(Probe::new)
+                .transpose()?,
             won: Function::compile(std::slice::from_ref(&target.won))?,
             survives: target.survives,
-            seeds: target.seeds.iter().map(|(seed, _)| target.layout.pack(seed)).collect(),
+            seeds: target
+                .seeds
+                .iter()
+                .map(|(seed, _)| target.layout.pack(seed))
+                .collect(),
             answer: sum,
             rate,
             vectors,
@@ -170,14 +223,23 @@ impl Deadline {
         let (mut convoy, mut batch) = (paths::Convoy::new(self), Batch::default());
         let mut more = if self.batch_work() > 0.0 { count } else { 32 };
         while more > 0 && convoy.work < work {
-            convoy.fill(seed.child(batch.values.len() as u64), more, &mut batch, job.stop)?;
-            more = batch.values.len().min(count.saturating_sub(batch.values.len()));
+            convoy.fill(
+                seed.child(batch.values.len() as u64),
+                more,
+                &mut batch,
+                job.stop,
+            )?;
+            more = batch
+                .values
+                .len()
+                .min(count.saturating_sub(batch.values.len()));
         }
         let pilot = Pilot::of(&batch.values, convoy.work);
         self.profile.pilot_steps += batch.steps;
         self.profile.cost = pilot.cost;
         let path_work = (pilot.cost - self.batch_work() / count as f64).max(1.0);
-        self.profile.least_batch = ((self.batch_work() / path_work) as u64).clamp(1, paths::MOST_PATHS as u64);
+        self.profile.least_batch =
+            ((self.batch_work() / path_work) as u64).clamp(1, paths::MOST_PATHS as u64);
         Ok(pilot)
     }
 

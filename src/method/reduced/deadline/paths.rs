@@ -38,33 +38,56 @@ pub struct Convoy<'a> {
 
 impl<'a> Convoy<'a> {
     pub fn new(deadline: &'a Deadline) -> Self {
-        Self { deadline, generator: None, state: vec![0.0; deadline.layout.variables()], work: 0.0 }
+        Self {
+            deadline,
+            generator: None,
+            state: vec![0.0; deadline.layout.variables()],
+            work: 0.0,
+        }
     }
 
     /// Lists the moves out of a path's state, which is live.
     fn look_around(&mut self, path: &mut Path, number: u32, stop: &Stop) -> Result<(), Halt> {
-        let Deadline { model, layout, rate, .. } = self.deadline;
+        let Deadline {
+            model,
+            layout,
+            rate,
+            ..
+        } = self.deadline;
         let generator = match &mut self.generator {
             Some(generator) => generator,
             none => none.insert(Generator::unfolded(model)?),
         };
-        let locate =
-            |fault: Diagnostic| fault.note(format!("in the state {}", model.state_text(&layout.unpack(&path.state))));
+        let locate = |fault: Diagnostic| {
+            fault.note(format!(
+                "in the state {}",
+                model.state_text(&layout.unpack(&path.state))
+            ))
+        };
         if let Some(placed) = &self.deadline.placed {
             placed.value(&layout.unpack(&path.state)).map_err(locate)?;
         }
         let mut effort = Effort::new(stop);
-        let successors = generator.successors(&path.state, &mut effort).map_err(|cut| match cut {
-            Cut::Halted(Halt::Failed(fault)) => locate(*fault).into(),
-            Cut::Halted(halt) => halt,
-            _ => Halt::unfit(Diagnostic::new(crate::method::UNFIT, "a state has too many successors to weigh")),
-        })?;
+        let successors =
+            generator
+                .successors(&path.state, &mut effort)
+                .map_err(|cut| match cut {
+                    Cut::Halted(Halt::Failed(fault)) => locate(*fault).into(),
+                    Cut::Halted(halt) => halt,
+                    _ => Halt::unfit(Diagnostic::new(
+                        crate::method::UNFIT,
+                        "a state has too many successors to weigh",
+                    )),
+                })?;
         path.moves.clear();
         path.targets.clear();
         path.moves.push((1.0, number));
         for next in successors.iter().filter(|next| next.state != path.state) {
             layout.unpack_into(next.state, &mut self.state);
-            path.moves.push((next.weight / rate, self.deadline.number.value(&self.state) as u32));
+            path.moves.push((
+                next.weight / rate,
+                self.deadline.number.value(&self.state) as u32,
+            ));
             path.moves[0].0 = (path.moves[0].0 - next.weight / rate).max(0.0);
             path.targets.extend_from_slice(next.state);
         }
@@ -81,9 +104,24 @@ impl<'a> Convoy<'a> {
         batch: &mut Batch,
         stop: &Stop,
     ) -> Result<Option<f64>, Halt> {
-        let Deadline { floor, form, is_bound, answer, .. } = *self.deadline;
-        let guess = |number: u32| if number as usize == LOST { 0.0 } else { vector[number as usize].max(floor) };
-        let shares = path.moves.iter().map(|&(chance, number)| chance * guess(number));
+        let Deadline {
+            floor,
+            form,
+            is_bound,
+            answer,
+            ..
+        } = *self.deadline;
+        let guess = |number: u32| {
+            if number as usize == LOST {
+                0.0
+            } else {
+                vector[number as usize].max(floor)
+            }
+        };
+        let shares = path
+            .moves
+            .iter()
+            .map(|&(chance, number)| chance * guess(number));
         let mean: f64 = shares.clone().sum();
         let mut rise = mean / path.guess;
         if form == Form::Sink && rise < 1.0 {
@@ -93,9 +131,16 @@ impl<'a> Convoy<'a> {
         batch.steps += 1;
         self.work += 1.0 + path.moves.len() as f64 / 4.0;
         if is_bound && path.weight > 1.0 + SLACK {
-            let state = self.deadline.model.state_text(&self.deadline.layout.unpack(&path.state));
-            let message = format!("the weights are not bounded: the guide rises in the mean from the state {state}");
-            batch.broken_bound.get_or_insert(Diagnostic::new(BOUND_FAILS, message));
+            let state = self
+                .deadline
+                .model
+                .state_text(&self.deadline.layout.unpack(&path.state));
+            let message = format!(
+                "the weights are not bounded: the guide rises in the mean from the state {state}"
+            );
+            batch
+                .broken_bound
+                .get_or_insert(Diagnostic::new(BOUND_FAILS, message));
         }
         if path.weight == 0.0 {
             return Ok(Some(0.0));
@@ -103,11 +148,15 @@ impl<'a> Convoy<'a> {
         let chosen = pick(shares, mean, stream);
         let number = path.moves[chosen].1;
         path.guess = guess(number);
-        if number as usize == WON && chosen > 0 && self.has_won(&path.targets[(chosen - 1) * path.state.len()..]) {
+        if number as usize == WON
+            && chosen > 0
+            && self.has_won(&path.targets[(chosen - 1) * path.state.len()..])
+        {
             return Ok(Some(answer * path.weight));
         } else if chosen > 0 {
             let words = path.state.len();
-            path.state.copy_from_slice(&path.targets[(chosen - 1) * words..][..words]);
+            path.state
+                .copy_from_slice(&path.targets[(chosen - 1) * words..][..words]);
             self.look_around(path, number, stop)?;
         }
         Ok(None)
@@ -119,36 +168,61 @@ impl<'a> Convoy<'a> {
         self.deadline.won.value(&self.state) != 0.0
     }
 
-    fn drive(&mut self, count: usize, stream: &mut Stream, batch: &mut Batch, stop: &Stop) -> Result<(), Halt> {
+    fn drive(
+        &mut self,
+        count: usize,
+        stream: &mut Stream,
+        batch: &mut Batch,
+        stop: &Stop,
+    ) -> Result<(), Halt> {
         let deadline = self.deadline;
-        let Deadline { openings, answer, .. } = deadline;
+        let Deadline {
+            openings, answer, ..
+        } = deadline;
         let first = batch.values.len();
         batch.values.resize(first + count, 0.0);
         let mut draw = |sample: usize| {
             let point = stream.uniform() * answer;
-            (openings.partition_point(|opening| opening.sum < point).min(openings.len() - 1), sample)
+            (
+                openings
+                    .partition_point(|opening| opening.sum < point)
+                    .min(openings.len() - 1),
+                sample,
+            )
         };
         let mut waiting: Vec<(usize, usize)> = (first..first + count).map(&mut draw).collect();
         waiting.sort_unstable();
-        let most = waiting.last().map_or(0, |&(opening, _)| openings[opening].steps);
+        let most = waiting
+            .last()
+            .map_or(0, |&(opening, _)| openings[opening].steps);
         let mut paths: Vec<Path> = Vec::new();
-        let mut set_out =
-            |convoy: &mut Self, steps: usize, paths: &mut Vec<Path>, batch: &mut Batch| -> Result<(), Halt> {
-                while let Some((opening, sample)) = waiting.pop_if(|&mut (opening, _)| openings[opening].steps == steps)
-                {
-                    let opening = &openings[opening];
-                    let state = deadline.seeds[opening.seed].clone();
-                    if convoy.has_won(&state) {
-                        batch.values[sample] = *answer;
-                        continue;
-                    }
-                    let number = deadline.number.value(&convoy.state) as u32;
-                    let mut path = Path { sample, state, guess: opening.guess, weight: 1.0, ..Path::default() };
-                    convoy.look_around(&mut path, number, stop)?;
-                    paths.push(path);
+        let mut set_out = |convoy: &mut Self,
+                           steps: usize,
+                           paths: &mut Vec<Path>,
+                           batch: &mut Batch|
+         -> Result<(), Halt> {
+            while let Some((opening, sample)) =
+                waiting.pop_if(|&mut (opening, _)| openings[opening].steps == steps)
+            {
+                let opening = &openings[opening];
+                let state = deadline.seeds[opening.seed].clone();
+                if convoy.has_won(&state) {
+                    batch.values[sample] = *answer;
+                    continue;
                 }
-                Ok(())
-            };
+                let number = deadline.number.value(&convoy.state) as u32;
+                let mut path = Path {
+                    sample,
+                    state,
+                    guess: opening.guess,
+                    weight: 1.0,
+                    ..Path::default()
+                };
+                convoy.look_around(&mut path, number, stop)?;
+                paths.push(path);
+            }
+            Ok(())
+        };
         deadline.vectors.descend(most, stop, &mut |left, vector| {
             stop.check()?;
             set_out(self, left + 1, &mut paths, batch)?;
@@ -168,9 +242,19 @@ impl<'a> Convoy<'a> {
 }
 
 impl Worker for Convoy<'_> {
-    fn fill(&mut self, seed: Seed, count: usize, batch: &mut Batch, stop: &Stop) -> Result<(), Halt> {
+    fn fill(
+        &mut self,
+        seed: Seed,
+        count: usize,
+        batch: &mut Batch,
+        stop: &Stop,
+    ) -> Result<(), Halt> {
         let mut stream = Stream::new(seed);
-        let together = if self.deadline.batch_work() > 0.0 { MOST_PATHS } else { 256 };
+        let together = if self.deadline.batch_work() > 0.0 {
+            MOST_PATHS
+        } else {
+            256
+        };
         let before = self.work;
         for first in (0..count).step_by(together) {
             self.drive(together.min(count - first), &mut stream, batch, stop)?;

@@ -19,10 +19,17 @@ pub struct Stepper {
 impl Stepper {
     pub fn new(reduction: &Reduction, rate: f64) -> Self {
         let win = |state: usize| {
-            reduction.chain.row(state).find(|&(target, _)| target == WON).map_or(0.0, |(_, weight)| weight / rate)
+            reduction
+                .chain
+                .row(state)
+                .find(|&(target, _)| target == WON)
+                .map_or(0.0, |(_, weight)| weight / rate)
         };
         let uniform = Uniform::at_rate(&reduction.chain, &reduction.open(), rate);
-        Self { uniform, wins: (FIRST_LIVE..reduction.chain.states()).map(win).collect() }
+        Self {
+            uniform,
+            wins: (FIRST_LIVE..reduction.chain.states()).map(win).collect(),
+        }
     }
 
     pub fn work(&self) -> usize {
@@ -32,8 +39,12 @@ impl Stepper {
     /// The vector for one more step left.
     pub fn step(&self, later: &[f64]) -> Vec<f64> {
         let mut earlier = later.to_vec();
-        self.uniform.step(&later[FIRST_LIVE..], &mut earlier[FIRST_LIVE..]);
-        earlier[FIRST_LIVE..].iter_mut().zip(&self.wins).for_each(|(value, win)| *value += win);
+        self.uniform
+            .step(&later[FIRST_LIVE..], &mut earlier[FIRST_LIVE..]);
+        earlier[FIRST_LIVE..]
+            .iter_mut()
+            .zip(&self.wins)
+            .for_each(|(value, win)| *value += win);
         earlier
     }
 }
@@ -98,7 +109,13 @@ type Visit<'a> = dyn FnMut(usize, &[f64]) -> Result<(), Halt> + 'a;
 impl Vectors {
     /// Visits the vectors for `count - 1` down to 0 steps left.
     pub fn descend(&self, count: usize, stop: &Stop, visit: &mut Visit) -> Result<(), Halt> {
-        for (position, vector) in self.kept.iter().enumerate().take(count.div_ceil(self.stride)).rev() {
+        for (position, vector) in self
+            .kept
+            .iter()
+            .enumerate()
+            .take(count.div_ceil(self.stride))
+            .rev()
+        {
             let first = position * self.stride;
             self.descend_from(vector, first, self.stride.min(count - first), stop, visit)?;
         }
@@ -126,7 +143,11 @@ impl Vectors {
         for _ in 1..count {
             between.push(step(between.last().map_or(vector, |later| later))?);
         }
-        between.iter().enumerate().rev().try_for_each(|(offset, vector)| visit(first + offset + 1, vector))?;
+        between
+            .iter()
+            .enumerate()
+            .rev()
+            .try_for_each(|(offset, vector)| visit(first + offset + 1, vector))?;
         visit(first, vector)
     }
 }

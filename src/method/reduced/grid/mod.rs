@@ -52,20 +52,30 @@ impl Counter {
         for ends in self.anchors.windows(2) {
             let mut knot = ends[0];
             while knot < ends[1] {
-                knot += widest.min(knot - ends[0]).min(((ends[1] - knot) / 2.0).ceil()).max(1.0);
+                knot += widest
+                    .min(knot - ends[0])
+                    .min(((ends[1] - knot) / 2.0).ceil())
+                    .max(1.0);
                 knots.push(knot);
             }
         }
-        Axis { variable: self.variable, knots }
+        Axis {
+            variable: self.variable,
+            knots,
+        }
     }
 }
 
 impl Axis {
     /// The last knot that is not above a value, and the share of the way from there to the next.
     fn cell(&self, value: f64) -> (usize, f64) {
-        let below = self.knots.partition_point(|&knot| knot <= value).saturating_sub(1);
-        let share =
-            self.knots.get(below + 1).map_or(0.0, |above| (value - self.knots[below]) / (above - self.knots[below]));
+        let below = self
+            .knots
+            .partition_point(|&knot| knot <= value)
+            .saturating_sub(1);
+        let share = self.knots.get(below + 1).map_or(0.0, |above| {
+            (value - self.knots[below]) / (above - self.knots[below])
+        });
         (below, share.max(0.0))
     }
 
@@ -83,23 +93,42 @@ impl Grid {
         let model = target.model;
         let mut thresholds = Vec::new();
         for part in postorder([&target.won, &target.live]) {
-            if let Kind::Binary(Binary::Less | Binary::AtMost | Binary::Equal, [a, b]) = part.kind() {
+            if let Kind::Binary(Binary::Less | Binary::AtMost | Binary::Equal, [a, b]) = part.kind()
+            {
                 let (terms, constant) = (a - b).linear();
-                thresholds.extend(
-                    terms.iter().filter_map(|(term, factor)| Some((term.as_variable()?, (-constant / factor).round()))),
-                );
+                thresholds.extend(terms.iter().filter_map(|(term, factor)| {
+                    Some((term.as_variable()?, (-constant / factor).round()))
+                }));
             }
         }
         let counter = |variable: VariableId| {
-            let (bounds, start) = (model.variable(variable).domain.bounds(), model.variable(variable).start);
-            let own = thresholds.iter().filter(|threshold| threshold.0 == variable).map(|threshold| threshold.1);
+            let (bounds, start) = (
+                model.variable(variable).domain.bounds(),
+                model.variable(variable).start,
+            );
+            let own = thresholds
+                .iter()
+                .filter(|threshold| threshold.0 == variable)
+                .map(|threshold| threshold.1);
             let mut anchors: Vec<f64> = own.chain([start]).collect();
             // A counter without bounds is taken to stay within reach of the numbers that the property names.
-            let reach =
-                4.0 * Bracket::of(thresholds.iter().map(|threshold| threshold.1.abs()).chain([start.abs(), 16.0])).high;
+            let reach = 4.0
+                * Bracket::of(
+                    thresholds
+                        .iter()
+                        .map(|threshold| threshold.1.abs())
+                        .chain([start.abs(), 16.0]),
+                )
+                .high;
             let is_endless = bounds.high - bounds.low > LONGEST_COUNTER;
-            anchors.extend(if is_endless { [-reach, 0.0, reach] } else { [bounds.low, start, bounds.high] });
-            anchors.iter_mut().for_each(|anchor| *anchor = anchor.clamp(bounds.low, bounds.high));
+            anchors.extend(if is_endless {
+                [-reach, 0.0, reach]
+            } else {
+                [bounds.low, start, bounds.high]
+            });
+            anchors
+                .iter_mut()
+                .for_each(|anchor| *anchor = anchor.clamp(bounds.low, bounds.high));
             anchors.sort_by(f64::total_cmp);
             anchors.dedup();
             let length = anchors[anchors.len() - 1] - anchors[0];
@@ -107,16 +136,29 @@ impl Grid {
                 .then_some(Counter { variable, anchors })
         };
         let counters: Vec<Counter> = model.variable_ids().filter_map(counter).collect();
-        (!target.survives && (1..=MOST_COUNTERS).contains(&counters.len())).then_some(Self { counters, cells: 2.0 })
+        (!target.survives && (1..=MOST_COUNTERS).contains(&counters.len())).then_some(Self {
+            counters,
+            cells: 2.0,
+        })
     }
 
     /// The finest mesh that fits in the allowed states, if that is finer than the last.
-    pub fn next<'a>(&mut self, target: &'a Target<'a>, effort: &mut Effort) -> Result<Option<Mesh<'a>>, Cut> {
+    pub fn next<'a>(
+        &mut self,
+        target: &'a Target<'a>,
+        effort: &mut Effort,
+    ) -> Result<Option<Mesh<'a>>, Cut> {
         let (mut finest, mut knots): (Option<Mesh>, f64) = (None, 0.0);
         while self.cells < 2.0 * LONGEST_COUNTER {
-            let axes: Vec<Axis> = self.counters.iter().map(|counter| counter.axis(self.cells)).collect();
+            let axes: Vec<Axis> = self
+                .counters
+                .iter()
+                .map(|counter| counter.axis(self.cells))
+                .collect();
             let more: f64 = axes.iter().map(|axis| axis.knots.len() as f64).product();
-            let states = finest.as_ref().map_or(0.0, |mesh| mesh.census.table.len() as f64 * more / knots);
+            let states = finest
+                .as_ref()
+                .map_or(0.0, |mesh| mesh.census.table.len() as f64 * more / knots);
             if states > 1.1 * effort.states as f64 {
                 break;
             }
@@ -143,9 +185,18 @@ fn corners(axes: &[Axis], state: &mut [f64], census: &mut Census, found: &mut Ve
         _ => {}
     }
     let mut cells = [(0, 0.0); MOST_COUNTERS];
-    cells.iter_mut().zip(axes).for_each(|(cell, axis)| *cell = axis.cell(state[axis.variable.index()]));
+    cells
+        .iter_mut()
+        .zip(axes)
+        .for_each(|(cell, axis)| *cell = axis.cell(state[axis.variable.index()]));
     for corner in 0..1usize << axes.len() {
-        let nearness = |k: usize| if corner >> k & 1 == 1 { cells[k].1 } else { 1.0 - cells[k].1 };
+        let nearness = |k: usize| {
+            if corner >> k & 1 == 1 {
+                cells[k].1
+            } else {
+                1.0 - cells[k].1
+            }
+        };
         let weight: f64 = (0..axes.len()).map(nearness).product();
         if weight > 0.0 {
             for (k, axis) in axes.iter().enumerate() {
@@ -159,7 +210,8 @@ fn corners(axes: &[Axis], state: &mut [f64], census: &mut Census, found: &mut Ve
 
 impl<'a> Mesh<'a> {
     fn new(target: &'a Target<'a>, axes: Vec<Axis>, effort: &mut Effort) -> Result<Self, Cut> {
-        let (mut census, mut generator, mut found) = (Census::new(target), target.generator()?, Vec::new());
+        let (mut census, mut generator, mut found) =
+            (Census::new(target), target.generator()?, Vec::new());
         let mut equations = Equations::new(target.model.time);
         for (seed, chance) in &target.seeds {
             corners(&axes, &mut seed.clone(), &mut census, &mut found);
@@ -184,14 +236,24 @@ impl<'a> Mesh<'a> {
             equations.end_row(census.is_vanishing[FIRST_LIVE + next]);
             next += 1;
         }
-        Ok(Self { axes, census, equations })
+        Ok(Self {
+            axes,
+            census,
+            equations,
+        })
     }
 
     /// The solution with its guide. `None` if no way to the goal is known.
     pub fn solve(self, effort: &mut Effort) -> Result<Option<(Reduction, Solved, Expr)>, Cut> {
-        let Self { axes, census, equations } = self;
+        let Self {
+            axes,
+            census,
+            equations,
+        } = self;
         let (target, model) = (census.target, census.target.model);
-        let Some(mut solver) = equations.solver(effort)? else { return Ok(None) };
+        let Some(mut solver) = equations.solver(effort)? else {
+            return Ok(None);
+        };
         let hurry = best_hurry(target, |hurry| solver.solve(hurry, effort))?;
         let at_start = libm::exp(solver.solve(hurry, effort)?);
 
@@ -201,14 +263,28 @@ impl<'a> Mesh<'a> {
         }
         let place = Place::new(&census, &coordinates, &coordinates)?;
         let guide = interpolated(target, &axes, &place, &solver.costs);
-        let line =
-            |axis: &Axis| format!("\n  {} takes {} values", model.variable(axis.variable).name, axis.knots.len());
+        let line = |axis: &Axis| {
+            format!(
+                "\n  {} takes {} values",
+                model.variable(axis.variable).name,
+                axis.knots.len()
+            )
+        };
         let description = format!(
             "the model with merged counters, and is interpolated:{}",
             axes.iter().map(line).collect::<String>()
         );
-        let solved = Solved { values: Vec::new(), hurry, at_start, is_bound: false };
-        Ok(Some((Reduction::new(description, census, solver.chain, place), solved, guide)))
+        let solved = Solved {
+            values: Vec::new(),
+            hurry,
+            at_start,
+            is_bound: false,
+        };
+        Ok(Some((
+            Reduction::new(description, census, solver.chain, place),
+            solved,
+            guide,
+        )))
     }
 }
 
@@ -218,10 +294,20 @@ fn interpolated(target: &Target, axes: &[Axis], place: &Place, costs: &[f64]) ->
     let cost = target.by_standing(
         0.0,
         NO_CHANCE,
-        place.lookup(|number| if costs[number].is_finite() { costs[number] } else { NO_CHANCE }),
+        place.lookup(|number| {
+            if costs[number].is_finite() {
+                costs[number]
+            } else {
+                NO_CHANCE
+            }
+        }),
     );
     let sides = |axis: &Axis| {
-        let knot = |above: usize| axis.table(target, |below, _| axis.knots[(below + above).min(axis.knots.len() - 1)]);
+        let knot = |above: usize| {
+            axis.table(target, |below, _| {
+                axis.knots[(below + above).min(axis.knots.len() - 1)]
+            })
+        };
         let share = axis.table(target, |_, share| share);
         [(knot(0), Expr::from(1.0) - &share), (knot(1), share)]
     };
@@ -229,13 +315,24 @@ fn interpolated(target: &Target, axes: &[Axis], place: &Place, costs: &[f64]) ->
     let (mut sums, mut weights) = (Vec::new(), Vec::new());
     for corner in 0..1usize << axes.len() {
         let side = |k: usize| &sides[k][corner >> k & 1];
-        let cost = cost.substitute(|id| axes.iter().position(|axis| axis.variable == id).map(|k| side(k).0.clone()));
-        let weight = cost.at_least(0.0).choose(Expr::product((0..axes.len()).map(|k| side(k).1.clone())), 0.0);
+        let cost = cost.substitute(|id| {
+            axes.iter()
+                .position(|axis| axis.variable == id)
+                .map(|k| side(k).0.clone())
+        });
+        let weight = cost.at_least(0.0).choose(
+            Expr::product((0..axes.len()).map(|k| side(k).1.clone())),
+            0.0,
+        );
         sums.push(&weight * cost);
         weights.push(weight);
     }
-    let (weight, highest) =
-        (Expr::sum(weights), Bracket::of(costs.iter().copied().filter(|cost| cost.is_finite())).high);
-    let cost = weight.greater(0.0).choose(Expr::sum(sums) / &weight, highest + HOPELESS);
+    let (weight, highest) = (
+        Expr::sum(weights),
+        Bracket::of(costs.iter().copied().filter(|cost| cost.is_finite())).high,
+    );
+    let cost = weight
+        .greater(0.0)
+        .choose(Expr::sum(sums) / &weight, highest + HOPELESS);
     target.by_standing(1.0, 0.0, (-cost.min(690.0)).exp())
 }

@@ -22,14 +22,30 @@ impl Scaling {
     pub fn all(target: &Target) -> Vec<Self> {
         let model = target.model;
         let starts = model.start();
-        let is_whole = model.variables.iter().all(|variable| variable.domain.bounds().whole);
-        if model.time == Time::Discrete || target.survives || !target.vanishing.is_false() || !is_whole {
+        let is_whole = model
+            .variables
+            .iter()
+            .all(|variable| variable.domain.bounds().whole);
+        if model.time == Time::Discrete
+            || target.survives
+            || !target.vanishing.is_false()
+            || !is_whole
+        {
             return Vec::new();
         }
-        let least =
-            starts.iter().filter(|&&start| start != 0.0).fold(f64::INFINITY, |least, start| least.min(start.abs()));
-        let lots = (2..=if least.is_finite() { least.min(64.0) as u32 } else { 0 }).map(f64::from);
-        lots.filter(|lot| starts.iter().all(|start| start % lot == 0.0)).map(|lot| Self { lot }).collect()
+        let least = starts
+            .iter()
+            .filter(|&&start| start != 0.0)
+            .fold(f64::INFINITY, |least, start| least.min(start.abs()));
+        let lots = (2..=if least.is_finite() {
+            least.min(64.0) as u32
+        } else {
+            0
+        })
+            .map(f64::from);
+        lots.filter(|lot| starts.iter().all(|start| start % lot == 0.0))
+            .map(|lot| Self { lot })
+            .collect()
     }
 
     fn successors(
@@ -40,11 +56,23 @@ impl Scaling {
         effort: &mut Effort,
     ) -> Result<Vec<(Vec<f64>, f64)>, Cut> {
         let mut found = Vec::new();
-        for next in generator.successors(&target.layout.pack(from), effort)?.iter() {
+        for next in generator
+            .successors(&target.layout.pack(from), effort)?
+            .iter()
+        {
             let mut to = target.layout.unpack(next.state);
-            to.iter_mut().zip(from).for_each(|(to, from)| *to = from + self.lot * (*to - from));
-            let ranges = target.model.variables.iter().map(|variable| variable.domain.bounds());
-            if ranges.zip(&to).all(|(range, &value)| range.low <= value && value <= range.high) {
+            to.iter_mut()
+                .zip(from)
+                .for_each(|(to, from)| *to = from + self.lot * (*to - from));
+            let ranges = target
+                .model
+                .variables
+                .iter()
+                .map(|variable| variable.domain.bounds());
+            if ranges
+                .zip(&to)
+                .all(|(range, &value)| range.low <= value && value <= range.high)
+            {
                 found.push((to, next.weight / self.lot));
             }
         }
@@ -53,7 +81,8 @@ impl Scaling {
     }
 
     pub fn reduction(self, target: &Target, effort: &mut Effort) -> Result<Reduction, Cut> {
-        let (model, mut generator, mut census) = (target.model, target.generator()?, Census::new(target));
+        let (model, mut generator, mut census) =
+            (target.model, target.generator()?, Census::new(target));
         for (seed, _) in &target.seeds {
             census.number(&mut seed.clone(), |_| {});
         }
@@ -69,8 +98,17 @@ impl Scaling {
             rows.end_row();
             next += 1;
         }
-        let place = Place::by_variables(&census, &model.variable_ids().map(|id| model.read(id)).collect::<Vec<_>>())?;
-        let description = format!("the model with its populations scaled down {} times", self.lot);
+        let place = Place::by_variables(
+            &census,
+            &model
+                .variable_ids()
+                .map(|id| model.read(id))
+                .collect::<Vec<_>>(),
+        )?;
+        let description = format!(
+            "the model with its populations scaled down {} times",
+            self.lot
+        );
         Ok(Reduction::new(description, census, rows.finish(), place))
     }
 }

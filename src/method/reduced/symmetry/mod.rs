@@ -41,11 +41,19 @@ struct Mover<'a> {
 
 impl<'a> Mover<'a> {
     fn new(moves: &'a [Relaxed]) -> Result<Self, Halt> {
-        let of =
-            |one: &'a Relaxed| [&one.least, &one.most].into_iter().chain(one.updates.iter().map(|update| &update.1));
+        let of = |one: &'a Relaxed| {
+            [&one.least, &one.most]
+                .into_iter()
+                .chain(one.updates.iter().map(|update| &update.1))
+        };
         let outputs: Vec<Expr> = moves.iter().flat_map(of).cloned().collect();
         let work = 10 + postorder(&outputs).len() / 2;
-        Ok(Self { moves, function: Function::compile(&outputs)?, outputs: vec![0.0; outputs.len()], work })
+        Ok(Self {
+            moves,
+            function: Function::compile(&outputs)?,
+            outputs: vec![0.0; outputs.len()],
+            work,
+        })
     }
 }
 
@@ -57,9 +65,15 @@ impl Counting {
         if !target.vanishing.is_false() || model.time == Time::Discrete && target.is_timed() {
             return Ok(Vec::new());
         }
-        let transitions = model.events().transitions(model, Expansion::Full, MOST_TRANSITIONS).unwrap_or_default();
+        let transitions = model
+            .events()
+            .transitions(model, Expansion::Full, MOST_TRANSITIONS)
+            .unwrap_or_default();
         let mut all: Vec<Self> = Vec::new();
-        for same_rates in [false, true].into_iter().filter(|_| !transitions.is_empty()) {
+        for same_rates in [false, true]
+            .into_iter()
+            .filter(|_| !transitions.is_empty())
+        {
             let mut groups = groups::find(target, &transitions, same_rates, effort)?;
             groups.retain(|group| group.spreads(model) <= MOST_SPREADS);
             if !groups.is_empty() && all.iter().all(|other| other.groups != groups) {
@@ -71,13 +85,18 @@ impl Counting {
 
     fn new(model: &Model, transitions: &[Transition], groups: Vec<Group>) -> Option<Self> {
         let movers = (0..groups.len()).map(Some).chain([None]);
-        let moves = movers.map(|mover| relax::moves(model, transitions, &groups, mover)).collect::<Option<_>>()?;
+        let moves = movers
+            .map(|mover| relax::moves(model, transitions, &groups, mover))
+            .collect::<Option<_>>()?;
         Some(Self { groups, moves })
     }
 
     /// The number of reduced states for each state of the uncounted variables, if all are reachable.
     pub fn spreads(&self, model: &Model) -> f64 {
-        self.groups.iter().map(|group| group.spreads(model)).product()
+        self.groups
+            .iter()
+            .map(|group| group.spreads(model))
+            .product()
     }
 
     /// Sorts the processes of each group by their local states. A successor of a sorted state is nearly sorted.
@@ -97,8 +116,16 @@ impl Counting {
 
     pub fn reduction(&self, target: &Target, effort: &mut Effort) -> Result<Reduction, Cut> {
         let model = target.model;
-        let domains: Vec<Bounds> = model.variables.iter().map(|variable| variable.domain.bounds()).collect();
-        let mut movers = self.moves.iter().map(|moves| Mover::new(moves)).collect::<Result<Vec<_>, _>>()?;
+        let domains: Vec<Bounds> = model
+            .variables
+            .iter()
+            .map(|variable| variable.domain.bounds())
+            .collect();
+        let mut movers = self
+            .moves
+            .iter()
+            .map(|moves| Mover::new(moves))
+            .collect::<Result<Vec<_>, _>>()?;
         let mut census = Census::new(target);
         for (seed, _) in &target.seeds {
             census.number(&mut seed.clone(), |state| self.sort(state));
@@ -108,10 +135,15 @@ impl Counting {
         let mut index = 0;
         while index < census.table.len() {
             census.check_size(moves.bytes(), effort)?;
-            target.layout.unpack_into(census.table.get(index), &mut state);
+            target
+                .layout
+                .unpack_into(census.table.get(index), &mut state);
             for (position, mover) in movers.iter_mut().enumerate() {
                 let nobody = [Vec::new()];
-                let members = self.groups.get(position).map_or(&nobody[..], |group| &group.members);
+                let members = self
+                    .groups
+                    .get(position)
+                    .map_or(&nobody[..], |group| &group.members);
                 let mut first = 0;
                 while let Some(process) = members.get(first) {
                     let alike = members[first..]
@@ -123,9 +155,15 @@ impl Counting {
                     mover.function.call(&state, &mut mover.outputs);
                     let mut outputs = &mover.outputs[..];
                     for one in mover.moves {
-                        let (least, most, values) = (outputs[0], outputs[1], &outputs[2..2 + one.updates.len()]);
+                        let (least, most, values) =
+                            (outputs[0], outputs[1], &outputs[2..2 + one.updates.len()]);
                         outputs = &outputs[2 + values.len()..];
-                        let updates = || one.updates.iter().map(|update| update.0.index()).zip(values.iter().copied());
+                        let updates = || {
+                            one.updates
+                                .iter()
+                                .map(|update| update.0.index())
+                                .zip(values.iter().copied())
+                        };
                         // Without the guards that were dropped, a move may leave the ranges. The model never does.
                         let fits = |(variable, value): (usize, f64)| {
                             domains[variable].low <= value && value <= domains[variable].high
@@ -135,7 +173,11 @@ impl Counting {
                             updates().for_each(|(variable, value)| next[variable] = value);
                             swap(&mut next, &members[0], process);
                             let target = census.number(&mut next, |state| self.sort(state)) as u32;
-                            moves.push(Move { target, least: least * alike as f64, most: most * alike as f64 });
+                            moves.push(Move {
+                                target,
+                                least: least * alike as f64,
+                                most: most * alike as f64,
+                            });
                             effort.spend(40 + 6 * next.len())?;
                         }
                     }
@@ -150,30 +192,63 @@ impl Counting {
         let coordinates = self.coordinates(model);
         let place = Place::new(&census, &coordinates, &coordinates)?;
         let description = self.description(model);
-        let reduction = Reduction::new(description, census, moves.boldest_chain(model.time, None), place);
-        Ok(Reduction { evidence: Evidence::Ranges(moves), ..reduction })
+        let reduction = Reduction::new(
+            description,
+            census,
+            moves.boldest_chain(model.time, None),
+            place,
+        );
+        Ok(Reduction {
+            evidence: Evidence::Ranges(moves),
+            ..reduction
+        })
     }
 
     /// Tell apart the states that differ in more than names.
     fn coordinates(&self, model: &Model) -> Vec<Expr> {
         let owners = groups::owners(&self.groups);
-        let uncounted = model.variable_ids().filter(|id| !owners.contains_key(id)).map(|id| model.read(id));
-        self.groups.iter().map(|group| group.rank(model)).chain(uncounted).collect()
+        let uncounted = model
+            .variable_ids()
+            .filter(|id| !owners.contains_key(id))
+            .map(|id| model.read(id));
+        self.groups
+            .iter()
+            .map(|group| group.rank(model))
+            .chain(uncounted)
+            .collect()
     }
 
     fn description(&self, model: &Model) -> String {
         let line = |(group, moves): (&Group, &Vec<Relaxed>)| {
             let names = |process: &[VariableId]| {
-                process.iter().map(|&id| model.variable(id).name.as_str()).collect::<Vec<_>>().join(", ")
+                process
+                    .iter()
+                    .map(|&id| model.variable(id).name.as_str())
+                    .collect::<Vec<_>>()
+                    .join(", ")
             };
-            let (first, last) = (names(&group.members[0]), names(&group.members[group.members.len() - 1]));
+            let (first, last) = (
+                names(&group.members[0]),
+                names(&group.members[group.members.len() - 1]),
+            );
             let is_exact = moves.iter().all(Relaxed::is_exact);
-            let how = if is_exact { "" } else { ", each at the rates that favour the goal the most" };
-            format!("\n  {} processes, from ({first}) to ({last}){how}", group.members.len())
+            let how = if is_exact {
+                ""
+            } else {
+                ", each at the rates that favour the goal the most"
+            };
+            format!(
+                "\n  {} processes, from ({first}) to ({last}){how}",
+                group.members.len()
+            )
         };
         format!(
             "the model with its processes counted, not named:{}",
-            self.groups.iter().zip(&self.moves).map(line).collect::<String>()
+            self.groups
+                .iter()
+                .zip(&self.moves)
+                .map(line)
+                .collect::<String>()
         )
     }
 }
@@ -185,5 +260,7 @@ fn local<'a>(state: &'a [f64], process: &'a [VariableId]) -> impl Iterator<Item 
 
 #[inline]
 fn swap(state: &mut [f64], a: &[VariableId], b: &[VariableId]) {
-    a.iter().zip(b).for_each(|(a, b)| state.swap(a.index(), b.index()));
+    a.iter()
+        .zip(b)
+        .for_each(|(a, b)| state.swap(a.index(), b.index()));
 }

@@ -54,9 +54,19 @@ impl Pilot {
     pub fn of(values: &[f64], work: f64) -> Self {
         let count = values.len() as f64;
         let mean = values.iter().map(|value| value.abs()).sum::<f64>() / count;
-        let squares = if mean > 0.0 { values.iter().map(|value| (value / mean).powi(2)).sum() } else { f64::INFINITY };
+        let squares = if mean > 0.0 {
+            values.iter().map(|value| (value / mean).powi(2)).sum()
+        } else {
+            f64::INFINITY
+        };
         let (variance, effective) = ((squares / count - 1.0).max(0.0), count * count / squares);
-        Self { mean, variance, effective, work, cost: work / count + PATH_COST }
+        Self {
+            mean,
+            variance,
+            effective,
+            work,
+            cost: work / count + PATH_COST,
+        }
     }
 }
 
@@ -73,15 +83,29 @@ pub fn complete(job: &Job, aim: &Aim, profile: Profile) -> Profile {
         _ => (0.0, 1.0),
     };
     let ratio = !matches!(aim.purpose, Purpose::Chance);
-    Profile { weighted: true, ratio, offset: aim.offset, scale: aim.scale, range, ..profile }
+    Profile {
+        weighted: true,
+        ratio,
+        offset: aim.offset,
+        scale: aim.scale,
+        range,
+        ..profile
+    }
 }
 
 /// A guide leads to the goal, and not to the rare steps that make a cycle long or costly. `weights` are those of some
 /// biased paths that reached the goal, if they give the samples' values.
 pub fn audit_cycles(job: &Job, aim: &Aim, weights: &[f64]) -> Result<Audit, Halt> {
-    let Some(program) = program::cycle(aim) else { return Ok(Audit::default()) };
+    let Some(program) = program::cycle(aim) else {
+        return Ok(Audit::default());
+    };
     let is_long_run = matches!(aim.purpose, Purpose::LongRun(_));
-    let sample = |outputs: &[f64]| [outputs[REWARD], if is_long_run { outputs[DURATION] } else { 0.0 }];
+    let sample = |outputs: &[f64]| {
+        [
+            outputs[REWARD],
+            if is_long_run { outputs[DURATION] } else { 0.0 },
+        ]
+    };
     let subject = Subject {
         model: aim.model,
         course: Course::Plain(&program),
@@ -90,7 +114,8 @@ pub fn audit_cycles(job: &Job, aim: &Aim, weights: &[f64]) -> Result<Audit, Halt
         steps: 0.0,
         must_end: true,
     };
-    let weight = Some(weights.iter().sum::<f64>() / weights.len() as f64).filter(|weight| weight.is_normal());
+    let weight = Some(weights.iter().sum::<f64>() / weights.len() as f64)
+        .filter(|weight| weight.is_normal());
     Ok(Audit::of(job, &subject, BRIEF_AUDIT)?.with_values_weighing(weight.unwrap_or(1.0)))
 }
 
@@ -98,8 +123,12 @@ impl Engine {
     /// `profile` names and explains the method; the rest of it is filled in.
     pub fn new(job: &Job, aim: &Aim, bias: &Bias, profile: Profile) -> Result<Self, Halt> {
         let mut profile = complete(job, aim, profile);
-        let plain = program::cycle(aim).map(|cycle| Kernel::for_walks(&cycle, job.stop)).transpose()?;
-        let greatest_weight = bias.greatest_weight(aim).filter(|weight| plain.is_none() && weight.is_finite());
+        let plain = program::cycle(aim)
+            .map(|cycle| Kernel::for_walks(&cycle, job.stop))
+            .transpose()?;
+        let greatest_weight = bias
+            .greatest_weight(aim)
+            .filter(|weight| plain.is_none() && weight.is_finite());
         profile.values = match greatest_weight {
             Some(greatest) if bias.form == Form::Sink => {
                 profile.scale *= greatest;
@@ -117,7 +146,11 @@ impl Engine {
             plain: plain.map(|kernel| (kernel, aim.origin.clone())),
             keeps_logarithm: aim.draws_time() && matches!(bias.pace, Pace::Scaled(_)),
             is_long_run: matches!(aim.purpose, Purpose::LongRun(_)),
-            lotteries: [&bias.starts].into_iter().chain(shortcuts).map(|starts| Lottery::new(starts)).collect(),
+            lotteries: [&bias.starts]
+                .into_iter()
+                .chain(shortcuts)
+                .map(|starts| Lottery::new(starts))
+                .collect(),
             known: bias.known,
             greatest_weight,
             no_cycles: refusal::of(job, Reason::NoCycles),
@@ -131,7 +164,13 @@ impl Engine {
     }
 
     /// A pilot that also gives its successful paths.
-    pub fn scout(&mut self, job: &Job, seed: Seed, count: usize, work: f64) -> Result<(Pilot, Vec<Trail>), Halt> {
+    pub fn scout(
+        &mut self,
+        job: &Job,
+        seed: Seed,
+        count: usize,
+        work: f64,
+    ) -> Result<(Pilot, Vec<Trail>), Halt> {
         self.try_out(job, seed, count, work, Some(Vec::new()))
     }
 
@@ -149,32 +188,67 @@ impl Engine {
         while batch.values.len() < count && (batch.values.is_empty() || follower.work() < work) {
             follower.sample(&mut batch, job.stop)?;
             if batch.unknown > 0 {
-                return Err(refusal::of(job, if follower.cut_a_cycle { Reason::NoCycles } else { Reason::LongPaths }));
+                return Err(refusal::of(
+                    job,
+                    if follower.cut_a_cycle {
+                        Reason::NoCycles
+                    } else {
+                        Reason::LongPaths
+                    },
+                ));
             }
         }
-        let (work, steps, trails) = (follower.work(), follower.steps(), follower.trails.unwrap_or_default());
+        let (work, steps, trails) = (
+            follower.work(),
+            follower.steps(),
+            follower.trails.unwrap_or_default(),
+        );
         self.profile.pilot_steps += steps;
-        let values = if self.plain.is_some() && !self.is_long_run { &batch.denominators } else { &batch.values };
+        let values = if self.plain.is_some() && !self.is_long_run {
+            &batch.denominators
+        } else {
+            &batch.values
+        };
         Ok((Pilot::of(values, work), trails))
     }
 
     pub fn finish(mut self, job: &Job, aim: &Aim) -> Result<Estimator, Halt> {
         if aim.until.to < aim.until.from {
-            return Ok(known(aim, &self.profile, f64::from(aim.until.negated), "the time window is empty"));
+            return Ok(known(
+                aim,
+                &self.profile,
+                f64::from(aim.until.negated),
+                "the time window is empty",
+            ));
         }
         if self.lotteries[0].len() == 0 && self.known == 0.0 {
             return Ok(known(aim, &self.profile, 0.0, "no path leads to the goal"));
         }
-        let (pilot, trails) = self.try_out(job, job.seed.named("cost"), 32, 2e5, self.is_long_run.then(Vec::new))?;
+        let (pilot, trails) = self.try_out(
+            job,
+            job.seed.named("cost"),
+            32,
+            2e5,
+            self.is_long_run.then(Vec::new),
+        )?;
         self.profile.cost = pilot.cost;
-        audit_cycles(job, aim, &trails.iter().map(|trail| trail.weight).collect::<Vec<_>>())?.record(&mut self.profile);
+        audit_cycles(
+            job,
+            aim,
+            &trails.iter().map(|trail| trail.weight).collect::<Vec<_>>(),
+        )?
+        .record(&mut self.profile);
         Ok(Estimator::Sampled(Box::new(self)))
     }
 }
 
 /// The answer when the chance of the aim is certain.
 pub fn known(aim: &Aim, profile: &Profile, chance: f64, reason: &str) -> Estimator {
-    let value = if let Purpose::RewardUntil(_) = aim.purpose { f64::INFINITY } else { aim.offset + aim.scale * chance };
+    let value = if let Purpose::RewardUntil(_) = aim.purpose {
+        f64::INFINITY
+    } else {
+        aim.offset + aim.scale * chance
+    };
     Estimator::Known(Solution::certain(profile.method, value, reason))
 }
 

@@ -56,8 +56,13 @@ impl Estimate {
             "plus" if Self::has_sum(aim) => Ok(Self::Plus),
             "plain" => Ok(Self::Plain),
             _ => {
-                let cause = format!("the variant `{name}` is for the chance of a path without a time bound");
-                Err(refusal::of(job, Reason::Structure(cause, "--variant plain")))
+                let cause = format!(
+                    "the variant `{name}` is for the chance of a path without a time bound"
+                );
+                Err(refusal::of(
+                    job,
+                    Reason::Structure(cause, "--variant plain"),
+                ))
             }
         }
     }
@@ -76,9 +81,19 @@ impl<'a> Growth<'a> {
         Self::within(job.allowance(), aim, search, CHEAP_WORK)
     }
 
-    pub fn within(mut effort: Effort<'a>, aim: &'a Aim<'a>, search: Search, cheap: u64) -> Result<Self, Cut> {
+    pub fn within(
+        mut effort: Effort<'a>,
+        aim: &'a Aim<'a>,
+        search: Search,
+        cheap: u64,
+    ) -> Result<Self, Cut> {
         effort.work = effort.work.saturating_mul(OVERDRAFT);
-        let mut growth = Self { aim, region: Region::new(aim, search, &mut effort)?, effort, rounds_when_full: 0 };
+        let mut growth = Self {
+            aim,
+            region: Region::new(aim, search, &mut effort)?,
+            effort,
+            rounds_when_full: 0,
+        };
         growth.grow_while(NO_DOUBT, cheap)?;
         Ok(growth)
     }
@@ -86,8 +101,14 @@ impl<'a> Growth<'a> {
     pub fn can_grow(&self) -> bool {
         // A round takes about as much as all before it.
         let is_nearly_there = self.region.leak() < PROMISING_LEAK && self.is_unsettled();
-        let work = if is_nearly_there { self.effort.work / 2 } else { self.effort.work / OVERDRAFT / 3 };
-        !self.region.is_closed() && self.rounds_when_full < ROUNDS_WHEN_FULL && self.effort.spent() < work
+        let work = if is_nearly_there {
+            self.effort.work / 2
+        } else {
+            self.effort.work / OVERDRAFT / 3
+        };
+        !self.region.is_closed()
+            && self.rounds_when_full < ROUNDS_WHEN_FULL
+            && self.effort.spent() < work
     }
 
     pub fn is_starved(&self) -> bool {
@@ -118,7 +139,10 @@ impl<'a> Growth<'a> {
 
     /// Leaves the rounds of a full region for when there are paths to learn from.
     pub fn grow_while(&mut self, doubt: f64, work: u64) -> Result<(), Cut> {
-        while self.can_grow() && self.rounds_when_full < 2 && self.region.doubt() > doubt && self.effort.spent() < work
+        while self.can_grow()
+            && self.rounds_when_full < 2
+            && self.region.doubt() > doubt
+            && self.effort.spent() < work
         {
             self.grow()?;
         }
@@ -137,7 +161,10 @@ impl<'a> Growth<'a> {
         let mut bias = Bias {
             starts: self.region.starts(),
             guide: Some(tables.chance()),
-            shortcuts: shortcuts.map(|(numbers, exits)| Shortcuts { number: tables.of_node(&numbers), exits }),
+            shortcuts: shortcuts.map(|(numbers, exits)| Shortcuts {
+                number: tables.of_node(&numbers),
+                exits,
+            }),
             ..Bias::of_factors(self.aim, tables.factors(&Bias::slice()), pace)
         };
         match estimate {
@@ -158,7 +185,16 @@ impl<'a> Growth<'a> {
     }
 
     pub fn potential_bias(&mut self, tied: bool) -> Result<Bias, Cut> {
-        let (factors, starts) = self.region.potential_alone(&Bias::slice(), tied, &mut self.effort)?;
-        Ok(Bias { starts, ..Bias::of_factors(self.aim, factors, Pace::Scaled(self.region.slices().clone())) })
+        let (factors, starts) =
+            self.region
+                .potential_alone(&Bias::slice(), tied, &mut self.effort)?;
+        Ok(Bias {
+            starts,
+            ..Bias::of_factors(
+                self.aim,
+                factors,
+                Pace::Scaled(self.region.slices().clone()),
+            )
+        })
     }
 }

@@ -76,31 +76,49 @@ impl Contest<'_> {
     fn try_bias(&mut self, growth: &mut Growth<'_>, source: Source) -> Result<f64, Cut> {
         let is_solved = source == Source::Region;
         let (job, aim, leak) = (self.job, growth.aim, growth.region.leak());
-        let usual = if Estimate::has_sum(aim) && leak <= SMALL_LEAK { Estimate::PlusPlus } else { Estimate::Plain };
+        let usual = if Estimate::has_sum(aim) && leak <= SMALL_LEAK {
+            Estimate::PlusPlus
+        } else {
+            Estimate::Plain
+        };
         let estimate = self.variant.unwrap_or(usual);
-        let bias =
-            if is_solved { growth.bias(estimate)? } else { growth.potential_bias(source == Source::TiedPotential)? };
+        let bias = if is_solved {
+            growth.bias(estimate)?
+        } else {
+            growth.potential_bias(source == Source::TiedPotential)?
+        };
         let mut profile = self.profile.clone();
         profile.summary = match source {
             Source::Region => format!("{} states", growth.region.len()),
             Source::Potential => "a fitted potential".to_owned(),
             Source::TiedPotential => "a symmetric potential".to_owned(),
         };
-        let least_spread = if is_solved { (SPREAD_PER_DOUBT * growth.region.doubt()).min(1.0) } else { 1.0 };
-        (profile.least_spread, profile.knows_every_state) = (least_spread, is_solved && growth.region.is_closed());
+        let least_spread = if is_solved {
+            (SPREAD_PER_DOUBT * growth.region.doubt()).min(1.0)
+        } else {
+            1.0
+        };
+        (profile.least_spread, profile.knows_every_state) =
+            (least_spread, is_solved && growth.region.is_closed());
         let summary = profile.summary.clone();
         let mut engine = Engine::new(job, aim, &bias, profile)?;
-        let (seed, work) = (job.seed.named("trial").child(self.lines.len() as u64), self.began.spent() / 8.0);
+        let (seed, work) = (
+            job.seed.named("trial").child(self.lines.len() as u64),
+            self.began.spent() / 8.0,
+        );
         let work = work.max(LEAST_PILOT_WORK).min(job.effort / 8.0);
         let is_leaky = growth.region.can_learn() && leak > SMALL_LEAK;
         let learns = growth.is_unsettled() || growth.region.can_learn() && leak > SMALL_LEAK / 4.0;
         let tried = match learns {
             true => engine.scout(job, seed, PILOT_SAMPLES, work),
-            false => engine.pilot(job, seed, PILOT_SAMPLES / 4, work).map(|pilot| (pilot, Vec::new())),
+            false => engine
+                .pilot(job, seed, PILOT_SAMPLES / 4, work)
+                .map(|pilot| (pilot, Vec::new())),
         };
         let (pilot, trails) = match tried {
             Err(Halt::Unfit(_)) if learns => {
-                self.lines.push(format!("  {summary}: the paths go on for too long"));
+                self.lines
+                    .push(format!("  {summary}: the paths go on for too long"));
                 return Ok(0.0);
             }
             other => other?,
@@ -110,11 +128,16 @@ impl Contest<'_> {
             pilot.mean, pilot.variance, pilot.effective
         ));
 
-        let excess = if pilot.effective >= FEWEST_EFFECTIVE { 1.0 + margin(&pilot) } else { LUCKIEST };
+        let excess = if pilot.effective >= FEWEST_EFFECTIVE {
+            1.0 + margin(&pilot)
+        } else {
+            LUCKIEST
+        };
         self.least_mean = self.least_mean.max(pilot.mean / excess);
         // A region that expects much more than its paths bring has exits that lead them astray.
-        let is_astray =
-            is_solved && !matches!(aim.purpose, Purpose::LongRun(_)) && 4.0 * pilot.mean < growth.region.chance();
+        let is_astray = is_solved
+            && !matches!(aim.purpose, Purpose::LongRun(_))
+            && 4.0 * pilot.mean < growth.region.chance();
         let is_doubtful = is_solved
             && growth.can_grow()
             && growth.region.doubt() - leak > SMALL_LEAK
@@ -124,7 +147,10 @@ impl Contest<'_> {
         // While the means still rise from one pilot to the next, they are too low.
         let is_rising = !is_solved && pilot.mean > RISE * self.greatest_mean;
         self.greatest_mean = self.greatest_mean.max(pilot.mean);
-        let work = match is_leaky && (pilot.effective < FEWEST_EFFECTIVE || is_astray) || is_doubtful || is_rising {
+        let work = match is_leaky && (pilot.effective < FEWEST_EFFECTIVE || is_astray)
+            || is_doubtful
+            || is_rising
+        {
             true => f64::INFINITY,
             false => {
                 pilot.variance.max(doubt - 1.0).max(least_spread.powi(2))
@@ -134,12 +160,21 @@ impl Contest<'_> {
                     * share
             }
         };
-        self.best.take_if(|best| best.pilot.mean * (1.0 + margin(&best.pilot)) < self.least_mean);
+        self.best
+            .take_if(|best| best.pilot.mean * (1.0 + margin(&best.pilot)) < self.least_mean);
         // A later guide is the safer one, so an earlier one has to be clearly better.
-        let is_better = self.best.as_ref().is_none_or(|best| work <= 2.0 * best.work);
+        let is_better = self
+            .best
+            .as_ref()
+            .is_none_or(|best| work <= 2.0 * best.work);
         if work.is_finite() && is_better && pilot.mean * (1.0 + margin(&pilot)) >= self.least_mean {
-            self.best =
-                Some(Trial { bias, engine, pilot, states: if is_solved { growth.region.len() } else { 0 }, work });
+            self.best = Some(Trial {
+                bias,
+                engine,
+                pilot,
+                states: if is_solved { growth.region.len() } else { 0 },
+                work,
+            });
         }
         if learns && !self.is_decided() {
             growth.region.learn(&trails, &mut growth.effort)?;
@@ -149,7 +184,11 @@ impl Contest<'_> {
 
     /// Whether the run would cost no more than the preparation has.
     fn is_decided(&self) -> bool {
-        self.owed_stages == 0 && self.best.as_ref().is_some_and(|best| best.work <= self.began.spent())
+        self.owed_stages == 0
+            && self
+                .best
+                .as_ref()
+                .is_some_and(|best| best.work <= self.began.spent())
     }
 
     /// Keeps the model's own weights beyond the region if they do well.
@@ -167,7 +206,11 @@ impl Contest<'_> {
         let mut may_bridge = !growth.aim.until.is_timed();
         for _ in 0..MOST_ROUNDS {
             let mut is_learning = self.variant.is_none() && growth.is_unsettled();
-            self.owed_stages = if is_learning { STAGES.saturating_sub(stages) } else { 0 };
+            self.owed_stages = if is_learning {
+                STAGES.saturating_sub(stages)
+            } else {
+                0
+            };
             let is_poor = has_grown && self.try_bias(growth, Source::Region)? < ENOUGH_EFFECTIVE;
             if is_poor && may_bridge && growth.is_unsettled() && growth.rounds_when_full > 0 {
                 may_bridge = false;
@@ -175,11 +218,22 @@ impl Contest<'_> {
             }
             for _ in 0..STAGES {
                 if is_learning && !self.is_decided() {
-                    let is_tied = (stages < TIED_STAGES || stages % STAGES == 0) && growth.region.can_tie();
-                    let source = if is_tied { Source::TiedPotential } else { Source::Potential };
+                    let is_tied =
+                        (stages < TIED_STAGES || stages % STAGES == 0) && growth.region.can_tie();
+                    let source = if is_tied {
+                        Source::TiedPotential
+                    } else {
+                        Source::Potential
+                    };
                     is_learning = self.try_bias(growth, source)? > 0.0;
-                    (stages, self.owed_stages) =
-                        (stages + 1, if is_learning { self.owed_stages.saturating_sub(1) } else { 0 });
+                    (stages, self.owed_stages) = (
+                        stages + 1,
+                        if is_learning {
+                            self.owed_stages.saturating_sub(1)
+                        } else {
+                            0
+                        },
+                    );
                 }
             }
             if self.is_decided() || !growth.can_grow() {
@@ -188,7 +242,10 @@ impl Contest<'_> {
             // While potentials are being learned, the region gets the smaller part of the work.
             has_grown = !is_learning || 4.0 * on_growth < self.began.spent();
             if has_grown {
-                let (mark, work) = (Mark::now(), self.began.spent() * Effort::WORK_PER_STEP / 8.0);
+                let (mark, work) = (
+                    Mark::now(),
+                    self.began.spent() * Effort::WORK_PER_STEP / 8.0,
+                );
                 let work = growth.effort.spent() + work as u64;
                 growth.grow()?;
                 growth.grow_while(NO_DOUBT, work)?;
@@ -232,7 +289,10 @@ pub fn best(
         (_, Some(best)) => best,
         (Err(cut), None) => return Err(refusal::of_cut(job, cut)),
         (Ok(()), None) => {
-            let cause = format!("no guide that it made on {} states gave a pilot to trust", growth.region.len());
+            let cause = format!(
+                "no guide that it made on {} states gave a pilot to trust",
+                growth.region.len()
+            );
             return Err(refusal::of(job, Reason::Distrusted(cause, contest.lines)));
         }
     };
@@ -246,11 +306,21 @@ pub fn best(
         true => Some("the guide had room for too few states"),
         false => is_unsettled.then_some("the guide had not settled when its preparation ended"),
     };
-    best.engine.profile.warnings.extend(doubt.map(|doubt| refusal::doubtful_guide(job, doubt)));
+    best.engine
+        .profile
+        .warnings
+        .extend(doubt.map(|doubt| refusal::doubtful_guide(job, doubt)));
     let explanation = &mut best.engine.profile.explanation;
-    *explanation += &format!("{}\nThe pilots:\n{}", growth.region.explanation(), contest.lines.join("\n"));
+    *explanation += &format!(
+        "{}\nThe pilots:\n{}",
+        growth.region.explanation(),
+        contest.lines.join("\n")
+    );
     if best.bias.known > 0.0 {
-        *explanation += &format!("\nThe paths that stay among the states have the chance {:.6e}.", best.bias.known);
+        *explanation += &format!(
+            "\nThe paths that stay among the states have the chance {:.6e}.",
+            best.bias.known
+        );
     }
     Ok(best)
 }
