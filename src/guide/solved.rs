@@ -3,8 +3,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Aim, Guide};
+use super::{Goal, Guide};
 use crate::analysis::{Grid, markov_twin};
+use crate::guide::GuideName;
 use crate::model::{Bounds, Expr, Input, Model, Native, Table, Time};
 use crate::numeric::{
     Accuracy, Chain, ChainBuilder, Cut, Effort, Scope, Space, Worth, expected, expected_within,
@@ -30,13 +31,13 @@ pub enum Success {
 /// The guide is zero only in states from which the graph has no way to success.
 pub fn solved(
     model: &Model,
-    aim: &Aim,
+    aim: &Goal,
     success: Success,
     lead_in: usize,
     effort: &mut Effort,
 ) -> Result<Guide, Cut> {
     let grid = Grid::of(model).ok_or(Cut::States)?;
-    let aim = &Aim {
+    let aim = &Goal {
         hold: grid.coarse(&aim.hold),
         goal: grid.coarse(&aim.goal),
         horizon: aim.horizon,
@@ -126,7 +127,7 @@ pub fn solved(
         "the Markov chain with the same means, which has"
     };
     Ok(Guide {
-        name: "monolithic",
+        name: GuideName::Monolithic,
         chance: grid.fine(model, &tabulate(&space, &slices, slice).ok_or(Cut::States)?),
         explanation: format!(
             "The chance {how}, solved on {chain} {} states.",

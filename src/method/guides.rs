@@ -1,30 +1,27 @@
 //! The guides that `--guide` can name. Any of them serves any method that takes one.
 
 use super::{Job, reduced, sampling, splitting};
-use crate::guide::Guide;
+use crate::guide::{Guide, GuideName};
 use crate::halt::Halt;
 use crate::source::{Code, Diagnostic};
 
 const UNKNOWN_GUIDE: Code = Code::error(312);
 
-type Maker = fn(&Job<'_>) -> Result<Guide, Halt>;
-
-const GUIDES: &[(&str, Maker)] = &[
-    ("compositional", splitting::compositional_guide),
-    ("monolithic", splitting::monolithic_guide),
-    ("learned", splitting::learned_guide),
-    ("paths", sampling::paths_guide),
-    ("zva", sampling::zva_guide),
-    ("zones", sampling::zones_guide),
-    ("adaptive", sampling::adaptive_guide),
-    ("reduced", reduced::guide),
-];
-
 pub fn guide_by_name(job: &Job<'_>, name: &str) -> Result<Guide, Halt> {
-    match GUIDES.iter().find(|(known, _)| *known == name) {
-        Some((_, make)) => make(job),
-        None => {
-            let names: Vec<String> = GUIDES.iter().map(|(name, _)| format!("`{name}`")).collect();
+    match GuideName::NAMEABLE
+        .into_iter()
+        .find(|known| known.name() == name)
+    {
+        Some(GuideName::Compositional) => splitting::compositional_guide(job),
+        Some(GuideName::Monolithic) => splitting::monolithic_guide(job),
+        Some(GuideName::Learned) => splitting::learned_guide(job),
+        Some(GuideName::Paths) => sampling::paths_guide(job),
+        Some(GuideName::Zva) => sampling::zva_guide(job),
+        Some(GuideName::Zones) => sampling::zones_guide(job),
+        Some(GuideName::Adaptive) => sampling::adaptive_guide(job),
+        Some(GuideName::Reduced) => reduced::guide(job),
+        Some(GuideName::ByHand) | None => {
+            let names = GuideName::NAMEABLE.map(|known| format!("`{}`", known.name()));
             let reason =
                 Diagnostic::new(UNKNOWN_GUIDE, format!("there is no guide named `{name}`"));
             Err(Halt::unfit(

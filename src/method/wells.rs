@@ -4,7 +4,7 @@
 //! all but never follows one for that long, so its estimate holds the first attempts alone.
 
 use super::{Job, Traps};
-use crate::guide::likely::distance;
+use crate::guide::distance;
 use crate::halt::Halt;
 use crate::jit::{Exit, Fate, Kernel, Program, Walker};
 use crate::method::observe;

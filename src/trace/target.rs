@@ -1,7 +1,7 @@
 //! Turns a question into paths to look for, and a kernel that finds them more often than chance would.
 
 use crate::analysis::renewing;
-use crate::guide::{Aim, Composed};
+use crate::guide::{Composed, Goal};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Kernel, Observer, Program, Stay};
 use crate::method::{self, Job, guide_by_name};
@@ -136,7 +136,7 @@ impl Target {
             name,
         ) {
             Err(Halt::Unfit(_)) => {
-                let aim = Aim {
+                let aim = Goal {
                     hold: until.hold.clone(),
                     goal: until.goal.clone(),
                     horizon: until.to,

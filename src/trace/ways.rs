@@ -1,7 +1,7 @@
 //! The ways to reach a goal: which of them hold in a state, and which one a state is nearest to.
 
 use super::target::GUIDE_STATES;
-use crate::guide::{Aim, Composed};
+use crate::guide::{Composed, Goal};
 use crate::halt::Halt;
 use crate::jit::Function;
 use crate::model::{Binary, Expr, Model, Until};
@@ -30,7 +30,7 @@ impl Ways {
         let (mut leader, mut most) = (Expr::from(0.0), Expr::from(0.0));
         if (2..=MOST_FOLLOWED).contains(&goals.len()) {
             for (index, goal) in goals.iter().enumerate() {
-                let aim = Aim {
+                let aim = Goal {
                     hold: until.hold.clone(),
                     goal: goal.clone(),
                     horizon: until.to,

@@ -7,11 +7,12 @@ mod structure;
 
 use self::structure::{Leaf, Node};
 use super::Guide;
+use crate::guide::GuideName;
 use crate::model::{Binary, Expr, Model, Table, VariableId};
 
 /// What paths should reach, on what condition, and by when.
 #[derive(Clone)]
-pub struct Aim {
+pub struct Goal {
     pub hold: Expr,
     pub goal: Expr,
     pub horizon: f64,
@@ -37,7 +38,7 @@ pub struct Prospect {
 /// One for each alternative of a goal.
 pub fn prospects(
     model: &Model,
-    aim: &Aim,
+    aim: &Goal,
     alternatives: &[Expr],
     most_states: usize,
 ) -> Vec<Prospect> {
@@ -65,7 +66,7 @@ pub fn prospects(
 
 impl<'a> Composed<'a> {
     /// No state graph that it explores has more than `most_states` states.
-    pub fn new(model: &'a Model, aim: &Aim, most_states: usize) -> Self {
+    pub fn new(model: &'a Model, aim: &Goal, most_states: usize) -> Self {
         Self {
             model,
             nodes: structure::of(model, aim, std::slice::from_ref(&aim.goal), most_states),
@@ -88,7 +89,7 @@ impl<'a> Composed<'a> {
             self.parts_text()
         );
         Guide {
-            name: "compositional",
+            name: GuideName::Compositional,
             chance: chance.max(f64::MIN_POSITIVE),
             explanation,
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Aim, distance};
+use super::{Goal, distance};
 use crate::analysis::Explorer;
 use crate::model::{ActionId, Binary, Expr, Kind, Model, ModuleId, Unary, VariableId};
 
@@ -33,7 +33,7 @@ pub struct Leaf {
 
 pub struct Builder<'a> {
     pub model: &'a Model,
-    pub aim: &'a Aim,
+    pub aim: &'a Goal,
     pub explorer: Explorer<'a>,
     pub start: Vec<f64>,
     pub largest_table: usize,
@@ -53,7 +53,7 @@ impl Node {
 }
 
 /// The nodes of a goal with these alternatives. Each comes after its operands, and the last is the whole.
-pub fn of(model: &Model, aim: &Aim, alternatives: &[Expr], most_states: usize) -> Vec<Node> {
+pub fn of(model: &Model, aim: &Goal, alternatives: &[Expr], most_states: usize) -> Vec<Node> {
     let mut builder = Builder {
         model,
         aim,

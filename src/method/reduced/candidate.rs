@@ -1,11 +1,9 @@
 //! A sampler that a reduction guides, and what a pilot says that a run with it would cost.
 
-use super::bound::SLACK;
-use super::deadline::{Deadline, Storage};
-use super::reduction::{Reduction, Solved};
-use super::target::Target;
-use crate::guide::Guide;
-use crate::guide::likely::Aim;
+use super::deadline::Deadline;
+use crate::guide::Target;
+use crate::guide::reduced::{Classifier, Reduction, SLACK, Solved, Storage};
+use crate::guide::{Guide, GuideName};
 use crate::halt::Halt;
 use crate::method::sampling::refusal::{self, Reason};
 use crate::method::sampling::{Bias, Bound, Engine, Form, Pace, Pilot};
@@ -148,7 +146,7 @@ impl Candidate {
 
     fn new(runner: Runner, chance: Expr) -> Self {
         let guide = Guide {
-            name: "reduced",
+            name: GuideName::Reduced,
             chance,
             explanation: String::new(),
         };
@@ -166,17 +164,17 @@ impl Candidate {
     /// Guided by an expression that does not read the time. Under a time bound, it discounts time as `solved` does.
     pub fn stationary(
         job: &Job,
-        aim: &Aim,
+        aim: &Target,
         reduction: &Reduction,
         plain: Expr,
         solved: &Solved,
         form: Form,
     ) -> Result<Self, Halt> {
-        let hurry = solved.hurry;
-        let in_time = match hurry > 0.0 {
+        let discount = solved.discount;
+        let in_time = match discount > 0.0 {
             true => {
                 &plain
-                    * ((Expr::from(aim.until.to) - Input::Now) * hurry)
+                    * ((Expr::from(aim.until.to) - Input::Now) * discount)
                         .min(700.0)
                         .exp()
             }
@@ -208,11 +206,11 @@ impl Candidate {
         );
         (bias.form, bias.bound) = (form, solved.is_bound.then_some(Bound { slack: SLACK }));
         let mut profile = reduction.profile();
-        if hurry > 0.0 {
-            bias.pace = Pace::Hurried(hurry);
+        if discount > 0.0 {
+            bias.pace = Pace::Hurried(discount);
             profile.explanation += &format!(
                 "\nTime is discounted at the rate {}.",
-                number((hurry * 1e3).round() / 1e3)
+                number((discount * 1e3).round() / 1e3)
             );
         }
         Ok(Self::new(
@@ -223,8 +221,8 @@ impl Candidate {
 
     /// Guided by the solution for each number of steps left.
     pub fn uniformised(
-        aim: &Aim,
-        target: &Target,
+        aim: &Target,
+        target: &Classifier,
         reduction: &Reduction,
         style: Style,
         effort: &mut Effort,
@@ -234,7 +232,7 @@ impl Candidate {
     }
 
     /// Guided by the model's own chain on the states that matter most.
-    pub fn learned(job: &Job, aim: &Aim, form: Form) -> Result<Self, Halt> {
+    pub fn learned(job: &Job, aim: &Target, form: Form) -> Result<Self, Halt> {
         let (mut bias, explanation, doubt) = crate::method::sampling::adaptive(job, aim)?;
         bias.form = form;
         let profile = profile("the likeliest states solved".to_owned(), explanation);
@@ -310,7 +308,7 @@ impl Candidate {
         samples * cost
     }
 
-    pub fn finish(self, job: &Job, aim: &Aim) -> Result<Estimator, Halt> {
+    pub fn finish(self, job: &Job, aim: &Target) -> Result<Estimator, Halt> {
         let guarantee = match self.bound() {
             Some(bound) => {
                 format!("\nIt bounds the model, so no path weighs more than {bound:.3e}.")

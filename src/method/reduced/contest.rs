@@ -2,11 +2,8 @@
 
 use super::POOR_GUIDE;
 use super::candidate::{Candidate, Style};
-use super::grid::Mesh;
-use super::reduction::{Reduction, Solved};
-use super::scaling::Scaling;
-use super::target::Target;
-use crate::guide::likely::Aim;
+use crate::guide::Target;
+use crate::guide::reduced::{Classifier, Mesh, Reduction, Scaling, Solved};
 use crate::halt::Halt;
 use crate::method::Job;
 use crate::method::sampling::refusal::{self, Reason};
@@ -22,8 +19,8 @@ const WORTH_OF_A_BOUND: f64 = 10.0;
 
 pub struct Contest<'a> {
     pub job: &'a Job<'a>,
-    pub aim: &'a Aim<'a>,
-    pub target: &'a Target<'a>,
+    pub aim: &'a Target<'a>,
+    pub target: &'a Classifier<'a>,
     pub style: Style,
     pub effort: Effort<'a>,
     best: Option<Candidate>,
@@ -52,7 +49,12 @@ pub fn possible<T>(result: Result<T, Cut>) -> Result<Option<T>, Cut> {
 }
 
 impl<'a> Contest<'a> {
-    pub fn new(job: &'a Job<'a>, aim: &'a Aim<'a>, target: &'a Target<'a>, style: Style) -> Self {
+    pub fn new(
+        job: &'a Job<'a>,
+        aim: &'a Target<'a>,
+        target: &'a Classifier<'a>,
+        style: Style,
+    ) -> Self {
         Self {
             job,
             aim,
@@ -247,7 +249,7 @@ impl<'a> Contest<'a> {
             return Ok(());
         };
         let solved = Solved {
-            hurry: solved.hurry * scaling.lot,
+            discount: solved.discount * scaling.lot,
             ..solved
         };
         self.consider(Candidate::stationary(
@@ -318,7 +320,7 @@ impl<'a> Contest<'a> {
     pub fn build<T>(
         &mut self,
         states: usize,
-        make: impl FnOnce(&'a Target<'a>, &mut Effort) -> Result<T, Cut>,
+        make: impl FnOnce(&'a Classifier<'a>, &mut Effort) -> Result<T, Cut>,
     ) -> Result<T, Cut> {
         self.effort
             .within(states, self.effort.left() / 2, |effort| {

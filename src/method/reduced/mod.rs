@@ -1,51 +1,34 @@
 //! `--method reduced`: a small chain is solved, and its solution guides the simulation of the model (Barbot,
 //! Acceleration for statistical model checking, 2014, chapters 4 and 5).
 
-mod bound;
 mod candidate;
-mod caps;
-mod census;
 mod contest;
 mod deadline;
-mod given;
-mod grid;
-mod place;
-mod reduction;
-mod roles;
-mod scaling;
 mod search;
-mod shape;
-mod symmetry;
-mod target;
 
 use std::sync::Arc;
 
 use self::candidate::{Candidate, Style};
 use self::contest::Contest;
-use self::given::Given;
-use self::target::Target;
 use super::sampling::refusal::{self, Reason};
 use super::sampling::self_guided;
 use super::{Estimator, Job};
 use crate::analysis::markov_twin;
 use crate::guide::Guide;
-use crate::guide::likely::Aim;
+use crate::guide::Target;
+use crate::guide::reduced::{Classifier, FALSE_ZERO, Given};
 use crate::halt::Halt;
-use crate::jit::Stream;
 use crate::model::{self, Property};
 use crate::numeric::Cut;
 use crate::source::Code;
 
-const LEAVES_REDUCTION: Code = Code::error(325);
-const FALSE_ZERO: Code = Code::error(326);
-pub const BOUND_FAILS: Code = Code::warning(72);
 const POOR_GUIDE: Code = Code::warning(73);
 
 pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     if let Some(name) = job.choices.guide.clone().filter(|name| name != "reduced") {
         return Err(refusal::of(job, Reason::Guide(name)));
     }
-    let aim = Aim::rarer(job)?;
+    let aim = Target::rarer(job)?;
     let best = best(job, &aim, Style::named(job)?)?;
     let is_free = job.choices.variant.is_none() && job.property.reduction.is_none();
     if is_free
@@ -80,14 +63,14 @@ pub fn guide(job: &Job<'_>) -> Result<Guide, Halt> {
         property: &property,
         ..job.clone()
     };
-    let mut guide = best(&on_twin, &Aim::rarer(&on_twin)?, Style::FOR_A_GUIDE)?.guide;
+    let mut guide = best(&on_twin, &Target::rarer(&on_twin)?, Style::FOR_A_GUIDE)?.guide;
     // A zero of the aim, such as the end of a cycle, is none for another method.
     guide.chance = guide.chance.max(f64::MIN_POSITIVE);
     Ok(guide)
 }
 
-fn best(job: &Job<'_>, aim: &Aim<'_>, style: Style) -> Result<Candidate, Halt> {
-    let target = Target::new(aim)?;
+fn best(job: &Job<'_>, aim: &Target<'_>, style: Style) -> Result<Candidate, Halt> {
+    let target = Classifier::new(aim)?;
     let mut contest = Contest::new(job, aim, &target, style);
     let found = match job.property.reduction.as_deref() {
         _ if aim.until.from > 0.0 => contest.learn(),
@@ -114,17 +97,17 @@ fn best(job: &Job<'_>, aim: &Aim<'_>, style: Style) -> Result<Candidate, Halt> {
 fn given(
     job: &Job<'_>,
     block: &model::Reduction,
-    target: &Target,
+    target: &Classifier,
     contest: &mut Contest,
 ) -> Result<(), Cut> {
     let on_small = Job {
         property: &block.property,
         ..job.clone()
     };
-    let small = Target::new(&if target.survives {
-        Aim::as_asked(&on_small)
+    let small = Classifier::new(&if target.survives {
+        Target::as_asked(&on_small)
     } else {
-        Aim::of(&on_small)
+        Target::of(&on_small)
     }?)?;
     let (given, reduction) =
         Given::new(target, &small, block, &mut contest.effort).map_err(|cut| match cut {
@@ -136,16 +119,4 @@ fn given(
         })?;
     let warning = given.check(&reduction, job.seed.named("mapping"), &mut contest.effort)?;
     contest.take_given(reduction, warning)
-}
-
-/// The position of one of the weights, drawn in proportion to them.
-fn pick(weights: impl Iterator<Item = f64>, total: f64, stream: &mut Stream) -> usize {
-    let (mut point, mut last) = (stream.uniform() * total, 0);
-    for (position, weight) in weights.enumerate().filter(|&(_, weight)| weight > 0.0) {
-        (point, last) = (point - weight, position);
-        if point < 0.0 {
-            break;
-        }
-    }
-    last
 }

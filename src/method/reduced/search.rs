@@ -1,12 +1,7 @@
 //! Finds a reduction. Ever larger ones are tried, until solving the next would take longer than the run.
 
-use super::caps::Caps;
 use super::contest::{BRIEF, Contest, available, possible};
-use super::grid::Grid;
-use super::reduction::Reduction;
-use super::roles::Roles;
-use super::scaling::Scaling;
-use super::symmetry::Counting;
+use crate::guide::reduced::{Caps, Counting, Grid, Reduction, Roles, Scaling};
 use crate::halt::Halt;
 use crate::numeric::Cut;
 

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::lottery::Lottery;
 use super::refusal::{self, Reason};
-use crate::guide::likely::{Aim, Purpose, Start, Stepper};
+use crate::guide::{Purpose, Start, Stepper, Target};
 use crate::halt::Halt;
 use crate::jit::Stream;
 use crate::method::Job;
@@ -39,7 +39,7 @@ fn state_of(key: &[u64]) -> Vec<f64> {
     key.iter().copied().map(f64::from_bits).collect()
 }
 
-impl<'a> Aim<'a> {
+impl<'a> Target<'a> {
     /// The job's question. A negated formula is answered by way of the paths that satisfy the formula itself.
     pub fn of(job: &Job<'a>) -> Result<Self, Halt> {
         Self::on(job, job.model())

@@ -5,7 +5,7 @@ use super::bias::{Bias, Pace};
 use super::engine::Engine;
 use super::program::true_weights;
 use super::refusal::{self, ADAPTIVE, Reason};
-use crate::guide::likely::{Aim, Orders, Stepper};
+use crate::guide::{Orders, Stepper, Target};
 use crate::halt::Halt;
 use crate::method::{Estimator, Job, Profile};
 use crate::model::{Expr, Time, Trigger};
@@ -18,7 +18,7 @@ const IMMEDIATE_SHARE: f64 = 0.1;
 
 pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     super::variant(job, &[])?;
-    let aim = Aim::rarer(job)?;
+    let aim = Target::rarer(job)?;
     if !aim.is_reaching() {
         return Err(refusal::of(job, Reason::Window));
     }
@@ -101,7 +101,7 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
 }
 
 /// Paths then all but never take the far ones, while the near ones make the weights look even.
-fn has_near_and_far_routes(job: &Job<'_>, aim: &Aim<'_>) -> Result<bool, Cut> {
+fn has_near_and_far_routes(job: &Job<'_>, aim: &Target<'_>) -> Result<bool, Cut> {
     let (mut stepper, mut effort) = (Stepper::new(aim)?, job.allowance());
     let routes = aim.routes();
     let near = routes

@@ -1,6 +1,6 @@
 //! A change of measure: a factor for each transition's weight, and a way to spend the time.
 
-use crate::guide::likely::{Aim, Slices, Start};
+use crate::guide::{Slices, Start, Target};
 use crate::model::{Bounds, Expr, Input, Table, Tape, Time, Transition, Trigger};
 
 /// A guide may shorten stays by as much as this many more jumps in the time that is left.
@@ -67,7 +67,7 @@ impl Bias {
         Expr::bounded_input(Input::Register(0), Bounds::whole(0.0, f64::from(u16::MAX)))
     }
 
-    pub fn of_factors(aim: &Aim, factors: Vec<Expr>, pace: Pace) -> Self {
+    pub fn of_factors(aim: &Target, factors: Vec<Expr>, pace: Pace) -> Self {
         let mut bias = Self {
             factors,
             starts: aim.starts.clone(),
@@ -84,7 +84,7 @@ impl Bias {
     }
 
     /// Weights each transition by the guide in its target.
-    pub fn guided(aim: &Aim, guide: &Expr) -> Self {
+    pub fn guided(aim: &Target, guide: &Expr) -> Self {
         let at_targets = |guide: &Expr| -> Vec<Expr> {
             let later = guide
                 .substitute_inputs(|input| (input == Input::Now).then(|| Expr::input(input) + 1.0));
@@ -132,7 +132,7 @@ impl Bias {
     }
 
     /// The rate that is added to each state's.
-    pub fn hurry(&self, aim: &Aim) -> f64 {
+    pub fn hurry(&self, aim: &Target) -> f64 {
         match self.pace {
             Pace::Hurried(rate) if aim.draws_time() => rate,
             _ => 0.0,
@@ -140,7 +140,7 @@ impl Bias {
     }
 
     /// The greatest weight of a path, if the bias claims one.
-    pub fn greatest_weight(&self, aim: &Aim) -> Option<f64> {
+    pub fn greatest_weight(&self, aim: &Target) -> Option<f64> {
         let bound = self
             .bound
             .filter(|_| !aim.draws_time() || !matches!(self.pace, Pace::Scaled(_)))?;
@@ -154,7 +154,7 @@ impl Bias {
     }
 
     /// Draws each start in proportion to its chance times the guide.
-    pub fn weigh_starts(&mut self, aim: &Aim, guide: &Expr) {
+    pub fn weigh_starts(&mut self, aim: &Target, guide: &Expr) {
         let mut tape = Tape::new([&aim.lost().choose(0.0, guide)]);
         for start in &mut self.starts {
             tape.run(&start.state);
@@ -165,7 +165,7 @@ impl Bias {
 
 /// Factors for rates. A rough guide would make stays far too long or too short, so the sum of the new rates is kept
 /// between the old sum and `hurry` more than that.
-fn paced(aim: &Aim, targets: Vec<Expr>, guide: &Expr, hurry: &Expr) -> Vec<Expr> {
+fn paced(aim: &Target, targets: Vec<Expr>, guide: &Expr, hurry: &Expr) -> Vec<Expr> {
     let term = |(transition, target): (&Transition, &Expr)| {
         let weight = transition.weight.unchecked();
         weight.greater(0.0).choose(weight * target, 0.0)

@@ -11,8 +11,8 @@ use super::refusal::{self, Reason};
 use super::walk::MOST_STEPS;
 use super::{guides, refine};
 use crate::analysis::{markov_twin, renewing};
-use crate::guide::likely::region::Search;
-use crate::guide::likely::{Aim, FLOOR, Purpose};
+use crate::guide::region::Search;
+use crate::guide::{FLOOR, GuideName, Purpose, Target};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Fate, Kernel, Observer, Paths, Program, Seed};
 use crate::method::shocks::{Audit, BRIEF_AUDIT, Course, Subject};
@@ -90,7 +90,7 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
         _ => {}
     }
     let twin = markov_twin(model);
-    let aim = Aim::on(job, &twin)?;
+    let aim = Target::on(job, &twin)?;
     let has_cycles = !matches!(aim.purpose, Purpose::Chance);
     if has_cycles && (aim.origin != model.start() || renewing(model).evaluate(&aim.origin)? == 0.0)
     {
@@ -100,8 +100,8 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
         refine::guide(
             job,
             &aim,
-            Search::Scouting(job.seed.named("scout")),
-            "adaptive",
+            Search::RandomWalks(job.seed.named("scout")),
+            GuideName::Adaptive,
         )
     };
     let guide = match name {
@@ -114,7 +114,7 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
         },
     };
 
-    let with_clocks = Aim {
+    let with_clocks = Target {
         model,
         ..aim.clone()
     };
@@ -141,7 +141,7 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
             Profile {
                 explanation,
                 least_spread,
-                ..super::profile(job, guide.name)
+                ..super::profile(job, guide.name.name())
             },
         ),
     };
@@ -172,7 +172,12 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
 }
 
 /// Only rates are raised, so a route through a rare branch of a clock or of an instant step may go unseen.
-fn audit_branches(job: &Job<'_>, aim: &Aim<'_>, guide: &Expr, steps: f64) -> Result<Audit, Halt> {
+fn audit_branches(
+    job: &Job<'_>,
+    aim: &Target<'_>,
+    guide: &Expr,
+    steps: f64,
+) -> Result<Audit, Halt> {
     fn on_any_model<F: Fn(&Model) -> Program<'_>>(program: F) -> F {
         program
     }
@@ -211,7 +216,7 @@ fn audit_branches(job: &Job<'_>, aim: &Aim<'_>, guide: &Expr, steps: f64) -> Res
 }
 
 /// For each transition with a rate, its factor before any fading. The rates may rise by no more than the clocks' own.
-fn factors(model: &Model, transitions: &[Transition], aim: &Aim<'_>, guide: &Expr) -> Vec<Expr> {
+fn factors(model: &Model, transitions: &[Transition], aim: &Target<'_>, guide: &Expr) -> Vec<Expr> {
     let guide = guide.max(FLOOR);
     let (mut rates, mut raised, mut clocks, mut ratios) =
         (Vec::new(), Vec::new(), Vec::new(), Vec::new());
@@ -257,7 +262,7 @@ fn factors(model: &Model, transitions: &[Transition], aim: &Aim<'_>, guide: &Exp
 fn biased<'a>(
     model: &'a Model,
     mut transitions: Vec<Transition>,
-    aim: &Aim<'_>,
+    aim: &Target<'_>,
     guide: &Expr,
 ) -> Program<'a> {
     let (until, tangible) = (&aim.until, Expr::input(Input::Tangible));

@@ -10,7 +10,7 @@ use super::lottery::Lottery;
 use super::program::{self, RATIO_SO_FAR, REGISTERS, SUCCESS};
 use super::refusal::{self, ADAPTIVE, Reason};
 use super::strata::Strata;
-use crate::guide::likely::{Aim, Slices, distance, tempered};
+use crate::guide::{Slices, Target, distance, tempered};
 use crate::halt::Halt;
 use crate::jit::{Exit, Kernel, Seed, Walker};
 use crate::method::{Estimator, Job, Profile};
@@ -58,7 +58,7 @@ struct Stage {
     work: f64,
 }
 
-fn bias(aim: &Aim<'_>, factors: &[f64]) -> Bias {
+fn bias(aim: &Target<'_>, factors: &[f64]) -> Bias {
     Bias::of_factors(
         aim,
         factors.iter().map(|&factor| factor.into()).collect(),
@@ -67,7 +67,7 @@ fn bias(aim: &Aim<'_>, factors: &[f64]) -> Bias {
 }
 
 /// The biased kernel, which also counts and pauses at each record.
-fn kernel(job: &Job<'_>, aim: &Aim<'_>, bias: &Bias) -> Result<Kernel, Halt> {
+fn kernel(job: &Job<'_>, aim: &Target<'_>, bias: &Bias) -> Result<Kernel, Halt> {
     let mut program = program::biased(aim, bias);
     let per_weight = Expr::from(1.0) / Expr::input(Input::Total).max(f64::MIN_POSITIVE);
     for (transition, index) in program.transitions.iter().zip(0..aim.transitions.len()) {
@@ -91,7 +91,7 @@ fn kernel(job: &Job<'_>, aim: &Aim<'_>, bias: &Bias) -> Result<Kernel, Halt> {
 impl Stage {
     fn run(
         job: &Job<'_>,
-        aim: &Aim<'_>,
+        aim: &Target<'_>,
         factors: &[f64],
         seed: Seed,
         work: f64,
@@ -229,7 +229,7 @@ impl Stage {
 
 pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     super::variant(job, &[])?;
-    let aim = Aim::rarer(job)?;
+    let aim = Target::rarer(job)?;
     if !aim.is_reaching() {
         return Err(refusal::of(job, Reason::Window));
     } else if aim.transitions.len() > MOST_TRANSITIONS {
@@ -248,7 +248,11 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     learn(job, &aim, profile)?.finish(job, &aim)
 }
 
-fn by_routes(job: &Job<'_>, routes: &[Aim<'_>], profile: &Profile) -> Result<Option<Strata>, Halt> {
+fn by_routes(
+    job: &Job<'_>,
+    routes: &[Target<'_>],
+    profile: &Profile,
+) -> Result<Option<Strata>, Halt> {
     let mut parts = Vec::new();
     for (number, route) in (0..).zip(routes) {
         let job = &Job {
@@ -272,7 +276,7 @@ fn by_routes(job: &Job<'_>, routes: &[Aim<'_>], profile: &Profile) -> Result<Opt
     Ok(Strata::new(parts, routes))
 }
 
-fn learn(job: &Job<'_>, aim: &Aim<'_>, mut profile: Profile) -> Result<Engine, Halt> {
+fn learn(job: &Job<'_>, aim: &Target<'_>, mut profile: Profile) -> Result<Engine, Halt> {
     let (mut factors, mut was_heard) = (
         vec![1.0; aim.transitions.len()],
         vec![false; aim.transitions.len()],

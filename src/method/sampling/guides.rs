@@ -4,9 +4,9 @@
 use super::refine;
 use super::refusal::{self, ADAPTIVE, Reason};
 use crate::analysis::markov_twin;
-use crate::guide::Guide;
-use crate::guide::likely::region::Search;
-use crate::guide::likely::{Aim, FLOOR, Orders, paths, zones};
+use crate::guide::region::Search;
+use crate::guide::{FLOOR, Orders, Target, paths, zones};
+use crate::guide::{Guide, GuideName};
 use crate::halt::Halt;
 use crate::method::Job;
 use crate::model::Question;
@@ -20,7 +20,9 @@ pub fn zones_guide(job: &Job<'_>) -> Result<Guide, Halt> {
 }
 
 pub fn zva_guide(job: &Job<'_>) -> Result<Guide, Halt> {
-    on_twin(job, |aim| refine::guide(job, aim, Search::Likeliest, "zva"))
+    on_twin(job, |aim| {
+        refine::guide(job, aim, Search::Likeliest, GuideName::Zva)
+    })
 }
 
 pub fn adaptive_guide(job: &Job<'_>) -> Result<Guide, Halt> {
@@ -28,20 +30,20 @@ pub fn adaptive_guide(job: &Job<'_>) -> Result<Guide, Halt> {
         refine::guide(
             job,
             aim,
-            Search::Scouting(job.seed.named("scout")),
-            "adaptive",
+            Search::RandomWalks(job.seed.named("scout")),
+            GuideName::Adaptive,
         )
     })
 }
 
 fn on_twin(
     job: &Job<'_>,
-    make: impl FnOnce(&Aim<'_>) -> Result<Guide, Halt>,
+    make: impl FnOnce(&Target<'_>) -> Result<Guide, Halt>,
 ) -> Result<Guide, Halt> {
     let twin = markov_twin(job.model());
     let aim = match job.question() {
-        Question::Until(until) => Aim::until(job, &twin, until.clone())?,
-        _ => Aim::on(job, &twin)?,
+        Question::Until(until) => Target::until(job, &twin, until.clone())?,
+        _ => Target::on(job, &twin)?,
     };
     let guide = make(&aim)?;
     // What is impossible for the aim may be possible for the model, or in the next cycle.
@@ -51,7 +53,7 @@ fn on_twin(
     })
 }
 
-pub(super) fn of_types(job: &Job<'_>, aim: &Aim<'_>) -> Result<Guide, Halt> {
+pub(super) fn of_types(job: &Job<'_>, aim: &Target<'_>) -> Result<Guide, Halt> {
     if !aim.is_reaching() {
         return Err(refusal::of(job, Reason::Window));
     }
@@ -65,7 +67,7 @@ pub(super) fn of_types(job: &Job<'_>, aim: &Aim<'_>) -> Result<Guide, Halt> {
         })
 }
 
-pub(super) fn of_zones(job: &Job<'_>, aim: &Aim<'_>) -> Result<Guide, Halt> {
+pub(super) fn of_zones(job: &Job<'_>, aim: &Target<'_>) -> Result<Guide, Halt> {
     if !aim.is_reaching() {
         return Err(refusal::of(job, Reason::Window));
     }

@@ -1,6 +1,6 @@
 //! Where a biased path starts, or goes on after a shortcut.
 
-use crate::guide::likely::Start;
+use crate::guide::Start;
 use crate::jit::Stream;
 
 /// Draws one of some states by weight.

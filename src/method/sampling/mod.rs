@@ -1,6 +1,6 @@
 //! Importance sampling (Reijsbergen, "Efficient simulation techniques for stochastic model checking", 2013).
 //!
-//! An [`Aim`] says which paths count, a [`Bias`] how the transitions' weights change, and the [`Engine`] follows the
+//! A [`Target`] says which paths count, a [`Bias`] how the transitions' weights change, and the [`Engine`] follows the
 //! biased paths. Each method is one way to make a bias.
 
 mod aim;
@@ -28,9 +28,9 @@ pub use refine::adaptive;
 use self::refine::Estimate;
 use self::refusal::Reason;
 use super::{Estimator, Job, Method, Profile, Values, guide_by_name};
-use crate::guide::Guide;
-use crate::guide::likely::Aim;
-use crate::guide::likely::region::Search;
+use crate::guide::Target;
+use crate::guide::region::Search;
+use crate::guide::{Guide, GuideName};
 use crate::halt::Halt;
 use crate::model::Question;
 
@@ -42,11 +42,11 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
         (Method::Paths, None | Some("paths")) if !job.model().is_markov() => {
             clocks::estimator(job, Some("paths"))
         }
-        (Method::Sampling, None | Some("adaptive")) => self_guided(job, &Aim::rarer(job)?),
+        (Method::Sampling, None | Some("adaptive")) => self_guided(job, &Target::rarer(job)?),
         (Method::Sampling, Some("paths")) | (Method::Paths, None | Some("paths")) => paths(job),
         (Method::Sampling, Some("zva")) | (Method::Zva, None | Some("zva")) => refine::estimator(
             job,
-            &Aim::rarer(job)?,
+            &Target::rarer(job)?,
             Search::Likeliest,
             variant(job, Estimate::NAMES)?,
             profile(job, "zva"),
@@ -54,7 +54,7 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
         (Method::Sampling, Some("zones")) | (Method::Zones, None | Some("zones")) => zones(job),
         (Method::Sampling, Some(name)) => {
             variant(job, &[])?;
-            guided(job, &Aim::as_asked(job)?, &guide_by_name(job, name)?)
+            guided(job, &Target::as_asked(job)?, &guide_by_name(job, name)?)
         }
         (_, Some(name)) => Err(refusal::of(job, Reason::Guide(name.to_owned()))),
         (Method::SlowPaths, None) => slow_paths(job),
@@ -65,8 +65,8 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
 }
 
 /// With guides that improve themselves, one for each route if need be.
-pub fn self_guided(job: &Job<'_>, aim: &Aim<'_>) -> Result<Estimator, Halt> {
-    let search = Search::Scouting(job.seed.named("scout"));
+pub fn self_guided(job: &Job<'_>, aim: &Target<'_>) -> Result<Estimator, Halt> {
+    let search = Search::RandomWalks(job.seed.named("scout"));
     refine::estimator(
         job,
         aim,
@@ -94,31 +94,31 @@ fn profile(job: &Job<'_>, guide: impl Into<Option<&'static str>>) -> Profile {
     }
 }
 
-fn guided(job: &Job<'_>, aim: &Aim<'_>, guide: &Guide) -> Result<Estimator, Halt> {
+fn guided(job: &Job<'_>, aim: &Target<'_>, guide: &Guide) -> Result<Estimator, Halt> {
     let explanation = format!(
         "Each transition is weighted by the guide in its target. {}",
         guide.explanation
     );
     // The chains of the component types give real chances. Other guides may be far off, and not show it at once.
-    let least_spread = f64::from(guide.name != "paths");
+    let least_spread = f64::from(guide.name != GuideName::Paths);
     let profile = Profile {
         explanation,
         least_spread,
-        ..profile(job, guide.name)
+        ..profile(job, guide.name.name())
     };
     Engine::new(job, aim, &Bias::guided(aim, &guide.chance), profile)?.finish(job, aim)
 }
 
 fn paths(job: &Job<'_>) -> Result<Estimator, Halt> {
     variant(job, &[])?;
-    let aim = Aim::rarer(job)?;
+    let aim = Target::rarer(job)?;
     guided(job, &aim, &guides::of_types(job, &aim)?)
 }
 
 /// The zones' distance leads the search for the states that matter, and serves beyond them.
 fn zones(job: &Job<'_>) -> Result<Estimator, Halt> {
     let estimate = variant(job, &["distance", "plain", "plus", "plus-plus"])?;
-    let aim = Aim::rarer(job)?;
+    let aim = Target::rarer(job)?;
     let guide = guides::of_zones(job, &aim)?;
     if estimate == Some("distance") {
         return guided(job, &aim, &guide);
@@ -136,7 +136,7 @@ fn slow_paths(job: &Job<'_>) -> Result<Estimator, Halt> {
     variant(job, &[])?;
     let aim = match job.question() {
         Question::Until(until) if until.negated && until.to.is_finite() || until.from > 0.0 => {
-            Aim::as_asked(job)?
+            Target::as_asked(job)?
         }
         _ => {
             let cause =
@@ -150,7 +150,7 @@ fn slow_paths(job: &Job<'_>) -> Result<Estimator, Halt> {
     refine::estimator(
         job,
         &aim,
-        Search::Scouting(job.seed.named("scout")),
+        Search::RandomWalks(job.seed.named("scout")),
         None,
         profile(job, None),
     )

@@ -1,7 +1,7 @@
 //! The programs that the engine's kernels are compiled from: a biased path with its likelihood ratio, and a plain cycle.
 
 use super::bias::{Bias, Form, Pace};
-use crate::guide::likely::{Aim, Purpose, Slices};
+use crate::guide::{Purpose, Slices, Target};
 use crate::jit::{Observer, Program, Stay};
 use crate::model::{CommandId, Expr, Input, Table, Time, Transition, Trigger, Variate};
 
@@ -39,7 +39,7 @@ struct Weights {
 
 /// A transition's weight in the model, where it can lead to success. Without a time bound, a step that changes nothing
 /// is left out, unless the guide's mean has to be exact.
-pub fn true_weights(aim: &Aim, is_exact: bool) -> Vec<Expr> {
+pub fn true_weights(aim: &Target, is_exact: bool) -> Vec<Expr> {
     let keeps_loops = aim.until.is_timed() || is_exact;
     let changes = |transition: &Transition| {
         Expr::any(
@@ -61,7 +61,7 @@ pub fn true_weights(aim: &Aim, is_exact: bool) -> Vec<Expr> {
 }
 
 /// For each transition, whether it may be taken.
-pub fn useful(aim: &Aim) -> Vec<Expr> {
+pub fn useful(aim: &Target) -> Vec<Expr> {
     let lost = aim.lost();
     // Ruling out an immediate transition could let time pass where it cannot.
     let useful = |transition: &Transition| {
@@ -74,7 +74,7 @@ pub fn useful(aim: &Aim) -> Vec<Expr> {
     aim.transitions.iter().map(useful).collect()
 }
 
-fn weights(aim: &Aim, bias: &Bias, scaled: bool) -> Weights {
+fn weights(aim: &Target, bias: &Bias, scaled: bool) -> Weights {
     let (mut rates, mut immediate, mut biased) = (Vec::new(), Vec::new(), Vec::new());
     let mut transitions = aim.transitions.clone();
     let parts = true_weights(aim, bias.bound.is_some() || bias.form == Form::Sink)
@@ -115,7 +115,7 @@ fn weights(aim: &Aim, bias: &Bias, scaled: bool) -> Weights {
 }
 
 /// The transition that ends a slice.
-fn tick(aim: &Aim, slices: &Slices) -> Transition {
+fn tick(aim: &Target, slices: &Slices) -> Transition {
     let end = Expr::lookup(&Table::new(slices.times[1..].to_vec()), Bias::slice());
     Transition {
         event: aim.transitions.last().map_or(0, |last| last.event + 1),
@@ -132,7 +132,7 @@ fn tick(aim: &Aim, slices: &Slices) -> Transition {
 }
 
 /// Whether the formula is satisfied, whether it has failed, and whether it would be satisfied by staying for ever.
-fn verdicts(aim: &Aim, slices: Option<&Slices>) -> (Expr, Expr, Expr) {
+fn verdicts(aim: &Target, slices: Option<&Slices>) -> (Expr, Expr, Expr) {
     let (until, now) = (&aim.until, Expr::input(Input::Now));
     let (open, over) = match slices {
         Some(slices) => (
@@ -155,7 +155,7 @@ fn verdicts(aim: &Aim, slices: Option<&Slices>) -> (Expr, Expr, Expr) {
     (satisfied, failed, by_staying)
 }
 
-pub fn biased<'a>(aim: &Aim<'a>, bias: &Bias) -> Program<'a> {
+pub fn biased<'a>(aim: &Target<'a>, bias: &Bias) -> Program<'a> {
     let slices = match &bias.pace {
         Pace::Scaled(slices) if aim.draws_time() => Some(slices),
         _ => None,
@@ -261,7 +261,7 @@ pub fn biased<'a>(aim: &Aim<'a>, bias: &Bias) -> Program<'a> {
 }
 
 /// Follows the model to the end of a cycle. Stays count with their means.
-pub fn cycle<'a>(aim: &Aim<'a>) -> Option<Program<'a>> {
+pub fn cycle<'a>(aim: &Target<'a>) -> Option<Program<'a>> {
     // Putting an incremental kernel in the state where a biased path ended would cost more than the whole cycle.
     let is_restless = matches!(aim.purpose, Purpose::LongRun(_)) && aim.model.is_markov();
     let (Purpose::LongRun(rate) | Purpose::RewardUntil(rate)) = &aim.purpose else {

@@ -3,7 +3,7 @@
 //! One guide for all learns the route that it finds first, and starves the others. So the paths are divided by the
 //! alternative that they reach, and each sample is drawn for one of them.
 
-use crate::guide::likely::{Aim, Purpose};
+use crate::guide::{Purpose, Target};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Seed, Stream};
 use crate::method::{Batch, Profile, Sampler, Worker};
@@ -28,7 +28,7 @@ struct Workers<'a> {
 
 impl Strata {
     /// How the explanation of a route's sampler begins.
-    pub fn heading(route: &Aim<'_>) -> String {
+    pub fn heading(route: &Target<'_>) -> String {
         format!(
             "those that reach {:.80}. ",
             route.model.text(&route.until.goal)
@@ -36,7 +36,7 @@ impl Strata {
     }
 
     /// `None` without any part.
-    pub fn new(parts: Vec<(Box<dyn Sampler>, Pilot)>, routes: &[Aim<'_>]) -> Option<Self> {
+    pub fn new(parts: Vec<(Box<dyn Sampler>, Pilot)>, routes: &[Target<'_>]) -> Option<Self> {
         let weighs_denominators = routes
             .iter()
             .any(|route| matches!(route.purpose, Purpose::RewardUntil(_)));

@@ -1,8 +1,8 @@
-//! What methods do about [switches](Aim::switches): they guide the paths that take one apart from the rest, or warn.
+//! What methods do about [switches](Target::switches): they guide the paths that take one apart from the rest, or warn.
 
 use super::refusal;
 use crate::analysis::markov_twin;
-use crate::guide::likely::Aim;
+use crate::guide::Target;
 use crate::halt::Halt;
 use crate::method::{Job, Profile, Values};
 use crate::model::{Domain, Expr, Model, Question, Until, Variable, VariableId};
@@ -42,7 +42,7 @@ impl Switches {
         };
         let mut effort = Effort::new(job.stop);
         effort.work = MOST_WORK;
-        let found = Aim::until(job, model, Until::new(true.into(), goal))
+        let found = Target::until(job, model, Until::new(true.into(), goal))
             .map_err(Cut::from)
             .and_then(|aim| {
                 let transitions = aim.switches(heeded, &mut effort)?;
@@ -85,12 +85,12 @@ impl Switches {
     pub fn routes<'a>(
         &self,
         job: &Job<'_>,
-        aim: &Aim<'a>,
+        aim: &Target<'a>,
         marked: &'a Model,
-    ) -> Result<Vec<Aim<'a>>, Halt> {
+    ) -> Result<Vec<Target<'a>>, Halt> {
         let (id, mut aim) = (
             VariableId::new(aim.model.variables.len()),
-            Aim {
+            Target {
                 model: marked,
                 ..aim.clone()
             },
@@ -108,7 +108,7 @@ impl Switches {
             for value in 0..=self.groups().len() {
                 let (Until { hold, goal, .. }, is_own) = (&route.until, mark.equals(value as f64));
                 let (hold, goal) = (hold & !goal & (&is_unmarked | &is_own), goal & is_own);
-                parts.push(Aim {
+                parts.push(Target {
                     until: Until {
                         hold,
                         goal,

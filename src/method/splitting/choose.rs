@@ -9,6 +9,7 @@ use super::survey::Survey;
 use super::task::{Shape, Task};
 use super::track::{Course, Ranking, Tally, Tracker};
 use super::{Engine, UNFIT_OPTIONS, learn};
+use crate::guide::GuideName;
 use crate::guide::{self, Composed, Guide};
 use crate::halt::Halt;
 use crate::meter::Mark;
@@ -163,7 +164,7 @@ fn users_ranking(job: &Job<'_>, task: &Task) -> Result<Option<Ranking>, Halt> {
                     job.model().text(importance)
                 );
                 let guide = Guide {
-                    name: "by-hand",
+                    name: GuideName::ByHand,
                     chance: importance.unchecked(),
                     explanation,
                 };
@@ -241,7 +242,7 @@ fn composed(job: &Job<'_>, task: &Task, how: &Composition) -> Ranking {
         }
     };
     let guide = Guide {
-        name: "compositional",
+        name: GuideName::Compositional,
         chance: importance,
         explanation: format!("{}\n{text}", parts.parts_text()),
     };
@@ -463,7 +464,7 @@ impl<'a> Search<'a> {
         };
         let needed = steps.max(1) as f64 * squared_error * (1.96 / self.job.precision).powi(2);
         self.scores
-            .push((course.ranking.guide.name.to_owned(), needed));
+            .push((course.ranking.guide.name.name().to_owned(), needed));
         self.steps += steps;
         candidate.work = needed * began.spent() / steps.max(1) as f64;
         Ok(candidate)

@@ -120,7 +120,7 @@ fn profile(method: &'static str, chosen: &Chosen, rows: &[Row], steps: f64) -> P
     }
     lines.extend(table(rows, &passing));
     Profile {
-        guide: Some(course.ranking.guide.name),
+        guide: Some(course.ranking.guide.name.name()),
         summary: format!(
             "{} {}",
             rows.len(),

@@ -10,6 +10,7 @@ use super::levels::Worth;
 use super::survey::Survey;
 use super::track::{Course, Tracker};
 use crate::guide::Guide;
+use crate::guide::GuideName;
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
 use crate::meter;
@@ -76,7 +77,7 @@ impl Correction {
             (self.effects.len() > SHOWN).then(|| format!("{} more", self.effects.len() - SHOWN));
         let effects = effects.chain(more).collect::<Vec<_>>().join(", ");
         Guide {
-            name: "learned",
+            name: GuideName::Learned,
             chance: guide
                 .chance
                 .equals(0.0)

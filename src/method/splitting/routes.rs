@@ -8,7 +8,7 @@ use super::choose::{self, Chosen, most_states};
 use super::recurrent::Timing;
 use super::task::{Shape, Task};
 use crate::analysis::with_counts;
-use crate::guide::{Aim, Prospect, prospects};
+use crate::guide::{Goal, Prospect, prospects};
 use crate::halt::Halt;
 use crate::jit::Program;
 use crate::method::Job;
@@ -163,7 +163,7 @@ pub fn audit(job: &Job<'_>, routes: &[Chosen], chances: &[f64]) -> Result<Audit,
 /// Questions whose answers add up to the job's, each with the states to steer towards. None if one route will do.
 fn terms(job: &Job<'_>) -> Vec<(Question, Expr)> {
     let aim = match job.question() {
-        Question::Until(until) if !until.negated && until.from == 0.0 => Aim {
+        Question::Until(until) if !until.negated && until.from == 0.0 => Goal {
             hold: until.hold.unchecked(),
             goal: with_counts(&until.goal),
             horizon: until.to.max(0.0),
@@ -171,7 +171,7 @@ fn terms(job: &Job<'_>) -> Vec<(Question, Expr)> {
         Question::LongRun(Reward { state, steps })
             if steps.is_empty() && state.bounds().is_truth() =>
         {
-            Aim {
+            Goal {
                 hold: true.into(),
                 goal: with_counts(state),
                 horizon: f64::INFINITY,

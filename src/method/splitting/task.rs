@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::UNFIT_QUESTION;
 use super::recurrent::Timing;
 use crate::analysis::with_counts;
-use crate::guide::{Aim, Guide, Success};
+use crate::guide::GuideName;
+use crate::guide::{Goal, Guide, Success};
 use crate::halt::Halt;
 use crate::jit::Observer;
 use crate::method::observe::{earned_between, observe};
@@ -42,7 +43,7 @@ pub struct Task {
     /// So many of the first registers only add up to the outputs in the same positions.
     pub sums: usize,
     pub shape: Shape,
-    pub aim: Aim,
+    pub aim: Goal,
     /// The steps that pass before the aim applies.
     pub lead_in: usize,
     /// Whether the aim says all there is to say, once those steps have passed.
@@ -137,7 +138,7 @@ impl Task {
             observer: Observer::default(),
             sums: 0,
             shape: Shape::Ending,
-            aim: Aim {
+            aim: Goal {
                 hold: true.into(),
                 goal: true.into(),
                 horizon: f64::INFINITY,
@@ -174,7 +175,7 @@ impl Task {
                 false.into()
             },
             ends: (!until.is_timed() || until.to.is_infinite()).then(|| &goal | !&hold),
-            aim: Aim {
+            aim: Goal {
                 hold,
                 goal,
                 horizon: until.to.max(0.0),
@@ -232,7 +233,7 @@ impl Task {
     fn ending(mut self, question: &Question, goal: Expr, horizon: f64) -> Self {
         self.observer = observe(question, &mut self.transitions);
         Self {
-            aim: Aim {
+            aim: Goal {
                 goal: goal.unchecked(),
                 horizon,
                 ..self.aim.clone()
@@ -337,14 +338,14 @@ impl Task {
     }
 
     /// The states to steer towards.
-    pub fn target(&self) -> Aim {
-        let Aim {
+    pub fn target(&self) -> Goal {
+        let Goal {
             hold,
             goal,
             horizon,
         } = &self.aim;
         match self.success() {
-            Success::Avoiding => Aim {
+            Success::Avoiding => Goal {
                 hold: !goal,
                 goal: !hold & !goal,
                 horizon: *horizon,
@@ -367,7 +368,7 @@ impl Task {
                 Expr::from(Input::Now) * (f64::from(SLICES) / self.aim.horizon),
             );
             Guide {
-                name: "compositional",
+                name: GuideName::Compositional,
                 chance,
                 explanation: "The importance is the time that has passed.".to_owned(),
             }

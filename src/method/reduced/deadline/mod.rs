@@ -6,16 +6,12 @@
 //! need each vector once.
 
 mod paths;
-mod vectors;
 
-pub use self::vectors::Storage;
-use self::vectors::{Stepper, Vectors};
-use super::bound::SLACK;
 use super::candidate::Style;
-use super::census::{FIRST_LIVE, LOST, WON};
-use super::reduction::{Evidence, Reduction};
-use super::target::Target;
-use crate::guide::likely::Aim;
+use crate::guide::Target;
+use crate::guide::reduced::{
+    Certificate, Classifier, FIRST_LIVE, LOST, Reduction, SLACK, Storage, UniformStep, Vectors, WON,
+};
 use crate::halt::Halt;
 use crate::jit::{Function, Seed};
 use crate::method::sampling::{Form, Pilot};
@@ -61,7 +57,7 @@ struct Opening {
 }
 
 /// Steps for each unit of time: no fewer than any state of either model takes.
-fn uniform_rate(aim: &Aim, reduction: &Reduction) -> Option<f64> {
+fn uniform_rate(aim: &Target, reduction: &Reduction) -> Option<f64> {
     if aim.model.time == Time::Discrete {
         return Some(1.0);
     }
@@ -69,10 +65,10 @@ fn uniform_rate(aim: &Aim, reduction: &Reduction) -> Option<f64> {
     let reduced = (0..chain.states())
         .map(|state| chain.leaving(state))
         .fold(0.0, f64::max);
-    let full = match &reduction.evidence {
-        Evidence::None => aim.total_rate().bounds().high,
-        Evidence::Itself => reduced,
-        Evidence::Listed(moves) | Evidence::Ranges(moves) => moves.fastest(),
+    let full = match &reduction.certificate {
+        Certificate::None => aim.total_rate().bounds().high,
+        Certificate::Itself => reduced,
+        Certificate::Listed(moves) | Certificate::Ranges(moves) => moves.fastest(),
     };
     (reduced > 0.0 && full <= LOOSEST_RATE * reduced).then_some(1.02 * full.max(reduced))
 }
@@ -80,8 +76,8 @@ fn uniform_rate(aim: &Aim, reduction: &Reduction) -> Option<f64> {
 impl Deadline {
     /// `None` if the model's rates have no useful bound, if steps can take no time, or if the reduced answer is zero.
     pub fn new(
-        aim: &Aim,
-        target: &Target,
+        aim: &Target,
+        target: &Classifier,
         reduction: &Reduction,
         style: Style,
         mut profile: Profile,
@@ -91,7 +87,7 @@ impl Deadline {
         let Some(rate) = rate.filter(|_| target.vanishing.is_false()) else {
             return Ok(None);
         };
-        let stepper = Stepper::new(reduction, rate);
+        let stepper = UniformStep::new(reduction, rate);
         let mean = rate * target.horizon;
         let poisson =
             (target.model.time == Time::Continuous && mean > 0.0).then(|| Poisson::new(mean));
@@ -107,7 +103,7 @@ impl Deadline {
         };
         let step_work = stepper.work()
             + reduction
-                .evidence
+                .certificate
                 .moves()
                 .map_or(0, |moves| 2 * moves.len());
         if mean * step_work as f64 > effort.left() as f64 {
@@ -130,7 +126,7 @@ impl Deadline {
             |state: usize| f64::from(state == WON || state >= FIRST_LIVE && target.survives);
         let mut vector: Vec<f64> = (0..reduction.chain.states()).map(ending).collect();
         let starts = reduction.starts(target)?;
-        let mut is_bound = !matches!(reduction.evidence, Evidence::None);
+        let mut is_bound = !matches!(reduction.certificate, Certificate::None);
         let (mut guesses, mut answer) = (Vec::new(), 0.0);
         for steps in 0..most {
             let (weight, later) = weights(steps);
@@ -147,7 +143,7 @@ impl Deadline {
             effort.spend(step_work + 10 * starts.len())?;
             let earlier = vectors.stepper.step(&vector);
             is_bound &= !reduction
-                .evidence
+                .certificate
                 .moves()
                 .is_some_and(|moves| moves.rises_in_step(&earlier, &vector, rate));
             vector = earlier;

@@ -1,12 +1,10 @@
 //! Guided paths of the uniformised model, which count down their steps together.
 
 use super::Deadline;
+use crate::guide::reduced::{BOUND_FAILS, LOST, SLACK, WON, pick};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Seed, Stream};
 use crate::meter;
-use crate::method::reduced::bound::SLACK;
-use crate::method::reduced::census::{LOST, WON};
-use crate::method::reduced::{BOUND_FAILS, pick};
 use crate::method::sampling::Form;
 use crate::method::{Batch, Worker};
 use crate::numeric::{Cut, Effort, Generator};

@@ -1,10 +1,10 @@
 //! One thread's biased paths, and the samples that they give.
 
 use super::Engine;
-use crate::guide::likely::Trail;
+use crate::guide::SamplePath;
+use crate::guide::reduced::BOUND_FAILS;
 use crate::halt::{Halt, Stop};
 use crate::jit::{Fate, Frame, Kernel, Seed, Walker};
-use crate::method::reduced::BOUND_FAILS;
 use crate::method::sampling::program::{
     self, BOUND_BROKEN, COMPLETE, COUNTS, DEADLOCK, DURATION, PAUSE, RATIO, REWARD, SUCCESS,
     WATCHING,
@@ -47,13 +47,18 @@ pub struct Follower<'a> {
     unpolled: u32,
     pub cut_a_cycle: bool,
     /// The successful paths so far, if they are wanted, and the path at hand.
-    pub trails: Option<Vec<Trail>>,
-    trail: Trail,
+    pub trails: Option<Vec<SamplePath>>,
+    trail: SamplePath,
 }
 
 impl<'a> Follower<'a> {
     /// It cuts paths off after `longest` steps, and adds the successful ones to `trails`.
-    pub fn new(engine: &'a Engine, seed: Seed, longest: u64, trails: Option<Vec<Trail>>) -> Self {
+    pub fn new(
+        engine: &'a Engine,
+        seed: Seed,
+        longest: u64,
+        trails: Option<Vec<SamplePath>>,
+    ) -> Self {
         let traps = |ends: &Expr| {
             let mut traps = Traps::new(&engine.model, ends);
             traps.longest = longest;
@@ -88,7 +93,7 @@ impl<'a> Follower<'a> {
             unpolled: 0,
             cut_a_cycle: false,
             trails,
-            trail: Trail::default(),
+            trail: SamplePath::default(),
         }
     }
 
@@ -251,7 +256,7 @@ impl<'a> Follower<'a> {
         if let Some(trails) = &mut self.trails {
             let legs = std::mem::take(&mut self.trail.legs);
             trails.extend(if let Ending::Success(weight) = ending {
-                Some(Trail { weight, legs })
+                Some(SamplePath { weight, legs })
             } else {
                 None
             });

@@ -8,7 +8,7 @@ use super::lottery::Lottery;
 use super::program::{self, DURATION, REWARD};
 use super::refusal::{self, Reason};
 use super::walk::{MOST_PILOT_STEPS, MOST_STEPS};
-use crate::guide::likely::{Aim, Purpose, Trail};
+use crate::guide::{Purpose, SamplePath, Target};
 use crate::halt::Halt;
 use crate::jit::{Kernel, Seed};
 use crate::method::shocks::{Audit, BRIEF_AUDIT, Course, Subject};
@@ -71,7 +71,7 @@ impl Pilot {
 }
 
 /// Fills in what follows from the question.
-pub fn complete(job: &Job, aim: &Aim, profile: Profile) -> Profile {
+pub fn complete(job: &Job, aim: &Target, profile: Profile) -> Profile {
     let range = match job.question() {
         Question::LongRun(reward) | Question::RewardUntil { reward, .. }
             if reward.expressions().any(|part| part.bounds().low < 0.0) =>
@@ -95,7 +95,7 @@ pub fn complete(job: &Job, aim: &Aim, profile: Profile) -> Profile {
 
 /// A guide leads to the goal, and not to the rare steps that make a cycle long or costly. `weights` are those of some
 /// biased paths that reached the goal, if they give the samples' values.
-pub fn audit_cycles(job: &Job, aim: &Aim, weights: &[f64]) -> Result<Audit, Halt> {
+pub fn audit_cycles(job: &Job, aim: &Target, weights: &[f64]) -> Result<Audit, Halt> {
     let Some(program) = program::cycle(aim) else {
         return Ok(Audit::default());
     };
@@ -121,7 +121,7 @@ pub fn audit_cycles(job: &Job, aim: &Aim, weights: &[f64]) -> Result<Audit, Halt
 
 impl Engine {
     /// `profile` names and explains the method; the rest of it is filled in.
-    pub fn new(job: &Job, aim: &Aim, bias: &Bias, profile: Profile) -> Result<Self, Halt> {
+    pub fn new(job: &Job, aim: &Target, bias: &Bias, profile: Profile) -> Result<Self, Halt> {
         let mut profile = complete(job, aim, profile);
         let plain = program::cycle(aim)
             .map(|cycle| Kernel::for_walks(&cycle, job.stop))
@@ -170,7 +170,7 @@ impl Engine {
         seed: Seed,
         count: usize,
         work: f64,
-    ) -> Result<(Pilot, Vec<Trail>), Halt> {
+    ) -> Result<(Pilot, Vec<SamplePath>), Halt> {
         self.try_out(job, seed, count, work, Some(Vec::new()))
     }
 
@@ -180,8 +180,8 @@ impl Engine {
         seed: Seed,
         count: usize,
         work: f64,
-        trails: Option<Vec<Trail>>,
-    ) -> Result<(Pilot, Vec<Trail>), Halt> {
+        trails: Option<Vec<SamplePath>>,
+    ) -> Result<(Pilot, Vec<SamplePath>), Halt> {
         let longest = MOST_PILOT_STEPS.min((job.effort / self.biased.cost()) as u64);
         let mut follower = Follower::new(self, seed, longest, trails);
         let mut batch = Batch::default();
@@ -212,7 +212,7 @@ impl Engine {
         Ok((Pilot::of(values, work), trails))
     }
 
-    pub fn finish(mut self, job: &Job, aim: &Aim) -> Result<Estimator, Halt> {
+    pub fn finish(mut self, job: &Job, aim: &Target) -> Result<Estimator, Halt> {
         if aim.until.to < aim.until.from {
             return Ok(known(
                 aim,
@@ -243,7 +243,7 @@ impl Engine {
 }
 
 /// The answer when the chance of the aim is certain.
-pub fn known(aim: &Aim, profile: &Profile, chance: f64, reason: &str) -> Estimator {
+pub fn known(aim: &Target, profile: &Profile, chance: f64, reason: &str) -> Estimator {
     let value = if let Purpose::RewardUntil(_) = aim.purpose {
         f64::INFINITY
     } else {

@@ -1,7 +1,7 @@
 //! Grows a region within its effort, and turns its solution into a bias.
 
-use crate::guide::likely::region::{Region, Search};
-use crate::guide::likely::{Aim, Purpose};
+use crate::guide::region::{Region, Search};
+use crate::guide::{Purpose, Target};
 use crate::halt::Halt;
 use crate::method::Job;
 use crate::method::sampling::bias::{Bias, Pace, Shortcuts};
@@ -46,11 +46,11 @@ pub enum Estimate {
 impl Estimate {
     pub const NAMES: &[&str] = &["plain", "plus", "plus-plus"];
 
-    pub fn has_sum(aim: &Aim<'_>) -> bool {
+    pub fn has_sum(aim: &Target<'_>) -> bool {
         !aim.until.is_timed() && matches!(aim.purpose, Purpose::Chance)
     }
 
-    pub fn named(job: &Job<'_>, aim: &Aim<'_>, name: &str) -> Result<Self, Halt> {
+    pub fn named(job: &Job<'_>, aim: &Target<'_>, name: &str) -> Result<Self, Halt> {
         match name {
             "plus-plus" if Self::has_sum(aim) => Ok(Self::PlusPlus),
             "plus" if Self::has_sum(aim) => Ok(Self::Plus),
@@ -70,20 +70,20 @@ impl Estimate {
 
 /// A region, and what its growth has cost.
 pub struct Growth<'a> {
-    pub aim: &'a Aim<'a>,
+    pub aim: &'a Target<'a>,
     pub region: Region<'a>,
     pub effort: Effort<'a>,
     pub rounds_when_full: usize,
 }
 
 impl<'a> Growth<'a> {
-    pub fn new(job: &Job<'a>, aim: &'a Aim<'a>, search: Search) -> Result<Self, Cut> {
+    pub fn new(job: &Job<'a>, aim: &'a Target<'a>, search: Search) -> Result<Self, Cut> {
         Self::within(job.allowance(), aim, search, CHEAP_WORK)
     }
 
     pub fn within(
         mut effort: Effort<'a>,
-        aim: &'a Aim<'a>,
+        aim: &'a Target<'a>,
         search: Search,
         cheap: u64,
     ) -> Result<Self, Cut> {
@@ -129,7 +129,7 @@ impl<'a> Growth<'a> {
     }
 
     /// Whether one region can be trusted with all these routes: it has settled, and none of them is long.
-    pub fn serves(&mut self, routes: &[Aim<'_>]) -> Result<bool, Cut> {
+    pub fn serves(&mut self, routes: &[Target<'_>]) -> Result<bool, Cut> {
         let mut serves = self.region.doubt() <= 5.0 * NO_DOUBT;
         for route in routes {
             serves = serves && self.region.is_near(route, &mut self.effort)?;

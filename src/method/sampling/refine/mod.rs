@@ -11,9 +11,9 @@ use super::bias::Bias;
 use super::strata::Strata;
 use super::switches::Switches;
 use super::{engine, refusal};
-use crate::guide::Guide;
-use crate::guide::likely::region::Search;
-use crate::guide::likely::{Aim, Purpose};
+use crate::guide::region::Search;
+use crate::guide::{Guide, GuideName};
+use crate::guide::{Purpose, Target};
 use crate::halt::Halt;
 use crate::meter::Mark;
 use crate::method::{Estimator, Job, Profile};
@@ -24,7 +24,7 @@ const ROUGH_DOUBT: f64 = 0.25;
 /// A sampler for each route that can be taken. They share the states and the work. `None` if no route can be taken.
 fn by_routes(
     job: &Job<'_>,
-    routes: &[Aim<'_>],
+    routes: &[Target<'_>],
     variant: Option<Estimate>,
     profile: &Profile,
     mut whole: f64,
@@ -44,7 +44,7 @@ fn by_routes(
         let growth = Growth::within(
             effort,
             route,
-            Search::Scouting(job.seed.named("scout")),
+            Search::RandomWalks(job.seed.named("scout")),
             CHEAP_WORK / 2,
         );
         let growth = growth.map_err(|cut| refusal::of_cut(job, cut))?;
@@ -73,7 +73,7 @@ fn by_routes(
 
 pub fn estimator<'a>(
     job: &Job<'a>,
-    aim: &'a Aim<'a>,
+    aim: &'a Target<'a>,
     search: Search,
     variant: Option<&str>,
     mut profile: Profile,
@@ -152,9 +152,9 @@ pub fn estimator<'a>(
 /// One bias for all routes from the guide that improves itself, its explanation, and what speaks against it.
 pub fn adaptive<'a>(
     job: &Job<'a>,
-    aim: &'a Aim<'a>,
+    aim: &'a Target<'a>,
 ) -> Result<(Bias, String, Option<&'static str>), Halt> {
-    let (search, began) = (Search::Scouting(job.seed.named("scout")), Mark::now());
+    let (search, began) = (Search::RandomWalks(job.seed.named("scout")), Mark::now());
     let mut growth = Growth::new(job, aim, search).map_err(|cut| refusal::of_cut(job, cut))?;
     let serves = growth
         .serves(&aim.routes())
@@ -180,9 +180,9 @@ pub fn adaptive<'a>(
 /// Splitting needs the guide only roughly, so no pilot judges it.
 pub fn guide<'a>(
     job: &Job<'a>,
-    aim: &'a Aim<'a>,
+    aim: &'a Target<'a>,
     search: Search,
-    name: &'static str,
+    name: GuideName,
 ) -> Result<Guide, Halt> {
     let grown = Growth::new(job, aim, search).and_then(|mut growth| {
         growth.grow_while(ROUGH_DOUBT, 8 * CHEAP_WORK)?;

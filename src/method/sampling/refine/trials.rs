@@ -1,7 +1,7 @@
 //! Tries the biases of a growing region in pilots, and keeps the best.
 
 use super::growth::{Estimate, Growth, NO_DOUBT, ROUNDS_WHEN_FULL, SMALL_LEAK};
-use crate::guide::likely::Purpose;
+use crate::guide::Purpose;
 use crate::halt::Halt;
 use crate::meter::Mark;
 use crate::method::sampling::bias::Bias;
