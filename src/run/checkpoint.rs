@@ -11,7 +11,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::codes::{DAMAGED_CHECKPOINT, FOREIGN_CHECKPOINT, UNSAVED};
+use super::codes::{BUSY_CHECKPOINT, DAMAGED_CHECKPOINT, FOREIGN_CHECKPOINT, UNSAVED};
+use super::lock::{Busy, Lock};
 use super::session::Place;
 use super::track::SavedTrack;
 use super::{Options, Outcome, Setup, Status, Study};
@@ -63,6 +64,7 @@ struct Entry {
 
 pub struct Checkpoint {
     path: PathBuf,
+    lock: Option<Lock>,
     contents: Contents,
     demand: Demand,
     opened: Instant,
@@ -130,9 +132,18 @@ impl Checkpoint {
                 .note("it was left as it is")
                 .help("name another file to start anew")
         };
-        let contents = match read(path)
-            .map_err(|error| refuse(DAMAGED_CHECKPOINT, format!("cannot be read: {error}")))?
-        {
+        let unreadable = |error| refuse(DAMAGED_CHECKPOINT, format!("cannot be read: {error}"));
+
+        // Saving replaces the file, and should not replace a link to it.
+        let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+        // Nothing is put beside a folder or a device.
+        is_there(path).map_err(unreadable)?;
+        let lock = Lock::take(&target).map_err(|Busy| {
+            refuse(BUSY_CHECKPOINT, "is in use by another run".to_owned())
+                .help("or wait until that run has ended, and go on from it")
+        })?;
+
+        let mut contents = match read(path).map_err(unreadable)? {
             Some(bytes) => decode(&bytes).map_err(|cause| refuse(DAMAGED_CHECKPOINT, cause))?,
             None => Contents {
                 study: ours.clone(),
@@ -150,17 +161,19 @@ impl Checkpoint {
                 format!("belongs to a run with {difference}"),
             ));
         }
+        // The earlier run may have had a larger machine, or shared it with fewer ranks.
+        contents.setup.memory = contents.setup.memory.min(setup.memory);
+
         let demand = Demand {
             precision: options.precision(),
             confidence: options.confidence,
             interval: options.interval,
             test: options.test_settings(),
         };
-        // Saving replaces the file, and should not replace a link to it.
-        let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         let now = Instant::now();
         Ok(Self {
-            path,
+            path: target,
+            lock,
             contents,
             demand,
             opened: now,
@@ -250,12 +263,21 @@ impl Checkpoint {
         Instant::now() >= self.next_save
     }
 
+    fn write(&mut self) -> io::Result<()> {
+        // The folder may have been made since the run began.
+        if self.lock.is_none() {
+            self.lock = Lock::take(&self.path)
+                .map_err(|Busy| io::Error::other("it is in use by another run"))?;
+        }
+        replace(&self.path, &encode(&self.contents)?)
+    }
+
     /// Writes the file. The first failure gives a warning; the run goes on, and tries again later.
     pub fn save(&mut self) -> Option<Diagnostic> {
         if !self.is_changed {
             return None;
         }
-        let written = encode(&self.contents).and_then(|bytes| replace(&self.path, &bytes));
+        let written = self.write();
         self.is_changed = written.is_err();
         self.next_save = Instant::now()
             + self
@@ -347,10 +369,15 @@ fn has_room_to_count(value: &Value) -> bool {
 }
 
 fn read(path: &Path) -> io::Result<Option<Vec<u8>>> {
+    is_there(path)?.then(|| fs::read(path)).transpose()
+}
+
+/// Fails for anything but a plain file.
+fn is_there(path: &Path) -> io::Result<bool> {
     match fs::metadata(path) {
-        Ok(metadata) if metadata.is_file() => fs::read(path).map(Some),
+        Ok(metadata) if metadata.is_file() => Ok(true),
         Ok(_) => Err(io::Error::other("it is not a plain file")),
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(false),
         Err(error) => Err(error),
     }
 }

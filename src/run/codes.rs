@@ -13,6 +13,7 @@ pub const BAD_OPTION: Code = Code::error(407);
 pub const BREAKDOWN: Code = Code::error(408);
 pub const UNKNOWN_CODE: Code = Code::error(409);
 pub const NO_MEMORY: Code = Code::error(410);
+pub const BUSY_CHECKPOINT: Code = Code::error(411);
 
 pub const NO_HITS: Code = Code::warning(80);
 pub const CUT_OFF: Code = Code::warning(81);

@@ -11,6 +11,7 @@ pub mod codes;
 mod combine;
 #[cfg(test)]
 mod coverage;
+mod lock;
 mod machine;
 mod message;
 mod options;

@@ -257,3 +257,27 @@ fn weighted_samples_of_an_earlier_release_still_count() {
     );
     assert!(number(&ran.assert_holds(1.5416e-11)["samples"]) > 13_816.0);
 }
+
+#[test]
+fn a_second_run_is_refused_while_the_first_lives_and_not_once_it_is_killed() {
+    let folder = Folder::with_model(&model("coin.pm"));
+    let options = |file: &str| format!("-c p=0.3 --method mc --checkpoint {file}");
+    let mut first = folder
+        .run_command(HEADS, &format!("{} --rel-error 1e-9", options("saved")))
+        .stdout(Stdio::null())
+        .spawn()
+        .unwrap();
+    while !folder.path("saved").exists() {
+        assert!(first.try_wait().unwrap().is_none());
+        sleep(Duration::from_millis(10));
+    }
+    let seconds = ["saved", "./saved"].map(|file| folder.run(HEADS, &options(file)));
+    first.kill().unwrap();
+    first.wait().unwrap();
+
+    for second in seconds {
+        second.assert_fails_with("E0411");
+    }
+    folder.run(HEADS, &options("saved")).assert_holds(0.3);
+    assert_eq!(folder.path("saved.seldom-lock").exists(), !cfg!(unix));
+}
