@@ -24,3 +24,5 @@ pub const CHANGED_METHOD: Code = Code::warning(85);
 pub const UNSAVED: Code = Code::warning(86);
 pub const IDLE_RANK: Code = Code::warning(87);
 pub const INHERITED: Code = Code::warning(88);
+pub const IDLE_OPTION: Code = Code::warning(400);
+pub const HUGE_ERROR: Code = Code::warning(401);

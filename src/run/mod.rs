@@ -3,6 +3,7 @@
 //! A [`Study`] is what the user asked about. Each of its points gives a [`Case`] for each property, and a [`Session`]
 //! turns each case into an [`Outcome`].
 
+mod advice;
 mod answer;
 mod batches;
 mod checkpoint;

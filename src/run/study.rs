@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::codes::{BAD_OPTION, NO_PROPERTY};
 use super::outcome::constants_text;
 use super::sweep::Sweep;
-use super::{Message, Options};
+use super::{Message, Options, advice};
 use crate::analysis;
 use crate::check::{Program, Setting};
 use crate::halt::{Halt, Stop};
@@ -312,8 +312,10 @@ impl Study {
             }
             Some(Arc::new(analysis::with_rates(&property)))
         };
-        let properties = self.selected.iter().map(property).collect();
+        let properties: Vec<_> = self.selected.iter().map(property).collect();
         found.extend(lowered.warnings.iter().cloned());
+        let sound: Vec<&Property> = properties.iter().flatten().map(Arc::as_ref).collect();
+        found.extend(advice::warnings(options, &sound));
         Ok((lowered.model.clone(), choices, properties))
     }
 }

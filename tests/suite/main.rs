@@ -16,6 +16,7 @@ mod library;
 mod limits;
 mod lsp;
 mod mistakes;
+mod options;
 mod paths;
 mod plain;
 mod ranks;
