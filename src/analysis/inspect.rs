@@ -6,13 +6,16 @@ use super::liveness::find_breach;
 use super::local::{Explorer, LocalGraph};
 use super::ties::find_ties;
 use super::uses::listens;
-use crate::model::{ActionId, ClockId, CommandId, Model, ModuleId, Policy, Role};
+use crate::model::{
+    ActionId, ClockId, CommandId, LEAST_TOTAL, Model, ModuleId, Policy, Role, Time,
+};
 use crate::source::{Code, Diagnostic, Span};
 
 const CLASH: Code = Code::error(230);
 const EXPIRED_CLOCK: Code = Code::warning(50);
 const NEVER_TRUE: Code = Code::warning(51);
 const POSSIBLE_CLASH: Code = Code::warning(53);
+const FAINT_RATE: Code = Code::warning(59);
 
 /// A generated model repeats its mistakes, and the first few say it all.
 const MOST_OF_A_KIND: usize = 8;
@@ -37,6 +40,7 @@ pub fn inspect(model: &Model) -> Vec<Diagnostic> {
         found.extend(clashes(model, &graph));
     }
     found.extend(idle_commands(model, &may_fire));
+    found.extend(faint_rates(model));
     let place = |diagnostic: &Diagnostic| {
         (
             diagnostic.labels.first().map(|label| label.span),
@@ -203,4 +207,21 @@ fn idle_commands(model: &Model, may_fire: &[bool]) -> Vec<Diagnostic> {
         .filter(|(_, fires)| !fires)
         .map(warning)
         .collect()
+}
+
+fn faint_rates(model: &Model) -> impl Iterator<Item = Diagnostic> {
+    let rated = model.commands.iter().filter(|command| {
+        model.time == Time::Continuous && matches!(command.role, Role::Shared | Role::Rate)
+    });
+    let branches = rated.flat_map(|command| &command.branches);
+    let faint = branches.filter(|branch| {
+        let largest = branch.weight.bounds().high;
+        0.0 < largest && largest < LEAST_TOTAL
+    });
+    faint.map(|branch| {
+        Diagnostic::new(FAINT_RATE, "this rate is too small to simulate")
+            .at(branch.span, "")
+            .note("a path stays for ever in a state whose rates add up to less than 9e-308")
+            .help("measure time in a larger unit, or use `--method exact`")
+    })
 }

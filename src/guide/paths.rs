@@ -323,7 +323,7 @@ impl Local {
             {
                 target.clone_from(&state);
                 stepper.apply(transition, &mut target);
-                let surprise = best[source].0 + libm::log(total / weight);
+                let surprise = best[source].0 + libm::log((total / weight).min(f64::MAX));
                 row.push((offer(&mut best, &mut queue, &target, surprise), weight));
             }
             row.retain(|&(target, _)| target != source);

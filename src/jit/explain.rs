@@ -3,7 +3,7 @@
 use super::layout::{Layout, MOST_INSTANT_STEPS};
 use super::program::{Observer, Program};
 use super::random::{Seed, Stream};
-use crate::model::fault::{BAD_RATE, TIME_STANDS_STILL};
+use crate::model::fault::{BAD_RATE, TIME_STANDS_STILL, rates_overflow};
 use crate::model::{Expr, Input, Model, Tape, Transition, Trigger, Variate};
 use crate::source::Diagnostic;
 
@@ -200,10 +200,7 @@ impl Suspects {
                     .iter()
                     .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
                     .filter(|_| !finite);
-                Ok(largest.map(|(transition, _)| {
-                    Diagnostic::new(BAD_RATE, "the rates add up to more than a number can hold")
-                        .at(span(transition), "this is the largest")
-                }))
+                Ok(largest.map(|(transition, _)| rates_overflow(span(transition))))
             };
         search().unwrap_or_else(Some)
     }

@@ -2,7 +2,8 @@
 
 use super::program::{Program, Stay};
 use crate::model::{
-    Binary, Bounds, Expr, Facts, Input, Kind, Rewriter, Time, Transition, Trigger, Variate,
+    Binary, Bounds, Expr, Facts, Input, Kind, LEAST_TOTAL, Rewriter, Time, Transition, Trigger,
+    Variate,
 };
 
 /// Ranges of draw indices, so that the draws of different parties never coincide. Transitions use the lowest.
@@ -13,9 +14,6 @@ const STEP_DRAWS: u32 = 4 << 28;
 
 /// This many steps in a row without time passing count as an endless loop.
 pub const MOST_INSTANT_STEPS: f64 = (1 << 22) as f64;
-
-/// Smaller totals count as zero, because a fraction of one may round up to the whole.
-const LEAST_TOTAL: f64 = 4.0 * f64::MIN_POSITIVE;
 
 /// Slot numbers. The model's variables come first.
 #[derive(Clone, Debug)]

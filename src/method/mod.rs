@@ -1,5 +1,6 @@
 //! The ways to answer a property, and the choice between them.
 
+mod at_once;
 mod auto;
 mod dead_ends;
 mod exact;
@@ -112,7 +113,10 @@ pub fn prepare(job: &Job<'_>) -> Result<Plan, Halt> {
             solved => return Ok(solved),
         },
         _ => jobs()
-            .map(|job| estimator(&job))
+            .map(|job| match at_once::solve(&job)? {
+                Some(solution) => Ok(Estimator::Known(solution)),
+                None => estimator(&job),
+            })
             .collect::<Result<_, _>>()?,
     };
     let checked = jobs()

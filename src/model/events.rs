@@ -8,9 +8,13 @@ use super::{
     ActionId, ClockId, Command, CommandId, Domain, Expr, Facts, Fault, Model, ModuleId, Role, Time,
     Update, VariableId,
 };
+use crate::source::Span;
 
 /// How far a command's probabilities may be from adding up to 1. PRISM allows as much.
 const ROUNDING: f64 = 1e-5;
+
+/// Simulation counts a smaller sum of weights as zero, because a fraction of one may round up to the whole.
+pub const LEAST_TOTAL: f64 = 4.0 * f64::MIN_POSITIVE;
 
 /// Guards are compared in pairs up to this many commands.
 const MOST_PAIRED: usize = 64;
@@ -74,6 +78,13 @@ impl Event {
     /// Its weight in the chain of jumps: zero where another event takes precedence.
     pub fn jump_weight(&self) -> Expr {
         self.allowed.choose(&self.weight, 0.0)
+    }
+
+    /// The place of the command that stands for it in messages.
+    pub fn span(&self, model: &Model) -> Span {
+        let mut outcomes = self.factors.iter().flat_map(|factor| &factor.outcomes);
+        let first = outcomes.find_map(|outcome| outcome.command);
+        first.map_or_else(Span::default, |id| model.command(id).span)
     }
 }
 

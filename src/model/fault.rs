@@ -59,6 +59,13 @@ impl Fault {
     }
 }
 
+/// The rates of a state are each valid, but their sum is not.
+pub fn rates_overflow(largest: Span) -> Diagnostic {
+    Diagnostic::new(BAD_RATE, "the rates add up to more than a number can hold")
+        .at(largest, "this is the largest")
+        .help("measure time in a smaller unit")
+}
+
 /// A number as a modeller would write it, without the noise of rounding.
 pub fn number(value: f64) -> String {
     let rounded: f64 = format!("{value:.11e}").parse().unwrap_or(value);

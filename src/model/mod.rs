@@ -10,7 +10,7 @@ mod query;
 mod transitions;
 
 pub use distribution::{Distribution, Variate};
-pub use events::{Event, Events, Factor, Outcome, Trigger};
+pub use events::{Event, Events, Factor, LEAST_TOTAL, Outcome, Trigger};
 pub use expr::{
     Binary, Bounds, Expr, Facts, Input, Kind, Native, Rewriter, Table, Tape, Unary, postorder,
 };

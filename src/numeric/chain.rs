@@ -2,6 +2,7 @@
 
 use sprs::CsMatI;
 
+use super::weighted_mean;
 use crate::model::Time;
 
 /// Row `i` holds the rates out of state `i`; in discrete time, probabilities that sum to one. Self-loops are kept, and
@@ -46,18 +47,11 @@ impl Chain {
             .sum()
     }
 
-    /// The expected value after one step. Where all targets have the value 1, the result is exactly 1.
+    /// The expected value after one step.
     pub fn after_step(&self, values: &[f64]) -> Vec<f64> {
-        let mean = |state: usize| {
-            let add = |(sum, total): (f64, f64), (target, rate): (usize, f64)| {
-                (sum + rate * values[target], total + rate)
-            };
-            let (sum, total) = self.row(state).fold((0.0, 0.0), add);
-            if total > 0.0 {
-                sum / total
-            } else {
-                values[state]
-            }
+        let mean = |state: usize| match self.row(state) {
+            row if row.len() == 0 => values[state],
+            row => weighted_mean(row.map(|(target, rate)| (rate, values[target]))),
         };
         (0..self.states()).map(mean).collect()
     }

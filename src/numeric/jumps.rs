@@ -5,8 +5,12 @@ use rustc_hash::FxHashMap;
 use super::{Cut, Effort, Layout};
 use crate::halt::Halt;
 use crate::jit::Function;
+use crate::model::fault::rates_overflow;
 use crate::model::{Events, Expr, Model, Outcome, Reward, Tape, Time, Trigger};
-use crate::source::Diagnostic;
+use crate::source::{Diagnostic, Span};
+
+/// A product that underflows gets this weight, so that the graph keeps the transition.
+const LEAST_WEIGHT: f64 = f64::from_bits(1);
 
 /// Weighted states. One may appear more than once.
 #[derive(Clone, Debug)]
@@ -57,17 +61,27 @@ impl Successors {
     #[inline]
     pub(super) fn push(&mut self, state: &[u64], weight: f64, event: usize) {
         state.iter().for_each(|&word| self.packed.push(word));
-        self.weights
-            .push((weight.max(f64::MIN_POSITIVE), event as u32));
+        self.weights.push((weight.max(LEAST_WEIGHT), event as u32));
+    }
+
+    fn total(&self) -> f64 {
+        self.weights.iter().map(|&(weight, _)| weight).sum()
+    }
+
+    fn divide(&mut self, divisor: f64) {
+        for (weight, _) in &mut self.weights {
+            *weight = (*weight / divisor).max(LEAST_WEIGHT);
+        }
+        self.earned.iter_mut().for_each(|earned| *earned /= divisor);
     }
 
     fn normalise(&mut self) {
-        let total: f64 = self.weights.iter().map(|&(weight, _)| weight).sum();
+        if self.total() == f64::INFINITY {
+            self.divide(2.0 * self.weights.len() as f64);
+        }
+        let total = self.total();
         if total > 0.0 && total != 1.0 {
-            self.weights
-                .iter_mut()
-                .for_each(|(weight, _)| *weight /= total);
-            self.earned.iter_mut().for_each(|earned| *earned /= total);
+            self.divide(total);
         }
     }
 }
@@ -79,6 +93,7 @@ struct EventPlan {
     /// Zero where the event cannot fire. The weights of the outcomes are multiplied by it.
     gate: Slot,
     factors: Vec<Vec<OutcomePlan>>,
+    span: Span,
 }
 
 struct OutcomePlan {
@@ -227,7 +242,11 @@ impl Jumps {
                         .collect(),
                 );
             }
-            plans.push(EventPlan { gate, factors });
+            plans.push(EventPlan {
+                gate,
+                factors,
+                span: event.span(model),
+            });
         }
         let mut earnings = Vec::new();
         for reward in rewards {
@@ -303,6 +322,11 @@ impl Jumps {
         if self.time == Time::Discrete || outputs[self.vanishing] != 0.0 {
             found.normalise();
         }
+        if !found.total().is_finite() {
+            let largest = found.iter().max_by(|a, b| a.weight.total_cmp(&b.weight));
+            let span = largest.map_or_else(Span::default, |next| self.events[next.event].span);
+            return Err(rates_overflow(span).into());
+        }
         effort.spend(self.work + 10 * found.packed.len())
     }
 
@@ -329,7 +353,7 @@ fn multiply(found: &mut Successors, first: usize, factor: &[OutcomePlan], output
     let follow = |found: &mut Successors, from: usize, outcome: &OutcomePlan| {
         for index in from..from + end - first {
             let weight = &mut found.weights[index].0;
-            *weight = (*weight * outputs[outcome.weight]).max(f64::MIN_POSITIVE);
+            *weight = (*weight * outputs[outcome.weight]).max(LEAST_WEIGHT);
             outcome.apply(outputs, &mut found.packed[index * words..][..words]);
         }
     };

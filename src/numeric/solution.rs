@@ -106,8 +106,22 @@ impl Bracket {
         let high = self.high.next_down();
         if low <= high {
             mean.clamp(low, high)
+        } else if self.low > 0.0 {
+            self.low
         } else {
-            self.middle()
+            self.high
         }
+    }
+}
+
+/// The mean of values, each after its positive weight. A mean of chances is 0 or 1 only if all of them are.
+pub fn weighted_mean(parts: impl Iterator<Item = (f64, f64)> + Clone) -> f64 {
+    let total: f64 = parts.clone().map(|(weight, _)| weight).sum();
+    let values = Bracket::of(parts.clone().map(|(_, value)| value));
+    let mean: f64 = parts.map(|(weight, value)| weight / total * value).sum();
+    match mean {
+        _ if values.is_empty() => f64::NAN,
+        mean if mean.is_finite() && values.low >= 0.0 => values.inside(mean),
+        mean => mean,
     }
 }

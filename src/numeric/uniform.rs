@@ -9,8 +9,10 @@ pub struct Uniform {
     pub rate: f64,
     /// The number that each open state has in the chain.
     pub states: Vec<u32>,
-    /// Each one's chance to leave the open states in a step.
-    pub leaks: Vec<f64>,
+    /// Whether no step leaves the open states.
+    pub is_conserving: bool,
+    /// Whether some chance to move is too small for a double.
+    pub underflows: bool,
     ends: Vec<usize>,
     targets: Vec<u32>,
     chances: Vec<f64>,
@@ -20,21 +22,28 @@ impl Uniform {
     /// Keeps the chance to stay away from zero, where it would lose its relative accuracy.
     const HEADROOM: f64 = 1.02;
 
-    pub fn new(chain: &Chain, open: &[bool]) -> Self {
+    /// A time holds at least this many steps on average, so that their chances do not underflow.
+    const FEWEST_STEPS: f64 = 1e-100;
+
+    /// For a question about so much `time`.
+    pub fn new(chain: &Chain, open: &[bool], time: f64) -> Self {
         let fastest = (0..chain.states())
             .filter(|&state| open[state])
             .map(|state| chain.leaving(state))
             .fold(0.0, f64::max);
-        let is_paced = chain.time == Time::Continuous && fastest > 0.0;
-        Self::at_rate(
-            chain,
-            open,
-            if is_paced {
-                Self::HEADROOM * fastest
-            } else {
-                1.0
-            },
-        )
+        let rate = match chain.time {
+            Time::Discrete => 1.0,
+            Time::Continuous => {
+                let least = (Self::FEWEST_STEPS / time).max(f64::MIN_POSITIVE);
+                let paced = if fastest > 0.0 {
+                    Self::HEADROOM * fastest
+                } else {
+                    1.0
+                };
+                paced.clamp(least, f64::MAX)
+            }
+        };
+        Self::at_rate(chain, open, rate)
     }
 
     /// No open state may change faster than `rate`, which is 1 in discrete time.
@@ -47,17 +56,16 @@ impl Uniform {
             .iter()
             .zip(0..)
             .for_each(|(&state, position)| positions[state as usize] = position);
-        let (mut leaks, mut ends, mut targets, mut chances) =
-            (Vec::new(), vec![0], Vec::new(), Vec::new());
+        let (mut ends, mut targets, mut chances) = (vec![0], Vec::new(), Vec::new());
+        let mut is_conserving = true;
         for state in states.iter().map(|&state| state as usize) {
-            let mut leak = 0.0;
             let mut stay = match chain.time {
                 Time::Continuous => (1.0 - chain.leaving(state) / rate).max(0.0),
                 Time::Discrete => f64::from(chain.targets(state).is_empty()),
             };
             for (target, weight) in chain.row(state) {
                 if !open[target] {
-                    leak += weight / rate;
+                    is_conserving = false;
                 } else if target != state {
                     targets.push(positions[target]);
                     chances.push(weight / rate);
@@ -69,13 +77,13 @@ impl Uniform {
                 targets.push(positions[state]);
                 chances.push(stay);
             }
-            leaks.push(leak);
             ends.push(targets.len());
         }
         Self {
             rate,
             states,
-            leaks,
+            is_conserving,
+            underflows: chances.iter().any(|&chance| chance < f64::MIN_POSITIVE),
             ends,
             targets,
             chances,

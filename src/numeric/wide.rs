@@ -55,6 +55,18 @@ impl Wide {
         }
     }
 
+    pub fn two_to(power: i32) -> Self {
+        Self::scaled(two_to(power.rem_euclid(512)), power.div_euclid(512))
+    }
+
+    pub fn max(self, other: Self) -> Self {
+        if self < other { other } else { self }
+    }
+
+    pub fn min(self, other: Self) -> Self {
+        if self < other { self } else { other }
+    }
+
     pub fn is_zero(self) -> bool {
         self.digits == 0.0
     }

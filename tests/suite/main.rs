@@ -8,6 +8,7 @@ mod command_line;
 mod docs;
 mod exact;
 mod examples;
+mod extremes;
 mod faults;
 mod format;
 mod fuzz;

@@ -16,7 +16,7 @@ mod winner;
 
 use self::contest::Contest;
 pub use self::pilot::allowed_error;
-use super::{Estimator, Job, Method, Plan, Solution, exact};
+use super::{Estimator, Job, Method, Plan, Solution, at_once, exact};
 use crate::halt::Halt;
 
 /// The work that the solver gets before any sample is drawn, for each measure.
@@ -35,11 +35,16 @@ pub fn prepare(job: &Job<'_>) -> Result<Plan, Halt> {
     }
     let mut estimators: Vec<Estimator> = Vec::new();
     for measure in 0..measures {
-        match Contest::hold(&Job {
+        let job = &Job {
             measure,
             seed: job.seed.child(measure as u64),
             ..job.clone()
-        })? {
+        };
+        if let Some(solution) = at_once::solve(job)? {
+            estimators.push(Estimator::Known(solution));
+            continue;
+        }
+        match Contest::hold(job)? {
             Prepared::Whole(solution) => return Ok(Plan::Solved(solution)),
             Prepared::Measure(estimator) => estimators.push(estimator),
         }

@@ -1,11 +1,11 @@
 //! From the solved measures to the property's answer in the initial states.
 
 use super::measure::{Field, Solver};
-use super::{NOT_A_NUMBER, SEVERAL_VALUES, TOO_CLOSE};
+use super::{BEYOND_DOUBLES, NOT_A_NUMBER, SEVERAL_VALUES, TOO_CLOSE};
 use crate::halt::Halt;
 use crate::method::Solution;
 use crate::model::{Expr, Input, Tape, number};
-use crate::numeric::{Bracket, Start, TINY};
+use crate::numeric::{Bracket, Start, TINY, weighted_mean};
 use crate::source::Diagnostic;
 
 /// The answer in one initial state, or in several.
@@ -29,12 +29,8 @@ impl Field {
                 self.solution.values[state as usize],
             )
         });
-        let (sum, total) = parts
-            .filter(|part| part.0 > 0.0)
-            .fold((0.0, 0.0), |(sum, total), (weight, value)| {
-                (sum + weight * value, total + weight)
-            });
-        sum / total + self.early_reward.map_or(0.0, |reward| start.earned[reward])
+        let early = self.early_reward.map_or(0.0, |reward| start.earned[reward]);
+        weighted_mean(parts.filter(|part| part.0 > 0.0)) + early
     }
 
     /// Where the true value lies, given the computed one.
@@ -52,6 +48,16 @@ impl Field {
         };
         [low - error(low), high + error(high)]
     }
+}
+
+/// The solvers give the last double at either end for a value that lies beyond it.
+fn beyond_doubles(values: Bracket) -> Option<Diagnostic> {
+    let message = match values.high.abs() {
+        f64::MAX => "the value is finite, but too large for a double",
+        size if size > 0.0 && size < TINY => "the value is not 0, but too small for a double",
+        _ => return None,
+    };
+    Some(Diagnostic::new(BEYOND_DOUBLES, message).note("read the interval, and not the estimate"))
 }
 
 impl Solver<'_> {
@@ -90,6 +96,9 @@ impl Solver<'_> {
             let diagnostic =
                 diagnostic.note("the interval is that range, and the estimate is its middle");
             warnings.push(diagnostic.help("choose one number: filter(max, ..., \"init\")"));
+        }
+        if !property.is_verdict {
+            warnings.extend(beyond_doubles(values).map(|warning| warning.at(property.span, "")));
         }
 
         let (states, transitions) = (self.space.len(), self.space.chain.transitions());

@@ -19,6 +19,7 @@ pub const NOT_A_NUMBER: Code = Code::error(323);
 pub const NO_START: Code = Code::error(324);
 pub const TOO_CLOSE: Code = Code::warning(70);
 pub const SEVERAL_VALUES: Code = Code::warning(71);
+pub const BEYOND_DOUBLES: Code = Code::warning(74);
 
 /// Answers the whole property. Beyond the job's limits on states, memory or work, it gives up with `Halt::Unfit`.
 pub fn solve(job: &Job<'_>) -> Result<Solution, Halt> {

@@ -16,6 +16,9 @@ const FAILURES_SHARE: f64 = 0.5;
 /// A rare immediate choice is a failure too, so each gets at least an equal part of this share.
 const IMMEDIATE_SHARE: f64 = 0.1;
 
+/// Rates may lie further apart than a double can say.
+const LARGEST_FACTOR: f64 = 1e300;
+
 pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     super::variant(job, &[])?;
     let aim = Target::rarer(job)?;
@@ -70,7 +73,9 @@ pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
     // Repairs keep their weights, and failures get these between them, which is never less than they had.
     let each = (&repairing * (least_share / (1.0 - least_share))).max(failing) / enabled.max(1.0);
     let factor = |(index, weight): (usize, &Expr)| match (failures[index], is_immediate(index)) {
-        (true, _) => weight.greater(0.0).choose(&each / weight, 1.0),
+        (true, _) => weight
+            .greater(0.0)
+            .choose((&each / weight).min(LARGEST_FACTOR), 1.0),
         (_, true) => weight
             .greater(0.0)
             .choose((&least_immediate / weight).max(1.0), 1.0),
