@@ -11,6 +11,7 @@ mod rates;
 mod settling;
 mod ties;
 mod uses;
+mod vet;
 mod voting;
 
 pub use grid::Grid;
@@ -22,4 +23,5 @@ pub use ranges::Ranges;
 pub use rates::{markov_twin, with_rates};
 pub use settling::longest_memory;
 pub use uses::is_instant;
+pub use vet::vet;
 pub use voting::with_counts;

@@ -9,9 +9,9 @@ use std::rc::Rc;
 use lsp_types::{Location, Uri};
 
 use super::places::{path_of, range, uri_of};
+use crate::analysis::vet;
 use crate::check::Program;
 use crate::format::mode_of;
-use crate::run::vet;
 use crate::source::{
     Diagnostic, Disk, FileId, Input, Loader, Origin, Overlay, SourceFile, Span, decode, library,
 };

@@ -30,4 +30,4 @@ pub use message::Message;
 pub use options::{Options, duration};
 pub use outcome::{Figures, Outcome, Status, TestReport, constants_text};
 pub use session::{Listener, Progress, Session};
-pub use study::{Case, Request, Setup, Study, vet};
+pub use study::{Case, Request, Setup, Study};

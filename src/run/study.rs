@@ -162,7 +162,7 @@ impl Study {
     fn vet(&self, mut found: Vec<Diagnostic>) -> Vec<Message> {
         let mut program = self.program.clone();
         let settings = settings(&mut program, &self.sweep.point(0), &mut found);
-        Message::all(&vet(&program, &settings, found), &program.sources)
+        Message::all(&analysis::vet(&program, &settings, found), &program.sources)
     }
 
     /// The error to give if there is nothing to answer.
@@ -397,26 +397,6 @@ impl Case {
     pub fn message(&self, diagnostic: &Diagnostic) -> Message {
         locate(diagnostic, &self.program, &self.constants, self.is_swept)
     }
-}
-
-/// Adds to the mistakes that are `found` in a program what lowering and the analysis of its model find.
-pub fn vet(program: &Program, settings: &[Setting], mut found: Vec<Diagnostic>) -> Vec<Diagnostic> {
-    found.extend(lower::vet(program, settings));
-    if !found.iter().any(Diagnostic::is_error) {
-        // This fails only for want of a constant's value.
-        found.extend(
-            lower::lower(program, settings)
-                .iter()
-                .flat_map(|lowered| analysis::inspect(&lowered.model)),
-        );
-    }
-    found.sort_by_key(|diagnostic| {
-        diagnostic
-            .labels
-            .first()
-            .map(|label| (label.span.file, label.span.start))
-    });
-    found
 }
 
 /// An error in a sweep names its point.
