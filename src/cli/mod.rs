@@ -2,9 +2,11 @@
 
 mod arguments;
 mod check;
+mod choices;
 mod console;
 mod explain;
 pub mod figures;
+mod flags;
 mod fmt;
 mod format;
 mod lsp;

@@ -47,7 +47,7 @@ pub struct TraceArguments {
     #[arg(long)]
     seed: Option<u64>,
     /// The limit for the search: 90, 10m, 2h or none
-    #[arg(long, default_value = "5m", value_parser = crate::run::duration)]
+    #[arg(long, default_value = "5m", value_parser = super::flags::duration)]
     time: std::time::Duration,
 }
 

@@ -8,6 +8,7 @@ use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
+use strum::{EnumMessage, IntoStaticStr, VariantArray};
 
 use super::emit::{Pool, emit};
 use super::ops::{Op, Resources, Status};
@@ -60,7 +61,8 @@ impl Control {
 }
 
 /// What `seldom explain --emit` prints.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, EnumMessage, IntoStaticStr, VariantArray)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Listing {
     /// Cranelift's intermediate form
     Clif,

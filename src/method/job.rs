@@ -1,12 +1,17 @@
 //! What a method is asked to do.
 
+use strum::{EnumMessage, IntoStaticStr, VariantArray};
+
 use crate::halt::Stop;
 use crate::jit::Seed;
 use crate::model::{Expr, Model, Property, Question};
 use crate::source::Span;
 
 /// A way to answer a property.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, clap::ValueEnum)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Hash, EnumMessage, IntoStaticStr, VariantArray,
+)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Method {
     /// Solve a small model numerically, and otherwise simulate
@@ -43,22 +48,7 @@ pub enum Method {
 impl Method {
     /// As `--method` spells it.
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Auto => "auto",
-            Self::Simulate => "simulate",
-            Self::Exact => "exact",
-            Self::Mc => "mc",
-            Self::Restart => "restart",
-            Self::FixedEffort => "fixed-effort",
-            Self::Bfb => "bfb",
-            Self::Paths => "paths",
-            Self::Zva => "zva",
-            Self::Zones => "zones",
-            Self::SlowPaths => "slow-paths",
-            Self::CrossEntropy => "cross-entropy",
-            Self::Reduced => "reduced",
-            Self::Sampling => "sampling",
-        }
+        self.into()
     }
 }
 

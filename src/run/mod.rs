@@ -27,7 +27,7 @@ mod track;
 
 pub use machine::{detached, spare_addresses};
 pub use message::Message;
-pub use options::{Options, duration};
+pub use options::Options;
 pub use outcome::{Figures, Outcome, Status, TestReport, constants_text};
 pub use session::{Listener, Progress, Session};
 pub use study::{Case, Request, Setup, Study};

@@ -1,7 +1,7 @@
 //! Chooses the interval for the samples and the stopping rule in use, and computes it.
 
-use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
+use strum::{EnumMessage, IntoStaticStr, VariantArray};
 
 use super::bounded::{Sums, hoeffding_count};
 use super::gauss::{Gauss, is_believable, without_hits};
@@ -10,7 +10,19 @@ use super::plan::{Bet, Fixed, PLANNED_SHARE};
 use super::{Affine, Guarantee, Interval, Nature, Precision, Refusal, Tally};
 
 /// A way to make an interval.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    EnumMessage,
+    IntoStaticStr,
+    VariantArray,
+)]
+#[strum(serialize_all = "kebab-case")]
 #[serde(rename_all = "kebab-case")]
 pub enum IntervalKind {
     /// A confidence sequence, valid whenever the run stops; for bounded samples
@@ -99,10 +111,8 @@ impl Rule {
     ) -> Result<Self, Refusal> {
         use IntervalKind::*;
         let refuse = |need: &str| {
-            let name = named
-                .and_then(|kind| kind.to_possible_value())
-                .map(|value| value.get_name().to_owned());
-            let reason = format!("the interval `{}` needs {need}", name.unwrap_or_default());
+            let name: &str = named.map_or("", Into::into);
+            let reason = format!("the interval `{name}` needs {need}");
             Err(Refusal::new(
                 reason,
                 "leave out `--interval`, or use `--interval chow-robbins`",

@@ -3,13 +3,25 @@
 
 use std::fmt;
 
-use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
+use strum::{EnumMessage, IntoStaticStr, VariantArray};
 
 use super::{Affine, Interval, Nature, Refusal};
 
 /// A way to decide whether a value lies above or below a threshold.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    EnumMessage,
+    IntoStaticStr,
+    VariantArray,
+)]
+#[strum(serialize_all = "kebab-case")]
 #[serde(rename_all = "kebab-case")]
 pub enum TestKind {
     /// Samples until a confidence sequence leaves the threshold
@@ -31,20 +43,19 @@ pub enum TestKind {
     /// Class 2 with a gap, and class 3 without
     ChowRobbins,
     /// For any samples; may be wrong within the gap
-    #[value(name = "chow-robbins-1")]
+    #[strum(serialize = "chow-robbins-1")]
     ChowRobbins1,
     /// For any samples; may end undecided
-    #[value(name = "chow-robbins-2")]
+    #[strum(serialize = "chow-robbins-2")]
     ChowRobbins2,
     /// For any samples; goes on until it can decide
-    #[value(name = "chow-robbins-3")]
+    #[strum(serialize = "chow-robbins-3")]
     ChowRobbins3,
 }
 
 impl fmt::Display for TestKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.to_possible_value()
-            .map_or(Ok(()), |value| f.write_str(value.get_name()))
+        f.write_str(self.into())
     }
 }
 

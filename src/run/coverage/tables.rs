@@ -1,6 +1,6 @@
 //! Prints the tables of docs/statistics.md. `benches/coverage` runs this.
 
-use clap::ValueEnum;
+use strum::VariantArray;
 
 use super::*;
 
@@ -28,7 +28,7 @@ fn intervals_on_yes_no_samples() {
     rows.push((0.001, "`--samples 2000`".to_owned(), samples(2000)));
     let kinds: Vec<_> = [None]
         .into_iter()
-        .chain(IntervalKind::value_variants().iter().copied().map(Some))
+        .chain(IntervalKind::VARIANTS.iter().copied().map(Some))
         .collect();
     header(
         ["chance", "stopping"]
@@ -149,7 +149,7 @@ fn tests_on_yes_no_samples() {
             .into_iter()
             .chain(settings),
     );
-    for &kind in TestKind::value_variants()
+    for &kind in TestKind::VARIANTS
         .iter()
         .filter(|&&kind| kind != TestKind::ChowRobbins)
     {
@@ -235,11 +235,8 @@ fn verdict_cell(source: Source, goal: Goal) -> String {
     )
 }
 
-fn name(kind: Option<impl ValueEnum>) -> String {
-    kind.and_then(|kind| kind.to_possible_value())
-        .map_or("default".to_owned(), |value| {
-            format!("`{}`", value.get_name())
-        })
+fn name(kind: Option<impl Into<&'static str>>) -> String {
+    kind.map_or("default".to_owned(), |kind| format!("`{}`", kind.into()))
 }
 
 fn percent(share: f64) -> String {

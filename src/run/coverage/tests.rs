@@ -1,5 +1,7 @@
 //! Quick checks of the promises that the tables measure at length.
 
+use strum::VariantArray;
+
 use super::*;
 use crate::stats::{Doubt, Guarantee};
 
@@ -106,8 +108,7 @@ fn the_chernoff_interval_draws_the_number_of_samples_that_its_bound_gives() {
 
 #[test]
 fn every_test_keeps_its_error_rates_at_the_edge_of_the_gap() {
-    use clap::ValueEnum;
-    for &kind in TestKind::value_variants()
+    for &kind in TestKind::VARIANTS
         .iter()
         .filter(|&&kind| kind != TestKind::Bayes)
     {
@@ -169,9 +170,8 @@ fn sequential_tests_stop_near_the_sample_counts_of_table_2_6() {
 #[test]
 fn weighted_samples_get_only_the_tests_that_are_valid_for_them() {
     use TestKind::*;
-    use clap::ValueEnum;
     let chow_robbins = [ChowRobbins, ChowRobbins1, ChowRobbins2, ChowRobbins3];
-    for &kind in TestKind::value_variants() {
+    for &kind in TestKind::VARIANTS {
         for (source, with_a_bound) in [
             (Source::Splitting, &[][..]),
             (Source::Bounded(1.0), &[Anytime, Chernoff, Azuma]),
