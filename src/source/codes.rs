@@ -58,3 +58,5 @@ pub const ALWAYS_OUT_OF_RANGE: Code = Code::warning(5);
 pub const REDUCTION_UNUSED: Code = Code::warning(6);
 pub const TIME_ASSUMED: Code = Code::warning(7);
 pub const ONLY_THE_START: Code = Code::warning(8);
+pub const HIDDEN_LINE: Code = Code::warning(9);
+pub const JOINED_LINE: Code = Code::warning(10);

@@ -52,9 +52,7 @@ impl<'a> Builder<'a> {
     }
 
     fn push(&mut self, diagnostic: Diagnostic) {
-        if self.diagnostics.len() <= limits::DIAGNOSTICS {
-            self.diagnostics.push(diagnostic);
-        }
+        super::record(&mut self.diagnostics, diagnostic);
     }
 
     pub fn report(&mut self, error: ParseError<u32, Kind, Infallible>) {
@@ -64,7 +62,7 @@ impl<'a> Builder<'a> {
             ParseError::UnrecognizedEof { expected, .. } => (None, expected),
             ParseError::InvalidToken { .. } => (None, Vec::new()),
         };
-        if self.diagnostics.len() > limits::DIAGNOSTICS || self.tokens.is_empty() {
+        if super::is_full(&self.diagnostics, true) || self.tokens.is_empty() {
             return;
         }
         let at = found.and_then(|(start, kind, _)| {

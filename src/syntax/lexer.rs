@@ -3,7 +3,7 @@
 use logos::Logos;
 
 use super::token::{Kind, Token};
-use crate::source::{Diagnostic, FileId, Span, codes, limits};
+use crate::source::{Diagnostic, FileId, Span, codes};
 
 /// What word processors, PDF files and other languages put in place of our signs.
 const LOOKALIKES: &[(&str, &str, &str, Kind)] = &[
@@ -63,6 +63,9 @@ const LOOKALIKES: &[(&str, &str, &str, Kind)] = &[
 
 pub const QUOTES: [char; 5] = ['"', '“', '”', '„', '″'];
 const LINE_ENDS: [char; 2] = ['\n', '\r'];
+
+/// Unicode's other line breaks. Some editors start a new line at them, but PRISM and FIG do not, so they end no comment.
+pub const OTHER_LINE_BREAKS: [char; 5] = ['\u{b}', '\u{c}', '\u{85}', '\u{2028}', '\u{2029}'];
 
 /// The tokens of a text, and the places of its comments.
 pub fn lex(file: FileId, text: &str, diagnostics: &mut Vec<Diagnostic>) -> (Vec<Token>, Vec<Span>) {
@@ -129,15 +132,14 @@ impl<'a> Lexer<'a> {
     }
 
     fn report(&mut self, diagnostic: Diagnostic) {
-        if self.diagnostics.len() <= limits::DIAGNOSTICS {
-            self.diagnostics.push(diagnostic);
-        }
+        super::record(self.diagnostics, diagnostic);
     }
 
     fn comment(&mut self) -> bool {
         let start = self.at;
         if self.rest().starts_with("//") {
             self.skip_until(|next| LINE_ENDS.contains(&next));
+            self.warn_of_hidden_line(start);
         } else if let Some(inside) = self.rest().strip_prefix("/*") {
             self.at += 2;
             let opening = self.span_from(start);
@@ -152,6 +154,34 @@ impl<'a> Lexer<'a> {
             }
         }
         self.at > start
+    }
+
+    /// Looks into the `//` comment that was just read for text that seems to stand on a line of its own.
+    fn warn_of_hidden_line(&mut self, start: usize) {
+        let comment = &self.text[start..self.at];
+        let hides_text = |(at, sign): &(usize, &str)| {
+            let mut lines = comment[at + sign.len()..].split(OTHER_LINE_BREAKS);
+            let line = lines.next().unwrap_or_default().trim_matches(is_blank);
+            !line.is_empty() && !line.starts_with("//")
+        };
+        let Some((at, sign)) = comment.match_indices(OTHER_LINE_BREAKS).find(hides_text) else {
+            return;
+        };
+
+        let place = Span {
+            file: self.file,
+            start: (start + at) as u32,
+            end: (start + at + sign.len()) as u32,
+        };
+        let number = sign.chars().next().map_or(0, u32::from);
+        let message = format!("the line break U+{number:04X} does not end this comment");
+        self.report(
+            Diagnostic::new(codes::HIDDEN_LINE, message)
+                .at(self.span_from(place.end as usize), "so this is not read")
+                .help("replace it with an ordinary line break, or with a space if the comment goes on")
+                .fix("End the line here", place, "\n")
+                .fix("Write a space", place, " "),
+        );
     }
 
     fn token(&mut self, first: char) -> Option<Kind> {

@@ -9,7 +9,7 @@ mod tests;
 pub mod token;
 pub mod tree;
 
-use crate::source::{Diagnostic, FileId};
+use crate::source::{Diagnostic, FileId, limits};
 use builder::Builder;
 use tree::Tree;
 
@@ -27,6 +27,19 @@ pub enum Mode {
     Properties,
     /// One expression, which the tree holds as a property without a name.
     Expression,
+}
+
+/// Whether no more errors, or no more warnings, will be shown. Each kind has its own limit, so that warnings cannot
+/// crowd out an error.
+fn is_full(diagnostics: &[Diagnostic], of_errors: bool) -> bool {
+    let alike = diagnostics.iter().filter(|it| it.is_error() == of_errors);
+    alike.count() > limits::DIAGNOSTICS
+}
+
+fn record(diagnostics: &mut Vec<Diagnostic>, diagnostic: Diagnostic) {
+    if !is_full(diagnostics, diagnostic.is_error()) {
+        diagnostics.push(diagnostic);
+    }
 }
 
 /// Reads as much as it can. What it cannot read is reported, and left in the tree as `Unread`.

@@ -2,7 +2,7 @@
 
 use super::tree::*;
 use super::{Mode, parse};
-use crate::source::{FileId, codes};
+use crate::source::{Diagnostic, FileId, codes};
 
 /// The text with every chain, choice and temporal operator in braces.
 fn grouped(text: &str, expr: &Expr) -> String {
@@ -23,7 +23,7 @@ fn grouped(text: &str, expr: &Expr) -> String {
 
 fn properties(text: &str) -> Vec<String> {
     let (tree, mistakes) = parse(FileId(0), text, Mode::Properties);
-    assert_eq!(mistakes, []);
+    assert!(!mistakes.iter().any(Diagnostic::is_error), "{mistakes:?}");
     let values = tree.items.iter().filter_map(|item| match &item.kind {
         ItemKind::Property(property) => Some(grouped(text, &property.value)),
         _ => None,

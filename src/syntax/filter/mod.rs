@@ -7,6 +7,7 @@ mod lookahead;
 mod words;
 
 use super::Mode;
+use super::lexer::OTHER_LINE_BREAKS;
 use super::token::{Kind, Token};
 use crate::source::{Diagnostic, FileId, codes, limits};
 use lookahead::Words;
@@ -143,9 +144,7 @@ impl Filter<'_> {
     }
 
     fn report(&mut self, diagnostic: Diagnostic) {
-        if self.diagnostics.len() <= limits::DIAGNOSTICS {
-            self.diagnostics.push(diagnostic);
-        }
+        super::record(self.diagnostics, diagnostic);
     }
 
     /// The role of the next word, if it would start a declaration or end a block.
@@ -377,6 +376,7 @@ impl Filter<'_> {
             if self.words.kind(self.at) == Some(Kind::Semicolon) {
                 return self.pass(Kind::Semicolon);
             }
+            self.warn_of_joined_line();
             self.pass_next();
         }
         self.mark_end(if self.context() == Some(Kind::Properties) {
@@ -384,6 +384,35 @@ impl Filter<'_> {
         } else {
             Kind::MissingSemicolon
         });
+    }
+
+    /// Properties need no `;`, so a `-` at the start of a line could begin one. It subtracts, as it does in PRISM.
+    fn warn_of_joined_line(&mut self) {
+        let minus = self.words.token(self.at);
+        let could_start_property = minus.kind == Kind::Minus
+            && self.context() == Some(Kind::Properties)
+            && self.statement.open_brackets == 0
+            && self.follows_operand();
+        let Some(last) = self.out.last().filter(|_| could_start_property) else {
+            return;
+        };
+
+        let gap = &self.words.text[last.end as usize..minus.start as usize];
+        if minus.first_on_line || gap.contains(OTHER_LINE_BREAKS) {
+            let end_of_line = last.span(self.file).after();
+            self.report(
+                Diagnostic::new(
+                    codes::JOINED_LINE,
+                    "this line is joined to the one before it",
+                )
+                .at(
+                    minus.span(self.file),
+                    "this subtracts, and starts no new property",
+                )
+                .help("end the line before with `;`, or move the `-` there if it is to subtract")
+                .fix("Start a new property", end_of_line, ";"),
+            );
+        }
     }
 
     fn keyword_ends_statement(&self) -> bool {
