@@ -139,9 +139,10 @@ impl<'a> Explorer<'a> {
                 .map(|branch| self.usual(&branch.weight))
                 .sum::<f64>()
         };
-        let emitters = command
-            .action
-            .map_or(&[][..], |action| self.uses.emitters(action));
+        let emitters = match (&command.role, command.action) {
+            (Role::Shared, None) => &[],
+            _ => self.uses.causes(command),
+        };
         let others = emitters
             .iter()
             .map(|&id| self.model.command(id))

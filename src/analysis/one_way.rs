@@ -1,5 +1,7 @@
 //! Variables that can leave a value for good. A run may never see that happen, and yet it decides the long run.
 
+use rustc_hash::FxHashSet;
+
 use super::local::{Explorer, LocalGraph};
 use super::uses::{Uses, listens};
 use crate::model::{CommandId, Expr, Model, Role, VariableId};
@@ -68,7 +70,7 @@ fn influences<'a>(
         vec![false; model.variables.len()],
         vec![false; model.commands.len()],
     );
-    let mut is_heard = vec![false; model.actions.len()];
+    let mut heard = FxHashSet::default();
     let mut commands: Vec<CommandId> = Vec::new();
     while let Some(variable) = variables.pop() {
         if !std::mem::replace(&mut is_found[variable.index()], true) {
@@ -90,11 +92,9 @@ fn influences<'a>(
                     .chain([&command.guard])
                     .flat_map(Expr::variables),
             );
-            let depends_on_others = listens(command) || command.role == Role::Shared;
-            if let Some(action) = command.action.filter(|_| depends_on_others)
-                && !std::mem::replace(&mut is_heard[action.index()], true)
-            {
-                commands.extend(uses.emitters(action));
+            let synchronises = command.role == Role::Shared && command.action.is_some();
+            if (listens(command) || synchronises) && heard.insert(command.action) {
+                commands.extend(uses.causes(command));
             }
         }
     }

@@ -8,6 +8,8 @@ pub struct Uses {
     commands: Vec<Vec<CommandId>>,
     writers: Vec<Vec<CommandId>>,
     emitters: Vec<Vec<CommandId>>,
+    /// The commands that fire by themselves and have no action.
+    nameless: Vec<CommandId>,
     waiters: Vec<Vec<CommandId>>,
 }
 
@@ -27,6 +29,7 @@ impl Uses {
             commands: vec![Vec::new(); model.modules.len()],
             writers: vec![Vec::new(); model.variables.len()],
             emitters: vec![Vec::new(); model.actions.len()],
+            nameless: Vec::new(),
             waiters: vec![Vec::new(); model.clocks.len()],
         };
         for id in model.variable_ids() {
@@ -43,8 +46,10 @@ impl Uses {
                     writers.push(id);
                 }
             }
-            if let Some(action) = command.action.filter(|_| !listens(command)) {
-                uses.emitters[action.index()].push(id);
+            match command.action {
+                _ if listens(command) => {}
+                Some(action) => uses.emitters[action.index()].push(id),
+                None => uses.nameless.push(id),
             }
             if let Role::Clock(clock) = command.role {
                 uses.waiters[clock.index()].push(id);
@@ -70,6 +75,13 @@ impl Uses {
         &self.emitters[action.index()]
     }
 
+    /// The commands that a command fires with, or among which it is one: those that cause its action, or have none.
+    pub fn causes(&self, command: &Command) -> &[CommandId] {
+        command
+            .action
+            .map_or(&self.nameless, |action| self.emitters(action))
+    }
+
     /// The commands that fire when a clock expires.
     pub fn waiters(&self, clock: ClockId) -> &[CommandId] {
         &self.waiters[clock.index()]
@@ -86,9 +98,9 @@ impl Uses {
 
     /// Whether the command can fire only after time has passed.
     pub fn takes_time(&self, model: &Model, command: &Command) -> bool {
-        match (&command.role, command.action) {
-            (Role::Input, Some(action)) => !self
-                .emitters(action)
+        match command.role {
+            Role::Input => !self
+                .causes(command)
                 .iter()
                 .any(|&id| is_instant(model.command(id))),
             _ => !listens(command) && !is_instant(command),

@@ -3,7 +3,7 @@
 use super::checker::Checker;
 use super::functions::{FUNCTIONS, Function, Law, QUANTIFIERS};
 use super::types::Typed;
-use super::{Declaration, DefinitionId, Namespace, SUMMARIES, Type};
+use super::{Declaration, DefinitionId, Namespace, Reading, SUMMARIES, Type};
 use crate::source::{Diagnostic, Span, closest, codes, listing};
 use crate::syntax::tree::{Argument, Expr, ExprKind, Quantifier};
 
@@ -22,6 +22,7 @@ impl Checker<'_> {
                         if SUMMARIES.contains(&word)
                             && (self.context.in_summary || Function::named(word).is_none()) =>
                     {
+                        self.read_as(callee.span, Reading::Summary);
                         return self.type_of_summary(word, only, span);
                     }
                     (_, "filter", _) => return self.type_of_filter(arguments, span),
@@ -83,7 +84,7 @@ impl Checker<'_> {
         let name = function.name();
         if !function.accepts(arguments.len()) {
             let wanted = match function {
-                Function::Min | Function::Max => "2 arguments or more".to_owned(),
+                Function::Min | Function::Max => "1 argument or more".to_owned(),
                 _ => count_of_arguments(function.parameters().len()),
             };
             let usage = format!("write {name}({})", function.parameters().join(", "));

@@ -3,9 +3,10 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
-    Declaration, Definition, DefinitionId, Namespace, Owner, Program, Symbols, Type, Unit, World,
+    Declaration, Definition, DefinitionId, Namespace, Owner, Program, Reading, Symbols, Type, Unit,
+    World,
 };
-use crate::source::{Diagnostic, Span, closest, codes, limits};
+use crate::source::{Diagnostic, Dialect, Span, closest, codes, limits};
 use crate::syntax::tree::Name;
 
 pub(super) struct Checker<'a> {
@@ -18,6 +19,8 @@ pub(super) struct Checker<'a> {
     pub is_in_progress: FxHashSet<DefinitionId>,
     /// What each module and formula names directly.
     pub uses: FxHashMap<DefinitionId, Vec<DefinitionId>>,
+    /// The clocks and constants that so far only their modules can name.
+    pub modules_own: Vec<DefinitionId>,
     pub depth: usize,
     /// Whether a file could not be read, so that an unknown name may be no mistake.
     pub may_lack_declarations: bool,
@@ -62,6 +65,7 @@ impl<'a> Checker<'a> {
             in_progress: Vec::new(),
             is_in_progress: FxHashSet::default(),
             uses: FxHashMap::default(),
+            modules_own: Vec::new(),
             depth: 0,
             may_lack_declarations: false,
             saw_timing: false,
@@ -89,6 +93,7 @@ impl<'a> Checker<'a> {
             });
         }
         let copies = self.declare_renamed_modules();
+        self.share_unique_names();
         for unit in units {
             self.within(context(unit), |checker| {
                 checker.check_file(&unit.tree.items)
@@ -109,6 +114,15 @@ impl<'a> Checker<'a> {
 
     pub fn text(&self, span: Span) -> String {
         self.program.sources.excerpt(span)
+    }
+
+    pub fn dialect(&self, span: Span) -> Dialect {
+        self.program.sources.dialect(span)
+    }
+
+    /// Records for lowering how the text at this place is read.
+    pub fn read_as(&mut self, span: Span, reading: Reading) {
+        self.program.symbols.readings.insert(span, reading);
     }
 
     pub fn report(&mut self, diagnostic: Diagnostic) {
@@ -204,10 +218,11 @@ impl<'a> Checker<'a> {
     /// The owners whose names can be seen here, nearest first.
     fn visible_owners(&self) -> impl Iterator<Item = Owner> + use<> {
         let worlds = [self.context.world, World::Library].map(Owner::World);
-        self.context
-            .inside
-            .map(Owner::Inside)
+        let blocks = [self.context.inside, self.context.module];
+        blocks
             .into_iter()
+            .flatten()
+            .map(Owner::Inside)
             .chain(worlds)
     }
 

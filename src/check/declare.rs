@@ -138,16 +138,17 @@ impl Checker<'_> {
         ty: Type,
     ) {
         let id = self.define(namespace, name, item, declaration, ty);
-        // One in a loop or a module is reported as misplaced, and its names are not looked at.
+        self.check_later(id);
+    }
+
+    fn check_later(&mut self, id: DefinitionId) {
+        // One in a loop is reported as misplaced, and its names are not looked at.
         if !self.context.in_loop {
-            self.unchecked.insert(
-                id,
-                Context {
-                    user: Some(id),
-                    module: None,
-                    ..self.context.clone()
-                },
-            );
+            let context = Context {
+                user: Some(id),
+                ..self.context.clone()
+            };
+            self.unchecked.insert(id, context);
         }
     }
 
@@ -159,13 +160,9 @@ impl Checker<'_> {
                 .unwrap_or_else(|| self.unknown_type(word, &["int", "double", "bool"])),
         };
         let (declared, declaration) = (&constant.declared, Declaration::Constant(constant.clone()));
-        self.define_unchecked(
-            Namespace::Value,
-            &declared.name,
-            item,
-            declaration,
-            ty.in_arrays(declared.subscripts.len()),
-        );
+        let ty = ty.in_arrays(declared.subscripts.len());
+        let id = self.define_value(&declared.name, item, declaration, ty);
+        self.check_later(id);
     }
 
     fn declare_variable(&mut self, variable: &Arc<Variable>, item: Span) {
@@ -182,13 +179,7 @@ impl Checker<'_> {
             module: self.context.module,
         };
         let ty = ty.in_arrays(variable.declared.subscripts.len());
-        self.define(
-            Namespace::Value,
-            &variable.declared.name,
-            item,
-            declaration,
-            ty,
-        );
+        self.define_value(&variable.declared.name, item, declaration, ty);
     }
 
     pub fn unknown_type(&mut self, word: &Name, allowed: &[&str]) -> Type {

@@ -3,13 +3,14 @@
 use super::Type;
 use super::checker::Checker;
 use super::types::Typed;
-use crate::source::{Diagnostic, Span, codes};
+use crate::source::{Diagnostic, Dialect, Span, codes};
 use crate::syntax::tree::{Expr, ExprKind, Sign};
 
 impl Checker<'_> {
     /// `what` names the expression's role, such as "a guard". A misfit is reported, and its type is then unknown.
     pub fn expect(&mut self, expr: &Expr, wanted: &Type, what: &str) -> Typed {
-        let found = self.type_of(expr);
+        let mut found = self.type_of(expr);
+        found.ty = self.type_where_wanted(expr, &found.ty, wanted);
         if found.ty.fits(wanted) {
             return found;
         }
@@ -63,6 +64,7 @@ impl Checker<'_> {
 
     /// Checks a value for the variable or parameter `name`. One element may stand for a whole array of them.
     pub fn check_fills(&mut self, value: &Expr, found: &Typed, wanted: &Type, name: &str) {
+        let found = self.type_where_wanted(value, &found.ty, wanted);
         let mut layers = std::iter::successors(Some(wanted), |ty| {
             if let Type::Array(it) = ty {
                 Some(it)
@@ -70,16 +72,16 @@ impl Checker<'_> {
                 None
             }
         });
-        if layers.any(|wanted| found.ty.fits(wanted)) {
+        if layers.any(|wanted| found.fits(wanted)) {
             return;
         }
-        if (found.ty.innermost(), wanted.innermost()) == (&Type::Real, &Type::Int) {
+        if (found.innermost(), wanted.innermost()) == (&Type::Real, &Type::Int) {
             return self.report_fraction(
                 value,
                 format!("`{name}` holds whole numbers, but this value may be a fraction"),
             );
         }
-        self.report_mismatch(value, &found.ty, wanted, &format!("the value of `{name}`"));
+        self.report_mismatch(value, &found, wanted, &format!("the value of `{name}`"));
     }
 
     /// `wanted` is unknown where any number or condition would do.
@@ -136,7 +138,7 @@ impl Checker<'_> {
     fn report_fraction(&mut self, value: &Expr, message: String) {
         let divides = matches!(&value.without_parentheses().kind,
             ExprKind::Chain(_, links) if links.iter().any(|link| link.sign == Sign::Divide));
-        let reason = if divides {
+        let reason = if divides && self.dialect(value.span) != Dialect::Fig {
             "`/` always gives a real number"
         } else {
             "this is a real number"

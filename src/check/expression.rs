@@ -3,8 +3,8 @@
 use super::checker::Checker;
 use super::functions::Function;
 use super::types::Typed;
-use super::{Declaration, DefinitionId, Namespace, Owner, Type};
-use crate::source::{Diagnostic, Span, closest, codes, limits, listing};
+use super::{Declaration, DefinitionId, Namespace, Owner, Reading, Type};
+use crate::source::{Diagnostic, Dialect, Span, closest, codes, limits, listing};
 use crate::syntax::tree::{Expr, ExprKind, Link, Name, Sign};
 
 impl Checker<'_> {
@@ -49,6 +49,8 @@ impl Checker<'_> {
                 );
                 if values.ty == Type::Path {
                     self.report_mismatch(expr, &Type::Path, &Type::Unknown, "a choice");
+                } else if values.ty == Type::Real {
+                    self.read_as(expr.span, Reading::Real);
                 }
                 Typed {
                     varies: varies.or(values.varies),
@@ -257,9 +259,31 @@ impl Checker<'_> {
         if let (ExprKind::Negate(base), Sign::Power) = (&first.kind, links[0].sign) {
             self.warn_of_negated_power(first.span, base.span, links[0].operand.span);
         }
+        if let [
+            Link {
+                sign: Sign::Power, ..
+            },
+            second,
+            ..,
+        ] = links
+            && self.dialect(first.span) != Dialect::Prism
+        {
+            self.warn_of_chained_power(first.span.to(links[0].operand.span), second.sign_span);
+        }
+
+        // How many links are known to join whole numbers and their quotients.
+        let mut wholes = 0;
         for (position, link) in links.iter().enumerate() {
             let right = self.type_of(&link.operand);
-            let ty = self.type_of_link(&so_far.ty, left, link, &right.ty, position > 0);
+            let meets_fraction =
+                link.sign == Sign::Remainder && so_far.ty.join(&right.ty) == Some(Type::Real);
+            let start = (wholes == 0).then_some(first);
+            let ty = if meets_fraction && self.takes_quotients(start, &links[wholes..=position]) {
+                wholes = position + 1;
+                Type::Real
+            } else {
+                self.type_of_link(&so_far.ty, left, link, &right.ty, position > 0)
+            };
             so_far = Typed {
                 ty,
                 varies: so_far.varies.or(right.varies),
@@ -335,6 +359,19 @@ impl Checker<'_> {
             ))
             .fix("Negate the power", whole, format!("-({base}^{exponent})"))
             .fix("Negate the base", whole, format!("(-{base})^{exponent}")),
+        );
+    }
+
+    /// `power` is the chain's first power, and `sign` the `^` after it.
+    fn warn_of_chained_power(&mut self, power: Span, sign: Span) {
+        let grouped = format!("({})", self.program.sources.text(power));
+        let label = format!("this raises `({})`", self.text(power));
+        self.report(
+            Diagnostic::new(codes::CHAINED_POWER, "`^` groups to the left in this file")
+                .at(sign, label)
+                .note("in PRISM's files, as in mathematics, it groups to the right")
+                .help("write `(a ^ b) ^ c` or `a ^ (b ^ c)` to show which you mean")
+                .fix("Group to the left", power, grouped),
         );
     }
 

@@ -111,10 +111,16 @@ impl Function {
 
     pub fn accepts(self, count: usize) -> bool {
         match self {
-            Function::Min | Function::Max => count >= 2,
+            Function::Min | Function::Max => count >= 1,
             Function::Log => matches!(count, 1 | 2),
             _ => count == self.parameters().len(),
         }
+    }
+
+    /// Whether PRISM has it too.
+    pub fn is_prisms(self) -> bool {
+        use Function::*;
+        matches!(self, Min | Max | Floor | Ceil | Round | Pow | Mod | Log)
     }
 
     pub fn takes_an_array(self) -> bool {

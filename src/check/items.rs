@@ -42,7 +42,7 @@ fn rules(item: &ItemKind) -> Option<(&'static str, &'static [Place], bool)> {
         ItemKind::ImportLibrary(_) | ItemKind::ImportFile(_) => {
             ("an import", &[File, Properties], false)
         }
-        ItemKind::Constant(_) => ("a constant", &[File, Template, Properties], false),
+        ItemKind::Constant(_) => ("a constant", &[File, Module, Template, Properties], false),
         ItemKind::Formula(_) => ("a formula", &[File, Template, Properties], false),
         ItemKind::Label(_) => ("a label", &[File, Properties], false),
         ItemKind::Variable(variable) if variable.global => ("a global variable", &[File], true),
@@ -374,10 +374,16 @@ impl Checker<'_> {
 
     fn check_constant(&mut self, constant: &Constant, ty: Type) -> Typed {
         let name = &constant.declared.name;
+        if let Some((low, high)) = &constant.range {
+            self.expect_constant(low, &Type::Int, "the start of a range");
+            self.expect_constant(high, &Type::Int, "the end of a range");
+        }
+
+        let is_untyped = constant.type_word.is_none() && constant.range.is_none();
         self.with_subscripts(&constant.declared, |checker| match &constant.value {
             Some(value) => {
                 let found = checker.type_of(value);
-                if constant.type_word.is_none() && matches!(found.ty, Type::Real | Type::Bool) {
+                if is_untyped && matches!(found.ty, Type::Real | Type::Bool) {
                     let word = if found.ty == Type::Real {
                         "double"
                     } else {
@@ -401,7 +407,7 @@ impl Checker<'_> {
                 }
                 checker.check_is_constant(&found, "a constant");
             }
-            None if checker.context.inside.is_some() => checker.report(
+            None if checker.context.inside.is_some() && constant.range.is_none() => checker.report(
                 Diagnostic::new(
                     codes::NO_VALUE,
                     format!("the constant `{}` has no value", name.text),

@@ -88,7 +88,12 @@ impl Reader<'_> {
                     mistake.help("a model starts with `ctmc`, `dtmc`, an import or a module"),
                 );
             }
-            Ok(file) => self.add(file, World::Model, mode),
+            Ok(mut file) => {
+                if mode == Mode::Properties {
+                    file.dialect = self.program.dialect();
+                }
+                self.add(file, World::Model, mode);
+            }
             Err(message) => self.fail(Diagnostic::new(codes::UNREADABLE_FILE, message)),
         }
     }

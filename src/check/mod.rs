@@ -5,11 +5,13 @@ mod calls;
 mod checker;
 mod commands;
 mod declare;
+mod division;
 mod expect;
 mod expression;
 pub mod functions;
 mod items;
 mod load;
+mod modules;
 mod monitors;
 mod options;
 mod properties;
@@ -20,12 +22,14 @@ mod types;
 
 use std::sync::Arc;
 
-use crate::source::{Diagnostic, FileId, Input, Loader, Sources, Span, limits};
+use crate::source::{Diagnostic, Dialect, FileId, Input, Loader, Sources, Span, limits};
 use crate::syntax::tree::{Property, Tree};
 use checker::Checker;
 pub use monitors::SUMMARIES;
 pub use options::{Loose, Setting};
-pub use symbols::{Declaration, Definition, DefinitionId, Namespace, Owner, Symbols, World};
+pub use symbols::{
+    Declaration, Definition, DefinitionId, Namespace, Owner, Reading, Symbols, World,
+};
 pub use types::{ParameterKind, Type};
 
 /// A model with its imports and properties, checked as far as that goes without the values of constants.
@@ -84,6 +88,12 @@ impl Program {
 
     pub fn has_errors(&self) -> bool {
         self.diagnostics.iter().any(Diagnostic::is_error)
+    }
+
+    /// That of the model's own file, which its property file and added properties follow.
+    pub fn dialect(&self) -> Dialect {
+        let model = self.sources.iter().next();
+        model.map_or(Dialect::default(), |(_, file)| file.dialect)
     }
 
     /// Those of the files, then those that were added.

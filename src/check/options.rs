@@ -137,7 +137,11 @@ impl Program {
         check: impl FnOnce(&mut Checker, &Unit) -> Option<T> + Send,
     ) -> Result<T, Vec<Diagnostic>> {
         let (result, mut found) = limits::with_deep_stack(|| {
-            let file = SourceFile::new(option.to_owned(), None, text.to_owned(), Origin::Option);
+            let mut file =
+                SourceFile::new(option.to_owned(), None, text.to_owned(), Origin::Option);
+            if mode == Mode::Properties {
+                file.dialect = self.dialect();
+            }
             let (unit, mut found) = self.parse(file, World::Model, mode);
             self.units.push(unit.clone());
             let mut checker = Checker::new(self);

@@ -10,9 +10,9 @@ use crate::syntax::tree::{Argument, Bound, Expr, ExprKind, Operator, Property, S
 
 const BUILT_IN_LABELS: [&str; 2] = ["init", "deadlock"];
 
-const FILTERS: [&str; 14] = [
+const FILTERS: [&str; 15] = [
     "min", "max", "sum", "avg", "count", "forall", "exists", "first", "state", "range", "argmin",
-    "argmax", "print", "printall",
+    "argmax", "print", "printall", "store",
 ];
 
 fn malformed(message: impl Into<String>, span: Span) -> Diagnostic {
@@ -204,23 +204,7 @@ impl Checker<'_> {
                     );
                 }
             }
-            _ => {
-                if self
-                    .expect_logical(body, &format!("what `{letter}` asks about"))
-                    .ty
-                    == Type::Bool
-                {
-                    let mistake = malformed(
-                        format!("`{letter}` needs to know until when to count"),
-                        body.span,
-                    );
-                    self.report(
-                        mistake
-                            .help(format!("write `F {}`", self.text(body.span)))
-                            .fix("Add `F`", body.span.before(), "F "),
-                    );
-                }
-            }
+            _ => drop(self.expect_logical(body, &format!("what `{letter}` asks about"))),
         }
     }
 
@@ -287,7 +271,7 @@ impl Checker<'_> {
                 }
             }
             "forall" | "&" | "exists" | "|" => self.expect(value, &Type::Bool, &what).ty,
-            "first" | "state" | "print" | "printall" => self.expect_printable(value).ty,
+            "first" | "state" | "print" | "printall" | "store" => self.expect_printable(value).ty,
             _ => {
                 let at = operation.value.span;
                 let mistake = malformed(format!("unknown filter `{word}`"), at)

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::checker::{Checker, Context};
+use super::functions::Function;
 use super::symbols::RenamedModule;
 use super::{Declaration, DefinitionId, Namespace, Owner, Type};
-use crate::source::{Diagnostic, codes, limits, listing};
+use crate::source::{Diagnostic, Dialect, codes, limits, listing};
 use crate::syntax::tree::{Item, ItemKind, Module, Name, Renaming};
 
 /// A copy whose variables are declared, and whose other new names are still to be looked up.
@@ -51,6 +52,7 @@ impl Checker<'_> {
                 RenamedModule {
                     original: id,
                     renamed: FxHashMap::default(),
+                    functions: Vec::new(),
                 },
             );
             let context = Context {
@@ -106,7 +108,7 @@ impl Checker<'_> {
                 syntax: variable.clone(),
                 module: Some(id),
             };
-            self.define(Namespace::Value, new, item.span, declaration, ty);
+            self.define_value(new, item.span, declaration, ty);
         });
         if let Some(first) = not_renamed.first() {
             self.report(
@@ -207,14 +209,25 @@ impl Checker<'_> {
                     checker.rename(&copy, old, new, used, &mut renamed);
                 }
             });
+            let functions = copy
+                .pairs
+                .iter()
+                .filter_map(|(old, new)| Some((self.renamed_function(old)?, new.clone())))
+                .collect();
             self.program.symbols.copies.insert(
                 copy.id,
                 RenamedModule {
                     original: copy.original,
                     renamed,
+                    functions,
                 },
             );
         }
+    }
+
+    fn renamed_function(&self, old: &Name) -> Option<Function> {
+        Function::named(&old.text)
+            .filter(|function| function.is_prisms() && self.dialect(old.span) == Dialect::Prism)
     }
 
     /// Formulas are expanded before renaming, so a module also names what its formulas do.
@@ -242,7 +255,13 @@ impl Checker<'_> {
     ) {
         let is_own = |id: &DefinitionId| matches!(self.symbols()[*id].declaration, Declaration::Variable { module, .. } if module == Some(copy.original));
         let value = self
-            .find(Namespace::Value, &old.text)
+            .symbols()
+            .find(Owner::Inside(copy.original), Namespace::Value, &old.text)
+            .or_else(|| {
+                self.symbols()
+                    .find(self.owner(), Namespace::Value, &old.text)
+            })
+            .or_else(|| self.find(Namespace::Value, &old.text))
             .filter(|id| used.contains(id) || is_own(id));
         let action = self
             .find(Namespace::Action, &old.text)
@@ -278,10 +297,11 @@ impl Checker<'_> {
                     renamed.insert(value, replacement);
                 }
             }
-            None if action.is_none()
-                && is_direct == Some(true)
-                && self.is_surely_unknown(&old.text) =>
-            {
+            None if action.is_some() || self.renamed_function(old).is_some() => {}
+            None if Function::named(&old.text).is_some_and(Function::is_prisms) => {
+                self.report(idle("only PRISM's files can rename a function".into()));
+            }
+            None if is_direct == Some(true) && self.is_surely_unknown(&old.text) => {
                 self.report(idle(format!(
                     "`{}` does not use this name",
                     self.symbols()[copy.original].name

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::functions::Function;
 use super::{ParameterKind, Type};
 use crate::source::{FileId, Span};
 use crate::syntax::tree::{self, Expr, ExprKind};
@@ -25,7 +26,7 @@ pub enum World {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Owner {
     World(World),
-    /// A template or a monitor.
+    /// A template or a monitor. What a module declares is listed under it too, but belongs to the world.
     Inside(DefinitionId),
     /// A loop, or a formula with parameters.
     Local,
@@ -132,6 +133,21 @@ pub struct RenamedModule {
     /// The module whose text it shares. That one is no copy.
     pub original: DefinitionId,
     pub renamed: FxHashMap<DefinitionId, DefinitionId>,
+    /// The built-in functions that it replaces, as PRISM's files can.
+    pub functions: Vec<(Function, tree::Name)>,
+}
+
+/// What the types around a part of an expression have decided about it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reading {
+    /// The call sums up a monitor's path.
+    Summary,
+    /// The choice gives a real number, even where it picks a whole one.
+    Real,
+    /// This `/` of FIG's drops the remainder if both sides are constants.
+    WholeDivision,
+    /// The expression loses its fraction.
+    Truncated,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -141,6 +157,7 @@ pub struct Symbols {
     /// From where a name starts to where it ends and what it means. Declarations are among them.
     references: FxHashMap<(FileId, u32), (u32, DefinitionId)>,
     pub(super) copies: FxHashMap<DefinitionId, RenamedModule>,
+    pub(super) readings: FxHashMap<Span, Reading>,
 }
 
 impl Symbols {
@@ -153,11 +170,13 @@ impl Symbols {
     }
 
     pub(super) fn publish(&mut self, id: DefinitionId, namespace: Namespace) {
-        let definition = &self.definitions[id.0 as usize];
-        self.names
-            .entry((definition.owner, namespace))
-            .or_default()
-            .insert(definition.name.clone(), id);
+        self.publish_in(self[id].owner, id, namespace);
+    }
+
+    pub(super) fn publish_in(&mut self, owner: Owner, id: DefinitionId, namespace: Namespace) {
+        let name = self[id].name.clone();
+        let names = self.names.entry((owner, namespace)).or_default();
+        names.insert(name, id);
     }
 
     pub(super) fn refer(&mut self, span: Span, id: DefinitionId) {
@@ -200,6 +219,10 @@ impl Symbols {
         self.references
             .iter()
             .map(|(&(file, start), &(end, id))| (Span { file, start, end }, id))
+    }
+
+    pub fn reading(&self, span: Span) -> Option<Reading> {
+        self.readings.get(&span).copied()
     }
 
     pub fn copy(&self, module: DefinitionId) -> Option<&RenamedModule> {

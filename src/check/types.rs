@@ -45,6 +45,14 @@ impl Type {
         }
     }
 
+    /// The number of dimensions, which is 0 if it is no array.
+    pub fn rank(&self) -> usize {
+        match self {
+            Type::Array(element) => 1 + element.rank(),
+            _ => 0,
+        }
+    }
+
     pub fn fits(&self, wanted: &Type) -> bool {
         match (self, wanted) {
             (Type::Unknown, _)

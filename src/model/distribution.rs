@@ -37,6 +37,12 @@ pub enum Distribution {
         mean: f64,
         deviation: f64,
     },
+    /// A normal draw that is raised to `least` if it is smaller. The deviation and `least` are positive.
+    RaisedNormal {
+        mean: f64,
+        deviation: f64,
+        least: f64,
+    },
     Uniform {
         low: f64,
         high: f64,
@@ -64,6 +70,8 @@ pub enum Variate {
     Weibull { shape: u64 },
     /// With median 1.
     LogNormal { deviation: u64 },
+    /// With mean 0 and deviation 1.
+    Normal,
     /// With deviation 1, given that it is positive.
     PositiveNormal { mean: u64 },
 }
@@ -73,9 +81,15 @@ impl Variate {
         match self {
             Self::Uniform => Bounds::real(f64::EPSILON / 2.0, 1.0 - f64::EPSILON / 2.0),
             Self::Exponential => Bounds::real(f64::EPSILON / 4.0, 40.0),
+            Self::Normal => Bounds::real(f64::MIN, f64::MAX),
             _ => Bounds::real(0.0, f64::INFINITY),
         }
     }
+}
+
+/// The chance that a standard normal number is at most `z`.
+fn normal(z: f64) -> f64 {
+    erf::erfc(-z / std::f64::consts::SQRT_2) / 2.0
 }
 
 impl Distribution {
@@ -109,12 +123,23 @@ impl Distribution {
             Self::Normal { mean, deviation } => {
                 let z = mean / deviation;
                 let density = libm::exp(-z * z / 2.0) / std::f64::consts::TAU.sqrt();
-                let positive = erf::erfc(-z / std::f64::consts::SQRT_2) / 2.0;
+
                 if z < -30.0 {
                     deviation / -z
                 } else {
-                    mean + deviation * density / positive
+                    mean + deviation * density / normal(z)
                 }
+            }
+            Self::RaisedNormal {
+                mean,
+                deviation,
+                least,
+            } => {
+                let excess = Self::Normal {
+                    mean: mean - least,
+                    deviation,
+                };
+                least + normal((mean - least) / deviation) * excess.mean()
             }
             Self::Uniform { low, high } => (low + high) / 2.0,
             Self::HyperExponential { chance, rates } => {
@@ -126,7 +151,6 @@ impl Distribution {
 
     /// The chance of a delay no longer than `time`, accurate also where it is tiny. `None` for a fixed delay.
     pub fn chance_within(self, time: f64) -> Option<f64> {
-        let normal = |z: f64| erf::erfc(-z / std::f64::consts::SQRT_2) / 2.0;
         let by_hazard = |hazard: f64| -libm::expm1(-hazard);
         let of_gamma =
             |shape: f64, x: f64| gamma::checked_gamma_lr(shape, x).unwrap_or(f64::from(x > 0.0));
@@ -147,11 +171,28 @@ impl Distribution {
                 (normal((time - mean) / deviation) - normal(-mean / deviation))
                     / normal(mean / deviation)
             }
+            Self::RaisedNormal { least, .. } if time < least => 0.0,
+            Self::RaisedNormal {
+                mean, deviation, ..
+            } => normal((time - mean) / deviation),
             Self::Uniform { low, high } => ((time - low) / (high - low)).clamp(0.0, 1.0),
             Self::HyperExponential { chance, rates } => {
                 chance * by_hazard(rates[0] * time) + (1.0 - chance) * by_hazard(rates[1] * time)
             }
         })
+    }
+
+    /// The greatest chance that any one delay has. Where it is positive, two clocks can expire together.
+    pub fn atom(self) -> f64 {
+        match self {
+            Self::Dirac { .. } => 1.0,
+            Self::RaisedNormal {
+                mean,
+                deviation,
+                least,
+            } => normal((least - mean) / deviation),
+            _ => 0.0,
+        }
     }
 
     /// The standard deviation as a share of the mean, or 1 if it is less.
@@ -226,6 +267,11 @@ impl Distribution {
                     mean: (mean / deviation).to_bits(),
                 }) * deviation
             }
+            Self::RaisedNormal {
+                mean,
+                deviation,
+                least,
+            } => (draw(Variate::Normal) * deviation + mean).max(least),
             Self::Uniform { low, high } => draw(Variate::Uniform) * (high - low) + low,
             Self::HyperExponential { chance, rates } => {
                 draw(Variate::Uniform)
@@ -247,7 +293,10 @@ impl fmt::Display for Distribution {
             Self::Weibull { shape, scale } => ("weibull", vec![shape, scale]),
             Self::Rayleigh { scale } => ("rayleigh", vec![scale]),
             Self::LogNormal { mean, deviation } => ("lognormal", vec![mean, deviation]),
-            Self::Normal { mean, deviation } => ("normal", vec![mean, deviation]),
+            Self::Normal { mean, deviation }
+            | Self::RaisedNormal {
+                mean, deviation, ..
+            } => ("normal", vec![mean, deviation]),
             Self::Uniform { low, high } => ("uniform", vec![low, high]),
             Self::HyperExponential { chance, rates } => {
                 ("hyperexponential2", vec![chance, rates[0], rates[1]])

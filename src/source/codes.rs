@@ -60,3 +60,7 @@ pub const TIME_ASSUMED: Code = Code::warning(7);
 pub const ONLY_THE_START: Code = Code::warning(8);
 pub const HIDDEN_LINE: Code = Code::warning(9);
 pub const JOINED_LINE: Code = Code::warning(10);
+pub const CHAINED_POWER: Code = Code::warning(11);
+pub const WHOLE_QUOTIENT: Code = Code::warning(12);
+pub const DEPARTURE: Code = Code::warning(13);
+pub const FAILS_IF_REACHED: Code = Code::warning(14);

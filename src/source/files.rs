@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use codespan_reporting::files::{Error, Files};
 
-use super::{FileId, Span};
+use super::{Dialect, FileId, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Origin {
@@ -24,6 +24,7 @@ pub struct SourceFile {
     pub path: Option<PathBuf>,
     pub text: String,
     pub origin: Origin,
+    pub dialect: Dialect,
     line_starts: Vec<usize>,
 }
 
@@ -37,6 +38,7 @@ impl SourceFile {
             .chain((0..bytes.len()).filter(ends_line).map(|at| at + 1))
             .collect();
         Self {
+            dialect: Dialect::of_file(&name),
             name,
             path,
             text,
@@ -94,6 +96,10 @@ impl Sources {
             .iter()
             .enumerate()
             .map(|(index, file)| (FileId(index as u32), &**file))
+    }
+
+    pub fn dialect(&self, span: Span) -> Dialect {
+        self.get(span.file).dialect
     }
 
     pub fn text(&self, span: Span) -> &str {

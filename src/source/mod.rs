@@ -3,6 +3,7 @@
 pub mod codes;
 mod decode;
 mod diagnostic;
+mod dialect;
 mod files;
 pub mod library;
 pub mod limits;
@@ -12,6 +13,7 @@ mod store;
 
 pub use decode::{Decoded, decode};
 pub use diagnostic::{Code, Diagnostic, FileId, Label, Span};
+pub use dialect::Dialect;
 pub use files::{Origin, SourceFile, Sources};
 pub use loader::{Disk, Input, Loader, Overlay};
 pub use spelling::{closest, listing};

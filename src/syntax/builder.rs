@@ -244,6 +244,28 @@ impl<'a> Builder<'a> {
         self.expr(start, ExprKind::Temporal(Box::new(temporal)), end)
     }
 
+    /// FIG's `floor x`, as the call `floor(x)`.
+    pub fn bare_call(&mut self, function: Name, value: Expr) -> Expr {
+        let (Span { start, end, .. }, last) = (function.span, value.span.end);
+        let callee = self.expr(start, ExprKind::Name(function.text), end);
+        let arguments = vec![Argument { name: None, value }];
+        self.expr(start, ExprKind::Call(Box::new(callee), arguments), last)
+    }
+
+    /// FIG's `const n : [0..9] init 4`.
+    pub fn constant_in(&self, declared: Declared, domain: Domain, value: Option<Expr>) -> Constant {
+        let (type_word, range) = match domain {
+            Domain::Word(word) => (Some(word), None),
+            Domain::Range(low, high) => (None, Some((low, high))),
+        };
+        Constant {
+            type_word,
+            declared,
+            range,
+            value,
+        }
+    }
+
     pub fn quantifier(&self, callee: Expr, binder: Binder, body: Expr) -> ExprKind {
         let word = self.name(callee.span.start, callee.span.end);
         ExprKind::Quantifier(Box::new(Quantifier { word, binder, body }))

@@ -118,6 +118,8 @@ pub enum Kind {
     Const,
     /// `rate` or `prob`, PRISM's old words for `const double`.
     OldConst,
+    /// The type before a variable's name, as in FIG's `bool up = true`.
+    VariableType,
     Formula,
     Label,
     Global,
@@ -147,6 +149,8 @@ pub enum Kind {
     On,
     When,
     With,
+    /// A function before an argument without parentheses, as in FIG's `floor x`.
+    BareFunction,
     /// `P`, `S`, `R`, `T` or `E`.
     Operator,
     /// `F`, `G` or `X`.

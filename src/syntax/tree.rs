@@ -102,7 +102,17 @@ pub struct Constant {
     /// `int`, `double`, `float` or `bool`; for PRISM's old form, `rate` or `prob`.
     pub type_word: Option<Name>,
     pub declared: Declared,
+    /// FIG can declare a constant like a variable, with a range in place of the type.
+    pub range: Option<(Expr, Expr)>,
     pub value: Option<Expr>,
+}
+
+impl Constant {
+    /// The value that the file gives it. Without one, a range gives its lower end.
+    pub fn given(&self) -> Option<&Expr> {
+        let lower_end = self.range.as_ref().map(|(low, _)| low);
+        self.value.as_ref().or(lower_end)
+    }
 }
 
 #[derive(Debug)]
@@ -303,7 +313,8 @@ pub enum ExprKind {
     Parenthesised(Box<Expr>),
     Not(Box<Expr>),
     Negate(Box<Expr>),
-    /// Operands joined by operators of one precedence. `=>` groups to the right, and all others to the left.
+    /// Operands joined by operators of one precedence. `=>` groups to the right, as does `^` in PRISM's files, and all
+    /// others to the left.
     Chain(Box<Expr>, Vec<Link>),
     /// `a ? x : b ? y : z` as the pairs `(a, x)` and `(b, y)`, and `z`.
     If(Vec<(Expr, Expr)>, Box<Expr>),

@@ -115,7 +115,17 @@ impl Folder {
 
     /// The command behind [`Folder::run`].
     pub fn run_command(&self, property: &str, options: &str) -> Command {
-        let mut command = self.command(&["run", "model.sel"]);
+        self.command_to_run(&["model.sel"], property, options)
+    }
+
+    /// As [`run`], on a model of any name and perhaps a property file.
+    pub fn run_files(&self, files: &[&str], property: &str, options: &str) -> Ran {
+        Ran::of(&mut self.command_to_run(files, property, options))
+    }
+
+    fn command_to_run(&self, files: &[&str], property: &str, options: &str) -> Command {
+        let mut command = self.command(&["run"]);
+        command.args(files);
         if !property.is_empty() {
             command.args(["-p", property]);
         }

@@ -110,6 +110,7 @@ impl Stream {
         let kind = match variate {
             Variate::Uniform => Direct::Uniform,
             Variate::Exponential => Direct::Exponential,
+            Variate::Normal => Direct::Normal,
             Variate::Weibull { shape } => Direct::Weibull {
                 shape: f64::from_bits(shape),
             },

@@ -42,6 +42,18 @@ impl Stream {
             Distribution::Normal { mean, deviation } => {
                 mean + deviation * self.normal_beyond((age - mean) / deviation)
             }
+            Distribution::RaisedNormal {
+                mean,
+                deviation,
+                least,
+            } => {
+                let low = if age > least {
+                    (age - mean) / deviation
+                } else {
+                    f64::NEG_INFINITY
+                };
+                (mean + deviation * self.normal_beyond(low)).max(least)
+            }
             Distribution::Uniform { low, high } => high - (high - low.max(age)) * self.uniform(),
             Distribution::HyperExponential { chance, rates } => {
                 let odds_against = (1.0 - chance) / chance * libm::exp((rates[0] - rates[1]) * age);

@@ -129,6 +129,34 @@ fn a_kernel_draws_each_distribution() {
 }
 
 #[test]
+fn a_raised_normal_delay_keeps_its_atom_until_that_has_passed() {
+    let (mean, deviation, least) = (0.5, 1.0, 0.25);
+    let distribution = Distribution::RaisedNormal {
+        mean,
+        deviation,
+        least,
+    };
+    let normal = exact::Normal::new(mean, deviation).unwrap();
+    let survival: Survival = Box::new(move |x| normal.sf(x));
+    let mut stream = Stream::new(Seed::new(3));
+
+    for age in [0.0, 0.1, 1.4] {
+        let delays = (0..DRAWS).filter_map(|_| stream.delay_beyond(distribution, age));
+        let (raised, others): (Vec<f64>, Vec<f64>) = delays.partition(|delay| *delay == least);
+        let atom = if age < least { normal.cdf(least) } else { 0.0 };
+
+        assert!((raised.len() as f64 / DRAWS as f64 - atom).abs() < 0.015);
+        assert!(fits(others, &survival, age.max(least)));
+    }
+
+    // The mean of max(X, least) is least plus the integral of the survival function from there on.
+    let tail: f64 = (0..10_000)
+        .map(|k| survival(least + (f64::from(k) + 0.5) * 1e-3) * 1e-3)
+        .sum();
+    assert!((distribution.mean() - least - tail).abs() < 1e-6);
+}
+
+#[test]
 fn a_delay_drawn_again_has_the_distribution_given_its_age() {
     let mut stream = Stream::new(Seed::new(2));
     for (distribution, survival) in distributions() {

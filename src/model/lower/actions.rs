@@ -4,8 +4,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lowerer::{Env, Lower, Lowerer};
 use super::value::{ActionName, Value};
-use crate::model::{ActionId, Command, ModuleId, VariableId};
-use crate::source::{Diagnostic, Span, closest, codes, limits};
+use crate::model::{ActionId, Command, ModuleId, Role, VariableId};
+use crate::source::{Diagnostic, Dialect, Span, closest, codes, limits};
 use crate::syntax::tree;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -144,7 +144,8 @@ impl Lowerer<'_> {
         Ok(id)
     }
 
-    /// Writes each `[_?]` out for the actions that its module has no other command for.
+    /// Writes each `[_?]` out for the actions that its module has no other command for. FIG's does not hear
+    /// urgent actions, but does hear the timed steps that have no action.
     pub fn expand_wildcards(&mut self) -> Lower<()> {
         let wildcards = std::mem::take(&mut self.actions.wildcards);
         let with_urgent: FxHashSet<ModuleId> = wildcards
@@ -152,14 +153,20 @@ impl Lowerer<'_> {
             .filter(|it| it.1)
             .map(|it| it.0.module)
             .collect();
+        let mut nameless = Vec::new();
         for (command, is_urgent) in &wildcards {
+            let is_figs = self.dialect(command.span) == Dialect::Fig;
+            if is_figs && !is_urgent {
+                nameless.push(command.clone());
+            }
+
+            let hears_both_kinds = !is_figs && !with_urgent.contains(&command.module);
             self.repeat(self.actions.parties.len(), &Env::default(), command.span)?;
             for (id, [shared, output, _]) in (0..).map(ActionId).zip(&self.actions.parties) {
                 let Some(source) = output.or(*shared) else {
                     continue;
                 };
-                let suits =
-                    source.is_urgent == *is_urgent || !with_urgent.contains(&command.module);
+                let suits = source.is_urgent == *is_urgent || hears_both_kinds;
                 if suits && !self.actions.known_to.contains(&(command.module, id)) {
                     self.model.commands.push(Command {
                         action: Some(id),
@@ -168,7 +175,24 @@ impl Lowerer<'_> {
                 }
             }
         }
+        self.listen_to_nameless_steps(nameless);
         Ok(())
+    }
+
+    /// An input without an action hears every step without one, so its guard must rule out those that take no time.
+    fn listen_to_nameless_steps(&mut self, mut listeners: Vec<Command>) {
+        let nameless = || self.model.commands.iter().filter(|it| it.action.is_none());
+        let speakers: FxHashSet<ModuleId> = nameless().map(|command| command.module).collect();
+        listeners.retain(|listener| speakers.iter().any(|module| *module != listener.module));
+
+        let is_instant = |it: &Command| matches!(it.role, Role::Urgent | Role::Immediate { .. });
+        if !listeners.is_empty() && nameless().any(is_instant) {
+            let takes_time = !self.model.events().vanishing.unchecked();
+            for listener in &mut listeners {
+                listener.guard = &takes_time & &listener.guard;
+            }
+        }
+        self.model.commands.append(&mut listeners);
     }
 
     pub fn warn_of_silent_actions(&mut self) {

@@ -7,7 +7,7 @@ use super::path::Path;
 use super::value::{Sort, Value};
 use crate::check::functions::Function;
 use crate::model::{Binary, Expr, Fault};
-use crate::source::{Span, codes};
+use crate::source::{Diagnostic, Dialect, Span, codes};
 use crate::syntax::tree::{self, Argument, Link, Sign};
 
 /// A sum that stays below this is exact, so only the variable that takes it needs a check.
@@ -43,11 +43,19 @@ impl Lowerer<'_> {
                     sort,
                 ))
             }
+            Some(Sign::Power) if self.dialect(whole) == Dialect::Prism => {
+                self.tower(operands.collect(), env, whole)
+            }
             _ => {
                 let mut so_far = self.value(first, env)?;
                 for link in links {
                     let span = first.span.to(link.operand.span);
                     so_far = match (so_far, self.value(&link.operand, env)?) {
+                        (Value::Scalar(a, left), Value::Scalar(b, right))
+                            if link.sign == Sign::Divide =>
+                        {
+                            self.quotient(a, link, b, left.max(right), env, span)?
+                        }
                         (Value::Scalar(a, left), Value::Scalar(b, right)) => {
                             self.binary(link.sign, a, b, left.max(right), env, span)
                         }
@@ -60,6 +68,18 @@ impl Lowerer<'_> {
                 Ok(so_far)
             }
         }
+    }
+
+    /// `a ^ (b ^ c)`, for the chain that stands at `whole`.
+    fn tower(&mut self, operands: Vec<&tree::Expr>, env: &Env, whole: Span) -> Lower<Value> {
+        let mut power = Value::whole(1);
+        for base in operands.into_iter().rev() {
+            let span = base.span.to(whole.after());
+            let (exponent, right) = self.scalar_of(power, env, span)?;
+            let (base, left) = self.scalar(base, env)?;
+            power = self.binary(Sign::Power, base, exponent, left.max(right), env, span);
+        }
+        Ok(power)
     }
 
     /// `a => b => c` is `!a | !b | c`.
@@ -122,10 +142,7 @@ impl Lowerer<'_> {
             Sign::Plus => self.sum_within_range(a + b, sort, env, span),
             Sign::Minus => self.sum_within_range(a - b, sort, env, span),
             Sign::Times => self.within_range(a * b, sort, env, span),
-            Sign::Remainder => {
-                let message = "a remainder needs a positive divisor, but this one is {}";
-                a.modulo(b.require(b.greater(0.0), || fault(message)))
-            }
+            Sign::Remainder => self.remainder(a, b, env, span),
             Sign::Power if sort == Sort::Real => a.pow(b),
             Sign::Power => {
                 let message =
@@ -158,6 +175,36 @@ impl Lowerer<'_> {
         }
     }
 
+    /// The function that a renamed module calls in place of its original's.
+    fn renamed(
+        &self,
+        function: Function,
+        arguments: usize,
+        env: &Env,
+        span: Span,
+    ) -> Lower<Function> {
+        let copy = env.copy.and_then(|copy| self.symbols.copy(copy));
+        let mut pairs = copy.into_iter().flat_map(|copy| &copy.functions);
+        let Some((_, new)) = pairs.find(|(old, _)| *old == function) else {
+            return Ok(function);
+        };
+
+        match Function::named(&new.text) {
+            Some(renamed) if renamed.is_prisms() && renamed.accepts(arguments) => Ok(renamed),
+            _ => {
+                let message = format!(
+                    "`{}` cannot replace the function `{}`",
+                    new.text,
+                    function.name()
+                );
+                let mistake = Diagnostic::new(codes::BAD_RENAMING, message)
+                    .at(new.span, "")
+                    .at(span, "it must be a function that takes these arguments");
+                self.fail(env, mistake)
+            }
+        }
+    }
+
     pub fn function(
         &mut self,
         callee: &tree::Expr,
@@ -172,6 +219,9 @@ impl Lowerer<'_> {
         else {
             return self.misfit(env, span);
         };
+        let function = self.renamed(function, arguments.len(), env, span)?;
+        self.note_departing_call(function, arguments, env, span)?;
+
         if function.takes_an_array() {
             return self.array_function(function, arguments, env, span);
         }
@@ -208,8 +258,8 @@ impl Lowerer<'_> {
             (Function::Ceil, _) => rounded(x.ceil()),
             (Function::Round, _) => rounded((&x + 0.5).floor()),
             (Function::Pow, Some(y)) => self.binary(Sign::Power, x, y, sort, env, span),
-            (Function::Mod, Some(y)) => self.binary(Sign::Remainder, x, y, sort, env, span),
-            (Function::Log, Some(base)) => Value::Scalar(x.ln() / base.ln(), Sort::Real),
+            (Function::Mod, Some(y)) => Value::Scalar(self.modulus(x, y, env, span), sort),
+            (Function::Log, Some(base)) => Value::Scalar(logarithm(&x, &base), Sort::Real),
             (Function::Log, None) => Value::Scalar(x.ln(), Sort::Real),
             (Function::Exp, _) => Value::Scalar(x.exp(), Sort::Real),
             (Function::Sqrt, _) => Value::Scalar(x.sqrt(), Sort::Real),
@@ -218,4 +268,13 @@ impl Lowerer<'_> {
             _ => return self.misfit(env, span),
         })
     }
+}
+
+/// Whole wherever `x` is a whole power of the base. The quotient of two logarithms can miss that by a rounding error,
+/// which `floor` and `ceil` would turn into an error of 1.
+fn logarithm(x: &Expr, base: &Expr) -> Expr {
+    let quotient = x.ln() / base.ln();
+    let nearest = (&quotient + 0.5).floor();
+
+    base.pow(&nearest).equals(x).choose(nearest, quotient)
 }

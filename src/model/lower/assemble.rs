@@ -38,6 +38,7 @@ impl<'a> Lowerer<'a> {
         self.attempt(start);
         if self.is_sound {
             self.finish_clocks();
+            self.note_departing_steps();
         }
         self.warn_of_unused(|declaration| matches!(declaration, Declaration::Variable { .. }));
         (self.base, self.is_assembled) = (Arc::new(self.model.clone()), true);
@@ -199,14 +200,20 @@ impl<'a> Lowerer<'a> {
         }
     }
 
+    fn init_blocks(&self) -> impl Iterator<Item = &'a tree::Expr> + use<'a> {
+        self.top_items().filter_map(|item| match &item.kind {
+            ItemKind::Init(condition) => Some(condition),
+            _ => None,
+        })
+    }
+
+    /// Whether a condition is known to hold in the initial state, once all variables are declared.
+    pub fn holds_at_start(&self, condition: &Expr) -> bool {
+        self.init_blocks().next().is_none() && condition.evaluate(&self.model.start()) == Ok(1.0)
+    }
+
     fn read_init_block(&mut self) -> Lower<()> {
-        let mut blocks = self.top_items().filter_map(|item| {
-            if let ItemKind::Init(it) = &item.kind {
-                Some(it)
-            } else {
-                None
-            }
-        });
+        let mut blocks = self.init_blocks();
         let (Some(block), top) = (blocks.next(), Env::default()) else {
             return Ok(());
         };

@@ -11,7 +11,9 @@ use super::evaluate::select;
 use super::lowerer::{Lower, Lowerer};
 use super::path::{INSTANT, Path, Window};
 use super::progression::{Formula, FormulaId, Formulas, Row, TooLarge};
-use crate::model::{Clock, Distribution, Domain, Expr, Policy, Role, Time, Until};
+use crate::model::{
+    Clock, Distribution, Domain, Expr, ModuleId, Policy, Role, Time, Until, VariableId,
+};
 use crate::source::{Diagnostic, Span, codes, limits};
 
 /// One attempt to write a formula so that a finite prefix shows its truth.
@@ -86,6 +88,29 @@ fn endless(
     *seen.entry(key).or_insert(found)
 }
 
+fn refuse(message: &str, at: Span) -> Diagnostic {
+    Diagnostic::new(codes::UNSETTLED_FORMULA, message).at(at, "")
+}
+
+/// The variable that holds an automaton's state, which is the position of a row.
+struct Stage {
+    module: ModuleId,
+    variable: VariableId,
+    value: Expr,
+}
+
+impl Stage {
+    fn in_some_row(&self, rows: &[Row], part: fn(&Row) -> &Expr) -> Expr {
+        let in_row = |(number, row): (usize, &Row)| self.value.equals(number as f64) & part(row);
+        Expr::any(rows.iter().enumerate().map(in_row))
+    }
+
+    fn next(&self, rows: &[Row]) -> Expr {
+        let options: Vec<_> = (0..).zip(rows.iter().map(|row| row.next.clone())).collect();
+        select(&self.value, &options)
+    }
+}
+
 impl Lowerer<'_> {
     /// The question that a path formula comes to.
     pub fn until(&mut self, path: &Arc<Path>, span: Span) -> Lower<Until> {
@@ -93,8 +118,6 @@ impl Lowerer<'_> {
             self.asked.counts_steps |= until.skip > 0;
             return Ok(until);
         }
-        let refuse =
-            |message: &str, at: Span| Diagnostic::new(codes::UNSETTLED_FORMULA, message).at(at, "");
         let obstacles =
             [true, false].map(|wanted| endless(path, wanted, &mut FxHashMap::default()));
         if let [Some(to_hold), Some(to_fail)] = obstacles {
@@ -113,7 +136,81 @@ impl Lowerer<'_> {
             ignores_bounds: shared.is_some(),
             ..Translation::default()
         };
-        let formula = self.translate(path, wanted, false, &mut translation)?;
+        let (rows, counts_steps) = self.automaton(path, wanted, &mut translation, span)?;
+
+        let stage = self.add_stage(rows.len(), span);
+        let mut goal = stage.in_some_row(&rows, |row| &row.accepts);
+        if counts_steps {
+            goal =
+                goal | self.base.deadlock() & stage.in_some_row(&rows, |row| &row.accepts_for_ever);
+        }
+        let rejected = stage.in_some_row(&rows, |row| &row.rejects);
+        self.follow(&stage, stage.next(&rows), true.into(), span);
+
+        Ok(Until {
+            to,
+            negated: !wanted,
+            ..Until::new(!rejected, goal)
+        })
+    }
+
+    /// A condition that first holds when the path so far shows the formula true, and never holds on other paths.
+    pub fn fulfilment(&mut self, path: &Arc<Path>, span: Span) -> Lower<Expr> {
+        if let Some(until) = path.as_until()
+            && until.hold.is_true()
+            && until.skip == 0
+            && !until.negated
+            && !until.is_timed()
+        {
+            return Ok(until.goal);
+        }
+        if let Some(obstacle) = endless(path, true, &mut FxHashMap::default()) {
+            let mistake = Diagnostic::new(
+                codes::BAD_PROPERTY,
+                "a reward cannot be counted along this formula",
+            )
+            .at(span, "no finite part of a path shows it true")
+            .at(obstacle, "this must be watched for ever")
+            .help("write `F goal` to count until a goal, or `C<=t` to count until a time");
+            return Err(Arc::new(mistake));
+        }
+        let (rows, counts_steps) = self.automaton(path, true, &mut Translation::default(), span)?;
+
+        // The path goes on after the formula has failed, so one more stage remembers that.
+        let (stage, failed) = (self.add_stage(rows.len() + 1, span), rows.len() as f64);
+        let has_failed = stage.value.equals(failed) | stage.in_some_row(&rows, |row| &row.rejects);
+        let next = has_failed.choose(failed, stage.next(&rows));
+
+        // As in PRISM, a deadlock takes the steps that the formula still needs on the spot, one for each unit of time.
+        let is_stuck = if counts_steps {
+            self.base.deadlock()
+        } else {
+            false.into()
+        };
+        self.follow(&stage, next.clone(), !&is_stuck, span);
+        if !is_stuck.is_false() {
+            let guard = is_stuck & next.differs(&stage.value);
+            self.add_step(
+                stage.module,
+                Role::Rate,
+                guard,
+                vec![(stage.variable, next)],
+                span,
+            );
+        }
+
+        Ok(stage.in_some_row(&rows, |row| &row.accepts))
+    }
+
+    /// The automaton that shows the formula to have the value `wanted`, and whether it counts steps.
+    fn automaton(
+        &mut self,
+        path: &Arc<Path>,
+        wanted: bool,
+        translation: &mut Translation,
+        span: Span,
+    ) -> Lower<(Vec<Row>, bool)> {
+        let formula = self.translate(path, wanted, false, translation)?;
         let formulas = &mut translation.formulas;
         if formulas.atoms().iter().any(Expr::has_inputs) {
             return Err(Arc::new(refuse(
@@ -132,50 +229,35 @@ impl Lowerer<'_> {
         })?;
         let counts_steps = formulas.count_steps();
         self.asked.counts_steps |= counts_steps;
-        Ok(Until {
-            to,
-            negated: !wanted,
-            ..self.add_automaton(&rows, counts_steps, span)
-        })
+        Ok((rows, counts_steps))
     }
 
-    fn add_automaton(&mut self, rows: &[Row], counts_steps: bool, span: Span) -> Until {
+    fn add_stage(&mut self, stages: usize, span: Span) -> Stage {
         let module = self.add_module("formula");
         let name = format!("{}.stage", self.model.modules[module.index()].name);
-        let variable = self.add_variable(
-            name,
+        let domain = Domain::Range {
+            low: 0,
+            high: stages as i32 - 1,
+        };
+        let variable = self.add_variable(name, module, domain, 0.0, span);
+
+        Stage {
             module,
-            Domain::Range {
-                low: 0,
-                high: rows.len() as i32 - 1,
-            },
-            0.0,
+            variable,
+            value: self.model.read(variable),
+        }
+    }
+
+    /// Moves the automaton with each step that leaves a state which properties see, where `guard` holds.
+    fn follow(&mut self, stage: &Stage, next: Expr, guard: Expr, span: Span) {
+        let guard = self.time_has_passed(stage.module, span) & guard;
+        self.add_step(
+            stage.module,
+            Role::Witness,
+            guard,
+            vec![(stage.variable, next)],
             span,
         );
-        let stage = self.model.read(variable);
-        let in_some_row = |part: fn(&Row) -> &Expr| {
-            Expr::any(
-                rows.iter()
-                    .enumerate()
-                    .map(|(number, row)| stage.equals(number as f64) & part(row)),
-            )
-        };
-        let (mut goal, rejected) = (
-            in_some_row(|row| &row.accepts),
-            in_some_row(|row| &row.rejects),
-        );
-        if counts_steps {
-            goal = goal | self.base.deadlock() & in_some_row(|row| &row.accepts_for_ever);
-        }
-        let next = select(
-            &stage,
-            &(0..)
-                .zip(rows.iter().map(|row| row.next.clone()))
-                .collect::<Vec<_>>(),
-        );
-        let guard = self.time_has_passed(module, span);
-        self.add_step(module, Role::Witness, guard, vec![(variable, next)], span);
-        Until::new(!rejected, goal)
     }
 
     /// `is_inner` says that the part is read from a later state than the first.

@@ -1,11 +1,13 @@
 //! Commands of both dialects, and those with `after`, to flat commands.
 
+use std::sync::Arc;
+
 use super::actions::Use;
 use super::lowerer::{Env, Lower, Lowerer};
 use super::value::Value;
 use crate::model::fault::{BAD_PROBABILITIES, BAD_RATE};
 use crate::model::{Branch, Clock, Command, Distribution, Expr, Policy, Role, Time, number};
-use crate::source::{Diagnostic, Span, codes};
+use crate::source::{Diagnostic, Dialect, Span, codes};
 use crate::syntax::tree::{self, Argument, Delay, Direction};
 
 /// How far probabilities may be from adding up to 1. PRISM allows as much.
@@ -246,9 +248,28 @@ impl Lowerer<'_> {
     fn add_command(&mut self, command: Command, env: &Env) -> Lower<()> {
         let has_rates = self.model.time == Time::Continuous
             && matches!(command.role, Role::Shared | Role::Rate);
-        self.check_weights(&command, has_rates, env)?;
+        if let Err(mistake) = self.check_weights(&command, has_rates, env) {
+            self.put_off(mistake, &command)?;
+        }
         self.warn_of_values_out_of_range(&command, env);
         self.model.commands.push(command);
+        Ok(())
+    }
+
+    /// PRISM judges a command's weights only where it fires. So in its files, bad ones are a warning unless the command
+    /// surely does.
+    fn put_off(&mut self, mistake: Arc<Diagnostic>, command: &Command) -> Lower<()> {
+        if self.dialect(command.span) != Dialect::Prism
+            || command.action.is_none() && self.holds_at_start(&command.guard)
+        {
+            return Err(mistake);
+        }
+
+        let warning = Diagnostic {
+            code: codes::FAILS_IF_REACHED,
+            ..Arc::unwrap_or_clone(mistake)
+        };
+        self.report(warning.note("the run ends with an error if this command is ever enabled"));
         Ok(())
     }
 

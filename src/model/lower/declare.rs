@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::lowerer::{Env, Lower, Lowerer, Scope, ScopeId};
 use super::subscripts::Element;
 use super::value::{Sort, Value, indexed};
-use crate::check::{Declaration, DefinitionId, Type};
+use crate::check::{Declaration, DefinitionId, Namespace, Type};
 use crate::model::{
     Clock, ClockId, Distribution, Domain, Module, ModuleId, Policy, Variable, VariableId, number,
 };
@@ -256,6 +256,13 @@ impl<'a> Lowerer<'a> {
                     )
                 }
                 (None, Some(module)) if definition.ty.innermost() == &Type::Clock => {
+                    let meant =
+                        self.symbols
+                            .find(definition.owner, Namespace::Value, &definition.name);
+                    let name = match meant == Some(id) {
+                        true => name,
+                        false => format!("{}.{name}", self.model.modules[module.index()].name),
+                    };
                     // The distribution is known once all commands have been read.
                     let distribution = Distribution::Dirac { at: 0.0 };
                     Value::Clock(self.add_clock(Clock {

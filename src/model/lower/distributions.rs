@@ -4,8 +4,11 @@ use super::lowerer::{Env, Lower, Lowerer};
 use super::value::Value;
 use crate::check::functions::{Function, Law};
 use crate::model::{Distribution, number};
-use crate::source::{Diagnostic, Span, codes};
+use crate::source::{Diagnostic, Dialect, Span, codes};
 use crate::syntax::tree::Argument;
+
+/// FIG raises a normal draw that is smaller to this.
+const SHORTEST_NORMAL: f64 = 1e-6;
 
 #[derive(Clone, Copy)]
 enum Demand {
@@ -58,6 +61,7 @@ impl Lowerer<'_> {
     ) -> Lower<Value> {
         let function = Function::Draw(law);
         let mistake = |message: String| Diagnostic::new(codes::BAD_DISTRIBUTION, message);
+        let is_figs = self.dialect(span) == Dialect::Fig;
         let mut values = [0.0; 3];
         for (position, (argument, demand)) in arguments.iter().zip(Demand::of(law)).enumerate() {
             let (value, at) = (self.expr(&argument.value, env)?, argument.value.span);
@@ -70,6 +74,9 @@ impl Lowerer<'_> {
                 at,
                 &format!("a parameter of `{}`", function.name()),
             )?;
+            if is_figs && matches!(demand, Demand::Count) {
+                values[position] = values[position].round();
+            }
             if let Some(words) = demand.unmet_by(values[position]) {
                 let message = format!(
                     "`{}` of `{}` must be {words}",
@@ -83,6 +90,10 @@ impl Lowerer<'_> {
             }
         }
         let [a, b, c] = values;
+        if law == Law::Dirac {
+            self.note_fixed_delay(a, span);
+        }
+
         Ok(Value::Distribution(match law {
             Law::Exponential => return Ok(Value::Rate(a.into())),
             Law::Uniform if a > b => {
@@ -93,6 +104,14 @@ impl Lowerer<'_> {
                 );
                 return self.fail(env, mistake(message).at(span, ""));
             }
+            Law::Normal if is_figs && b == 0.0 => Distribution::Dirac {
+                at: a.max(SHORTEST_NORMAL),
+            },
+            Law::Normal if is_figs => Distribution::RaisedNormal {
+                mean: a,
+                deviation: b,
+                least: SHORTEST_NORMAL,
+            },
             Law::Normal if a <= 0.0 && b == 0.0 => {
                 return self.fail(
                     env,

@@ -7,7 +7,7 @@ use super::lowerer::{Env, Lower, Lowerer};
 use super::path::Path;
 use super::subscripts::length;
 use super::value::{ActionName, Array, Picked, Sort, Value};
-use crate::check::{Declaration, SUMMARIES};
+use crate::check::{Declaration, Reading};
 use crate::model::{Binary, Expr, Table, number};
 use crate::source::{Diagnostic, Span, codes, limits};
 use crate::syntax::tree::{self, Argument, ExprKind, Quantifier};
@@ -37,7 +37,12 @@ impl Lowerer<'_> {
         self.depth += 1;
         let value = self.value_of_kind(expr, env);
         self.depth -= 1;
-        value
+
+        match (self.symbols.reading(expr.span), value?) {
+            (Some(Reading::Truncated), value) => self.truncated(value, env, expr.span),
+            (Some(Reading::Real), Value::Scalar(value, _)) => Ok(Value::Scalar(value, Sort::Real)),
+            (_, value) => Ok(value),
+        }
     }
 
     fn value_of_kind(&mut self, expr: &tree::Expr, env: &Env) -> Lower<Value> {
@@ -364,7 +369,9 @@ impl Lowerer<'_> {
             .filter(|id| matches!(self.symbols[*id].declaration, Declaration::Formula(_)));
         match (formula, callee.as_name(), arguments) {
             (Some(id), ..) => self.call_formula(id, env, arguments, env, span),
-            (_, Some(word), [only]) if SUMMARIES.contains(&word) => {
+            (_, Some(word), [only])
+                if self.symbols.reading(callee.span) == Some(Reading::Summary) =>
+            {
                 self.summary(word, &only.value, env, span)
             }
             (_, Some("filter"), _) => self.filter(arguments, env, span),

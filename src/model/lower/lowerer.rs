@@ -11,7 +11,7 @@ use super::updates::Effects;
 use super::value::Value;
 use crate::check::{Declaration, DefinitionId, Program, Setting, Symbols, World};
 use crate::model::{Distribution, Expr, Fault, Model, ModuleId};
-use crate::source::{Code, Diagnostic, Origin, Span, codes, limits};
+use crate::source::{Code, Diagnostic, Dialect, Origin, Span, codes, limits};
 use crate::syntax::tree;
 
 /// A mistake is shared, because it is remembered as the value of every name that it spoils.
@@ -157,6 +157,10 @@ impl<'a> Lowerer<'a> {
 
     pub fn text(&self, span: Span) -> String {
         self.program.sources.excerpt(span)
+    }
+
+    pub fn dialect(&self, span: Span) -> Dialect {
+        self.program.sources.dialect(span)
     }
 
     /// Records a diagnostic, unless a loop has already made the same one.

@@ -121,11 +121,16 @@ impl Lowerer<'_> {
         let Some(written) = setting
             .as_ref()
             .map(|loose| loose.syntax())
-            .or(constant.value.as_ref())
+            .or(constant.given())
         else {
             return Err(Arc::new(self.lack_of_value(id)));
         };
         let (name, sort) = (&self.symbols[id].name, Sort::of(&self.symbols[id].ty));
+        let range = match &constant.range {
+            Some((low, high)) => Some((self.range(low, high, home)?, low.span.to(high.span))),
+            None => None,
+        };
+
         self.fill(
             &constant.declared,
             written,
@@ -146,6 +151,15 @@ impl Lowerer<'_> {
                         env,
                         mistake.at(constant.declared.name.span, "declared here"),
                     );
+                }
+                if let Some((range, place)) =
+                    range.as_ref().filter(|it| !it.0.contains(&(value as i64)))
+                {
+                    let (value, low, high) = (number(value), range.start(), range.end());
+                    let message =
+                        format!("`{name}` cannot be {value}, outside its range {low}..{high}");
+                    let mistake = Diagnostic::new(codes::BAD_RANGE, message).at(written.span, "");
+                    return lowerer.fail(env, mistake.at(*place, "the range"));
                 }
                 Ok(Value::Scalar(value.into(), sort.unwrap_or(Sort::Real)))
             },
@@ -173,8 +187,7 @@ impl Lowerer<'_> {
         }
         let symbols = self.symbols;
         for (id, definition) in symbols.definitions() {
-            let is_open =
-                matches!(&definition.declaration, Declaration::Constant(it) if it.value.is_none());
+            let is_open = matches!(&definition.declaration, Declaration::Constant(it) if it.given().is_none());
             let is_needed = definition.used && !definition.among_properties;
             if is_open
                 && is_needed

@@ -6,8 +6,8 @@ use rustc_hash::FxHashSet;
 
 use super::lowerer::{Lower, Lowerer};
 use crate::model::{
-    ActionId, Branch, Command, Distribution, Domain, Expr, Input, Measure, Model, Module, ModuleId,
-    Question, Role, Update, Variable, VariableId,
+    ActionId, Branch, Command, Domain, Expr, Input, Measure, Model, Module, ModuleId, Question,
+    Role, Update, Variable, VariableId,
 };
 use crate::source::{Diagnostic, Span, codes};
 
@@ -101,7 +101,7 @@ impl Lowerer<'_> {
         self.base
             .clocks
             .iter()
-            .any(|clock| matches!(clock.distribution, Distribution::Dirac { .. }))
+            .any(|clock| clock.distribution.atom() > f64::EPSILON)
     }
 
     /// For a listener: whether the state that the step leaves was one that properties see.
@@ -145,6 +145,17 @@ impl Lowerer<'_> {
                     .into_iter()
                     .any(Expr::has_inputs)
         };
+        // An automaton's own steps in a deadlock come after all of the model's, so only a monitor can notice them.
+        let has_monitor = product.commands[self.base.commands.len()..]
+            .iter()
+            .any(|command| command.role == Role::Input);
+        let adds_steps = product.commands[self.base.commands.len()..]
+            .iter()
+            .any(|command| match command.role {
+                Role::Input | Role::Witness => false,
+                Role::Rate => has_monitor,
+                _ => true,
+            });
         let (message, help) = if product.modules.len() > self.base.modules.len()
             && measures.iter().any(is_nested)
         {
@@ -152,7 +163,7 @@ impl Lowerer<'_> {
                 "a monitor or a nested path formula starts in the initial state only",
                 "use it outside filters and other operators",
             )
-        } else if counts_steps && product.actions.len() > self.base.actions.len() {
+        } else if counts_steps && adds_steps {
             (
                 "a property that counts steps cannot also hold an inner deadline, or a monitor that moves by itself",
                 "count the steps in a monitor",

@@ -1,14 +1,17 @@
-//! Properties to measures: the operators `P`, `S`, `R` and `T`, reward structures, filters and the built-in labels.
+//! Properties to measures: the operators `P`, `S`, `R` and `T`, filters and the built-in labels.
 
 use super::lowerer::{Env, Key, Lower, Lowerer};
 use super::monitor::Watch;
 use super::path::{Path, Window};
 use super::value::{Sort, Value};
 use crate::check::PropertyEntry;
-use crate::model::fault::BAD_REWARD;
 use crate::model::{Expr, FilterOp, Input, Measure, Property, Question, Reward, number};
 use crate::source::{Diagnostic, Span, codes};
-use crate::syntax::tree::{self, Argument, Bound, ExprKind, Item, ItemKind, Operator};
+use crate::syntax::tree::{self, Argument, Bound, Item, ItemKind, Operator};
+
+/// Results of the solver that differ by less than this share are equal for `argmin` and `argmax`. Rounding alone sets
+/// symmetric states that far apart.
+const SAME_RESULT: f64 = 1e-9;
 
 /// What belongs to the property at hand alone.
 #[derive(Default)]
@@ -127,8 +130,7 @@ impl Lowerer<'_> {
                 } else {
                     self.named_reward(operator, env)?
                 };
-                let question = self.reward_question(reward, &operator.body, env)?;
-                self.measure(question, span)
+                self.expected_reward(reward, &operator.body, env, span)?
             }
             _ => return self.misfit(env, span),
         };
@@ -175,135 +177,10 @@ impl Lowerer<'_> {
                 span,
             ));
         }
+        self.note_window(from, to, span);
+
         let reward = Reward::of_state(reward.state / (to - from));
         Ok(self.measure(Question::Cumulative { reward, from, to }, span))
-    }
-
-    fn reward_question(&mut self, reward: Reward, body: &tree::Expr, env: &Env) -> Lower<Question> {
-        if let ExprKind::Temporal(path) = &body.kind
-            && path.right.is_none()
-        {
-            return Ok(match (path.letter.text.as_str(), &path.bound) {
-                ("S", _) => Question::LongRun(reward),
-                ("I", Some(Bound::Compare(_, at))) => Question::Instant {
-                    value: reward.state,
-                    at: self.finite_time(at, env)?,
-                },
-                (_, bound) => Question::Cumulative {
-                    reward,
-                    from: 0.0,
-                    to: self.window(bound, env)?.to,
-                },
-            });
-        }
-        let path = self.path_formula(body, env)?;
-        let is_plain = path.as_until().is_some();
-        match self.until(&path, body.span)? {
-            until
-                if (until.hold.is_true() || !is_plain)
-                    && until.skip == 0
-                    && !until.negated
-                    && !until.is_timed() =>
-            {
-                Ok(Question::RewardUntil {
-                    reward,
-                    goal: until.goal,
-                })
-            }
-            _ => {
-                let mistake = Diagnostic::new(
-                    codes::BAD_PROPERTY,
-                    "a reward cannot be counted along this formula",
-                )
-                .at(body.span, "");
-                self.fail(
-                    env,
-                    mistake.help(
-                        "write `F goal` to count until a goal, or `C<=t` to count until a time",
-                    ),
-                )
-            }
-        }
-    }
-
-    fn named_reward(&mut self, operator: &Operator, env: &Env) -> Lower<Reward> {
-        let all: Vec<_> = self
-            .top_items()
-            .filter_map(|item| {
-                if let ItemKind::Rewards(name, items) = &item.kind {
-                    Some((name, items))
-                } else {
-                    None
-                }
-            })
-            .collect();
-        let (found, wanted) = match &operator.subject {
-            Some(tree::Expr {
-                kind: ExprKind::Quoted(wanted),
-                ..
-            }) => (
-                all.iter()
-                    .find(|(name, _)| name.as_ref().is_some_and(|name| name.text == *wanted)),
-                format!(" \"{wanted}\""),
-            ),
-            Some(written) => {
-                let position = self.whole(written, env, "the number of a reward structure")?;
-                (
-                    usize::try_from(position - 1)
-                        .ok()
-                        .and_then(|index| all.get(index)),
-                    format!(" number {position}"),
-                )
-            }
-            None => (all.first(), String::new()),
-        };
-        let Some((_, items)) = found else {
-            let mistake = Diagnostic::new(
-                codes::BAD_PROPERTY,
-                format!("the model has no reward structure{wanted}"),
-            );
-            let help =
-                "add `rewards ... endrewards`, or ask for an expected time with `T=? [ F goal ]`";
-            return self.fail(env, mistake.at(operator.letter.span, "").help(help));
-        };
-        self.reward(items)
-    }
-
-    pub fn reward(&mut self, items: &[Item]) -> Lower<Reward> {
-        let (mut of_states, mut steps) = (Vec::new(), Vec::new());
-        self.for_each_repeated(items, &Env::default(), &mut |lowerer, item, env| {
-            let ItemKind::Reward(reward) = &item.kind else {
-                return Ok(());
-            };
-            let guard = lowerer.state_expression(&reward.guard, env)?;
-            if guard.is_false() {
-                return Ok(());
-            }
-            let value = lowerer.state_expression(&reward.value, env)?;
-            let fault = || {
-                lowerer.fault(
-                    env,
-                    BAD_REWARD,
-                    reward.value.span,
-                    "a reward must be finite, but this one is {}",
-                )
-            };
-            let value = guard.choose(value.require_within(f64::MIN, f64::MAX, fault), 0.0);
-            match reward.action.as_ref().map(|action| &action.name) {
-                None => of_states.push(value),
-                Some(None) => steps.push((None, value)),
-                Some(Some(name)) => steps.extend(
-                    lowerer
-                        .known_action(name, env)?
-                        .map(|action| (Some(action), value)),
-                ),
-            }
-            Ok(())
-        })?;
-        Ok(Reward {
-            state: Expr::sum(of_states),
-            steps,
-        })
     }
 
     /// Visits each item that is no loop, once for each round of the loops around it.
@@ -389,7 +266,9 @@ impl Lowerer<'_> {
                 },
                 span,
             );
-            return Ok(Value::truth(states & value.equals(extreme)));
+            let is_near = (&value - &extreme).abs().less(extreme.abs() * SAME_RESULT);
+            let is_extreme = value.equals(extreme) | is_near & value.has_inputs();
+            return Ok(Value::truth(states & is_extreme));
         }
         // With one initial state this filter changes nothing, and without it the property can be simulated.
         let is_start =

@@ -142,12 +142,14 @@ impl Lowerer<'_> {
                 .find(Owner::World(world), namespace, &definition.name)
         };
         match (definition.owner, &definition.declaration) {
-            (Owner::World(World::Reduction), Declaration::Constant(own)) => {
+            (Owner::World(World::Reduction), Declaration::Constant(own))
+                if find(World::Reduction, Namespace::Value) == Some(id) =>
+            {
                 let can_pass = |other: &DefinitionId| match &self.symbols[*other].declaration {
                     Declaration::Constant(it) => {
-                        it.value.is_some()
+                        it.given().is_some()
                             || self.settings.contains_key(other)
-                            || own.value.is_none()
+                            || own.given().is_none()
                     }
                     _ => false,
                 };

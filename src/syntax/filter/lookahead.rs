@@ -78,6 +78,18 @@ impl<'a> Words<'a> {
         self.is(at, Kind::Word).then(|| self.text_at(at))
     }
 
+    /// Whether nothing stands between a token and the one before it.
+    pub fn is_attached(&self, at: usize) -> bool {
+        matches!(self.tokens.get(at - 1..=at), Some([before, token]) if before.end == token.start)
+    }
+
+    /// Whether a bracket is attached to a word, as an index or the arguments of a call are.
+    pub fn continues_name(&self, at: usize) -> bool {
+        self.kind(at).is_some_and(Kind::opens)
+            && self.is(at - 1, Kind::Word)
+            && self.is_attached(at)
+    }
+
     /// Decides the role of a token that lies ahead.
     pub fn settle(&mut self, at: usize, kind: Kind) {
         self.tokens[at].kind = kind;
@@ -181,10 +193,8 @@ impl<'a> Words<'a> {
 
     fn end_of_module_heading(&self, mut at: usize, in_loop: bool) -> Option<usize> {
         // In `module M [a] x > 0 -> ...` the bracket is an action.
-        let is_index = |at: usize| {
-            let attached = in_loop && self.tokens[at - 1].end == self.tokens[at].start;
-            attached || self.word(at + 2) == Some("in")
-        };
+        let is_index =
+            |at: usize| in_loop && self.is_attached(at) || self.word(at + 2) == Some("in");
         while self.is(at, Kind::OpenBracket) && is_index(at) {
             at = self.partner(at)? + 1;
         }

@@ -3,6 +3,7 @@
 //! This file finds where statements and blocks start and end. It closes every block and ends every statement, with a
 //! mark if the text does not, so that the parser can always recover at the next one.
 
+mod fig;
 mod lookahead;
 mod words;
 
@@ -88,6 +89,10 @@ struct Statement {
     open_brackets: usize,
     past_after: bool,
     in_updates: bool,
+    /// Whether it declares a constant as FIG can, with `:` and `init`.
+    has_domain: bool,
+    /// The word that closes the outermost `P( )` or `S( )` so far.
+    end_of_fig_property: usize,
     /// The words before which an `EndBound` is due, innermost last.
     bound_ends: Vec<usize>,
 }
@@ -211,6 +216,7 @@ impl Filter<'_> {
             Some(Kind::System) => self.pass_system(),
             Some(kind) if BLOCKS.iter().any(|(block, _)| *block == kind) => self.open_block(kind),
             Some(kind) => self.declaration(kind),
+            None if self.starts_typed_variable() => self.declaration(Kind::VariableType),
             None => self.statement_without_keyword(),
         }
     }
@@ -331,6 +337,7 @@ impl Filter<'_> {
         self.pass(keyword);
         // What is being declared is a name, whatever it spells.
         if self.words.kind(self.at) == Some(Kind::Word) {
+            self.statement.has_domain = self.words.is(self.words.end_of_path(self.at), Kind::Colon);
             self.pass(Kind::Name);
             let typed = matches!(
                 self.words.text_at(self.at - 1),
@@ -421,10 +428,11 @@ impl Filter<'_> {
             None | Some(Kind::System | Kind::ModelType) => false,
             Some(Kind::End) => true,
             Some(Kind::Const | Kind::Module) => first_on_line || self.follows_operand(),
-            Some(Kind::InitBlock) => matches!(
-                self.statement.head,
-                Some(Kind::Const | Kind::Formula | Kind::Label)
-            ),
+            Some(Kind::InitBlock) => {
+                let head = self.statement.head;
+                matches!(head, Some(Kind::Const | Kind::Formula | Kind::Label))
+                    && !self.statement.has_domain
+            }
             Some(_) => {
                 self.follows_operand() && (first_on_line || self.statement.open_brackets == 0)
             }
@@ -439,8 +447,10 @@ impl Filter<'_> {
         let next = self.words.token(self.at);
         match self.context() {
             Some(Kind::Properties) => {
-                next.kind.starts_operand()
-                    && (next.first_on_line || self.previous() == Some(Kind::CloseBracket))
+                let stands_apart = next.first_on_line
+                    || self.previous() == Some(Kind::CloseBracket)
+                    || self.starts_question();
+                next.kind.starts_operand() && stands_apart
             }
             _ if !next.first_on_line => false,
             Some(Kind::Rewards | Kind::Reduction) => {
@@ -453,6 +463,16 @@ impl Filter<'_> {
                 )
             }
             _ => next.kind == Kind::OpenBracket,
+        }
+    }
+
+    /// Whether an operator, a filter or the name of a property comes next.
+    fn starts_question(&self) -> bool {
+        let following = self.words.kind(self.at + 1);
+        match self.words.word(self.at) {
+            Some("filter") => following == Some(Kind::OpenParen),
+            Some(word) => self.is_operator(word),
+            None => self.words.is(self.at, Kind::Quoted) && following == Some(Kind::Colon),
         }
     }
 

@@ -3,6 +3,10 @@
 use super::Filter;
 use crate::syntax::token::Kind;
 
+const OPERATORS: &[&str] = &[
+    "P", "S", "R", "T", "E", "Pmin", "Pmax", "Rmin", "Rmax", "Tmin", "Tmax",
+];
+
 impl Filter<'_> {
     /// Passes on the next token, with any marks that go with it.
     pub(super) fn pass_next(&mut self) {
@@ -75,6 +79,7 @@ impl Filter<'_> {
             "on" if in_monitor => Kind::On,
             "when" if in_monitor => Kind::When,
             "with" if in_monitor => Kind::With,
+            _ if self.is_bare_function(word) => Kind::BareFunction,
             _ if self.context() == Some(Kind::Properties) => self.role_in_property(word),
             _ => Kind::Name,
         }
@@ -166,20 +171,18 @@ impl Filter<'_> {
         match word {
             "U" | "W" | "R" if self.follows_operand() => Kind::TemporalInfix,
             _ if self.follows_operand() => Kind::Name,
+            "F" | "G" | "X" if self.in_fig_property() && !self.has_temporal_operand() => Kind::Name,
             "F" | "G" => Kind::TemporalPrefix,
             "X" if before_operand || next == Some(Kind::Minus) => Kind::TemporalPrefix,
-            "P" | "S" | "R" | "T" | "E" | "Pmin" | "Pmax" | "Rmin" | "Rmax" | "Tmin" | "Tmax"
-                if self.is_operator(word) =>
-            {
-                Kind::Operator
-            }
+            _ if self.is_operator(word) => Kind::Operator,
             _ => Kind::Name,
         }
     }
 
-    fn is_operator(&self, word: &str) -> bool {
+    pub(super) fn is_operator(&self, word: &str) -> bool {
         let (words, next) = (&self.words, self.at + 1);
         match words.kind(next) {
+            _ if !OPERATORS.contains(&word) => false,
             Some(Kind::Equal) if words.is(next + 1, Kind::Question) => true,
             Some(Kind::OpenBrace) => true,
             Some(Kind::Word) => matches!(words.text_at(next), "min" | "max"),
@@ -189,7 +192,8 @@ impl Filter<'_> {
             }
             Some(sign) if sign.compares() => {
                 let end = words.end_of_arithmetic(next + 1, false);
-                end > next + 1 && words.is(end, Kind::OpenBracket)
+                let is_index = self.in_fig_property() && words.continues_name(end);
+                end > next + 1 && words.is(end, Kind::OpenBracket) && !is_index
             }
             _ => false,
         }
@@ -197,6 +201,7 @@ impl Filter<'_> {
 
     /// Passes what lies between an operator's letter and its threshold, and looks into its bracket.
     fn pass_operator_heading(&mut self) {
+        self.enter_fig_property();
         let is_reward = self.words.text_at(self.at - 1).starts_with('R');
         if self.words.is(self.at, Kind::OpenBrace) {
             for _ in self.at..self.words.skip(self.at) {
