@@ -114,6 +114,11 @@ pub struct Threshold {
 }
 
 impl Until {
+    /// Whether it is `hold U goal` and no more: without a bound, a negation or a step to skip.
+    pub fn is_reachability(&self) -> bool {
+        self.skip == 0 && !self.negated && !self.is_timed()
+    }
+
     /// `hold U goal`
     pub fn new(hold: Expr, goal: Expr) -> Self {
         Self {

@@ -498,6 +498,35 @@ fn a_reward_along_a_formula_that_can_fail_is_infinite() {
 }
 
 #[test]
+fn a_reward_along_an_until_is_known_in_every_state() {
+    for (property, expected) in [
+        ("filter(sum, R=? [ x < 3 U x = 3 ])", 3.0 + 2.5 + 1.5),
+        ("R=? [ x > 0 U x = 3 {x = 1} ]", 2.5),
+        ("filter(max, R=? [ x > 0 U x = 3 ])", f64::INFINITY),
+        ("filter(count, R<9 [ x != 1 U x = 3 ])", 2.0),
+        ("R=? [ x < 3 U P>0.5 [ X x = 3 ] ]", 1.5),
+        ("T=? [ F R<2 [ x < 3 U x = 3 ] ]", 1.0),
+    ] {
+        let ran = solve("m.sm", LADDER, property);
+        assert_eq!(estimates(&ran), [expected], "{property}");
+    }
+}
+
+#[test]
+fn a_nested_formula_can_be_filtered_over_the_initial_states() {
+    // The ring comes back to its initial states, by which time the automaton has moved on.
+    let ring = "dtmc module M x : [0..3]; [] true -> (x' = mod(x + 1, 4)); endmodule
+        init x < 2 endinit rewards true : 1; endrewards";
+    let properties = r#"
+        filter(min, R=? [ (F x = 3) & (F x = 0) ], "init");
+        filter(avg, R=? [ (F x = 2) & (F x = 0) ], "init");
+        filter(count, P>0.5 [ (X x = 1) & (F x = 3) ], "init");"#;
+
+    assert_eq!(estimates(&solve("m.pm", ring, properties)), [3.0, 2.5, 1.0]);
+    solve("m.pm", ring, "filter(min, R=? [ X X true ], x = 2)").assert_fails_with("E0041");
+}
+
+#[test]
 fn a_reward_until_a_plain_condition_follows_the_dialect() {
     solve("m.sel", LADDER, "R=? [ x = 2 ]").assert_holds(1.5);
 

@@ -158,9 +158,7 @@ impl Lowerer<'_> {
     pub fn fulfilment(&mut self, path: &Arc<Path>, span: Span) -> Lower<Expr> {
         if let Some(until) = path.as_until()
             && until.hold.is_true()
-            && until.skip == 0
-            && !until.negated
-            && !until.is_timed()
+            && until.is_reachability()
         {
             return Ok(until.goal);
         }

@@ -122,29 +122,38 @@ impl Lowerer<'_> {
         }
         let mut product = std::mem::replace(&mut self.model, Model::clone(&self.base));
         freeze_unread(&mut product, &self.base, measures);
-        let added = product.variable_ids().skip(self.base.variables.len());
-        let at_start =
-            Expr::all(added.map(|id| product.read(id).equals(product.variable(id).start)));
+        let at_start = added_at_start(&product, &self.base);
         product.start_set = product.start_set.map(|states| states & at_start);
         Arc::new(product)
     }
 
-    /// Refuses the questions whose answers the added modules would change.
+    /// Confines the filters, which `check_product` has found to be over `"init"`, to the states in which the added
+    /// modules start too.
+    pub fn filter_from_start(&self, product: &Model, measures: &mut [Measure]) {
+        let at_start = added_at_start(product, &self.base);
+        for measure in measures {
+            if let Question::Filter { states, .. } = &mut measure.question
+                && !at_start.is_true()
+            {
+                *states = &*states & &at_start;
+            }
+        }
+    }
+
+    /// Refuses the questions whose answers the added modules would change. `initial` is the label `"init"`.
     pub fn check_product(
         &self,
         product: &Model,
         measures: &[Measure],
+        initial: Option<&Expr>,
         counts_steps: bool,
         span: Span,
     ) -> Lower<()> {
-        let is_nested = |measure: &Measure| {
-            matches!(measure.question, Question::Filter { .. })
-                || measure
-                    .question
-                    .expressions()
-                    .into_iter()
-                    .any(Expr::has_inputs)
+        let is_nested = |measure: &Measure| match &measure.question {
+            Question::Filter { states, .. } => Some(states) != initial,
+            question => question.expressions().into_iter().any(Expr::has_inputs),
         };
+
         // An automaton's own steps in a deadlock come after all of the model's, so only a monitor can notice them.
         let has_monitor = product.commands[self.base.commands.len()..]
             .iter()
@@ -161,7 +170,7 @@ impl Lowerer<'_> {
         {
             (
                 "a monitor or a nested path formula starts in the initial state only",
-                "use it outside filters and other operators",
+                "use it outside other operators, and in a filter only over \"init\"",
             )
         } else if counts_steps && adds_steps {
             (
@@ -177,6 +186,12 @@ impl Lowerer<'_> {
                 .help(help),
         ))
     }
+}
+
+/// True where every added variable has its initial value.
+fn added_at_start(product: &Model, base: &Model) -> Expr {
+    let added = product.variable_ids().skip(base.variables.len());
+    Expr::all(added.map(|id| product.read(id).equals(product.variable(id).start)))
 }
 
 /// Turns the added real variables that nothing reads into constants. Without them, more methods serve the model.

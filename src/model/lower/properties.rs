@@ -26,18 +26,41 @@ pub struct Asked {
     pub monitors_named: usize,
     /// Whether some formula can tell a state from the same state twice.
     pub counts_steps: bool,
+    /// Whether a result is read in other states than the initial ones, where no automaton can start.
+    pub is_from_any_state: bool,
     /// The built-in labels `"init"` and `"deadlock"`, once they are needed.
     built_in: [Option<Expr>; 2],
 }
 
 impl Lowerer<'_> {
     pub fn property(&mut self, entry: &PropertyEntry) -> Lower<Property> {
+        match self.property_from(entry, false) {
+            Err(mistake) if mistake.code == codes::UNSETTLED_FORMULA => {
+                self.property_from(entry, true)
+            }
+            lowered => lowered,
+        }
+    }
+
+    fn property_from(&mut self, entry: &PropertyEntry, any_state: bool) -> Lower<Property> {
         self.start_afresh();
+        self.asked.is_from_any_state = any_state;
+
         let answer = self.scalar(&entry.syntax.value, &Env::default());
-        let (counts_steps, measures) = (self.asked.counts_steps, self.forget_measures());
+        let (counts_steps, initial) = (self.asked.counts_steps, self.asked.built_in[0].take());
+        let mut measures = self.forget_measures();
         let model = self.take_product(&measures);
         let (value, sort) = answer?;
-        self.check_product(&model, &measures, counts_steps, entry.span)?;
+
+        self.check_product(
+            &model,
+            &measures,
+            initial.as_ref(),
+            counts_steps,
+            entry.span,
+        )?;
+        self.filter_from_start(&model, &mut measures);
+
         let PropertyEntry {
             name, text, span, ..
         } = entry.clone();

@@ -3,7 +3,7 @@
 use super::lowerer::{Env, Lower, Lowerer};
 use super::path::Path;
 use crate::model::fault::BAD_REWARD;
-use crate::model::{Expr, Question, Reward};
+use crate::model::{Expr, Question, Reward, Until};
 use crate::source::{Diagnostic, Dialect, Span, codes};
 use crate::syntax::tree::{self, Bound, ExprKind, Item, ItemKind, Operator};
 
@@ -35,6 +35,14 @@ impl Lowerer<'_> {
         }
 
         let path = self.path_formula(body, env)?;
+        if self.asked.is_from_any_state
+            && let Some(until) = path.as_until()
+            && !until.hold.is_true()
+            && until.is_reachability()
+        {
+            return Ok(self.reward_while(reward, until, span));
+        }
+
         let goal = match &*path {
             // To PRISM this is a path formula like any other, which the first state settles.
             Path::State(condition) if self.dialect(span) == Dialect::Prism => {
@@ -55,6 +63,16 @@ impl Lowerer<'_> {
             _ => self.fulfilment(&path, body.span)?,
         };
         Ok(self.measure(Question::RewardUntil { reward, goal }, span))
+    }
+
+    /// The reward along `a U b` without an automaton: infinite if `a` can fail before `b`, and else that until `b`.
+    fn reward_while(&mut self, reward: Reward, until: Until, span: Span) -> Expr {
+        let Until { hold, goal, .. } = until;
+        let failure = Until::new(!&goal, !hold & !&goal);
+
+        let fails = self.measure(Question::Until(failure), span);
+        let earned = self.measure(Question::RewardUntil { reward, goal }, span);
+        fails.greater(0.0).choose(f64::INFINITY, earned)
     }
 
     pub fn named_reward(&mut self, operator: &Operator, env: &Env) -> Lower<Reward> {
