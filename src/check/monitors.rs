@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::checker::{Checker, Context};
-use super::items::Place;
+use super::placement::Place;
 use super::types::Typed;
 use super::{Declaration, Namespace, Type};
 use crate::source::{Diagnostic, Span, codes};

@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::actions::root_name;
 use super::checker::{Checker, Context};
-use super::items::Place;
+use super::placement::Place;
 use super::{Declaration, DefinitionId, Namespace, Owner, ParameterKind, Type};
 use crate::source::{Diagnostic, Span, closest, codes, library, listing};
 use crate::syntax::tree::{

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::audience::Audience;
 use super::fault::{AMBIGUOUS, BAD_PROBABILITIES, BAD_RATE, OUT_OF_RANGE};
 use super::{
     ActionId, ClockId, Command, CommandId, Domain, Expr, Facts, Fault, Model, ModuleId, Role, Time,
@@ -120,7 +121,7 @@ pub(super) fn joint_weight(factors: &[(Expr, Expr)]) -> Expr {
     }
 }
 
-type ByModule = BTreeMap<ModuleId, Vec<CommandId>>;
+pub(super) type ByModule = BTreeMap<ModuleId, Vec<CommandId>>;
 
 impl Model {
     pub fn events(&self) -> Events {
@@ -258,7 +259,7 @@ impl Model {
         )
     }
 
-    fn numbered_commands(&self) -> impl Iterator<Item = (CommandId, &Command)> {
+    pub(super) fn numbered_commands(&self) -> impl Iterator<Item = (CommandId, &Command)> {
         self.commands
             .iter()
             .enumerate()
@@ -496,85 +497,4 @@ fn settle_precedence(events: &mut [Event]) -> Expr {
         }
     }
     preceded
-}
-
-/// Who listens to what.
-struct Audience<'a> {
-    model: &'a Model,
-    inputs: BTreeMap<Option<ActionId>, ByModule>,
-    witnesses: ByModule,
-    built: BTreeMap<Option<ActionId>, Vec<(ModuleId, Arc<Factor>)>>,
-}
-
-impl<'a> Audience<'a> {
-    fn new(model: &'a Model) -> Self {
-        let mut audience = Self {
-            model,
-            inputs: BTreeMap::new(),
-            witnesses: BTreeMap::new(),
-            built: BTreeMap::new(),
-        };
-        for (id, command) in model.numbered_commands() {
-            match command.role {
-                Role::Input => audience
-                    .inputs
-                    .entry(command.action)
-                    .or_default()
-                    .entry(command.module)
-                    .or_default()
-                    .push(id),
-                Role::Witness => audience
-                    .witnesses
-                    .entry(command.module)
-                    .or_default()
-                    .push(id),
-                _ => {}
-            }
-        }
-        audience
-    }
-
-    /// A module does not hear an event that it takes part in.
-    fn of(
-        &mut self,
-        action: Option<ActionId>,
-        parties: &[ModuleId],
-    ) -> impl Iterator<Item = Arc<Factor>> {
-        let listeners = self.built.entry(action).or_insert_with(|| {
-            let mut modules = self.inputs.remove(&action).unwrap_or_default();
-            for (module, commands) in &self.witnesses {
-                modules.entry(*module).or_default().extend(commands);
-            }
-            let occasion = action.map_or("for one step".to_owned(), |id| {
-                format!("for `{}`", self.model.actions[id.index()])
-            });
-            let listener = |commands: Vec<CommandId>| {
-                let mut factor = Factor {
-                    listens: true,
-                    ..self.model.deterministic(&commands, &occasion)
-                };
-                let guard = !factor.enabled();
-                if !guard.is_false() {
-                    let (updates, resets) = (Vec::new(), Vec::new());
-                    factor.outcomes.push(Outcome {
-                        command: None,
-                        branch: 0,
-                        guard,
-                        weight: 1.0.into(),
-                        updates,
-                        resets,
-                    });
-                }
-                Arc::new(factor)
-            };
-            modules
-                .into_iter()
-                .map(|(module, commands)| (module, listener(commands)))
-                .collect()
-        });
-        listeners
-            .iter()
-            .filter(move |(module, _)| !parties.contains(module))
-            .map(|(_, factor)| factor.clone())
-    }
 }

@@ -1,5 +1,6 @@
 //! The flat model and its properties. Templates, loops, renaming and formulas have ended before this stage.
 
+mod audience;
 mod distribution;
 mod events;
 mod expr;

@@ -1,17 +1,13 @@
-//! Properties to measures: the operators `P`, `S`, `R` and `T`, filters and the built-in labels.
+//! Properties to measures: the operators `P`, `S`, `R` and `T`, and the built-in labels.
 
 use super::lowerer::{Env, Key, Lower, Lowerer};
 use super::monitor::Watch;
 use super::path::{Path, Window};
 use super::value::{Sort, Value};
 use crate::check::PropertyEntry;
-use crate::model::{Expr, FilterOp, Input, Measure, Property, Question, Reward, number};
+use crate::model::{Expr, Input, Measure, Property, Question, Reward, number};
 use crate::source::{Diagnostic, Span, codes};
-use crate::syntax::tree::{self, Argument, Bound, Item, ItemKind, Operator};
-
-/// Results of the solver that differ by less than this share are equal for `argmin` and `argmax`. Rounding alone sets
-/// symmetric states that far apart.
-const SAME_RESULT: f64 = 1e-9;
+use crate::syntax::tree::{self, Bound, Item, ItemKind, Operator};
 
 /// What belongs to the property at hand alone.
 #[derive(Default)]
@@ -29,7 +25,7 @@ pub struct Asked {
     /// Whether a result is read in other states than the initial ones, where no automaton can start.
     pub is_from_any_state: bool,
     /// The built-in labels `"init"` and `"deadlock"`, once they are needed.
-    built_in: [Option<Expr>; 2],
+    pub built_in: [Option<Expr>; 2],
 }
 
 impl Lowerer<'_> {
@@ -225,99 +221,5 @@ impl Lowerer<'_> {
             }
         }
         Ok(())
-    }
-
-    /// `P=? [ F a {states}{max} ]`
-    fn old_filter(
-        &mut self,
-        value: Value,
-        parts: &[tree::Expr],
-        env: &Env,
-        span: Span,
-    ) -> Lower<Value> {
-        if parts.is_empty() {
-            return Ok(value);
-        }
-        let has = |word| parts.iter().any(|part| part.as_name() == Some(word));
-        let conditions = parts
-            .iter()
-            .filter(|part| !matches!(part.as_name(), Some("min" | "max")));
-        let states = Expr::all(
-            conditions
-                .map(|part| self.expr(part, env))
-                .collect::<Lower<Vec<_>>>()?,
-        );
-        let (value, sort) = self.scalar_of(value, env, span)?;
-        let op = match (has("min"), has("max")) {
-            _ if sort == Sort::Bool => FilterOp::ForAll,
-            (true, true) => FilterOp::Range,
-            (true, false) => FilterOp::Min,
-            (false, true) => FilterOp::Max,
-            (false, false) => FilterOp::State,
-        };
-        Ok(self.filtered(op, value, sort, states, span))
-    }
-
-    pub fn filter(&mut self, arguments: &[Argument], env: &Env, span: Span) -> Lower<Value> {
-        let [operation, value, states @ ..] = arguments else {
-            return self.misfit(env, span);
-        };
-        let (value, sort) = self.scalar(&value.value, env)?;
-        let states = states
-            .first()
-            .map_or(Ok(true.into()), |states| self.expr(&states.value, env))?;
-        let word = operation.value.as_name().unwrap_or_default();
-        let (op, sort) = match word {
-            "min" | "argmin" => (FilterOp::Min, Sort::Real),
-            "max" | "argmax" => (FilterOp::Max, Sort::Real),
-            "sum" | "+" => (FilterOp::Sum, Sort::Real),
-            "avg" => (FilterOp::Average, Sort::Real),
-            "count" => (FilterOp::Count, Sort::Real),
-            "range" => (FilterOp::Range, Sort::Real),
-            "forall" | "&" => (FilterOp::ForAll, Sort::Bool),
-            "exists" | "|" => (FilterOp::Exists, Sort::Bool),
-            "first" => (FilterOp::First, sort),
-            "state" => (FilterOp::State, sort),
-            _ => return Ok(Value::Scalar(value, sort)),
-        };
-        if word.starts_with("arg") {
-            let extreme = self.measure(
-                Question::Filter {
-                    op,
-                    value: value.clone(),
-                    states: states.clone(),
-                },
-                span,
-            );
-            let is_near = (&value - &extreme).abs().less(extreme.abs() * SAME_RESULT);
-            let is_extreme = value.equals(extreme) | is_near & value.has_inputs();
-            return Ok(Value::truth(states & is_extreme));
-        }
-        // With one initial state this filter changes nothing, and without it the property can be simulated.
-        let is_start =
-            self.model.start_set.is_none() && self.asked.built_in[0].as_ref() == Some(&states);
-        if is_start && self.depth == 1 {
-            return Ok(Value::Scalar(value, sort));
-        }
-        Ok(self.filtered(op, value, sort, states, span))
-    }
-
-    fn filtered(
-        &mut self,
-        op: FilterOp,
-        value: Expr,
-        sort: Sort,
-        states: Expr,
-        span: Span,
-    ) -> Value {
-        let result = self.measure(Question::Filter { op, value, states }, span);
-        Value::Scalar(
-            if sort == Sort::Bool {
-                result.truth()
-            } else {
-                result
-            },
-            sort,
-        )
     }
 }

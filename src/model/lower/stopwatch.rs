@@ -3,9 +3,10 @@
 //! The paths stay the same. But splitting sees progress at each stage, and in the Markov chain that guides it the
 //! deadline is an Erlang delay, which is much nearer to the truth than an exponential one.
 
+use super::edges::Arrow;
 use super::flow::Rates;
 use super::lowerer::Lowerer;
-use super::monitor::{Arrow, Draft};
+use super::monitor::Draft;
 use crate::model::{
     Binary, Clock, Distribution, Domain, Expr, Kind, Policy, Rewriter, Role, Update, VariableId,
 };
