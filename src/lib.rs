@@ -48,6 +48,8 @@ mod jit;
 
 mod meter;
 
+mod lower;
+
 mod lsp;
 
 mod method;

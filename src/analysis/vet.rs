@@ -2,7 +2,7 @@
 
 use super::inspect;
 use crate::check::{Program, Setting};
-use crate::model::lower;
+use crate::lower;
 use crate::source::Diagnostic;
 
 /// Adds to the mistakes that are `found` in a program what lowering and the analysis of its model find.

@@ -6,7 +6,8 @@ use super::cursor::Cursor;
 use super::workspace::Workspace;
 use super::{builtins, describe, places};
 use crate::check::{Declaration, DefinitionId, ParameterKind, Program, Type, World};
-use crate::model::{lower, number};
+use crate::lower;
+use crate::model::number;
 use crate::source::{Span, listing};
 use crate::syntax::tree::{Delay, Direction, Domain, Expr, ExprKind, Item, ItemKind, Update};
 

@@ -6,7 +6,6 @@ mod events;
 mod expr;
 pub mod fault;
 mod flat;
-pub mod lower;
 mod query;
 mod transitions;
 

@@ -13,8 +13,8 @@ use crate::analysis;
 use crate::check::{Program, Setting};
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
+use crate::lower::{self, Constant, Lowered};
 use crate::method::{self, Choices, Company, Composition, Estimator, Importance, Job, Plan};
-use crate::model::lower::{self, Constant, Lowered};
 use crate::model::{Expr, Model, Property, number};
 use crate::source::{Diagnostic, Disk, Input, Sources, closest};
 

@@ -11,6 +11,7 @@ mod exact;
 mod examples;
 mod extremes;
 mod faults;
+mod flat_model;
 mod format;
 mod fuzz;
 mod language;

@@ -290,7 +290,7 @@ fn the_examples_compile_for_aarch64() {
             None,
             &crate::source::Disk,
         );
-        let property = crate::model::lower::lower(&source, &[])
+        let property = crate::lower::lower(&source, &[])
             .unwrap()
             .property(0)
             .unwrap();

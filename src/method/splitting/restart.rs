@@ -183,8 +183,8 @@ mod tests {
     use super::*;
     use crate::check::Program;
     use crate::jit::Seed;
+    use crate::lower::lower;
     use crate::method::Job;
-    use crate::model::lower::lower;
     use crate::source::{Disk, Input};
 
     #[test]

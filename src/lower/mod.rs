@@ -36,8 +36,8 @@ mod value;
 
 use std::sync::Arc;
 
-use super::{Expr, Model, Property, fault};
 use crate::check::{Loose, Program, Setting, World, tidy};
+use crate::model::{Expr, Model, Property, fault};
 use crate::source::{Code, Diagnostic, codes, limits};
 use lowerer::{Env, Lower, Lowerer};
 pub use peek::{distribution_of, value_of};
