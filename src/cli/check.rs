@@ -1,19 +1,18 @@
 //! `seldom check`
 
-use std::fs;
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::thread;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use super::arguments::CheckArguments;
 use super::console::Console;
 use super::format::{self, Format};
 use super::memory::prepare_last_words;
 use crate::run::{Message, Study};
+use crate::source::Stamp;
 
-/// How often `--watch` looks at the files. Asking for their times works on every file system, and survives an editor
-/// that saves by replacing the file.
+/// How often `--watch` looks at the files.
 const WATCH_PERIOD: Duration = Duration::from_millis(100);
 
 const CLEAR_SCREEN: &str = "\x1b[2J\x1b[H";
@@ -96,13 +95,6 @@ fn summary(arguments: &CheckArguments, console: &Console) -> String {
     )
 }
 
-fn stamps(files: &[PathBuf]) -> Vec<Option<(SystemTime, u64)>> {
-    files
-        .iter()
-        .map(|path| {
-            fs::metadata(path)
-                .and_then(|file| Ok((file.modified()?, file.len())))
-                .ok()
-        })
-        .collect()
+fn stamps(files: &[PathBuf]) -> Vec<Stamp> {
+    files.iter().map(|path| Stamp::of(path)).collect()
 }

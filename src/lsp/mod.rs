@@ -11,12 +11,15 @@ mod outline;
 mod places;
 mod signature;
 mod transport;
+mod uri;
+mod watch;
 mod workspace;
 
 use std::collections::HashMap;
 use std::io::{self, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::mpsc::{self, TryRecvError};
+use std::sync::mpsc::{self, RecvTimeoutError, TryRecvError};
+use std::time::Duration;
 
 use lsp_server::{ErrorCode, Message, Notification, Request, Response};
 use lsp_types::notification::{self, Notification as _};
@@ -26,7 +29,11 @@ use serde_json::{Value, from_value, json};
 
 use crate::format::{format, mode_of};
 use crate::source::Span;
+use uri::Spellings;
 use workspace::{Workspace, identity};
+
+/// How often an idle server looks whether a file that it has read has changed.
+const WATCH_PERIOD: Duration = Duration::from_millis(500);
 
 /// Why a request gets no answer.
 type Refusal = (ErrorCode, String);
@@ -34,6 +41,7 @@ type Refusal = (ErrorCode, String);
 #[derive(Default)]
 struct Server {
     workspace: Workspace,
+    spellings: Spellings,
     /// What the editor was last told about each file, and for which version.
     published: HashMap<String, (Option<i32>, Vec<Diagnostic>)>,
     is_stale: bool,
@@ -56,13 +64,15 @@ pub fn serve() -> io::Result<bool> {
             // Checking waits for a pause, so that fast typing builds up no backlog.
             Err(TryRecvError::Empty) => {
                 for news in server.news() {
-                    Message::from(Notification::new(
-                        notification::PublishDiagnostics::METHOD.into(),
-                        news,
-                    ))
-                    .write(&mut output)?;
+                    let mut news = json!(news);
+                    server.spellings.restore(&mut news);
+                    let method = notification::PublishDiagnostics::METHOD.into();
+                    Message::from(Notification::new(method, news)).write(&mut output)?;
                 }
-                inbox.recv().ok()
+                match inbox.recv_timeout(WATCH_PERIOD) {
+                    Err(RecvTimeoutError::Timeout) => continue,
+                    other => other.ok(),
+                }
             }
             other => other.ok(),
         };
@@ -104,7 +114,17 @@ fn capabilities() -> Value {
 }
 
 impl Server {
-    fn respond(&mut self, Request { id, method, params }: Request) -> Response {
+    fn respond(
+        &mut self,
+        Request {
+            id,
+            method,
+            mut params,
+        }: Request,
+    ) -> Response {
+        self.spellings.escape(&mut params);
+        self.is_stale |= self.workspace.forget_outdated();
+
         let broke_down = |_| {
             Err((
                 ErrorCode::InternalError,
@@ -114,7 +134,10 @@ impl Server {
         match catch_unwind(AssertUnwindSafe(|| self.answer(&method, params)))
             .unwrap_or_else(broke_down)
         {
-            Ok(result) => Response::new_ok(id, result),
+            Ok(mut result) => {
+                self.spellings.restore(&mut result);
+                Response::new_ok(id, result)
+            }
             Err((code, message)) => Response::new_err(id, code as i32, message),
         }
     }
@@ -170,7 +193,11 @@ impl Server {
         })
     }
 
-    fn notice(&mut self, Notification { method, params }: Notification) -> serde_json::Result<()> {
+    fn notice(
+        &mut self,
+        Notification { method, mut params }: Notification,
+    ) -> serde_json::Result<()> {
+        self.spellings.escape(&mut params);
         match method.as_str() {
             notification::DidOpenTextDocument::METHOD => {
                 let document =
@@ -209,7 +236,8 @@ impl Server {
 
     /// The diagnostics that the editor has not heard yet. Those of a closed file are withdrawn.
     fn news(&mut self) -> Vec<PublishDiagnosticsParams> {
-        if !std::mem::take(&mut self.is_stale) {
+        self.is_stale |= self.workspace.forget_outdated();
+        if !std::mem::take(&mut self.is_stale) || self.is_shut_down {
             return Vec::new();
         }
         let mut earlier = std::mem::take(&mut self.published);

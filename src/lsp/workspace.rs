@@ -8,7 +8,9 @@ use std::rc::Rc;
 
 use lsp_types::{Location, Uri};
 
-use super::places::{path_of, range, uri_of};
+use super::places::range;
+use super::uri::{path_of, uri_of};
+use super::watch::{Watched, Watcher};
 use crate::analysis::vet;
 use crate::check::Program;
 use crate::format::mode_of;
@@ -44,6 +46,7 @@ pub struct Analysis {
     /// A property file without a model can be judged on its syntax only.
     pub lacks_model: bool,
     mistakes: OnceCell<Vec<Diagnostic>>,
+    watched: Watched,
 }
 
 impl Analysis {
@@ -82,6 +85,11 @@ pub fn identity(uri: &Uri) -> PathBuf {
 impl Workspace {
     pub fn write(&mut self, uri: Uri, version: i32, text: String) {
         let path = identity(&uri);
+        // A buffer that is saved for the first time may turn out to lie behind a link.
+        let has_moved = |(known, open): (&PathBuf, &Document)| open.uri == uri && *known != path;
+        if self.documents.iter().any(has_moved) {
+            self.close(&uri);
+        }
         self.forget(&path);
         self.overlay.buffers.insert(path.clone(), text);
         self.documents.insert(path, Document { uri, version });
@@ -98,6 +106,14 @@ impl Workspace {
     /// Files on the disk may have changed.
     pub fn refresh(&mut self) {
         self.analyses.clear();
+    }
+
+    /// Forgets the programs of which a file has changed on the disk, and tells whether there were any.
+    pub fn forget_outdated(&mut self) -> bool {
+        let before = self.analyses.len();
+        self.analyses
+            .retain(|_, analysis| !analysis.watched.has_changed());
+        self.analyses.len() < before
     }
 
     /// Any program may have been missing a file that is new.
@@ -123,6 +139,12 @@ impl Workspace {
     }
 
     pub fn load(&self, path: &Path) -> Analysis {
+        let watcher = Watcher::new(&self.overlay);
+        // A model may turn up beside a property file.
+        if let Some(folder) = path.parent().filter(|_| mode_of(path) != Mode::Model) {
+            watcher.note(folder);
+        }
+
         let file = Input::File(path.to_owned());
         let (model, properties, lacks_model) =
             match (mode_of(path) == Mode::Model, self.model_beside(path)) {
@@ -137,7 +159,7 @@ impl Workspace {
                     true,
                 ),
             };
-        let program = Program::load(model, properties, &self.overlay);
+        let program = Program::load(model, properties, &watcher);
         let own = program
             .sources
             .iter()
@@ -148,6 +170,7 @@ impl Workspace {
             program,
             lacks_model,
             mistakes: OnceCell::new(),
+            watched: watcher.finish(),
         }
     }
 

@@ -9,6 +9,7 @@ pub mod library;
 pub mod limits;
 mod loader;
 mod spelling;
+mod stamp;
 mod store;
 
 pub use decode::{Decoded, decode};
@@ -17,4 +18,5 @@ pub use dialect::Dialect;
 pub use files::{Origin, SourceFile, Sources};
 pub use loader::{Disk, Input, Loader, Overlay};
 pub use spelling::{closest, listing};
+pub use stamp::Stamp;
 pub use store::replace;

@@ -216,6 +216,47 @@ fn an_importer_follows_an_unsaved_buffer() {
 }
 
 #[test]
+fn an_importer_follows_a_file_that_is_not_open_as_it_comes_changes_and_goes() {
+    let mut editor = Editor::new();
+    let importer = editor.uri("m.sel");
+    editor.write("m.sel", "import \"pump.sel\"; label \"one\" = broken = 1;");
+    let says = |word| move |news: &Value| news["diagnostics"].to_string().contains(word);
+
+    editor.folder.write("pump.sel", PUMP);
+    editor
+        .client
+        .wait(&importer, |news| news["diagnostics"] == json!([]));
+    editor
+        .folder
+        .write("pump.sel", PUMP.replace("broken", "down"));
+    editor.client.wait(&importer, says("`broken`"));
+    std::fs::remove_file(editor.folder.path("pump.sel")).unwrap();
+    editor.client.wait(&importer, says("no such file"));
+}
+
+#[test]
+#[cfg(unix)]
+fn a_uri_that_the_editor_did_not_escape_is_served_under_that_spelling() {
+    let mut editor = Editor::new();
+    let folder = "[a]^b|c {é} 5%";
+    std::fs::create_dir(editor.folder.path(folder)).unwrap();
+    editor.folder.write(&format!("{folder}/pump.sel"), PUMP);
+    let (name, text) = (
+        format!("{folder}/m.sel"),
+        "import \"pump.sel\"; const a = units;",
+    );
+    assert_eq!(editor.write(&name, &text.replace("units", "unts")).len(), 1);
+    assert!(editor.write(&name, text).is_empty());
+
+    let uri = editor.uri(&name);
+    let place = position("import \"pump.sel\"; const ");
+    let params = json!({"textDocument": {"uri": uri}, "position": place, "newName": "b"});
+    let mut ask = |method| editor.client.request(method, params.clone()).unwrap();
+    assert_eq!(ask("textDocument/definition")["uri"], uri);
+    assert!(ask("textDocument/rename")["changes"][&uri].is_array());
+}
+
+#[test]
 fn a_property_file_is_checked_against_the_model_beside_it() {
     let (mut editor, text) = (Editor::new(), "P=? [ F \"dry\" & brokn > 1 ]");
     assert!(editor.write("pump.props", text).is_empty());
