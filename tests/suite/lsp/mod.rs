@@ -452,36 +452,55 @@ fn a_bad_message_does_not_end_the_server() {
     assert_eq!(editor.client.server.wait().unwrap().code(), Some(0));
 }
 
+/// Neovim with our plug-in and nothing else.
+fn neovim(folder: &Folder) -> Command {
+    let mut neovim = Command::new("nvim");
+    neovim
+        .args(["--headless", "--clean", "-n"])
+        .args(["--cmd", "lua vim.opt.runtimepath:prepend(vim.env.PLUGIN)"])
+        .args(["--cmd", "let g:seldom_path = $SELDOM"])
+        .env(
+            "PLUGIN",
+            concat!(env!("CARGO_MANIFEST_DIR"), "/editors/neovim"),
+        )
+        .env("SELDOM", env!("CARGO_BIN_EXE_seldom"))
+        .env("HOME", folder.path(""))
+        .current_dir(folder.path(""));
+    neovim
+}
+
 #[test]
 fn neovim_shows_a_typo_and_applies_its_fix() {
     if !is_installed("nvim") {
         return;
     }
     let folder = Folder::with_model(&PUMP.replace("broken <", "brokn <"));
-    let plugin = concat!(env!("CARGO_MANIFEST_DIR"), "/editors/neovim");
-    let mut neovim = Command::new("nvim");
-    neovim.args([
-        "--headless",
-        "--clean",
-        "-n",
-        "--cmd",
-        "lua vim.opt.runtimepath:prepend(vim.env.PLUGIN)",
-    ]);
-    neovim.args([
-        "--cmd",
-        "let g:seldom_path = $SELDOM",
-        "model.sel",
-        "-c",
-        "lua dofile(vim.env.PLUGIN .. '/test/fix.lua')",
-    ]);
-    neovim
-        .env("PLUGIN", plugin)
-        .env("SELDOM", env!("CARGO_BIN_EXE_seldom"))
-        .env("HOME", folder.path(""));
-    let ran = Ran::of(neovim.current_dir(folder.path("")));
+    let script = "lua dofile(vim.env.PLUGIN .. '/test/fix.lua')";
+    let ran = Ran::of(neovim(&folder).args(["model.sel", "-c", script]));
     assert_eq!(ran.code, Some(0), "{ran:?}");
     assert_eq!(
         std::fs::read_to_string(folder.path("model.sel")).unwrap(),
         PUMP
     );
+}
+
+#[test]
+fn neovim_leaves_the_props_files_of_other_tools_alone() {
+    if !is_installed("nvim") {
+        return;
+    }
+    let files = [
+        ("a.props", "// Full\n\"full\": P=? [ F q = 9 ]", true),
+        ("b.csl", "R{\"cost\"}<5 [ S ]", true),
+        ("c.props", "properties\n  S( down )\nendproperties", true),
+        ("d.props", "\n<Project><P>[1.0,2.0)</P></Project>", false),
+        ("e.props", "HOST=db\nPORT=5432", false),
+    ];
+    let folder = Folder::new();
+    for (name, text, is_ours) in files {
+        folder.write(name, text);
+        let report = "lua io.stdout:write(vim.bo.filetype)";
+        let ran = Ran::of(neovim(&folder).args([name, "-c", report, "-c", "quitall"]));
+        assert_eq!(ran.stdout == "seldom", is_ours, "{name}: {ran:?}");
+    }
 }
