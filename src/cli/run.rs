@@ -6,8 +6,9 @@ use super::format::{self, Printer};
 use super::memory::prepare_last_words;
 use super::progress::ProgressLine;
 use super::report::Reporter;
-use crate::run::cluster::{self, Coordinator, Link};
+use crate::run::cluster::{self, Coordinator};
 use crate::run::{Case, Listener, Message, Outcome, Progress, Session, Status};
+use crate::source::Diagnostic;
 
 pub fn run(arguments: RunArguments, console: &mut Console) {
     let RunArguments {
@@ -21,18 +22,13 @@ pub fn run(arguments: RunArguments, console: &mut Console) {
     let interrupt = console.catch_signals();
     let mut printer = format::printer(format);
     prepare_last_words(&*printer);
-    let link = Link::join().unwrap_or_else(|refusal| {
-        console.report(*refusal);
-        None
-    });
-    if link.is_some() {
-        options.threads.get_or_insert_with(Link::default_threads);
-    }
+    let (link, found) = cluster::join(&mut options);
     let mut coordinator = match link {
         Some(link) if link.rank > 0 => return cluster::serve(&link, subject.request(), &options),
         link => link.map(Coordinator::new),
     };
-    if console.messages().is_empty()
+    console.report_all(found.iter().map(Message::placeless));
+    if !found.iter().any(Diagnostic::is_error)
         && let Some(study) = console.open(subject.request(), &options.limit_from_now(&interrupt))
         && let Ok(mut reporter) = report
             .map(|path| Reporter::new(path, &study, &options))

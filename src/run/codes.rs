@@ -26,3 +26,5 @@ pub const IDLE_RANK: Code = Code::warning(87);
 pub const INHERITED: Code = Code::warning(88);
 pub const IDLE_OPTION: Code = Code::warning(400);
 pub const HUGE_ERROR: Code = Code::warning(401);
+pub const WORKS_ALONE: Code = Code::warning(402);
+pub const FEW_CORES: Code = Code::warning(403);

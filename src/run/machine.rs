@@ -6,6 +6,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::codes::BREAKDOWN;
+use super::launch::Launch;
 use crate::halt::{Halt, LARGE_STACK, Stop};
 use crate::source::Diagnostic;
 
@@ -25,18 +26,31 @@ pub fn cores() -> usize {
     thread::available_parallelism().map_or(1, usize::from)
 }
 
-/// The bytes that a method may hold: half of the least of the machine's memory and the limits on this process.
+/// The bytes that a method may hold in this process, beside those that a launcher started on the same node.
+pub fn memory_budget() -> usize {
+    memory_budget_among(Launch::of_this_process().map_or(1, |launch| launch.on_node))
+}
+
+/// The same for one of so many processes.
 ///
 /// Free memory is not consulted, since one seed should give one result.
-pub fn memory_budget() -> usize {
-    let installed = number_after("/proc/meminfo", "MemTotal:")
-        .map_or(ASSUMED_MEMORY, |kibibytes| kibibytes << 10);
-    let own_limits = own_limits().map(|cap| cap.saturating_sub(RESERVED_ADDRESSES).max(cap / 4));
+pub fn memory_budget_among(processes: usize) -> usize {
     let group_limits = control_group_files()
         .into_iter()
         .filter_map(|path| number_after(&path, ""));
-    usize::try_from(own_limits.chain(group_limits).fold(installed, u64::min) / 2)
-        .unwrap_or(usize::MAX / 2)
+    let shared = group_limits.fold(installed_memory(), u64::min);
+    let budget = budget(shared, processes, own_limits().min());
+    usize::try_from(budget).unwrap_or(usize::MAX / 2)
+}
+
+/// Half of the lesser of a process's part of the `shared` memory, and what its own limit leaves for data.
+fn budget(shared: u64, processes: usize, own_limit: Option<u64>) -> u64 {
+    let for_data = |cap: u64| cap.saturating_sub(RESERVED_ADDRESSES).max(cap / 4);
+    (shared / processes as u64).min(own_limit.map_or(u64::MAX, for_data)) / 2
+}
+
+fn installed_memory() -> u64 {
+    number_after("/proc/meminfo", "MemTotal:").map_or(ASSUMED_MEMORY, |kibibytes| kibibytes << 10)
 }
 
 /// Under a cap on its addresses, keeps the allocator from reserving 64 MB of them for each thread.
@@ -134,6 +148,14 @@ pub fn breakdown() -> Halt {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn processes_divide_the_memory_of_their_node_but_not_their_own_limits() {
+        const MIB: u64 = 1 << 20;
+        assert_eq!(budget(65_536 * MIB, 1, None), 32_768 * MIB);
+        assert_eq!(budget(65_536 * MIB, 64, None), 512 * MIB);
+        assert_eq!(budget(65_536 * MIB, 8, Some(1400 * MIB)), 500 * MIB);
+    }
 
     #[test]
     fn work_that_ignores_the_stop_signal_is_left_behind() {

@@ -12,6 +12,7 @@ pub mod codes;
 mod combine;
 #[cfg(test)]
 mod coverage;
+mod launch;
 mod lock;
 mod machine;
 mod message;

@@ -7,9 +7,11 @@ use super::answer::Answer;
 use super::checkpoint::Checkpoint;
 use super::cluster::Coordinator;
 use super::codes::BAD_OPTION;
+use super::machine::memory_budget_among;
 use super::study::Point;
 use super::{Case, Message, Options, Outcome, Setup, Status, Study, detached};
 use crate::halt::{Halt, Stop};
+use crate::method::Method;
 use crate::source::Diagnostic;
 use crate::stats::{Conclusion, Guarantee, Interval};
 
@@ -75,7 +77,14 @@ impl<'a> Session<'a> {
     }
 
     /// Shares the sampling with other ranks.
-    pub fn with_cluster(self, cluster: Option<&'a mut Coordinator>) -> Self {
+    pub fn with_cluster(mut self, cluster: Option<&'a mut Coordinator>) -> Self {
+        if let Some(cluster) = &cluster {
+            self.setup.memory = match self.options.method {
+                // The other ranks stay idle.
+                Method::Exact => memory_budget_among(1),
+                _ => cluster.memory_budget(),
+            };
+        }
         Self { cluster, ..self }
     }
 

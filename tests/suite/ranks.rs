@@ -22,6 +22,44 @@ fn a_build_without_mpi_refuses_to_be_one_of_several_ranks() {
     as_one_of("1").assert_holds(0.3);
 }
 
+#[test]
+#[cfg(not(feature = "mpi"))]
+fn a_build_without_mpi_does_its_own_job_in_a_task_farm() {
+    let folder = Folder::with_model(&model("coin.pm"));
+    let in_farm = |more: &[(&str, &str)]| {
+        let mut task = folder.run_command(HEADS, "-c p=0.3");
+        let ran = Ran::of(task.env("SLURM_STEP_NUM_TASKS", "4").envs(more.to_vec()));
+        ran.assert_holds(0.3);
+        ran.codes()
+    };
+    assert!(in_farm(&[]).is_empty());
+    assert_eq!(in_farm(&[("PMI_SIZE", "4")]), ["W0402"]);
+    assert_eq!(in_farm(&[("PMIX_RANK", "2")]), ["W0402"]);
+}
+
+#[test]
+#[cfg(not(feature = "mpi"))]
+fn the_tasks_on_a_node_divide_its_memory() {
+    let folder = Folder::with_model(&model("tandem.sm"));
+    let among = |tasks| {
+        let mut task = folder.run_command("P=? [ F q2 = cap ]", "-c cap=100 --method exact");
+        task.env("SLURM_NODEID", "0")
+            .env("SLURM_STEP_NUM_TASKS", tasks);
+        Ran::of(task.env("SLURM_STEP_TASKS_PER_NODE", tasks))
+    };
+    among("2").assert_holds(1.0);
+    among("1000000000").assert_fails_with("E0321");
+}
+
+#[test]
+fn a_launched_process_with_fewer_cores_than_threads_says_so() {
+    let folder = Folder::with_model(&model("coin.pm"));
+    let mut command = folder.run_command(HEADS, "-c p=0.3 --threads 4096");
+    assert!(Ran::of(&mut command).codes().is_empty());
+    let launched = Ran::of(command.env("OMPI_COMM_WORLD_SIZE", "1"));
+    assert_eq!(launched.codes(), ["W0403"]);
+}
+
 #[cfg(feature = "mpi")]
 mod with_mpi {
     use std::fs;
@@ -82,6 +120,16 @@ mod with_mpi {
                 "{ran:?}"
             );
         }
+    }
+
+    #[test]
+    fn rank_0_names_another_rank_that_lacks_cores() {
+        let folder = Folder::with_model(&model("coin.pm"));
+        let ranks = [1, 4096]
+            .map(|threads| folder.run_command(HEADS, &format!("-c p=0.3 --threads {threads}")));
+        let ran = Ran::of(&mut mpirun(&ranks));
+        assert_eq!(ran.codes(), ["W0403"]);
+        assert!(ran.stderr.contains("rank 1 was given"), "{ran:?}");
     }
 
     #[test]

@@ -43,6 +43,10 @@ impl Coordinator {
         }
     }
 
+    pub(in crate::run) fn memory_budget(&self) -> usize {
+        self.link.memory
+    }
+
     pub(in crate::run) fn enlist(&mut self, task: Task) -> Crew<'_> {
         self.serial += 1;
         self.tell_all(&Order::Enlist(self.serial, Box::new(task)));

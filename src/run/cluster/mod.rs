@@ -4,6 +4,7 @@
 //! the same wherever it is drawn, which makes the result that of one machine.
 
 mod coordinator;
+mod join;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod servant;
@@ -18,18 +19,14 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 pub use coordinator::{Coordinator, Crew};
+pub use join::join;
 pub use servant::serve;
 
+use super::Setup;
 use super::batches::Stream;
 use super::checkpoint::Fingerprint;
-use super::codes::NO_MPI;
 use super::session::Place;
-use super::{Message, Setup};
-use crate::source::Diagnostic;
 use crate::stats::Tally;
-
-/// Where launchers say how many ranks they started: Open MPI, MPICH and its relatives, and `srun`.
-const SIZE_VARIABLES: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
 
 /// The other rank's number, and what is sent to it or came from it.
 type Letter = (usize, Vec<u8>);
@@ -38,6 +35,8 @@ type Letter = (usize, Vec<u8>);
 pub struct Link {
     pub rank: usize,
     size: usize,
+    /// The least budget of memory among the ranks. All must prepare within the same one, to arrive at the same scheme.
+    memory: usize,
     /// Dropping it ends the connection, once all has been sent.
     outgoing: Option<Sender<Letter>>,
     incoming: Receiver<Letter>,
@@ -78,47 +77,6 @@ enum Report {
     Gone,
 }
 
-impl Link {
-    /// Connects to the other ranks, if this process was started as one of several.
-    pub fn join() -> Result<Option<Self>, Box<Message>> {
-        let size = SIZE_VARIABLES
-            .into_iter()
-            .find_map(environment_number)
-            .unwrap_or(1);
-        if size <= 1 {
-            return Ok(None);
-        }
-        let refuse = |cause: &str, help: &str| {
-            let refusal = Diagnostic::new(
-                NO_MPI,
-                format!("Seldom was started as {size} ranks, but {cause}"),
-            );
-            Box::new(Message::placeless(
-                &refusal.note("each would repeat the same run").help(help),
-            ))
-        };
-        #[cfg(feature = "mpi")]
-        return (mpi::connect().filter(|link| link.size > 1).map(Some)).ok_or_else(|| {
-            refuse(
-                "MPI does not connect them",
-                "use the launcher of the MPI that Seldom was built with, or `srun --mpi=pmix`",
-            )
-        });
-        #[cfg(not(feature = "mpi"))]
-        Err(refuse(
-            "this build has no MPI",
-            "install it with `cargo install --features mpi`, or start one process, which uses all cores",
-        ))
-    }
-
-    /// The threads that a rank takes unless told. A launcher starts a rank for each core, unless it was asked for more.
-    pub fn default_threads() -> usize {
-        environment_number("SLURM_CPUS_PER_TASK")
-            .unwrap_or(1)
-            .clamp(1, super::machine::cores())
-    }
-}
-
 impl Drop for Link {
     fn drop(&mut self) {
         self.outgoing = None;
@@ -137,8 +95,4 @@ fn send(outgoing: Option<&Sender<Letter>>, rank: usize, message: &impl Serialize
 
 fn open<T: DeserializeOwned>((rank, bytes): Letter) -> (usize, Option<T>) {
     (rank, serde_json::from_slice(&bytes).ok())
-}
-
-fn environment_number(name: &str) -> Option<usize> {
-    std::env::var(name).ok()?.parse().ok()
 }

@@ -43,6 +43,7 @@ fn run_on(size: usize, silent: Option<usize>) -> (Heard, usize) {
             Link {
                 rank,
                 size,
+                memory: crate::run::machine::memory_budget(),
                 outgoing: Some(outgoing),
                 incoming,
                 carrier: None,
