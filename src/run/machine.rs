@@ -5,6 +5,8 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use sysinfo::{MemoryRefreshKind, System};
+
 use super::codes::BREAKDOWN;
 use super::launch::Launch;
 use crate::halt::{Halt, LARGE_STACK, Stop};
@@ -50,7 +52,14 @@ fn budget(shared: u64, processes: usize, own_limit: Option<u64>) -> u64 {
 }
 
 fn installed_memory() -> u64 {
-    number_after("/proc/meminfo", "MemTotal:").map_or(ASSUMED_MEMORY, |kibibytes| kibibytes << 10)
+    let total = System::new().map(|mut system| {
+        system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
+        system.total_memory()
+    });
+    total
+        .ok()
+        .filter(|&bytes| bytes > 0)
+        .unwrap_or(ASSUMED_MEMORY)
 }
 
 /// Under a cap on its addresses, keeps the allocator from reserving 64 MB of them for each thread.
@@ -155,6 +164,13 @@ mod tests {
         assert_eq!(budget(65_536 * MIB, 1, None), 32_768 * MIB);
         assert_eq!(budget(65_536 * MIB, 64, None), 512 * MIB);
         assert_eq!(budget(65_536 * MIB, 8, Some(1400 * MIB)), 500 * MIB);
+    }
+
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn the_installed_memory_is_what_the_kernel_reports() {
+        let kibibytes = number_after("/proc/meminfo", "MemTotal:").unwrap();
+        assert_eq!(installed_memory(), kibibytes << 10);
     }
 
     #[test]
