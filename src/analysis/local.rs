@@ -6,10 +6,10 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::knowledge::Knowledge;
 use super::uses::{Uses, is_instant};
 use crate::model::{
-    Binary, Command, CommandId, Domain, Expr, Kind, Model, ModuleId, Role, Tape, Unary, VariableId,
-    postorder,
+    Command, CommandId, Domain, Expr, Model, ModuleId, Role, Tape, VariableId, postorder,
 };
 
 /// The work for one graph, in operations on a tape: a few milliseconds.
@@ -264,9 +264,7 @@ impl<'a> Explorer<'a> {
     ) -> (Vec<Expr>, Vec<CommandRoots>) {
         let positions: FxHashMap<VariableId, usize> = variables.iter().copied().zip(0..).collect();
         let known: FxHashSet<VariableId> = variables.iter().copied().collect();
-        let is_known = |expr: &Expr| {
-            !expr.has_inputs() && expr.variables().iter().all(|id| known.contains(id))
-        };
+        let mut knowledge = Knowledge::of(&known);
         let mut roots = Vec::new();
         let mut root = |expr: Expr| {
             roots.push(expr);
@@ -275,18 +273,20 @@ impl<'a> Explorer<'a> {
         let mut compiled = Vec::new();
         for &id in commands {
             let command = self.model.command(id);
-            let (may, must) = may_and_must(&command.guard.unchecked(), &known);
+            let (may, must) = knowledge.may_and_must(&command.guard.unchecked());
             let mut branches = Vec::new();
             for branch in &command.branches {
                 let updates = branch.updates.iter().filter_map(|update| {
                     let position = *positions.get(&update.variable)?;
                     Some((
                         position,
-                        is_known(&update.value).then(|| root(update.value.unchecked())),
+                        knowledge
+                            .decides(&update.value)
+                            .then(|| root(update.value.unchecked())),
                     ))
                 });
                 let updates = updates.collect();
-                let weight_is_known = is_known(&branch.weight);
+                let weight_is_known = knowledge.decides(&branch.weight);
                 branches.push(BranchRoots {
                     weight: root(branch.weight.unchecked()),
                     weight_is_known,
@@ -349,39 +349,6 @@ impl<'a> Explorer<'a> {
         }
         Some(targets)
     }
-}
-
-/// Two conditions on the known variables: one that follows from the given condition, and one from which it follows.
-pub fn may_and_must(condition: &Expr, known: &FxHashSet<VariableId>) -> (Expr, Expr) {
-    // Only parts that read the unknown are listed.
-    let mut open: FxHashMap<&Expr, (Expr, Expr)> = FxHashMap::default();
-    for part in postorder([condition]) {
-        let is_open = match part.kind() {
-            Kind::Variable(id) => !known.contains(id),
-            Kind::Input(_) => true,
-            _ => part
-                .operands()
-                .iter()
-                .any(|operand| open.contains_key(operand)),
-        };
-        if !is_open {
-            continue;
-        }
-        let of = |operand: &Expr| {
-            open.get(operand)
-                .cloned()
-                .unwrap_or_else(|| (operand.clone(), operand.clone()))
-        };
-        let both = match part.kind() {
-            Kind::Unary(Unary::Not, [a]) => (!of(a).1, !of(a).0),
-            Kind::Binary(Binary::And, [a, b]) => (of(a).0 & of(b).0, of(a).1 & of(b).1),
-            Kind::Binary(Binary::Or, [a, b]) => (of(a).0 | of(b).0, of(a).1 | of(b).1),
-            _ => (true.into(), false.into()),
-        };
-        open.insert(part, both);
-    }
-    open.remove(condition)
-        .unwrap_or_else(|| (condition.clone(), condition.clone()))
 }
 
 impl LocalGraph {

@@ -3,6 +3,7 @@
 
 mod grid;
 mod inspect;
+mod knowledge;
 mod liveness;
 mod local;
 mod one_way;
@@ -16,8 +17,9 @@ mod voting;
 
 pub use grid::Grid;
 pub use inspect::inspect;
+pub use knowledge::may_and_must;
 pub use liveness::renewing;
-pub use local::{Edge, Explorer, LocalGraph, may_and_must};
+pub use local::{Edge, Explorer, LocalGraph};
 pub use one_way::OneWay;
 pub use ranges::Ranges;
 pub use rates::{markov_twin, with_rates};

@@ -2,10 +2,15 @@
 //!
 //! They prove that a goal is out of reach without exploring a single state, so they serve infinite models too.
 
-use crate::model::{Bounds, Expr, Facts, Model, Transition};
+use crate::model::{Bounds, Expr, Facts, Model, Transition, postorder};
 
 /// A range that has grown this often is taken to reach the variable's limit on that side.
 const PATIENCE: u8 = 2;
+
+/// A part that many transitions share is visited for each. The search gives up when it has made this many visits, and
+/// so many more for each distinct part.
+const FREE_VISITS: usize = 1_000_000;
+const VISITS_FOR_A_PART: usize = 100;
 
 /// One range for each variable.
 #[derive(Clone, Debug)]
@@ -31,6 +36,8 @@ impl Ranges {
         let mut ranges = Self(model.variables.iter().zip(state).map(first).collect());
         let mut growths = vec![[0u8; 2]; state.len()];
         let open = open.unchecked();
+        let all_parts = postorder(transitions.iter().flat_map(read_by)).len();
+        let mut visits_left = FREE_VISITS + VISITS_FOR_A_PART * all_parts;
         // Each round but the last widens something. Giving up after some keeps the cost linear.
         for _ in 0..24 {
             if ranges.of(model, ends).high != 0.0 {
@@ -44,19 +51,17 @@ impl Ranges {
                     } else {
                         true.into()
                     };
-                let read = transition
-                    .updates
-                    .iter()
-                    .map(|update| &update.1)
-                    .chain([&guard, &transition.weight]);
-                let mut facts = ranges.facts(model, read);
+                let parts = postorder(read_by(transition).chain([&guard]));
+                visits_left = visits_left.checked_sub(parts.len())?;
+                let mut facts = ranges.facts(model, &parts);
                 facts.assume(&guard);
                 if facts.is_contradictory() || facts.range(&transition.weight).single() == Some(0.0)
                 {
                     continue;
                 }
+                let mut narrow = facts.narrower();
                 for (id, value) in &transition.updates {
-                    let (limits, new) = (model.variable(*id).domain.bounds(), facts.range(value));
+                    let (limits, new) = (model.variable(*id).domain.bounds(), narrow(value).1);
                     let (range, growths) = (&mut ranges.0[id.index()], &mut growths[id.index()]);
                     if new.low.max(limits.low) < range.low {
                         growths[0] += 1;
@@ -119,12 +124,9 @@ impl Ranges {
         narrower.map(describe).collect()
     }
 
-    fn facts<'e>(&self, model: &Model, read: impl IntoIterator<Item = &'e Expr>) -> Facts {
+    fn facts(&self, model: &Model, parts: &[&Expr]) -> Facts {
         let mut facts = Facts::default();
-        for id in crate::model::postorder(read)
-            .into_iter()
-            .filter_map(Expr::as_variable)
-        {
+        for id in parts.iter().filter_map(|part| part.as_variable()) {
             facts.restrict(
                 &model.read(id),
                 self.0[id.index()].low,
@@ -135,6 +137,11 @@ impl Ranges {
     }
 
     fn of(&self, model: &Model, expr: &Expr) -> Bounds {
-        self.facts(model, [expr]).range(expr)
+        self.facts(model, &postorder([expr])).range(expr)
     }
+}
+
+fn read_by(transition: &Transition) -> impl Iterator<Item = &Expr> {
+    let values = transition.updates.iter().map(|update| &update.1);
+    values.chain([&transition.weight])
 }

@@ -229,8 +229,10 @@ impl Walk<'_> {
                 .collect();
             let key = possible.first()?.command.map_or(0, CommandId::index);
             let outcome = possible[self.pick(key + 2, possible.len())];
-            for (variable, value) in &outcome.updates {
-                moment.values[variable.index()] = value.evaluate(&before).ok()?;
+            let mut values = Tape::new(outcome.updates.iter().map(|(_, value)| value));
+            values.run(&before);
+            for (root, (variable, _)) in outcome.updates.iter().enumerate() {
+                moment.values[variable.index()] = values.checked(root).ok()?;
             }
             outcome.resets.iter().for_each(|clock| {
                 moment.left[clock.index()] = fixed_delay(self.model, clock.index())

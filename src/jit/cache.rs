@@ -17,6 +17,10 @@ const WORTH_NARROWING: u32 = 80;
 /// writer's handler.
 const MOST_COPIES: usize = 20_000;
 
+/// The handlers together compute at most this many cells for each transition and cell, or they could grow with the
+/// square of the model. Beyond that, the cells with the most writers are computed in every step.
+const COPIES_FOR_EACH: usize = 50;
+
 /// A slot, and its value in terms of the variables and of earlier cells.
 #[derive(Clone, Debug)]
 pub struct Cell {
@@ -42,6 +46,17 @@ fn slot_of(expr: &Expr) -> Option<u32> {
         Kind::Input(Input::Slot(number)) => Some(*number),
         _ => None,
     }
+}
+
+/// The largest limit under which the counts that do not exceed it add up to no more than `allowed`.
+fn largest_that_fits(mut counts: Vec<usize>, allowed: usize) -> usize {
+    counts.sort_unstable();
+    let mut sum = 0;
+    let first_excess = counts.into_iter().find(|count| {
+        sum += count;
+        sum > allowed
+    });
+    first_excess.map_or(usize::MAX, |count| count - 1)
 }
 
 impl Cache {
@@ -112,19 +127,40 @@ impl Cache {
         mut writers: FxHashMap<u32, usize>,
         transitions: usize,
     ) {
-        let mut changing: FxHashSet<u32> = changing.iter().copied().collect();
-        for (index, (cell, sources)) in self.cells.iter().zip(&self.sources).enumerate() {
-            let writers_of = |source: &u32| writers.get(source).copied().unwrap_or(0);
-            if sources.iter().any(|source| {
-                changing.contains(source)
-                    || writers_of(source) * self.readers[source].len() > MOST_COPIES
-            }) {
-                self.volatile.insert(index);
-                changing.insert(cell.slot);
-            }
-            let upstream = sources.iter().map(writers_of).sum::<usize>();
+        for (cell, sources) in self.cells.iter().zip(&self.sources) {
+            let upstream: usize = sources
+                .iter()
+                .filter_map(|source| writers.get(source))
+                .sum();
             writers.insert(cell.slot, upstream.min(transitions));
         }
+
+        let writers_of = |slot: &u32| writers.get(slot).copied().unwrap_or(0);
+        let is_crowded =
+            |source: &u32| writers_of(source) * self.readers[source].len() > MOST_COPIES;
+        let volatile_beyond = |most_writers: usize| {
+            let mut changing: FxHashSet<u32> = changing.iter().copied().collect();
+            let mut volatile = FxHashSet::default();
+            for (index, (cell, sources)) in self.cells.iter().zip(&self.sources).enumerate() {
+                if writers_of(&cell.slot) > most_writers
+                    || sources
+                        .iter()
+                        .any(|source| changing.contains(source) || is_crowded(source))
+                {
+                    volatile.insert(index);
+                    changing.insert(cell.slot);
+                }
+            }
+            volatile
+        };
+
+        let volatile = volatile_beyond(usize::MAX);
+        let steady = (0..self.cells.len()).filter(|index| !volatile.contains(index));
+        let copies = steady
+            .map(|index| writers_of(&self.cells[index].slot))
+            .collect();
+        let allowed = COPIES_FOR_EACH * (transitions + self.cells.len());
+        self.volatile = volatile_beyond(largest_that_fits(copies, allowed));
     }
 
     /// Adds to some assignments those of the cells that they affect. All are in terms of the slots before.

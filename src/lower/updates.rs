@@ -2,10 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use rustc_hash::FxHashSet;
+
 use super::lowerer::{Env, Lower, Lowerer};
 use super::value::{Sort, Value};
 use crate::model::{
-    Bounds, Branch, ClockId, Distribution, Expr, Input, Update, VariableId, number,
+    Bounds, Branch, ClockId, Distribution, Expr, Input, Kind, Rewriter, Update, VariableId, number,
 };
 use crate::source::{Diagnostic, Span, codes};
 use crate::syntax::tree;
@@ -49,6 +51,7 @@ struct Assignment {
 struct Written {
     variables: BTreeMap<VariableId, Vec<Assignment>>,
     resets: Vec<ClockId>,
+    is_reset: FxHashSet<ClockId>,
 }
 
 impl Lowerer<'_> {
@@ -154,7 +157,7 @@ impl Lowerer<'_> {
         let place = self.path(target, env)?;
         if let Value::Clock(clock) = place {
             self.give_distribution(clock, value, env)?;
-            if !written.resets.contains(&clock) {
+            if written.is_reset.insert(clock) {
                 written.resets.push(clock);
             }
             return Ok(());
@@ -286,9 +289,11 @@ pub fn as_variable(value: &Value) -> Option<VariableId> {
 
 /// The branch, given that one of its random values comes out as `value`.
 fn drawn(branch: &Branch, draw: usize, value: f64, chance: &Expr) -> Branch {
-    let fix = |expr: &Expr| {
-        expr.substitute_inputs(|input| (input == Input::Payload(draw as u32)).then(|| value.into()))
-    };
+    let mut fixed = Rewriter::new(|part: &Expr| match part.kind() {
+        Kind::Input(Input::Payload(index)) if *index as usize == draw => Some(value.into()),
+        _ => (!part.has_inputs()).then(|| part.clone()),
+    });
+    let mut fix = |expr: &Expr| fixed.apply(expr);
     let updates = branch
         .updates
         .iter()

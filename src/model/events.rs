@@ -273,7 +273,8 @@ impl Model {
             .is_some_and(|pairs| pairs.is_empty());
         let outcomes = commands
             .iter()
-            .flat_map(|&id| self.outcomes(id, &self.command(id).guard))
+            .map(|&id| (id, &self.command(id).guard))
+            .flat_map(|(id, guard)| self.outcomes(id, guard, guard))
             .collect();
         Factor {
             outcomes,
@@ -320,9 +321,17 @@ impl Model {
             };
             let check = Expr::from(0.0).require(!(guard(k) & clash), fault);
             factor.checks.extend(check.can_fail().then_some(check));
+
+            // Without `overlaps`, `earlier` holds every earlier guard, which is too much to reason from each time.
+            let is_first = guard(k) & !earlier;
+            let premise = if overlaps.is_some() {
+                &is_first
+            } else {
+                guard(k)
+            };
             factor
                 .outcomes
-                .extend(self.outcomes(id, &(guard(k) & !earlier)));
+                .extend(self.outcomes(id, &is_first, premise));
         }
         factor
     }
@@ -353,12 +362,15 @@ impl Model {
             return true.into();
         }
         Expr::any(a.branches.iter().zip(&b.branches).map(|(a, b)| {
-            let value = |updates: &[Update], id| match updates
-                .iter()
-                .find(|update| update.variable == id)
-            {
-                Some(update) => update.value.unchecked(),
-                None => self.read(id),
+            let values_of = |updates: &[Update]| -> BTreeMap<VariableId, Expr> {
+                updates
+                    .iter()
+                    .map(|update| (update.variable, update.value.unchecked()))
+                    .collect()
+            };
+            let (of_a, of_b) = (values_of(&a.updates), values_of(&b.updates));
+            let value = |values: &BTreeMap<VariableId, Expr>, id| {
+                values.get(&id).cloned().unwrap_or_else(|| self.read(id))
             };
             let written = a
                 .updates
@@ -367,15 +379,15 @@ impl Model {
                 .map(|update| update.variable);
             let same_resets = a.resets.len() == b.resets.len()
                 && a.resets.iter().all(|clock| b.resets.contains(clock));
-            let values =
-                Expr::any(written.map(|id| value(&a.updates, id).differs(value(&b.updates, id))));
+            let values = Expr::any(written.map(|id| value(&of_a, id).differs(value(&of_b, id))));
             values | a.weight.unchecked().differs(b.weight.unchecked()) | !same_resets
         }))
     }
 
-    fn outcomes(&self, id: CommandId, guard: &Expr) -> Vec<Outcome> {
+    /// `guard` implies `premise`, under which the outcomes are simplified.
+    fn outcomes(&self, id: CommandId, guard: &Expr, premise: &Expr) -> Vec<Outcome> {
         let command = self.command(id);
-        let facts = Facts::of(guard);
+        let facts = Facts::of(premise);
         if guard.is_false() || facts.is_contradictory() && !guard.can_fail() {
             return Vec::new();
         }
@@ -386,6 +398,7 @@ impl Model {
         } else {
             facts.simplify(&normaliser(command))
         };
+        let mut narrow = facts.narrower();
         let outcome = |(branch, written): (usize, &super::Branch)| {
             let (code, noun) = if has_rates {
                 (BAD_RATE, "rate")
@@ -399,16 +412,16 @@ impl Model {
                     format!("a {noun} must be finite and not negative, but this one is {{}}"),
                 )
             };
+            let weight = narrow(&written.weight.require_within(0.0, f64::MAX, fault)).0;
             let updates = written
                 .updates
                 .iter()
-                .map(|update| (update.variable, facts.simplify(&self.in_range(update))));
+                .map(|update| (update.variable, narrow(&self.in_range(update)).0));
             Outcome {
                 command: Some(id),
                 branch,
                 guard: guard.clone(),
-                weight: facts.simplify(&written.weight.require_within(0.0, f64::MAX, fault))
-                    * &scale,
+                weight: weight * &scale,
                 updates: updates
                     .filter(|(variable, value)| value.as_variable() != Some(*variable))
                     .collect(),

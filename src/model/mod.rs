@@ -13,6 +13,7 @@ pub use distribution::{Distribution, Variate};
 pub use events::{Event, Events, Factor, LEAST_TOTAL, Outcome, Trigger};
 pub use expr::{
     Binary, Bounds, Expr, Facts, Input, Kind, Native, Rewriter, Table, Tape, Unary, postorder,
+    postorder_along,
 };
 pub use fault::{Fault, number};
 pub use flat::{

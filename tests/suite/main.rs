@@ -28,6 +28,7 @@ mod reduction;
 mod report;
 mod routes;
 mod sampling;
+mod scale;
 mod sharing;
 mod splitting;
 mod statistics;

@@ -6,6 +6,7 @@
 
 mod bounds;
 mod build;
+mod checks;
 mod display;
 mod narrow;
 mod tape;
@@ -13,13 +14,14 @@ mod walk;
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 pub use bounds::Bounds;
 pub use narrow::Facts;
 pub use tape::Tape;
-pub use walk::{Rewriter, postorder};
+use walk::VariableRange;
+pub use walk::{Rewriter, postorder, postorder_along};
 
 use super::{Fault, VariableId, Variate};
 
@@ -36,6 +38,9 @@ struct Node {
     size: u32,
     can_fail: bool,
     has_inputs: bool,
+    reads: VariableRange,
+    /// Worked out on demand, and only if it can fail.
+    separated: OnceLock<checks::Separated>,
 }
 
 #[derive(Clone)]
@@ -292,7 +297,12 @@ impl Expr {
             matches!(kind, Kind::Require(..)),
             matches!(kind, Kind::Input(_)),
         );
+        let mut reads = match kind {
+            Kind::Variable(id) => VariableRange::only(id),
+            _ => VariableRange::NONE,
+        };
         for operand in kind.operands() {
+            reads = reads.union(operand.0.reads);
             identity.write_u128(operand.0.identity);
             size = size.saturating_add(operand.0.size);
             can_fail |= operand.0.can_fail;
@@ -305,6 +315,8 @@ impl Expr {
             size,
             can_fail,
             has_inputs,
+            reads,
+            separated: OnceLock::new(),
         }))
     }
 

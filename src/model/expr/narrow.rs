@@ -4,6 +4,19 @@ use rustc_hash::FxHashMap;
 
 use super::{Binary, Bounds, Expr, Kind, Rewriter, Unary};
 
+/// Up to this many facts, it pays to ask of each part whether any of them can concern it.
+const MOST_SEARCHED: usize = 16;
+
+/// The ranges of the parts that the facts concern.
+#[derive(Default)]
+struct Narrowed(FxHashMap<Expr, Bounds>);
+
+impl Narrowed {
+    fn of(&self, part: &Expr) -> Bounds {
+        self.0.get(part).copied().unwrap_or(part.bounds())
+    }
+}
+
 /// Ranges of expressions that hold wherever some condition does.
 #[derive(Clone, Default)]
 pub struct Facts {
@@ -101,67 +114,81 @@ impl Facts {
     /// An expression with the same value wherever the condition holds. Only tests are decided: a number that the
     /// condition fixes is still read from the state, so that `x + 1` keeps its form.
     pub fn simplify(&self, expr: &Expr) -> Expr {
-        self.narrow(expr).0
+        self.narrower()(expr).0
     }
 
     /// The range of any expression where the condition holds.
     pub fn range(&self, expr: &Expr) -> Bounds {
-        self.narrow(expr).1
+        self.narrower()(expr).1
     }
 
-    fn narrow(&self, expr: &Expr) -> (Expr, Bounds) {
-        if self.known.is_empty() {
-            return (expr.clone(), expr.bounds());
+    /// Gives what `simplify` and `range` do, for many expressions. A part that they share is visited once.
+    pub fn narrower(&self) -> impl FnMut(&Expr) -> (Expr, Bounds) {
+        let is_unaffected = |part: &Expr| {
+            let is_in_part = |known: &Expr| part.0.reads.covers(known.0.reads);
+            self.known.is_empty()
+                || !part.can_fail()
+                    && self.known.len() <= MOST_SEARCHED
+                    && !self.known.keys().any(is_in_part)
+        };
+        let mut rewriter =
+            Rewriter::new(move |part: &Expr| is_unaffected(part).then(|| part.clone()));
+        let mut ranges = Narrowed::default();
+        move |expr| {
+            let simplified = rewriter.apply_then(expr, |part, rebuilt| {
+                self.narrow(part, rebuilt, &mut ranges)
+            });
+            (simplified, ranges.of(expr))
         }
-        let mut ranges: FxHashMap<Expr, Bounds> = FxHashMap::default();
-        let simplified = Rewriter::new(|_: &Expr| None).apply_then(expr, |part, rebuilt| {
-            let range = |operand: &Expr| ranges[operand];
-            let derived = match part.kind() {
-                Kind::Unary(op, [a]) => range(a).unary(*op),
-                Kind::Binary(op, [a, b]) => range(a).binary(*op, range(b)),
-                Kind::Choice([condition, yes, no]) => match range(condition).single() {
-                    Some(0.0) => range(no),
-                    Some(_) => range(yes),
-                    None => range(yes).union(range(no)),
-                },
-                Kind::Require(_, [_, value]) => range(value),
-                _ => part.bounds(),
-            };
-            let stated = self.bounds(part);
-            let (low, high) = (derived.low.max(stated.low), derived.high.min(stated.high));
-            let narrowed = if low <= high {
-                Bounds {
-                    low,
-                    high,
-                    ..derived
+    }
+
+    /// One step, for a part whose operands are done.
+    fn narrow(&self, part: &Expr, rebuilt: Expr, ranges: &mut Narrowed) -> Expr {
+        let range = |operand: &Expr| ranges.of(operand);
+        let derived = match part.kind() {
+            Kind::Unary(op, [a]) => range(a).unary(*op),
+            Kind::Binary(op, [a, b]) => range(a).binary(*op, range(b)),
+            Kind::Choice([condition, yes, no]) => match range(condition).single() {
+                Some(0.0) => range(no),
+                Some(_) => range(yes),
+                None => range(yes).union(range(no)),
+            },
+            Kind::Require(_, [_, value]) => range(value),
+            _ => part.bounds(),
+        };
+        let stated = self.bounds(part);
+        let (low, high) = (derived.low.max(stated.low), derived.high.min(stated.high));
+        let narrowed = if low <= high {
+            Bounds {
+                low,
+                high,
+                ..derived
+            }
+        } else {
+            derived
+        };
+        let decided = match (part.kind(), rebuilt.kind()) {
+            (
+                Kind::Binary(op @ (Binary::Min | Binary::Max), [a, b]),
+                Kind::Binary(same, [x, y]),
+            ) if op == same && rebuilt.size() == part.size() => {
+                let (first, second) = if *op == Binary::Min { (x, y) } else { (y, x) };
+                match (
+                    range(a).binary(Binary::AtMost, range(b)).single(),
+                    range(b).binary(Binary::AtMost, range(a)).single(),
+                ) {
+                    (Some(1.0), _) => Some(first.clone()),
+                    (_, Some(1.0)) => Some(second.clone()),
+                    _ => None,
                 }
-            } else {
-                derived
-            };
-            let decided = match (part.kind(), rebuilt.kind()) {
-                (
-                    Kind::Binary(op @ (Binary::Min | Binary::Max), [a, b]),
-                    Kind::Binary(same, [x, y]),
-                ) if op == same && rebuilt.size() == part.size() => {
-                    let (first, second) = if *op == Binary::Min { (x, y) } else { (y, x) };
-                    match (
-                        range(a).binary(Binary::AtMost, range(b)).single(),
-                        range(b).binary(Binary::AtMost, range(a)).single(),
-                    ) {
-                        (Some(1.0), _) => Some(first.clone()),
-                        (_, Some(1.0)) => Some(second.clone()),
-                        _ => None,
-                    }
-                }
-                (Kind::Variable(_), _) => None,
-                _ if part.bounds().is_truth() && !rebuilt.can_fail() => {
-                    narrowed.single().map(Expr::constant)
-                }
-                _ => None,
-            };
-            ranges.insert(part.clone(), narrowed);
-            decided.unwrap_or(rebuilt)
-        });
-        (simplified, ranges[expr])
+            }
+            (Kind::Variable(_), _) => None,
+            _ if part.bounds().is_truth() && !rebuilt.can_fail() => {
+                narrowed.single().map(Expr::constant)
+            }
+            _ => None,
+        };
+        ranges.0.insert(part.clone(), narrowed);
+        decided.unwrap_or(rebuilt)
     }
 }

@@ -5,8 +5,49 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Binary, Expr, Input, Kind, Unary};
 use crate::model::VariableId;
 
+/// The least and the greatest number of a variable that an expression reads.
+#[derive(Clone, Copy)]
+pub(super) struct VariableRange {
+    least: u32,
+    greatest: u32,
+}
+
+impl VariableRange {
+    pub const NONE: Self = Self {
+        least: u32::MAX,
+        greatest: 0,
+    };
+
+    pub fn only(VariableId(number): VariableId) -> Self {
+        Self {
+            least: number,
+            greatest: number,
+        }
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        Self {
+            least: self.least.min(other.least),
+            greatest: self.greatest.max(other.greatest),
+        }
+    }
+
+    /// False only if the one expression cannot have the other as a part.
+    pub fn covers(self, other: Self) -> bool {
+        self.least <= other.least && other.greatest <= self.greatest
+    }
+}
+
 /// Every distinct part of the roots, each after its operands.
 pub fn postorder<'a>(roots: impl IntoIterator<Item = &'a Expr>) -> Vec<&'a Expr> {
+    postorder_along(roots, Expr::operands)
+}
+
+/// The same for the parts that the chosen operands lead to.
+pub fn postorder_along<'a>(
+    roots: impl IntoIterator<Item = &'a Expr>,
+    operands: impl Fn(&'a Expr) -> &'a [Expr],
+) -> Vec<&'a Expr> {
     let mut seen = FxHashSet::default();
     let mut order = Vec::new();
     let mut stack = Vec::new();
@@ -15,7 +56,7 @@ pub fn postorder<'a>(roots: impl IntoIterator<Item = &'a Expr>) -> Vec<&'a Expr>
             stack.push((root, 0));
         }
         while let Some((expr, next)) = stack.pop() {
-            match expr.operands().get(next) {
+            match operands(expr).get(next) {
                 None => order.push(expr),
                 Some(operand) => {
                     stack.push((expr, next + 1));
@@ -92,11 +133,14 @@ impl Expr {
             Kind::Input(input) => Some(*input),
             _ => None,
         };
-        if self.has_inputs() {
-            postorder([self]).into_iter().filter_map(input).collect()
-        } else {
-            Vec::new()
-        }
+        let parts = postorder_along([self], |part| {
+            if part.has_inputs() {
+                part.operands()
+            } else {
+                &[]
+            }
+        });
+        parts.into_iter().filter_map(input).collect()
     }
 
     /// Replaces variables, all at once.
@@ -110,49 +154,6 @@ impl Expr {
             _ => (!part.has_inputs()).then(|| part.clone()),
         };
         Rewriter::new(replace).apply(self)
-    }
-
-    /// The value without its checks. Where a check would fail, it is some number.
-    pub fn unchecked(&self) -> Expr {
-        Rewriter::new(|part: &Expr| (!part.can_fail()).then(|| part.clone())).apply_then(
-            self,
-            |_, rebuilt| match rebuilt.kind() {
-                Kind::Require(_, [_, value]) => value.clone(),
-                _ => rebuilt,
-            },
-        )
-    }
-
-    /// True where a needed check fails. The result has no checks of its own.
-    pub fn fails(&self) -> Expr {
-        if !self.can_fail() {
-            return false.into();
-        }
-        // For each part that can fail: its value without checks, and whether it fails.
-        let mut split: FxHashMap<&Expr, (Expr, Expr)> = FxHashMap::default();
-        for part in postorder([self]).into_iter().filter(|part| part.can_fail()) {
-            let of = |operand: &Expr| {
-                split
-                    .get(operand)
-                    .cloned()
-                    .unwrap_or_else(|| (operand.clone(), false.into()))
-            };
-            let (values, fails): (Vec<Expr>, Vec<Expr>) = part.operands().iter().map(of).unzip();
-            let fails = match part.kind() {
-                Kind::Binary(Binary::And, _) => &fails[0] | &values[0] & &fails[1],
-                Kind::Binary(Binary::Or, _) => &fails[0] | !&values[0] & &fails[1],
-                Kind::Choice(_) => &fails[0] | values[0].choose(&fails[1], &fails[2]),
-                Kind::Require(..) => &fails[1] | (&fails[0] | !&values[0]),
-                _ => Expr::any(fails),
-            };
-            let value = if let Kind::Require(..) = part.kind() {
-                values[1].clone()
-            } else {
-                part.with_operands(&values)
-            };
-            split.insert(part, (value, fails));
-        }
-        split[self].1.clone()
     }
 
     /// The operands of a chain of one operator, in order: the conjuncts for `And`, the summands for `Add`. A chain
@@ -176,7 +177,10 @@ impl Expr {
     pub fn linear(&self) -> (Vec<(Expr, f64)>, f64) {
         let mut factors: FxHashMap<&Expr, f64> = [(self, 1.0)].into_iter().collect();
         let (mut terms, mut offset) = (Vec::new(), 0.0);
-        for part in postorder([self]).into_iter().rev() {
+        for part in postorder_along([self], Expr::summed_operands)
+            .into_iter()
+            .rev()
+        {
             let Some(factor) = factors.remove(part).filter(|&factor| factor != 0.0) else {
                 continue;
             };
@@ -203,6 +207,22 @@ impl Expr {
         }
         terms.reverse();
         (terms, offset)
+    }
+
+    /// The operands that [`Expr::linear`] may look into.
+    fn summed_operands(&self) -> &[Expr] {
+        match self.kind() {
+            Kind::Require(_, operands) => &operands[1..],
+            Kind::Unary(Unary::Neg, _) | Kind::Binary(Binary::Add | Binary::Sub, _) => {
+                self.operands()
+            }
+            Kind::Binary(Binary::Mul | Binary::Div, operands)
+                if operands.iter().any(|it| it.as_constant().is_some()) =>
+            {
+                operands
+            }
+            _ => &[],
+        }
     }
 
     /// The constant by which it differs from the variable, if it has that form.
