@@ -44,6 +44,8 @@ mod guide;
 
 mod halt;
 
+mod import;
+
 mod jit;
 
 mod meter;

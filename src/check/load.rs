@@ -7,6 +7,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::{Program, Unit, World};
+use crate::import;
 use crate::source::{
     Diagnostic, Input, Loader, Origin, SourceFile, closest, codes, decode, library, limits, listing,
 };
@@ -26,6 +27,7 @@ pub(super) fn read_all(
         open: Vec::new(),
         seen: FxHashSet::default(),
         complete: true,
+        has_property_file: properties.is_some(),
     };
     reader.read_input(model, Mode::Model);
     if let Some(properties) = properties {
@@ -62,6 +64,7 @@ struct Reader<'a> {
     open: Vec<(PathBuf, String)>,
     seen: FxHashSet<(World, PathBuf)>,
     complete: bool,
+    has_property_file: bool,
 }
 
 impl Reader<'_> {
@@ -83,6 +86,9 @@ impl Reader<'_> {
             Ok(file) if mode == Mode::Model && file.text.trim().is_empty() => {
                 let mistake =
                     Diagnostic::new(codes::UNREADABLE_FILE, format!("`{}` is empty", file.name));
+                if import::is_foreign(Path::new(&file.name)) {
+                    return self.fail(mistake);
+                }
                 self.add(file, World::Model, mode);
                 self.fail(
                     mistake.help("a model starts with `ctmc`, `dtmc`, an import or a module"),
@@ -124,6 +130,10 @@ impl Reader<'_> {
         let identity = self.loader.identity(&path);
         let is_root = self.open.is_empty() && mode == Mode::Model;
         self.seen.insert((world, identity.clone()));
+        let Some(file) = self.in_our_language(file, is_root) else {
+            self.complete = false;
+            return;
+        };
         self.open.push((identity, file.name.clone()));
         let (unit, mistakes) = self.program.parse(file, world, mode);
         self.program.diagnostics.extend(mistakes);
@@ -142,6 +152,21 @@ impl Reader<'_> {
             self.import_file(folder, name, World::Reduction, Mode::Model);
         }
         self.open.pop();
+    }
+
+    /// The file itself, or its translation. `None` if it has none, and then the diagnostics say why.
+    fn in_our_language(&mut self, file: SourceFile, is_root: bool) -> Option<SourceFile> {
+        if !import::is_foreign(Path::new(&file.name)) {
+            return Some(file);
+        }
+
+        let sources = &mut self.program.sources;
+        let original = sources.add(file);
+        let asks_default = is_root && !self.has_property_file;
+        let (translated, found) = import::translate(original, sources.get(original), asks_default);
+
+        self.program.diagnostics.extend(found);
+        translated
     }
 
     fn import_library(&mut self, name: &Name) {

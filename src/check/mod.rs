@@ -46,6 +46,8 @@ pub struct Program {
     properties: Vec<PropertyEntry>,
     /// For the model and for its reduction, the type that the text names.
     model_types: [Option<ModelType>; 2],
+    /// Whether a file could not be read or translated, so that its names are missing.
+    lacks_a_file: bool,
 }
 
 /// One parsed text.
@@ -77,6 +79,7 @@ impl Program {
         let mut program = Program::default();
         limits::with_deep_stack(|| {
             let complete = load::read_all(&mut program, model, properties, loader);
+            program.lacks_a_file = !complete;
             let units = program.units.clone();
             let mut checker = Checker::new(&mut program);
             checker.may_lack_declarations |= !complete;
@@ -84,8 +87,23 @@ impl Program {
             let found = checker.finish();
             program.diagnostics.extend(found);
         });
-        program.diagnostics = tidy(std::mem::take(&mut program.diagnostics));
+        let mut found = tidy(std::mem::take(&mut program.diagnostics));
+        program.mention_new_names(&mut found);
+        program.diagnostics = found;
         program
+    }
+
+    /// Tells an error on a line that holds a name from another format what that name has become. Such a name may be
+    /// reserved or hold a sign, so it can cause any error.
+    fn mention_new_names(&self, found: &mut [Diagnostic]) {
+        for mistake in found.iter_mut().filter(|it| it.is_error()) {
+            let Some(span) = mistake.labels.first().map(|label| label.span) else {
+                continue;
+            };
+            let renamed = self.sources.renamed_near(span);
+            let hints = renamed.map(|(old, new)| format!("help: `{old}` is called `{new}` here"));
+            mistake.notes.extend(hints);
+        }
     }
 
     pub fn has_errors(&self) -> bool {

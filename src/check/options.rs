@@ -105,11 +105,17 @@ impl Program {
         constants.sort();
         let names = || constants.iter().map(|id| symbols[*id].name.as_str());
         let mistake = Diagnostic::new(codes::BAD_SETTING, message);
-        Err(Some(Box::new(match closest(name, names()) {
-            Some(meant) => mistake.help(format!("did you mean `{meant}`?")),
-            None if constants.is_empty() => mistake.note("the model has no constants"),
-            None => mistake.note(format!("the constants are {}", listing(names(), "and"))),
-        })))
+        Err(Some(Box::new(
+            match self
+                .sources
+                .new_name(name)
+                .or_else(|| closest(name, names()))
+            {
+                Some(meant) => mistake.help(format!("did you mean `{meant}`?")),
+                None if constants.is_empty() => mistake.note("the model has no constants"),
+                None => mistake.note(format!("the constants are {}", listing(names(), "and"))),
+            },
+        )))
     }
 
     fn loose(
@@ -145,15 +151,12 @@ impl Program {
             let (unit, mut found) = self.parse(file, World::Model, mode);
             self.units.push(unit.clone());
             let mut checker = Checker::new(self);
-            checker.may_lack_declarations |= checker
-                .program
-                .diagnostics
-                .iter()
-                .any(|it| it.code == codes::UNREADABLE_FILE);
+            checker.may_lack_declarations |= checker.program.lacks_a_file;
             let result = check(&mut checker, &unit);
             found.extend(checker.finish());
             (result, tidy(found))
         });
+        self.mention_new_names(&mut found);
         match result {
             _ if found.iter().any(Diagnostic::is_error) => Err(found),
             None => {

@@ -51,6 +51,14 @@ pub enum Command {
     )]
     Trace(Box<TraceArguments>),
 
+    /// Print a model of another tool's format in Seldom's language
+    #[command(after_help = "Example:\n  seldom convert plant.dft > plant.sel")]
+    Convert {
+        /// A Galileo, Open-PSA, JANI or SBML file
+        #[arg(value_hint = ValueHint::FilePath)]
+        model: PathBuf,
+    },
+
     /// Give models the standard layout
     #[command(
         after_help = "Examples:\n  seldom fmt queue.sm queue.props\n  seldom fmt --check examples"
@@ -75,7 +83,7 @@ pub enum Command {
 /// A model, its properties and its constants.
 #[derive(Args)]
 pub struct Subject {
-    /// The model: a Seldom, PRISM or FIG file
+    /// The model: a Seldom, PRISM, FIG, Galileo, Open-PSA, JANI or SBML file
     #[arg(value_hint = ValueHint::FilePath)]
     pub model: PathBuf,
     /// A file of properties

@@ -4,6 +4,7 @@ mod arguments;
 mod check;
 mod choices;
 mod console;
+mod convert;
 mod explain;
 pub mod figures;
 mod flags;
@@ -44,6 +45,7 @@ pub fn main() -> ExitCode {
         Command::Check(arguments) => check::check(&arguments, &mut console),
         Command::Explain(arguments) => explain::explain(*arguments, &mut console),
         Command::Trace(arguments) => trace::trace(*arguments, &mut console),
+        Command::Convert { model } => convert::convert(model, &mut console),
         Command::Fmt(arguments) => fmt::fmt(arguments, &mut console),
         Command::Lsp { .. } => return lsp::lsp(&console),
         Command::Completions { shell } => {

@@ -35,7 +35,9 @@ fn mistakes(view: &View, path: &Path) -> Vec<Diagnostic> {
     if view.analysis.lacks_model {
         return syntax::parse(view.file, &view.source().text, mode_of(path)).1;
     }
-    view.analysis.mistakes().to_vec()
+    let sources = &view.program().sources;
+    let mistakes = view.analysis.mistakes().iter();
+    mistakes.map(|it| sources.in_originals(it)).collect()
 }
 
 /// A mistake in a file that is not open would go unseen, so it shows at the top of the file that needs it.

@@ -297,10 +297,11 @@ impl Workspace {
 
     /// Where an editor finds a span of a program.
     pub fn locate(&self, program: &Program, span: Span) -> Option<Location> {
+        let span = program.sources.original(span);
         let file = program.sources.get(span.file);
         let path = match file.origin {
             Origin::Library => library_copy(file)?,
-            Origin::User | Origin::Option => Disk.identity(file.path.as_ref()?),
+            _ => Disk.identity(file.path.as_ref()?),
         };
         let uri = self
             .documents

@@ -31,6 +31,7 @@ pub struct Message {
 
 impl Message {
     pub(crate) fn new(diagnostic: &Diagnostic, sources: &Sources) -> Self {
+        let diagnostic = &sources.in_originals(diagnostic);
         let place = diagnostic
             .labels
             .first()

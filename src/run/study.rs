@@ -167,8 +167,10 @@ impl Study {
 
     /// The error to give if there is nothing to answer.
     pub fn lacks_properties(&self) -> Option<Message> {
+        let mut translations = self.program.sources.translations();
+        let advice = translations.find_map(|translation| translation.advice.as_deref());
         let lack = Diagnostic::new(NO_PROPERTY, "there is no property to answer")
-            .help("give one, as in `-p 'P=? [ F<=10 \"failed\" ]'`, or name a property file after the model");
+            .help(advice.unwrap_or("give one, as in `-p 'P=? [ F<=10 \"failed\" ]'`, or name a property file after the model"));
         self.selected.is_empty().then(|| Message::placeless(&lack))
     }
 

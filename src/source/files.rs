@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use codespan_reporting::files::{Error, Files};
 
-use super::{Dialect, FileId, Span};
+use super::{Diagnostic, Dialect, FileId, Span, Translation};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Origin {
@@ -15,6 +15,8 @@ pub enum Origin {
     Library,
     /// The value of an option such as `-p` or `-c`, which lies outside any file.
     Option,
+    /// What was made of a file in another tool's format. The user never sees it.
+    Translated,
 }
 
 #[derive(Debug)]
@@ -25,6 +27,8 @@ pub struct SourceFile {
     pub text: String,
     pub origin: Origin,
     pub dialect: Dialect,
+    /// Present if the origin is `Translated`.
+    pub translation: Option<Translation>,
     line_starts: Vec<usize>,
 }
 
@@ -43,7 +47,16 @@ impl SourceFile {
             path,
             text,
             origin,
+            translation: None,
             line_starts,
+        }
+    }
+
+    /// The translation of the file `name`.
+    pub fn translated(name: &str, text: String, translation: Translation) -> Self {
+        Self {
+            translation: Some(translation),
+            ..Self::new(name.to_owned(), None, text, Origin::Translated)
         }
     }
 
@@ -102,6 +115,60 @@ impl Sources {
         self.get(span.file).dialect
     }
 
+    pub fn translations(&self) -> impl Iterator<Item = &Translation> {
+        self.files
+            .iter()
+            .filter_map(|file| file.translation.as_ref())
+    }
+
+    /// What a name from a file in another format is called here, if it had to change.
+    pub fn new_name(&self, original: &str) -> Option<&str> {
+        self.translations()
+            .find_map(|translation| translation.renamed.get(original))
+            .map(String::as_str)
+    }
+
+    /// The original names, with their new ones, that stand outside quotes on the line where a span starts.
+    pub fn renamed_near(&self, span: Span) -> impl Iterator<Item = (&str, &str)> {
+        // A longer line was written by a program, and searching it for every name would be slow.
+        const LONGEST_LINE: usize = 1_000;
+
+        let file = self.get(span.file);
+        let is_ours =
+            file.translation.is_none() && self.translations().all(|it| it.whole.file != span.file);
+        let line = file.line_range(file.line_index(span.start as usize));
+        let line = line.filter(|line| is_ours && line.len() <= LONGEST_LINE);
+        let line = line.map_or("", |line| &file.text[line]);
+
+        let mut found: Vec<(&str, &str)> = self
+            .translations()
+            .flat_map(|translation| &translation.renamed)
+            .filter(|(old, _)| line.split('"').step_by(2).any(|part| holds_word(part, old)))
+            .map(|(old, new)| (old.as_str(), new.as_str()))
+            .collect();
+        found.sort_unstable();
+        found.into_iter()
+    }
+
+    /// The place in the user's own file that a span stands for.
+    pub fn original(&self, span: Span) -> Span {
+        let translation = self.get(span.file).translation.as_ref();
+        translation.map_or(span, |translation| translation.original(span))
+    }
+
+    /// A diagnostic as the user should see it: it points into no translation, and offers no edit of one.
+    pub fn in_originals(&self, diagnostic: &Diagnostic) -> Diagnostic {
+        let mut shown = diagnostic.clone();
+        for label in &mut shown.labels {
+            label.span = self.original(label.span);
+        }
+
+        shown
+            .fixes
+            .retain(|fix| self.get(fix.span.file).translation.is_none());
+        shown
+    }
+
     pub fn text(&self, span: Span) -> &str {
         self.get(span.file)
             .text
@@ -124,6 +191,16 @@ impl Sources {
             .map(|file| &**file)
             .ok_or(Error::FileMissing)
     }
+}
+
+fn holds_word(text: &str, word: &str) -> bool {
+    let continues = |letter: char| letter.is_alphanumeric() || letter == '_';
+
+    !word.is_empty()
+        && text.match_indices(word).any(|(start, _)| {
+            !text[..start].ends_with(continues)
+                && !text[start + word.len()..].starts_with(continues)
+        })
 }
 
 impl<'a> Files<'a> for Sources {

@@ -12,6 +12,9 @@ pub const EXPRESSION_DEPTH: usize = 1_000;
 /// The same, counted on through the constants and formulas that an expression uses.
 pub const DEFINITION_DEPTH: usize = 20_000;
 
+/// Elements or brackets inside one another, in a file of another tool's format.
+pub const NESTING: usize = 1_000;
+
 /// Loops inside loops, and instances inside instances.
 pub const BLOCK_DEPTH: usize = 64;
 

@@ -11,6 +11,7 @@ mod loader;
 mod spelling;
 mod stamp;
 mod store;
+mod translation;
 
 pub use decode::{Decoded, decode};
 pub use diagnostic::{Code, Diagnostic, FileId, Label, Span};
@@ -20,3 +21,4 @@ pub use loader::{Disk, Input, Loader, Overlay};
 pub use spelling::{closest, listing};
 pub use stamp::Stamp;
 pub use store::replace;
+pub use translation::{Piece, Translation};

@@ -11,6 +11,7 @@ pub mod tree;
 
 use crate::source::{Diagnostic, FileId, limits};
 use builder::Builder;
+pub use lexer::QUOTES;
 use tree::Tree;
 
 lalrpop_util::lalrpop_mod!(
@@ -27,6 +28,14 @@ pub enum Mode {
     Properties,
     /// One expression, which the tree holds as a property without a name.
     Expression,
+}
+
+/// Whether a word is unfit to name a value, in a model or in its properties.
+pub fn is_reserved(word: &str) -> bool {
+    const RESERVED: &str = "F G X U W _ true false const module init immediate \
+        endmodule endinit endrewards endtemplate endfor endproperties endreduction endmonitor";
+
+    RESERVED.split(' ').any(|reserved| reserved == word)
 }
 
 /// Whether no more errors, or no more warnings, will be shown. Each kind has its own limit, so that warnings cannot

@@ -5,6 +5,7 @@
 //!   With `error=CODE` it must give that diagnostic, and a `fragment` is not checked.
 //! - `console`: each `$ seldom ...` line must exit with 0, or with `exit=N`, and print the diagnostic codes and,
 //!   within their errors, the estimates that are shown below it.
+//! - any other language: `file=NAME` keeps the block for later ones.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -234,7 +235,9 @@ fn faults(page: &str) -> Vec<String> {
     let check = |block: &Block| match block.language.as_str() {
         "sel" => check_model(scratch.path(), block),
         "console" => check_console(scratch.path(), block),
-        _ => Ok(()),
+        _ => block.value("file").map_or(Ok(()), |name| {
+            fs::write(scratch.path().join(name), &block.text).map_err(|error| error.to_string())
+        }),
     };
     blocks(page)
         .iter()
