@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::model::{Binary, Expr, Kind, Unary, VariableId, postorder};
 
@@ -11,18 +11,13 @@ pub fn distance(condition: &Expr) -> Expr {
     let condition = condition.unchecked().truth();
     // For each test: how far it is from holding, and from failing.
     let mut known: FxHashMap<&Expr, (Expr, Expr)> = FxHashMap::default();
-    for part in postorder([&condition])
-        .into_iter()
-        .filter(|part| part.bounds().is_truth())
-    {
-        let gap = |a: &Expr, b: &Expr, strictly: bool| {
-            let step = if a.bounds().whole && b.bounds().whole {
-                1.0
-            } else {
-                f64::EPSILON
-            };
-            (a - b + if strictly { step } else { 0.0 }).max(0.0)
-        };
+    let gap = |a: &Expr, b: &Expr, strictly: bool| {
+        let is_whole = a.bounds().whole && b.bounds().whole;
+        let step = if is_whole { 1.0 } else { f64::EPSILON };
+        (a - b + if strictly { step } else { 0.0 }).max(0.0)
+    };
+    let parts = postorder([&condition]).into_iter();
+    for part in parts.filter(|part| part.bounds().is_truth()) {
         let pair = match part.kind() {
             Kind::Unary(Unary::Not, [a]) => (known[a].1.clone(), known[a].0.clone()),
             Kind::Binary(Binary::And, [a, b]) => {
@@ -44,22 +39,46 @@ pub fn distance(condition: &Expr) -> Expr {
     known[&condition].0.clone()
 }
 
-/// Conditions of which one holds exactly where the goal does. Negations are pushed through.
-pub fn alternatives(goal: &Expr) -> Vec<Expr> {
-    const MOST: usize = 1 << 16;
-    let (mut found, mut pending) = (Vec::new(), vec![goal.unchecked().truth()]);
+/// The condition as `a & b` or `a | b`, with a negation moved inside.
+pub fn junction(condition: &Expr) -> Option<(Binary, [Expr; 2])> {
+    let (inner, negated) = without_negation(condition);
+    let signed = |part: &Expr| if negated { !part } else { part.clone() };
+    match inner.kind() {
+        Kind::Binary(op @ (Binary::And | Binary::Or), [a, b]) => {
+            let is_and = (*op == Binary::And) != negated;
+            let op = if is_and { Binary::And } else { Binary::Or };
+            Some((op, [signed(a), signed(b)]))
+        }
+        Kind::Choice([test, a, b]) => Some((Binary::Or, [test & signed(a), !test & signed(b)])),
+        _ => None,
+    }
+}
+
+/// What stands under a negation, and whether there is one.
+pub fn without_negation(condition: &Expr) -> (&Expr, bool) {
+    match condition.kind() {
+        Kind::Unary(Unary::Not, [inner]) => (inner, true),
+        _ => (condition, false),
+    }
+}
+
+/// The distinct terms of a chain of one junction.
+pub fn terms(condition: &Expr, op: Binary) -> Vec<Expr> {
+    let (mut terms, mut seen) = (Vec::new(), FxHashSet::default());
+    let mut pending = vec![condition.clone()];
     while let Some(part) = pending.pop() {
-        match part.kind() {
-            _ if found.len() >= MOST => found.push(part),
-            Kind::Binary(Binary::Or, [a, b]) => pending.extend([b.clone(), a.clone()]),
-            Kind::Unary(Unary::Not, [inner]) => match inner.kind() {
-                Kind::Binary(Binary::And, [a, b]) => pending.extend([!b, !a]),
-                _ => found.push(part),
-            },
-            _ => found.push(part),
+        match junction(&part) {
+            _ if !seen.insert(part.clone()) => {}
+            Some((found, [a, b])) if found == op => pending.extend([b, a]),
+            _ => terms.push(part),
         }
     }
-    found
+    terms
+}
+
+/// Conditions of which one holds exactly where the goal does.
+pub fn alternatives(goal: &Expr) -> Vec<Expr> {
+    terms(&goal.unchecked().truth(), Binary::Or)
 }
 
 /// The alternatives of the goal that share variables.
@@ -75,10 +94,8 @@ pub fn component_types(goal: &Expr) -> Vec<ComponentType> {
             variables: alternative.variables().into_iter().collect(),
             goal: alternative,
         };
-        for old in types
-            .extract_if(.., |old| !old.variables.is_disjoint(&new.variables))
-            .collect::<Vec<_>>()
-        {
+        let own = new.variables.clone();
+        for old in types.extract_if(.., |old| !old.variables.is_disjoint(&own)) {
             new.goal = old.goal | new.goal;
             new.variables.extend(old.variables);
         }
@@ -91,22 +108,37 @@ pub fn component_types(goal: &Expr) -> Vec<ComponentType> {
 /// The numbers that a condition compares, such as a count of failed units.
 pub fn compared(condition: &Expr) -> Vec<Expr> {
     let (mut found, mut pending) = (Vec::new(), vec![condition]);
-    let mut seen = rustc_hash::FxHashSet::default();
+    let mut seen = FxHashSet::default();
     while let Some(part) = pending.pop() {
         match part.kind() {
             _ if !seen.insert(part) => {}
             Kind::Constant(_) => {}
-            Kind::Unary(Unary::Not, _)
-            | Kind::Binary(
-                Binary::And | Binary::Or | Binary::Less | Binary::AtMost | Binary::Equal,
-                _,
-            ) => {
-                pending.extend(part.operands());
-            }
+            _ if is_test(part) => pending.extend(part.operands()),
             _ => found.push(part.clone()),
         }
     }
     found
+}
+
+/// Whether an expression is a comparison or a logical operation.
+pub fn is_test(expr: &Expr) -> bool {
+    use Binary::{And, AtMost, Equal, Less, Or};
+    match expr.kind() {
+        Kind::Binary(op, _) => matches!(op, And | Or | Less | AtMost | Equal),
+        kind => matches!(kind, Kind::Unary(Unary::Not, _)),
+    }
+}
+
+/// The difference of the two sides of each comparison in some conditions: terms with factors, and a constant.
+pub fn linear_comparisons<'a>(
+    conditions: impl IntoIterator<Item = &'a Expr>,
+) -> impl Iterator<Item = (Vec<(Expr, f64)>, f64)> {
+    let difference = |part: &Expr| match part.kind() {
+        Kind::Binary(Binary::Less | Binary::AtMost | Binary::Equal, [a, b]) => Some(a - b),
+        _ => None,
+    };
+    let differences = postorder(conditions).into_iter().filter_map(difference);
+    differences.map(|difference| difference.linear())
 }
 
 #[cfg(test)]

@@ -1,10 +1,16 @@
 //! Guesses at the chance of success from a state. Splitting cuts one into levels; importance sampling weights each
 //! transition by the guess for its target.
+//!
+//! The guides are `compositional`, `monolithic`, `paths`, `region`, `zones` and `reduced`. The other modules are what
+//! they share.
 
+mod absorption;
 mod compositional;
-mod evidence;
+mod explorer;
 mod goal;
-mod graph;
+mod index;
+mod jump_chain;
+mod monolithic;
 mod orders;
 pub mod paths;
 mod potential;
@@ -12,22 +18,39 @@ pub mod reduced;
 pub mod region;
 mod routes;
 mod sample_path;
+mod shape;
+mod shortest_paths;
 mod slices;
-mod solved;
+mod states;
 mod stepper;
 mod switches;
 mod target;
+#[cfg(test)]
+mod tests;
+mod tuning;
+mod walk;
 pub mod zones;
 
 pub use compositional::{Composed, Goal, Prospect, prospects};
 pub use goal::{alternatives, component_types, distance};
+pub use monolithic::{Success, solved};
 pub use orders::Orders;
 pub use sample_path::{SamplePath, tempered};
 pub use slices::Slices;
-pub use solved::{Success, solved};
 pub use stepper::Stepper;
 pub use target::{Purpose, Start, Target};
 
+use self::absorption::{at_best, killed, live_nodes, live_rows, only_node, win_chances};
+pub use self::explorer::{Explorer, Finish, Order, rank};
+use self::index::{OutOfRange, StateIndex};
+use self::jump_chain::{ByTime, Jump, JumpChain};
+use self::potential::{Changes, Count, Counts, Features, Potential};
+use self::shape::{Shapes, fingerprint, unordered};
+use self::shortest_paths::ShortestPaths;
+pub use self::states::{
+    FIRST_LIVE, LOST, Lumping, OUTSIDE, OUTSIDE_GOAL, States, WON, key_bits, lies_within, variables,
+};
+pub use self::walk::{Walk, pick, pick_at};
 use crate::model::Expr;
 
 /// The least value of a guide where success cannot be ruled out.

@@ -2,17 +2,11 @@
 //! 7.2.1, and the failures of his section 1.3.4.
 
 use super::goal::{alternatives, distance};
-use super::{Stepper, Target};
-use crate::jit::{Function, Seed, Stream};
+use super::tuning::orders::{GAP, WALK_STEPS, WALKS};
+use super::{Stepper, Target, Walk};
+use crate::jit::{Function, Seed};
 use crate::model::{Expr, Trigger};
 use crate::numeric::{Cut, Effort};
-
-/// Walks that treat all transitions alike measure the rates.
-const WALKS: usize = 32;
-const STEPS: usize = 48;
-
-/// Rates are of different orders if there is a gap of this factor between them.
-const GAP: f64 = 4.0;
 
 pub struct Orders {
     /// For each transition, the mean logarithm of its weight where it was enabled. `None` if it is immediate.
@@ -22,56 +16,45 @@ pub struct Orders {
 }
 
 impl Orders {
-    pub fn of(aim: &Target, seed: Seed, effort: &mut Effort) -> Result<Self, Cut> {
-        let (mut stepper, mut stream) = (Stepper::new(aim)?, Stream::new(seed));
-        let remoteness = Function::compile(&[Expr::sum(
-            alternatives(&aim.until.goal).iter().map(distance),
-        )])?;
-        let (mut sums, mut progress) = (
-            vec![(0.0, 0.0); aim.transitions.len()],
-            vec![0.0; aim.transitions.len()],
-        );
-        for start in aim.starts.iter().cycle().take(WALKS) {
-            let mut state = start.state.clone();
-            for _ in 0..STEPS {
-                let status = stepper.status(&state);
-                if status.is_lost() || status.is_won() {
+    /// Measures the rates on walks that treat all transitions alike.
+    pub fn of(target: &Target, seed: Seed, effort: &mut Effort) -> Result<Self, Cut> {
+        let mut stepper = Stepper::new(target)?;
+        let mut walk = Walk::new(&mut stepper, seed);
+        let goals = alternatives(&target.until.goal);
+        let remoteness = Function::compile(&[Expr::sum(goals.iter().map(distance))])?;
+        let zeros = vec![0.0; target.transitions.len()];
+        let (mut sums, mut counts, mut progress) = (zeros.clone(), zeros.clone(), zeros);
+        for start in target.starts.iter().cycle().take(WALKS) {
+            walk.state.clone_from(&start.state);
+            for _ in 0..WALK_STEPS {
+                let before = remoteness.value(&walk.state);
+                if walk.has_ended() {
                     break;
                 }
-                effort.spend(2 * stepper.work())?;
-                stepper.expand(&state)?;
-                for (transition, weight) in stepper.moves() {
-                    sums[transition] = (
-                        sums[transition].0 + libm::log(weight),
-                        sums[transition].1 + 1.0,
-                    );
-                }
-                let picked = (stream.uniform() * stepper.moves().count() as f64) as usize;
-                let Some((transition, _)) = stepper.moves().nth(picked) else {
+                let Some((taken, _)) = walk.step(|_| 1.0, effort)? else {
                     break;
                 };
-                progress[transition] += remoteness.value(&state);
-                stepper.apply(transition, &mut state);
-                progress[transition] -= remoteness.value(&state);
+                effort.spend(walk.stepper.work())?;
+                progress[taken] += before - remoteness.value(&walk.state);
+                for (transition, weight) in walk.stepper.moves() {
+                    sums[transition] += libm::log(weight);
+                    counts[transition] += 1.0;
+                }
             }
         }
-        // A transition that no walk met is judged by its greatest rate.
-        let log_rates = aim
-            .transitions
-            .iter()
-            .zip(sums)
-            .map(|(transition, (sum, count))| {
-                let greatest = Some(libm::log(transition.weight.bounds().high))
-                    .filter(|log| log.abs() < 100.0);
-                let log_rate = if count > 0.0 {
-                    sum / count
-                } else {
-                    greatest.unwrap_or(0.0)
-                };
-                (transition.trigger == Trigger::Rate).then_some(log_rate)
-            });
+
+        let mut log_rates = Vec::new();
+        for (number, transition) in target.transitions.iter().enumerate() {
+            // A transition that no walk met is judged by its greatest rate, if that is a real bound.
+            let log_rate = match libm::log(transition.weight.bounds().high) {
+                _ if counts[number] > 0.0 => sums[number] / counts[number],
+                greatest if greatest.abs() < 100.0 => greatest,
+                _ => 0.0,
+            };
+            log_rates.push((transition.trigger == Trigger::Rate).then_some(log_rate));
+        }
         Ok(Self {
-            log_rates: log_rates.collect(),
+            log_rates,
             progress,
         })
     }
@@ -91,31 +74,20 @@ impl Orders {
             Some(order) if orders.len() > 1 => order.iter().sum::<f64>() / order.len() as f64,
             _ => (log_rate * 4.0).round() / 4.0,
         };
-        self.log_rates
-            .iter()
-            .map(|log_rate| log_rate.map(level))
-            .collect()
+        self.log_rates.iter().map(|log| log.map(level)).collect()
     }
 
     /// For each transition, whether it is a failure: below the widest gap between rates and not away from the goal, or
     /// else toward the goal.
     pub fn failures(&self) -> Vec<bool> {
-        let sorted = self.sorted();
-        let widest = sorted
-            .windows(2)
-            .max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
-        let slow = widest
-            .filter(|pair| pair[1] - pair[0] >= libm::log(GAP))
-            .map(|pair| pair[0]);
+        let (sorted, gap) = (self.sorted(), |pair: &[f64]| pair[1] - pair[0]);
+        let wide = sorted.windows(2).filter(|pair| gap(pair) >= libm::log(GAP));
+        let widest = wide.max_by(|a, b| gap(a).total_cmp(&gap(b)));
+        let slow = widest.map_or(f64::NEG_INFINITY, |pair| pair[0]);
         let fails = |(log_rate, &progress): (&Option<f64>, &f64)| {
-            log_rate.is_some_and(|log_rate| {
-                progress > 0.0 || progress == 0.0 && slow.is_some_and(|slow| log_rate <= slow)
-            })
+            log_rate.is_some_and(|log_rate| progress > 0.0 || progress == 0.0 && log_rate <= slow)
         };
-        self.log_rates
-            .iter()
-            .zip(&self.progress)
-            .map(fails)
-            .collect()
+        let transitions = self.log_rates.iter().zip(&self.progress);
+        transitions.map(fails).collect()
     }
 }

@@ -1,5 +1,7 @@
 //! Successful paths that a guide learns from.
 
+use super::tuning::learning::{TEMPERING_FACTOR, TEMPERING_ROUNDS};
+
 #[derive(Clone, Default)]
 pub struct SamplePath {
     /// Its likelihood ratio.
@@ -12,22 +14,18 @@ pub struct SamplePath {
 /// pass.
 type Leg = (Vec<f64>, Vec<(usize, f64)>);
 
-/// Weights from their logarithms, which add up to their effective number. A few heavy paths would decide everything,
-/// so they are flattened until that number is `least`, or they are all alike.
+/// Weights from their logarithms, which add up to their effective sample size. A few heavy paths would decide
+/// everything, so the weights are raised to ever smaller powers until that size is `least`, or they are all alike.
 pub fn tempered(logarithms: &[f64], least: f64) -> Vec<f64> {
     let greatest = logarithms.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-    let weighed = |halvings: i32| {
-        let power = 0.7_f64.powi(halvings);
-        let weights = logarithms
-            .iter()
-            .map(|logarithm| libm::exp(power * (logarithm - greatest)));
-        let scale = weights.clone().sum::<f64>()
-            / weights.clone().map(|weight| weight * weight).sum::<f64>();
-        weights.map(|weight| weight * scale).collect::<Vec<f64>>()
-    };
-    let least = least.min(logarithms.len() as f64 / 2.0);
-    (0..24)
-        .map(weighed)
-        .find(|weights| weights.iter().sum::<f64>() >= least)
-        .unwrap_or_else(|| vec![1.0; logarithms.len()])
+    for round in 0..TEMPERING_ROUNDS {
+        let weight = |log: &f64| libm::exp(TEMPERING_FACTOR.powi(round) * (log - greatest));
+        let weights = logarithms.iter().map(weight);
+        let sum: f64 = weights.clone().sum();
+        let scale = sum / weights.clone().map(|weight| weight * weight).sum::<f64>();
+        if sum * scale >= least.min(logarithms.len() as f64 / 2.0) {
+            return weights.map(|weight| weight * scale).collect();
+        }
+    }
+    vec![1.0; logarithms.len()]
 }

@@ -1,5 +1,6 @@
 //! The times at which a guide to a timed event is tabulated. They crowd before a deadline, where chances change fastest.
 
+use super::tuning::time::{COARSEST_SLICE, FINEST_SLICE, MOST_TICKS, SLICE_GROWTH, STEP_GROWTH};
 use crate::model::{Expr, Input, Table, Time, Until};
 
 #[derive(Clone, Debug)]
@@ -11,25 +12,21 @@ pub struct Slices {
     pub time: Time,
 }
 
-/// The last slice before a deadline is this share of the time.
-const FINEST: f64 = 1.0 / 1024.0;
-const COARSEST: f64 = 1.0 / 24.0;
-
 impl Slices {
     pub fn new(until: &Until, time: Time) -> Self {
-        let mut slices = Self {
-            times: vec![0.0],
-            opening: 0,
-            time,
-        };
+        let mut times = vec![0.0];
         if until.from > 0.0 {
-            slices.extend_to(until.from);
-            slices.opening = slices.times.len() - 1;
+            extend(&mut times, until.from, time);
         }
+        let opening = times.len() - 1;
         if until.to.is_finite() {
-            slices.extend_to(until.to);
+            extend(&mut times, until.to, time);
         }
-        slices
+        Self {
+            times,
+            opening,
+            time,
+        }
     }
 
     /// One slice, for factors that do not depend on the time. Only for a window that is open from the start.
@@ -41,68 +38,54 @@ impl Slices {
         }
     }
 
-    fn extend_to(&mut self, deadline: f64) {
-        let span = deadline - self.horizon();
-        let mut times = vec![deadline];
-        let mut left: f64 = 0.0;
-        loop {
-            left += match self.time {
-                Time::Continuous => (left / 4.0).max(span * FINEST).min(span * COARSEST),
-                Time::Discrete => (left / 32.0).floor().max(1.0),
-            };
-            if left >= span * (1.0 - FINEST) || left == 0.0 {
-                break;
-            }
-            times.push(deadline - left);
-        }
-        if span > 0.0 || self.time == Time::Continuous {
-            self.times.extend(times.into_iter().rev());
-        }
+    /// The position of the last time that is not after this one.
+    pub fn position(&self, now: f64) -> usize {
+        self.times.partition_point(|&time| time <= now).max(1) - 1
     }
 
-    pub fn horizon(&self) -> f64 {
-        self.times[self.times.len() - 1]
-    }
-
-    /// The position of the last time that is not after `Input::Now`.
+    /// The position for `Input::Now`, from a table with evenly spaced ticks.
     pub fn position_now(&self) -> Expr {
-        const MOST_CELLS: f64 = 65536.0;
-        let horizon = self.horizon();
-        let cells = if self.time == Time::Discrete {
-            horizon.min(MOST_CELLS)
-        } else {
-            4.0 / FINEST
+        let horizon = self.times[self.times.len() - 1];
+        let ticks = match self.time {
+            _ if horizon == 0.0 => return 0.0.into(),
+            Time::Discrete => horizon.min(MOST_TICKS),
+            Time::Continuous => 4.0 / FINEST_SLICE,
         };
-        if horizon == 0.0 {
-            return 0.0.into();
-        }
-        let position = |cell: usize| {
-            self.times
-                .partition_point(|&time| time <= cell as f64 * (horizon / cells))
-                - 1
-        };
-        let table = Table::new(
-            (0..=cells as usize)
-                .map(|cell| position(cell) as f64)
-                .collect(),
-        );
-        Expr::lookup(&table, Expr::input(Input::Now) * (cells / horizon))
+        let position = |tick: usize| self.position(tick as f64 * (horizon / ticks)) as f64;
+        let table = Table::new((0..=ticks as usize).map(position).collect());
+        Expr::lookup(&table, Expr::input(Input::Now) * (ticks / horizon))
     }
 
-    /// From values at each time to values that stand for the whole slice after it.
-    pub fn spread(&self, mut values: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
-        if self.time == Time::Continuous {
-            for position in 1..values.len() {
-                // At a deadline the values are just 0 or 1, which says nothing about the slice before it.
-                if position != self.opening && position + 1 != values.len() {
-                    let (earlier, later) = values.split_at_mut(position);
-                    earlier[position - 1]
-                        .iter_mut()
-                        .zip(&later[0])
-                        .for_each(|(a, b)| *a = a.sqrt() * b.sqrt());
-                }
+    /// From values at each time to values that stand for the whole slice after it: the geometric mean of its ends.
+    pub fn averaged(&self, mut values: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+        // At a deadline the values are just 0 or 1, which says nothing about the slice before it.
+        let is_inner = |&end: &usize| self.time == Time::Continuous && end != self.opening;
+        for end in (1..values.len() - 1).filter(is_inner) {
+            let (earlier, later) = values.split_at_mut(end);
+            for (value, next) in earlier[end - 1].iter_mut().zip(&later[0]) {
+                *value = value.sqrt() * next.sqrt();
             }
         }
         values
+    }
+}
+
+/// Adds the times up to a deadline.
+fn extend(times: &mut Vec<f64>, deadline: f64, time: Time) {
+    let span = deadline - times[times.len() - 1];
+    let (mut later, mut left) = (vec![deadline], 0.0_f64);
+    loop {
+        let (finest, coarsest) = (span * FINEST_SLICE, span * COARSEST_SLICE);
+        left += match time {
+            Time::Continuous => (left * SLICE_GROWTH).max(finest).min(coarsest),
+            Time::Discrete => (left * STEP_GROWTH).floor().max(1.0),
+        };
+        if left >= span * (1.0 - FINEST_SLICE) || left == 0.0 {
+            break;
+        }
+        later.push(deadline - left);
+    }
+    if span > 0.0 || time == Time::Continuous {
+        times.extend(later.into_iter().rev());
     }
 }

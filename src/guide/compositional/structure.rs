@@ -2,21 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
-use super::{Goal, distance};
-use crate::analysis::Explorer;
-use crate::model::{ActionId, Binary, Expr, Kind, Model, ModuleId, Unary, VariableId};
+use super::Goal;
+use super::distance::shortfall;
+use crate::analysis::Explorer as LocalGraphs;
+use crate::guide::goal::{junction, terms};
+use crate::guide::tuning::compositional::{DEEPEST, LARGEST_LOCAL, LARGEST_TABLE};
+use crate::model::{ActionId, Binary, Expr, Model, ModuleId, VariableId};
 
-/// Deeper parts are only tested, so that the stack stays small.
-const DEEPEST: usize = 100;
-
-/// The most entries in one part's table.
-const LARGEST_TABLE: usize = 4096;
-
-pub enum Node {
+pub enum Formula {
     Leaf(Leaf),
-    /// So many of the nodes at these positions: one for `|`, and all for `&`.
+    /// So many of the formulas at these positions: one for `|`, and all for `&`.
     AtLeast(usize, Vec<usize>),
 }
 
@@ -31,19 +28,19 @@ pub struct Leaf {
     pub source: String,
 }
 
-pub struct Builder<'a> {
+pub struct Decomposer<'a> {
     pub model: &'a Model,
     pub aim: &'a Goal,
-    pub explorer: Explorer<'a>,
+    pub graphs: LocalGraphs<'a>,
     pub start: Vec<f64>,
     pub largest_table: usize,
-    pub nodes: Vec<Node>,
+    pub formulas: Vec<Formula>,
     conditions: FxHashMap<Expr, usize>,
-    /// The node for each action that a gate waits for. `None` if there is none, or none yet.
+    /// The formula for each action that a gate waits for. `None` if there is none, or none yet.
     pub signals: FxHashMap<ActionId, Option<usize>>,
 }
 
-impl Node {
+impl Formula {
     pub fn leaf(&self) -> Option<&Leaf> {
         match self {
             Self::Leaf(leaf) => Some(leaf),
@@ -52,141 +49,100 @@ impl Node {
     }
 }
 
-/// The nodes of a goal with these alternatives. Each comes after its operands, and the last is the whole.
-pub fn of(model: &Model, aim: &Goal, alternatives: &[Expr], most_states: usize) -> Vec<Node> {
-    let mut builder = Builder {
+/// The formulas of a goal with these alternatives. Each comes after its operands, and the last is the whole.
+pub fn of(model: &Model, aim: &Goal, alternatives: &[Expr], most_states: usize) -> Vec<Formula> {
+    let mut decomposer = Decomposer {
         model,
         aim,
-        explorer: Explorer::new(model, most_states),
+        graphs: LocalGraphs::new(model, most_states),
         start: model.start(),
         largest_table: LARGEST_TABLE.min(most_states),
-        nodes: Vec::new(),
+        formulas: Vec::new(),
         conditions: FxHashMap::default(),
         signals: FxHashMap::default(),
     };
-    let operands = alternatives
-        .iter()
-        .map(|goal| builder.condition(&goal.unchecked().truth(), 0))
-        .collect();
-    builder.nodes.push(Node::AtLeast(1, operands));
-    builder.nodes
+    let operand = |goal: &Expr| decomposer.condition(&goal.unchecked().truth(), 0);
+    let operands = alternatives.iter().map(operand).collect();
+    decomposer.formulas.push(Formula::AtLeast(1, operands));
+    decomposer.formulas
 }
 
-impl Builder<'_> {
-    pub fn add(&mut self, node: Node) -> usize {
-        self.nodes.push(node);
-        self.nodes.len() - 1
+impl Decomposer<'_> {
+    pub fn add(&mut self, formula: Formula) -> usize {
+        self.formulas.push(formula);
+        self.formulas.len() - 1
     }
 
-    pub fn is_too_deep(depth: usize) -> bool {
-        depth > DEEPEST
-    }
-
-    /// The number of entries in a table over these variables.
-    pub fn table_size(&self, variables: &[VariableId]) -> f64 {
-        let values = |&id: &VariableId| {
-            let bounds = self.model.variable(id).domain.bounds();
-            bounds.high - bounds.low + 1.0
-        };
-        variables.iter().map(values).product()
+    /// Whether a table over these variables is small enough.
+    fn fits(&self, variables: &[VariableId]) -> bool {
+        let bounds = variables.iter().map(|&id| self.model.read(id).bounds());
+        bounds.map(|it| it.high - it.low + 1.0).product::<f64>() <= self.largest_table as f64
     }
 
     fn condition(&mut self, condition: &Expr, depth: usize) -> usize {
         if let Some(&known) = self.conditions.get(condition) {
             return known;
         }
-        let node = self
+        let formula = self
             .local_part(condition, depth)
             .or_else(|| self.compound(condition, depth))
-            .unwrap_or_else(|| {
-                let leaf = distance::leaf(self, condition);
-                self.add(Node::Leaf(leaf))
-            });
-        self.conditions.insert(condition.clone(), node);
-        node
+            .unwrap_or_else(|| self.add(Formula::Leaf(self.by_distance(condition))));
+        self.conditions.insert(condition.clone(), formula);
+        formula
     }
 
     /// The module that owns all the variables of a short condition, which is `None` for globals.
     fn owner(&self, condition: &Expr) -> Option<Option<ModuleId>> {
-        const SHORT: u32 = 2000;
-        let variables = (condition.size() <= SHORT && !condition.has_inputs())
-            .then(|| condition.variables())?;
-        let module = self.model.variable(*variables.first()?).module;
-        let is_local = variables
-            .iter()
-            .all(|&id| self.model.variable(id).module == module);
-        (is_local && self.table_size(&variables) <= self.largest_table as f64).then_some(module)
+        let is_short = condition.size() <= LARGEST_LOCAL && !condition.has_inputs();
+        let variables = is_short.then(|| condition.variables())?;
+        let mut modules = variables.iter().map(|&id| self.model.variable(id).module);
+        let module = modules.next()?;
+        (modules.all(|other| other == module) && self.fits(&variables)).then_some(module)
     }
 
     fn local_part(&mut self, condition: &Expr, depth: usize) -> Option<usize> {
         self.owner(condition)?;
         let own = condition.variables();
-        let wider = self.with_influences(&own);
-        let graph = self
-            .explorer
-            .projection(&wider)
-            .or_else(|| self.explorer.projection(&own))?;
-        let goal: Vec<bool> = self
-            .explorer
-            .values(&graph, condition)
-            .into_iter()
-            .map(|value| value != 0.0)
-            .collect();
+        let wider = self.graphs.projection(&self.with_influences(own.clone()));
+        let graph = wider.or_else(|| self.graphs.projection(&own))?;
+        let values = self.graphs.values(&graph, condition);
+        let goal: Vec<bool> = values.iter().map(|&value| value != 0.0).collect();
         self.reach(&graph, &goal, depth)
     }
 
     /// Adds the variables of the same module on which the changes to these depend, while the table stays small.
-    fn with_influences(&self, variables: &[VariableId]) -> Vec<VariableId> {
-        let module = self.model.variable(variables[0]).module;
-        let mut wider = variables.to_vec();
-        let mut next = 0;
-        while let Some(&variable) = wider.get(next) {
+    fn with_influences(&self, mut variables: Vec<VariableId>) -> Vec<VariableId> {
+        let (owner, mut next) = (|id| self.model.variable(id).module, 0);
+        while let Some(&variable) = variables.get(next) {
             next += 1;
-            for command in self
-                .explorer
-                .uses
-                .writers(variable)
-                .iter()
-                .map(|&id| self.model.command(id))
-            {
+            for &writer in self.graphs.uses.writers(variable) {
+                let command = self.model.command(writer);
                 let weights = command.branches.iter().map(|branch| &branch.weight);
-                let values = command.branches.iter().flat_map(|branch| &branch.updates);
-                let values = values
-                    .filter(|update| update.variable == variable)
-                    .map(|update| &update.value);
-                for read in weights
-                    .chain(values)
-                    .chain([&command.guard])
-                    .flat_map(Expr::variables)
-                {
-                    let fits = self.table_size(&wider) * self.table_size(&[read])
-                        <= self.largest_table as f64;
-                    if fits && self.model.variable(read).module == module && !wider.contains(&read)
-                    {
-                        wider.push(read);
+                let updates = command.branches.iter().flat_map(|branch| &branch.updates);
+                let own = updates.filter(|update| update.variable == variable);
+                let inputs = weights.chain(own.map(|it| &it.value));
+                for read in inputs.chain([&command.guard]).flat_map(Expr::variables) {
+                    let is_new = owner(read) == owner(variable) && !variables.contains(&read);
+                    if is_new && self.fits(&[&variables[..], &[read]].concat()) {
+                        variables.push(read);
                     }
                 }
             }
         }
-        wider
+        variables
     }
 
     fn compound(&mut self, condition: &Expr, depth: usize) -> Option<usize> {
-        if Self::is_too_deep(depth) {
-            return None;
-        }
         let (least, parts) = match junction(condition) {
+            _ if depth > DEEPEST => return None,
             Some((op, _)) => {
-                let parts = self.grouped(op, flatten(condition, op));
+                let parts = self.grouped(op, terms(condition, op));
                 (if op == Binary::And { parts.len() } else { 1 }, parts)
             }
             None => count(condition, &self.start)?,
         };
-        let operands = parts
-            .iter()
-            .map(|part| self.condition(part, depth + 1))
-            .collect();
-        Some(self.add(Node::AtLeast(least, operands)))
+        let operands = Vec::from_iter(parts.iter().map(|part| self.condition(part, depth + 1)));
+        Some(self.add(Formula::AtLeast(least, operands)))
     }
 
     /// Joins the terms that one small table can serve, since they are not independent.
@@ -200,9 +156,8 @@ impl Builder<'_> {
             }
         }
         for group in by_module.into_values() {
-            let joined =
-                Expr::balanced(op, group.clone()).filter(|joined| self.owner(joined).is_some());
-            match joined.filter(|_| group.len() < terms.len()) {
+            let joined = Expr::balanced(op, group.clone()).filter(|_| group.len() < terms.len());
+            match joined.filter(|joined| self.owner(joined).is_some()) {
                 Some(joined) => parts.push(joined),
                 None => parts.extend(group),
             }
@@ -211,60 +166,16 @@ impl Builder<'_> {
     }
 }
 
-/// The condition as `a & b` or `a | b`, with a negation moved inside.
-fn junction(condition: &Expr) -> Option<(Binary, [Expr; 2])> {
-    let (inner, negated) = match condition.kind() {
-        Kind::Unary(Unary::Not, [inner]) => (inner, true),
-        _ => (condition, false),
-    };
-    let signed = |part: &Expr| if negated { !part } else { part.clone() };
-    match (inner.kind(), negated) {
-        (Kind::Binary(Binary::And, [a, b]), false) | (Kind::Binary(Binary::Or, [a, b]), true) => {
-            Some((Binary::And, [signed(a), signed(b)]))
-        }
-        (Kind::Binary(Binary::Or | Binary::And, [a, b]), _) => {
-            Some((Binary::Or, [signed(a), signed(b)]))
-        }
-        (Kind::Choice([test, yes, no]), _) => {
-            Some((Binary::Or, [test & signed(yes), !test & signed(no)]))
-        }
-        _ => None,
-    }
-}
-
-/// The distinct terms of a chain of one junction.
-fn flatten(condition: &Expr, op: Binary) -> Vec<Expr> {
-    let (mut terms, mut pending, mut seen) =
-        (Vec::new(), vec![condition.clone()], FxHashSet::default());
-    while let Some(part) = pending.pop() {
-        if seen.insert(part.clone()) {
-            match junction(&part) {
-                Some((found, [a, b])) if found == op => pending.extend([b, a]),
-                _ => terms.push(part),
-            }
-        }
-    }
-    terms
-}
-
 /// The comparison as "so many of these conditions hold", if it counts conditions.
 fn count(condition: &Expr, start: &[f64]) -> Option<(usize, Vec<Expr>)> {
-    let (terms, offset) = distance::shortfall(condition, start)?.linear();
+    let (terms, offset) = shortfall(condition, start)?.linear();
     let unit = terms.first()?.1.abs();
-    if terms.len() < 2
-        || !terms
-            .iter()
-            .all(|(term, factor)| term.bounds().is_truth() && factor.abs() == unit)
-    {
+    let counts = |(term, factor): &(Expr, f64)| term.bounds().is_truth() && factor.abs() == unit;
+    if terms.len() < 2 || !terms.iter().all(counts) {
         return None;
     }
     let at_worst = offset + terms.iter().map(|(_, factor)| factor.max(0.0)).sum::<f64>();
-    let parts: Vec<Expr> = terms
-        .into_iter()
-        .map(|(term, factor)| if factor < 0.0 { term } else { !term })
-        .collect();
-    Some((
-        ((at_worst / unit).ceil() as usize).clamp(1, parts.len()),
-        parts,
-    ))
+    let least = ((at_worst / unit).ceil() as usize).clamp(1, terms.len());
+    let helping = |(term, factor): (Expr, f64)| if factor < 0.0 { term } else { !term };
+    Some((least, terms.into_iter().map(helping).collect()))
 }

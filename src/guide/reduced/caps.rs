@@ -3,16 +3,15 @@
 //! A counter that the goal does not read is cut off at the cap. Where the goal reads a sum of counters, one of them is
 //! the reservoir, and what the others hold beyond the cap is passed on to it along the transitions between them.
 
-use super::census::Census;
 use super::classifier::Classifier;
-use super::place::Place;
+use super::exploration::Exploration;
 use super::reduction::Reduction;
+use crate::guide::goal::linear_comparisons;
+use crate::guide::tuning::caps::{HIGHEST_CAP, LONGEST_SUM, MOST_RESERVOIRS, SHRINKING};
+use crate::guide::variables;
 use crate::jit::Function;
-use crate::model::{Binary, Expr, Kind, Model, VariableId, postorder};
+use crate::model::{Binary, Expr, Kind, Model, Update, VariableId};
 use crate::numeric::{Cut, Effort};
-
-/// Reservoirs are tried one by one only among this many counters.
-const MOST_RESERVOIRS: usize = 12;
 
 /// A choice of what to cap. It gives a reduction for each size.
 #[derive(Clone)]
@@ -24,142 +23,114 @@ pub struct Caps {
     last: Option<(f64, usize)>,
 }
 
-/// The constant that an update adds, also under a `min` or `max` that keeps it in range.
-fn step(variable: VariableId, value: &Expr) -> Option<f64> {
-    match value.kind() {
-        Kind::Binary(Binary::Min | Binary::Max, operands) => operands
-            .iter()
-            .find_map(|operand| operand.offset_from(variable)),
-        _ => value.offset_from(variable),
-    }
+/// A counter, and the constant that an update adds to it.
+type Increment = (VariableId, f64);
+
+/// Also looks under a `min` or `max` that keeps the counter in range.
+fn increment(update: &Update) -> Option<Increment> {
+    let (value, offset) = (update.value.unchecked(), |it: &Expr| {
+        it.offset_from(update.variable)
+    });
+    let by = match value.kind() {
+        Kind::Binary(Binary::Min | Binary::Max, operands) => operands.iter().find_map(offset),
+        _ => offset(&value),
+    };
+    Some((update.variable, by?))
 }
 
-/// For each branch, the counters that it changes by a constant. Branches with one action count as one.
-fn changes(model: &Model) -> Vec<Vec<(VariableId, f64)>> {
-    let mut changes = vec![Vec::new(); model.actions.len()];
+/// The increments of each branch. Branches with one action count as one.
+fn increments(model: &Model) -> Vec<Vec<Increment>> {
+    let mut all = vec![Vec::new(); model.actions.len()];
     for command in &model.commands {
         for branch in &command.branches {
-            let steps = branch.updates.iter().filter_map(|update| {
-                Some((
-                    update.variable,
-                    step(update.variable, &update.value.unchecked())?,
-                ))
-            });
+            let increments = branch.updates.iter().filter_map(increment);
             match command.action {
-                Some(action) => changes[action.index()].extend(steps),
-                None => changes.push(steps.collect()),
+                Some(action) => all[action.index()].extend(increments),
+                None => all.push(increments.collect()),
             }
         }
     }
-    changes
+    all
 }
 
 /// The largest set of variables that a condition reads through their sum.
 fn summed(condition: &Expr) -> Vec<VariableId> {
-    let sums = postorder([condition])
-        .into_iter()
-        .filter_map(|part| match part.kind() {
-            Kind::Binary(Binary::Less | Binary::AtMost | Binary::Equal, [a, b]) => {
-                let (terms, _) = (a - b).linear();
-                terms
-                    .iter()
-                    .map(|(term, factor)| term.as_variable().filter(|_| *factor == terms[0].1))
-                    .collect::<Option<Vec<_>>>()
-            }
-            _ => None,
-        });
-    sums.filter(|sum| sum.len() > 1)
-        .max_by_key(Vec::len)
-        .unwrap_or_default()
+    let sums = linear_comparisons([condition]).filter_map(|(terms, _)| {
+        let summand = |it: &(Expr, f64)| it.0.as_variable().filter(|_| it.1 == terms[0].1);
+        terms.iter().map(summand).collect::<Option<Vec<_>>>()
+    });
+    sums.max_by_key(Vec::len).unwrap_or_default()
 }
 
 impl Caps {
     /// The ways to cap this model, the most promising first.
-    pub fn all(target: &Classifier) -> Vec<Self> {
-        if target.survives {
-            return Vec::new();
-        }
-        let model = target.model;
-        let changes = changes(model);
+    pub fn all(classifier: &Classifier) -> Vec<Self> {
+        let (model, increments) = (classifier.model, increments(classifier.model));
         let mut is_counter = vec![false; model.variables.len()];
-        for &(id, _) in changes.iter().flatten() {
+        for &(id, _) in increments.iter().flatten().filter(|_| !classifier.survives) {
             let bounds = model.variable(id).domain.bounds();
             is_counter[id.index()] = bounds.whole && bounds.high - bounds.low > 2.0;
         }
-        let read = target.won.variables();
-        let unread = model
-            .variable_ids()
-            .filter(|id| is_counter[id.index()] && read.binary_search(id).is_err());
-        let cut_off: Vec<_> = unread.map(|id| (id, None)).collect();
-        let mut sum = summed(&target.won);
+        let read = classifier.won.variables();
+        let is_unread = |id: &VariableId| is_counter[id.index()] && read.binary_search(id).is_err();
+        let unread = model.variable_ids().filter(is_unread);
+        let cut_off = Self {
+            capped: unread.map(|id| (id, None)).collect(),
+            reservoir: None,
+            last: None,
+        };
+        let mut sum = summed(&classifier.won);
         sum.retain(|id| is_counter[id.index()]);
-        if sum.len() < 2 || sum.len() > 64 {
-            return (!cut_off.is_empty())
-                .then_some(Self {
-                    capped: cut_off,
-                    reservoir: None,
-                    last: None,
-                })
-                .into_iter()
-                .collect();
+        if !(2..=LONGEST_SUM).contains(&sum.len()) {
+            return Vec::from_iter((!cut_off.capped.is_empty()).then_some(cut_off));
         }
 
         let flows = |from: VariableId, to: VariableId| {
-            changes.iter().any(|change| {
-                change.iter().any(|&(id, by)| id == from && by < 0.0)
-                    && change.iter().any(|&(id, by)| id == to && by > 0.0)
+            increments.iter().any(|branch| {
+                branch.iter().any(|&(id, by)| id == from && by < 0.0)
+                    && branch.iter().any(|&(id, by)| id == to && by > 0.0)
             })
         };
         let members = sum.clone();
-        sum.sort_by_cached_key(|&id| {
-            (
-                members.iter().any(|&other| other != id && flows(other, id)),
-                id,
-            )
-        });
+        let is_fed = |id: VariableId| members.iter().any(|&other| other != id && flows(other, id));
+        sum.sort_by_cached_key(|&id| (is_fed(id), id));
         let towards = |&reservoir: &VariableId| {
             let mut tree = vec![(reservoir, None)];
-            let mut next = 0;
-            while tree.len() < sum.len() {
+            for next in 0..=sum.len() {
                 // Counters that no transition joins to the tree pass their excess straight to the reservoir.
-                let parent = tree.get(next).map(|node| node.0);
+                let parent = tree.get(next).map(|&(id, _)| id);
                 for &id in &sum {
-                    if tree.iter().all(|node| node.0 != id)
-                        && parent.is_none_or(|parent| flows(parent, id) || flows(id, parent))
-                    {
+                    let is_new = tree.iter().all(|&(other, _)| other != id);
+                    if is_new && parent.is_none_or(|other| flows(other, id) || flows(id, other)) {
                         tree.push((id, Some(parent.unwrap_or(reservoir))));
                     }
                 }
-                next += 1;
             }
-            Self {
-                capped: tree[1..].iter().rev().chain(&cut_off).copied().collect(),
-                reservoir: Some(reservoir),
-                last: None,
-            }
+            let mut caps = cut_off.clone();
+            caps.capped.splice(..0, tree.drain(1..).rev());
+            caps.reservoir = Some(reservoir);
+            caps
         };
         sum.iter().take(MOST_RESERVOIRS).map(towards).collect()
     }
 
     fn mapping(&self, model: &Model, cap: f64) -> Vec<Expr> {
-        let mut mapping: Vec<Expr> = model.variable_ids().map(|id| model.read(id)).collect();
+        let mut mapping = variables(model);
         for &(id, taker) in &self.capped {
-            let variable = model.variable(id);
-            let bounds = variable.domain.bounds();
+            let (start, bounds) = (model.variable(id).start, model.read(id).bounds());
             let value = mapping[id.index()].clone();
             // The window lies around the start, so that a counter that runs down is capped from below.
             let (low, high) = match taker {
-                Some(_) => (bounds.low, bounds.low.max(0.0) + cap),
-                None => (variable.start - cap, variable.start + cap),
+                Some(_) => (bounds.low, bounds.high.min(bounds.low.max(0.0) + cap)),
+                None => (start - cap, bounds.high.min(start + cap)),
             };
-            let high = high.min(bounds.high);
             mapping[id.index()] = value.min(high).max(low);
             if let Some(taker) = taker {
                 mapping[taker.index()] = &mapping[taker.index()] + (value - high).max(0.0);
             }
         }
         if let Some(id) = self.reservoir {
-            mapping[id.index()] = mapping[id.index()].min(model.variable(id).domain.bounds().high);
+            mapping[id.index()] = mapping[id.index()].min(model.read(id).bounds().high);
         }
         mapping
     }
@@ -167,72 +138,58 @@ impl Caps {
     /// The reduction with the highest cap that seems to fit in the allowed states, if that is higher than the last.
     pub fn next(
         &mut self,
-        target: &Classifier,
+        full: &Classifier,
         effort: &mut Effort,
     ) -> Result<Option<Reduction>, Cut> {
-        let dimensions = self.capped.len() as f64;
-        let fitting = |(cap, states): (f64, usize), allowed: usize| {
-            ((cap + 1.0) * libm::pow(allowed as f64 / states.max(1) as f64, 1.0 / dimensions) - 1.0)
-                .floor()
+        let (last, states) = match self.last {
+            Some(last) => last,
+            None => (1.0, self.with_cap(full, 1.0, effort)?.states()),
         };
-        if self.last.is_none() {
-            self.last = Some((1.0, self.with_cap(target, 1.0, effort)?.states()));
-        }
-        let Some(last) = self.last else {
-            return Ok(None);
+        self.last = Some((last, states));
+        let fitting = |allowed: usize| {
+            let room = allowed as f64 / states.max(1) as f64;
+            ((last + 1.0) * libm::pow(room, 1.0 / self.capped.len() as f64) - 1.0).floor()
         };
         // The forecast is on the safe side, so the next cap is worth a try if it misses by little.
-        let mut cap = fitting(last, effort.states)
-            .max(fitting(last, 2 * effort.states).min(last.0 + 1.0))
-            .min(1e6);
-        while cap > last.0 {
-            match self.with_cap(target, cap, effort) {
-                Err(Cut::States) => cap = (0.7 * cap).floor(),
+        let hopeful = fitting(2 * effort.states).min(last + 1.0);
+        let mut cap = fitting(effort.states).max(hopeful).min(HIGHEST_CAP);
+        while cap > last {
+            let lower = (SHRINKING * cap).floor();
+            match self.with_cap(full, cap, effort) {
+                Err(Cut::States) => cap = lower,
                 Err(cut) => return Err(cut),
-                Ok(reduction) => {
+                Ok(mut reduction) => {
                     self.last = Some((cap, reduction.states()));
-                    let smaller = self.with_cap(target, (0.7 * cap).floor(), effort)?;
-                    return Ok(Some(Reduction {
-                        smaller: Some(Box::new(smaller)),
-                        ..reduction
-                    }));
+                    reduction.smaller = Some(self.with_cap(full, lower, effort)?.into());
+                    return Ok(Some(reduction));
                 }
             }
         }
         Ok(None)
     }
 
-    fn with_cap(
-        &self,
-        target: &Classifier,
-        cap: f64,
-        effort: &mut Effort,
-    ) -> Result<Reduction, Cut> {
-        let model = target.model;
-        let mapping = self.mapping(model, cap);
-        let function = Function::compile(&mapping)?;
-        let mut mapped = vec![0.0; mapping.len()];
-        let mut census = Census::new(target);
+    fn with_cap(&self, full: &Classifier, cap: f64, effort: &mut Effort) -> Result<Reduction, Cut> {
+        let mapping = self.mapping(full.model, cap);
+        let (function, mut mapped) = (Function::compile(&mapping)?, vec![0.0; mapping.len()]);
         let represent = |state: &mut [f64]| {
             function.call(state, &mut mapped);
             state.copy_from_slice(&mapped);
         };
-        let chain = census.explore(represent, effort)?;
+        let mut exploration = Exploration::new(full);
+        let chain = exploration.chain(represent, effort)?;
+        let index = exploration.index_by_mapping(&mapping);
 
-        let name = |id: VariableId| &model.variable(id).name;
-        let line = |&(id, taker): &(VariableId, Option<VariableId>)| match taker {
-            Some(taker) => format!(
-                "\n  {} is at most {cap}, and its excess counts as {}",
-                name(id),
-                name(taker)
-            ),
-            None => format!("\n  {} stays within {cap} of its start", name(id)),
-        };
-        let description = format!(
-            "the model with capped counters:{}",
-            self.capped.iter().map(line).collect::<String>()
-        );
-        let place = Place::by_variables(&census, &mapping)?;
-        Ok(Reduction::new(description, census, chain, place))
+        let name = |id: VariableId| &full.model.variable(id).name;
+        let mut description = "the model with capped counters:".to_owned();
+        for &(id, taker) in &self.capped {
+            let counter = name(id);
+            description += &match taker.map(name) {
+                Some(to) => {
+                    format!("\n  {counter} is at most {cap}, and its excess counts as {to}")
+                }
+                None => format!("\n  {counter} stays within {cap} of its start"),
+            };
+        }
+        Ok(Reduction::new(description, exploration, chain, index))
     }
 }

@@ -1,12 +1,13 @@
-//! What paths should reach, in the terms that all reductions share.
+//! Tells the states in which a path has won or lost from those in which it goes on.
 
-use crate::guide::Target;
+use crate::guide::{LOST, Start, Target, WON};
 use crate::halt::Halt;
 use crate::jit::Function;
 use crate::model::{Expr, Model, Time};
 use crate::numeric::{Generator, Layout};
 
 pub struct Classifier<'a> {
+    pub target: Target<'a>,
     pub model: &'a Model,
     pub layout: Layout,
     /// A path ends well here.
@@ -17,43 +18,23 @@ pub struct Classifier<'a> {
     pub horizon: f64,
     /// A path that is still live at the horizon has won too.
     pub survives: bool,
-    /// Where paths are once the skipped steps are taken, with the chances.
-    pub seeds: Vec<(Vec<f64>, f64)>,
-    judge: Function,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Standing {
-    Won,
-    Lost,
-    Live,
-    /// Live, and no time passes.
-    Vanishing,
+    conditions: Function,
 }
 
 impl<'a> Classifier<'a> {
-    /// The aim's window must open at the start.
-    pub fn new(aim: &Target<'a>) -> Result<Self, Halt> {
-        let (model, until, vanishing) = (aim.model, &aim.until, aim.vanishing.unchecked());
+    /// The target's window must open at the start.
+    pub fn new(target: &Target<'a>) -> Result<Self, Halt> {
+        let (model, until, vanishing) = (target.model, &target.until, target.vanishing.unchecked());
         let (hold, goal) = (until.hold.unchecked(), until.goal.unchecked());
-        let won = !&vanishing
-            & if until.negated {
-                !&goal & !&hold
-            } else {
-                goal.clone()
-            };
+        let won = !&vanishing & Expr::from(until.negated).choose(!&goal & !&hold, &goal);
         let live = &vanishing | !&goal & &hold;
+
         Ok(Self {
-            judge: Function::compile(&[won.clone(), live.clone(), vanishing.clone()])?,
-            seeds: aim
-                .starts
-                .iter()
-                .map(|start| (start.state.clone(), start.chance))
-                .collect(),
-            horizon: if model.time == Time::Discrete {
-                until.to.floor()
-            } else {
-                until.to
+            target: target.clone(),
+            conditions: Function::compile(&[won.clone(), live.clone(), vanishing.clone()])?,
+            horizon: match model.time {
+                Time::Discrete => until.to.floor(),
+                Time::Continuous => until.to,
             },
             layout: Layout::new(model),
             survives: until.negated,
@@ -64,20 +45,27 @@ impl<'a> Classifier<'a> {
         })
     }
 
+    pub fn starts(&self) -> &[Start] {
+        &self.target.starts
+    }
+
     #[inline]
-    pub fn standing(&self, state: &[f64]) -> Standing {
+    pub fn classify(&self, state: &[f64]) -> Class {
         let mut flags = [0.0; 3];
-        self.judge.call(state, &mut flags);
+        self.conditions.call(state, &mut flags);
         match flags.map(|flag| flag != 0.0) {
-            [true, ..] => Standing::Won,
-            [_, false, _] => Standing::Lost,
-            [.., false] => Standing::Live,
-            _ => Standing::Vanishing,
+            [true, ..] => Class::Ended(WON),
+            [_, false, _] => Class::Ended(LOST),
+            [.., is_vanishing] => Class::Live { is_vanishing },
         }
     }
 
+    pub fn is_live(&self, state: &[f64]) -> bool {
+        matches!(self.classify(state), Class::Live { .. })
+    }
+
     /// `won` or `lost` where a path has ended, and otherwise `live`.
-    pub fn by_standing(&self, won: f64, lost: f64, live: Expr) -> Expr {
+    pub fn by_class(&self, won: f64, lost: f64, live: Expr) -> Expr {
         self.won.choose(won, self.live.choose(live, lost))
     }
 
@@ -90,8 +78,11 @@ impl<'a> Classifier<'a> {
     }
 }
 
-impl Standing {
-    pub fn is_live(self) -> bool {
-        matches!(self, Self::Live | Self::Vanishing)
-    }
+#[derive(Clone, Copy)]
+pub enum Class {
+    /// With the node `WON` or `LOST`.
+    Ended(usize),
+    Live {
+        is_vanishing: bool,
+    },
 }

@@ -1,26 +1,46 @@
 //! The reduction that a model names in its `reduction` block, and the checks of its mapping.
 
-use super::bound::{Move, Moves, TOLERANCE};
-use super::census::{Census, FIRST_LIVE, UNKNOWN, WON};
-use super::classifier::{Classifier, Standing};
-use super::place::Place;
-use super::reduction::{Certificate, Reduction};
-use super::{BOUND_FAILS, FALSE_ZERO, LEAVES_REDUCTION, pick};
-use crate::jit::{Function, Seed, Stream};
-use crate::model::{self, Expr, Fault};
-use crate::numeric::{self, Accuracy, Chain, Cut, Effort, Probe, StateTable};
+use super::bound::{Certificate, Moves, rises};
+use super::classifier::Classifier;
+use super::exploration::Exploration;
+use super::reduction::Reduction;
+use super::{BOUND_FAILS, FALSE_ZERO, LEAVES_REDUCTION};
+use crate::guide::only_node;
+use crate::guide::tuning::given::{MOST_LISTED, WALK_STEPS};
+use crate::guide::tuning::reduced::BOUND_ACCURACY;
+use crate::guide::{
+    Explorer, FIRST_LIVE, Finish, LOST, OUTSIDE, Order, ShortestPaths, States, Stepper, WON, Walk,
+};
+use crate::jit::{Function, Seed};
+use crate::model::{self, Expr, Fault, Model};
+use crate::numeric::{Chain, Cut, Effort, Probe};
 use crate::source::{Diagnostic, Span};
-
-/// The full model is checked state by state if it has no more states than this.
-const MOST_LISTED: usize = 1 << 20;
-/// Otherwise guided walks of this many steps in all check it, and as many states are searched behind zeros.
-const WALKED_STEPS: usize = 1 << 15;
 
 pub struct Given<'a> {
     full: &'a Classifier<'a>,
     span: Span,
     /// The full model's own chain and live states, if they are few enough.
-    listed: Option<(Chain, StateTable)>,
+    listed: Option<(Chain, States)>,
+}
+
+/// The warning that a reduction is seen not to bound the model, if it is.
+type Finding = Result<Option<Diagnostic>, Cut>;
+
+/// True, but with checks that fail where the mapping leaves the range of a reduced variable.
+fn in_range(block: &model::Reduction, small: &Model) -> Expr {
+    let checks = block.mapping.iter().zip(&small.variables);
+    Expr::all(checks.map(|((value, span), variable)| {
+        let (name, bounds) = (&variable.name, variable.domain.bounds());
+        let (low, high) = (bounds.low, bounds.high);
+        let message = format!(
+            "this gives {{}} to the reduced model's `{name}`, which runs from {low} to {high}"
+        );
+        let help = "keep it in range with `min` or `max`";
+        let fault = || Fault::new(LEAVES_REDUCTION, *span, message).help(help);
+        // Comparing it with its bounds would be decided in advance, and lose the check.
+        let checked = value.require_within(low, high, fault);
+        checked.equals(value.unchecked())
+    }))
 }
 
 impl<'a> Given<'a> {
@@ -30,70 +50,40 @@ impl<'a> Given<'a> {
         block: &model::Reduction,
         effort: &mut Effort,
     ) -> Result<(Self, Reduction), Cut> {
-        let mapping: Vec<Expr> = block
-            .mapping
-            .iter()
-            .map(|(value, _)| value.unchecked())
-            .collect();
-        let mapped = |expr: &Expr| expr.substitute(|id| Some(mapping[id.index()].clone()));
-        let in_range = Expr::all(block.mapping.iter().zip(&small.model.variables).map(|((value, span), variable)| {
-            let bounds = variable.domain.bounds();
-            let fault = || {
-                let (name, low, high) = (&variable.name, bounds.low, bounds.high);
-                let message =
-                    format!("this gives {{}} to the reduced model's `{name}`, which runs from {low} to {high}");
-                Fault::new(LEAVES_REDUCTION, *span, message).help("keep it in range with `min` or `max`")
-            };
-            let checked = value.require_within(bounds.low, bounds.high, fault);
-            // Comparing it with its bounds would be decided in advance, and lose the check.
-            checked.equals(value.unchecked())
-        }));
-
-        let mut listing = Census::new(full);
-        let listed = match effort.within(MOST_LISTED, effort.left() / 2, |effort| {
-            listing.explore(|_| {}, effort)
-        }) {
-            Ok(chain) => Some((chain, listing.table)),
+        let mut listing = Exploration::new(full);
+        let list = |effort: &mut Effort| listing.chain(|_| {}, effort);
+        let listed = match effort.within(MOST_LISTED, effort.left() / 2, list) {
+            Ok(chain) => Some((chain, listing.explorer.states)),
             Err(halt @ Cut::Halted(_)) => return Err(halt),
             Err(_) => None,
         };
-        let given = Self {
-            full,
-            span: block.span,
-            listed,
-        };
+        let span = block.span;
+        let given = Self { full, span, listed };
 
         // The reduced model need not reach every state that is mapped to.
+        let mapping: Vec<Expr> = block.mapping.iter().map(|it| it.0.unchecked()).collect();
+        let in_range = in_range(block, small.model);
         let (function, check) = (Function::compile(&mapping)?, Probe::new(&in_range)?);
-        let (mut census, mut image) = (Census::new(small), vec![0.0; mapping.len()]);
-        let mut number = |state: &[f64]| {
-            check
-                .value(state)
-                .map_err(|fault| given.locate(fault, state))?;
+        let (mut exploration, mut image) = (Exploration::new(small), vec![0.0; mapping.len()]);
+        let mut reduced_node = |state: &[f64]| {
+            given.probe(&check, state)?;
             function.call(state, &mut image);
-            Ok::<_, Diagnostic>(census.number(&mut image, |_| {}))
+            Ok::<_, Diagnostic>(exploration.node(&mut image, |_| {}))
         };
-        for (seed, _) in full
-            .seeds
-            .iter()
-            .filter(|(seed, _)| full.standing(seed).is_live())
-        {
-            number(seed)?;
+        for start in full.starts().iter().filter(|it| full.is_live(&it.state)) {
+            reduced_node(&start.state)?;
         }
         let mut certificate = Certificate::None;
-        if let Some((chain, table)) = &given.listed {
-            let images =
-                (0..table.len()).map(|index| number(&full.layout.unpack(table.get(index))));
-            let numbers: Vec<usize> = (0..FIRST_LIVE)
-                .map(Ok)
-                .chain(images)
-                .collect::<Result<_, _>>()?;
-            let mut moves = Moves::default();
-            for state in FIRST_LIVE..chain.states() {
-                chain
-                    .row(state)
-                    .for_each(|(target, rate)| moves.push(Move::exactly(numbers[target], rate)));
-                moves.end_row(numbers[state]);
+        if let Some((chain, states)) = &given.listed {
+            let (mut images, mut moves) = (Vec::from_iter(0..FIRST_LIVE), Moves::default());
+            for node in states.nodes() {
+                images.push(reduced_node(&states.get(node))?);
+            }
+            for node in states.nodes() {
+                for (to, rate) in chain.row(node) {
+                    moves.push(images[to], rate, rate);
+                }
+                moves.end_row(images[node]);
             }
             // Where no time passes, the two models would have to agree on that too.
             if !full.is_timed() || full.vanishing.is_false() && small.vanishing.is_false() {
@@ -101,184 +91,111 @@ impl<'a> Given<'a> {
             }
         }
 
-        let chain = census.explore(|_| {}, effort)?;
-        let place = Place::by_variables(&census, &mapping)?
-            .ending(&mapped(&small.won), &mapped(&small.live));
-        let is_known = place.lookup(|number| f64::from(number != UNKNOWN));
-        let unknown = || {
-            Fault::new(
-                LEAVES_REDUCTION,
-                block.span,
-                "this mapping gives a state that the reduced model never reaches",
-            )
-            .help("change the mapping, or let the reduced model reach that state")
-        };
-        let placed = match given.listed {
-            Some(_) => true.into(),
-            None => !&full.live | in_range & is_known.require(is_known.clone().truth(), unknown),
-        };
-        let reduction = Reduction::new(
-            "the model that the `reduction` block names".to_owned(),
-            census,
-            chain,
-            place,
-        );
-        Ok((
-            given,
-            Reduction {
-                certificate,
-                placed,
-                ..reduction
-            },
-        ))
+        let chain = exploration.chain(|_| {}, effort)?;
+        // The reduced model's paths may end where those of the full one go on.
+        let mapped = |expr: &Expr| expr.substitute(|id| Some(mapping[id.index()].clone()));
+        let index = exploration.index_by_mapping(&mapping);
+        let index = index.overridden(&!mapped(&small.live), LOST);
+        let index = index.overridden(&mapped(&small.won), WON);
+        let description = "the model that the `reduction` block names".to_owned();
+        let mut reduction = Reduction::new(description, exploration, chain, index);
+        reduction.certificate = certificate;
+        if given.listed.is_none() {
+            let message = "this mapping gives a state that the reduced model never reaches";
+            let help = "change the mapping, or let the reduced model reach that state";
+            let fault = || Fault::new(LEAVES_REDUCTION, span, message).help(help);
+            let is_known = reduction.index.lookup(|node| f64::from(node != OUTSIDE));
+            reduction.is_mapped =
+                !&full.live | in_range & is_known.require(is_known.clone(), fault);
+        }
+        Ok((given, reduction))
     }
 
     fn locate(&self, diagnostic: Diagnostic, state: &[f64]) -> Diagnostic {
-        diagnostic.note(format!(
-            "in the state {}",
-            self.full.model.state_text(state)
-        ))
+        let state = self.full.model.state_text(state);
+        diagnostic.note(format!("in the state {state}"))
     }
 
-    fn false_zero(&self, state: &[f64]) -> Diagnostic {
+    fn probe(&self, check: &Probe, state: &[f64]) -> Result<f64, Diagnostic> {
+        check.value(state).map_err(|it| self.locate(it, state))
+    }
+
+    fn false_zero(&self, state: &[f64]) -> Cut {
         let message =
             "the reduced model gives no chance to a state from which the goal can still be reached";
-        let diagnostic = self.locate(
-            Diagnostic::new(FALSE_ZERO, message).at(self.span, ""),
-            state,
-        );
-        diagnostic.help("map it to a state from which the reduced model can reach its goal too")
+        let help = "map it to a state from which the reduced model can reach its goal too";
+        let diagnostic = Diagnostic::new(FALSE_ZERO, message).at(self.span, "");
+        self.locate(diagnostic, state).help(help).into()
     }
 
     fn rise(&self, state: &[f64]) -> Diagnostic {
         let message =
             "the reduced model does not bound the full one, so the interval is only asymptotic";
+        let help = "make the goal at least as easy to reach in the reduced model, or use --method restart --guide reduced";
         let state = self.full.model.state_text(state);
-        Diagnostic::new(BOUND_FAILS, message)
-            .at(self.span, "")
-            .note(format!("its solution rises in the mean from the state {state}"))
-            .help(
-                "make the goal at least as easy to reach in the reduced model, or use --method restart --guide reduced",
-            )
+        let note = format!("its solution rises in the mean from the state {state}");
+        let diagnostic = Diagnostic::new(BOUND_FAILS, message).at(self.span, "");
+        diagnostic.note(note).help(help)
     }
 
-    /// Fails if the reduction rules out a state that can win. Gives a warning if its solution is seen not to bound the
-    /// model.
-    pub fn check(
-        &self,
-        reduction: &Reduction,
-        seed: Seed,
-        effort: &mut Effort,
-    ) -> Result<Option<Diagnostic>, Cut> {
+    /// Fails if the reduction rules out a state that can win.
+    pub fn check(&self, reduction: &Reduction, seed: Seed, effort: &mut Effort) -> Finding {
         if self.full.survives {
             return Ok(None);
         }
-        let values = reduction.values(
-            0.0,
-            Accuracy {
-                relative: TOLERANCE / 4.0,
-                settles: true,
-            },
-            effort,
-        )?;
-        let guide =
-            self.full
-                .by_standing(1.0, 0.0, reduction.place.lookup(|number| values[number]));
-        let guide = Function::compile(&[guide])?;
-        let Some((chain, table)) = &self.listed else {
-            return self.walk(&guide, &Probe::new(&reduction.placed)?, seed, effort);
+        let values = reduction.values(0.0, BOUND_ACCURACY, effort)?;
+        let guide = reduction.compiled(self.full, &values)?;
+        let Some((chain, states)) = &self.listed else {
+            return self.check_by_walks(&guide, Probe::new(&reduction.is_mapped)?, seed, effort);
         };
-        let state = |number: usize| self.full.layout.unpack(table.get(number - FIRST_LIVE));
-        let is_zero = |number: usize| number >= FIRST_LIVE && guide.value(&state(number)) == 0.0;
-        if (0..chain.states()).any(is_zero) {
-            let [open, goal]: [Vec<bool>; 2] = [
-                (0..chain.states())
-                    .map(|number| number >= FIRST_LIVE)
-                    .collect(),
-                (0..chain.states()).map(|number| number == WON).collect(),
-            ];
-            let chances = numeric::reach(
-                chain,
-                &open,
-                &goal,
-                Accuracy {
-                    relative: 1.0,
-                    settles: true,
-                },
-                effort,
-            )?
-            .values;
-            if let Some(number) =
-                (0..chain.states()).find(|&number| is_zero(number) && chances[number] > 0.0)
-            {
-                return Err(self.false_zero(&state(number)).into());
+        let is_zero = |&node: &usize| guide.value(&states.get(node)) == 0.0;
+        let zeros: Vec<usize> = states.nodes().filter(is_zero).collect();
+        if !zeros.is_empty() {
+            effort.spend(40 * chain.transitions())?;
+            let edges = |node: usize| chain.row(node).map(|(to, _)| (to, 1.0));
+            let steps = ShortestPaths::to(&only_node(chain.states(), WON), edges).distances;
+            if let Some(&node) = zeros.iter().find(|&&node| steps[node].is_finite()) {
+                return Err(self.false_zero(&states.get(node)));
             }
         }
-        let rise = reduction
-            .certificate
-            .moves()
-            .and_then(|moves| moves.first_rise(&values, |_| 0.0));
-        Ok(rise.map(|row| self.rise(&state(FIRST_LIVE + row))))
+        let moves = reduction.certificate.moves();
+        let row = moves.and_then(|moves| moves.first_rise(&values, |_| 0.0));
+        Ok(row.map(|row| self.rise(&states.get(FIRST_LIVE + row))))
     }
 
     /// Checks the states on guided paths, and those that follow a zero next to them.
-    fn walk(
+    fn check_by_walks(
         &self,
         guide: &Function,
-        placed: &Probe,
+        is_mapped: Probe,
         seed: Seed,
         effort: &mut Effort,
-    ) -> Result<Option<Diagnostic>, Cut> {
-        let Classifier { layout, seeds, .. } = self.full;
-        let (mut generator, mut stream) = (self.full.generator()?, Stream::new(seed));
-        let mut zeros = StateTable::new(layout.words());
-        let guess = |state: &[f64], zeros: &mut StateTable| {
-            placed
-                .value(state)
-                .map_err(|fault| self.locate(fault, state))?;
+    ) -> Finding {
+        let (full, mut stepper) = (self.full, Stepper::new(&self.full.target)?);
+        let mut zeros = Explorer::new(States::new(full.model), Order::BreadthFirst);
+        let guess = |state: &[f64], zeros: &mut Explorer| {
+            self.probe(&is_mapped, state)?;
             let guess = guide.value(state);
-            if guess == 0.0 && self.full.standing(state).is_live() {
-                zeros.insert(&layout.pack(state));
+            if guess == 0.0 && full.is_live(state) {
+                zeros.add(state);
             }
-            Ok::<_, Diagnostic>(guess)
+            Ok::<_, Cut>(guess)
         };
-        let (mut rise, mut next) = (None, None);
-        for step in 0..WALKED_STEPS {
-            let state: Vec<f64> = next
-                .take()
-                .unwrap_or_else(|| seeds[step % seeds.len()].0.clone());
-            let here = guess(&state, &mut zeros)?;
-            if here == 0.0 || self.full.standing(&state) == Standing::Won {
-                continue;
+
+        let (mut walk, mut rise) = (Walk::new(&mut stepper, seed), None);
+        let note = |walk: &mut Walk, from: &[f64]| {
+            let (reached, total) = (walk.shares.iter().sum(), walk.stepper.total());
+            if rises(reached, total, guide.value(from)) {
+                rise.get_or_insert_with(|| self.rise(from));
             }
-            let successors = generator.successors(&layout.pack(&state), effort)?;
-            let shares = successors
-                .iter()
-                .map(|next| Ok(next.weight * guess(&layout.unpack(next.state), &mut zeros)?));
-            let shares: Vec<f64> = shares.collect::<Result<_, Diagnostic>>()?;
-            let (reached, total) = (
-                shares.iter().sum::<f64>(),
-                successors.iter().map(|next| next.weight).sum::<f64>(),
-            );
-            if reached > total * here * (1.0 + TOLERANCE) {
-                rise.get_or_insert_with(|| self.rise(&state));
-            }
-            let chosen = successors
-                .iter()
-                .nth(pick(shares.into_iter(), reached, &mut stream));
-            next = chosen
-                .filter(|_| reached > 0.0)
-                .map(|chosen| layout.unpack(chosen.state));
-        }
-        for index in 0..WALKED_STEPS {
-            if index == zeros.len() {
-                break;
-            }
-            let packed = zeros.get(index).to_vec();
-            for next in generator.successors(&packed, effort)?.iter() {
-                if guess(&layout.unpack(next.state), &mut zeros)? > 0.0 {
-                    return Err(self.false_zero(&layout.unpack(&packed)).into());
-                }
+        };
+        let checked = &mut |state: &[f64]| guess(state, &mut zeros);
+        walk.follow(full.starts(), WALK_STEPS, checked, effort, note)?;
+        while let Some(visit) = zeros.next(Finish::AfterVisits(WALK_STEPS)) {
+            walk.state = zeros.states.get(visit.node);
+            let checked = &mut |state: &[f64]| guess(state, &mut zeros);
+            if walk.guided_step(checked, effort)?.is_some() {
+                return Err(self.false_zero(&zeros.states.get(visit.node)));
             }
         }
         Ok(rise)

@@ -1,28 +1,20 @@
 //! Reductions that merge variables with the same role, for parts whose interactions matter too much to be dropped.
 //!
 //! A state is reduced to how many variables of each role have each value, and how many transitions of each kind are
-//! enabled. The first state met of each sort lends its transitions to all. This needs no true symmetry, so it serves
-//! rings and nets too, and it gives no bound.
+//! enabled. The first state met of each class lends its transitions to all. This needs no true symmetry, so it serves
+//! rings and nets too, and it gives no bound. The roles come from colour refinement.
 
 use std::collections::BTreeMap;
 
-use super::census::Census;
 use super::classifier::Classifier;
-use super::place::Place;
+use super::exploration::Exploration;
 use super::reduction::Reduction;
-use super::shape::{Shapes, fingerprint};
-use crate::jit::Function;
+use crate::guide::tuning::roles::{MOST_CODES, MOST_TRANSITIONS, ROUNDS};
+use crate::guide::{Lumping, Shapes, fingerprint, unordered};
 use crate::model::{Expr, Model, Transition, VariableId};
-use crate::numeric::{Cut, Effort, StateTable};
+use crate::numeric::{Cut, Effort};
 
-/// The guide is compiled once for each transition and reads all of them.
-const MOST_TRANSITIONS: usize = 160;
-/// Each round tells apart the variables whose neighbours differ.
-const ROUNDS: usize = 2;
-/// Counts are joined as the digits of one number while it stays below this.
-const MOST_CODES: f64 = 1e12;
-
-/// A way to sort the variables and the transitions.
+/// A partition of the variables, and one of the transitions.
 #[derive(PartialEq)]
 pub struct Roles {
     variables: Vec<Vec<VariableId>>,
@@ -30,56 +22,45 @@ pub struct Roles {
     transitions: Vec<Vec<Expr>>,
 }
 
-fn sorted<T>(items: impl Iterator<Item = (u64, T)>) -> Vec<Vec<T>> {
-    let (mut positions, mut sorts) = (BTreeMap::new(), Vec::new());
+/// The items of each colour, in the order of the first ones.
+fn by_colour<T>(items: impl Iterator<Item = (u64, T)>) -> Vec<Vec<T>> {
+    let (mut positions, mut classes) = (BTreeMap::new(), Vec::new());
     for (colour, item) in items {
-        let position = *positions.entry(colour).or_insert(sorts.len());
-        sorts.resize_with(positions.len(), Vec::new);
-        sorts[position].push(item);
+        let position = *positions.entry(colour).or_insert(classes.len());
+        classes.resize_with(positions.len(), Vec::new);
+        classes[position].push(item);
     }
-    sorts
+    classes
 }
 
 /// What a transition does to each variable that it writes, in terms of colours.
-fn effects(transition: &Transition, colours: &[u64]) -> Vec<u64> {
-    let effect = |(id, value): &(VariableId, Expr)| {
-        let value = value.unchecked();
-        let name = |read: VariableId| {
-            if read == *id {
-                0
-            } else {
-                colours[read.index()] as usize
-            }
-        };
-        fingerprint((colours[id.index()], Shapes::new([&value], name).of(&value)))
-    };
-    transition.updates.iter().map(effect).collect()
+fn effects(transition: &Transition, colours: &[u64]) -> impl Iterator<Item = u64> {
+    transition.updates.iter().map(|(id, value)| {
+        let name = |read: VariableId| usize::from(read != *id) * colours[read.index()] as usize;
+        fingerprint((colours[id.index()], Shapes::of_one(value, name)))
+    })
 }
 
 impl Roles {
     /// The finest first. In the other, transitions may be of one kind though their rates differ.
     pub fn all(
-        target: &Classifier,
+        full: &Classifier,
         transitions: &[Transition],
         effort: &mut Effort,
     ) -> Result<Vec<Self>, Cut> {
-        let model = target.model;
         if transitions.len() > MOST_TRANSITIONS {
             return Ok(Vec::new());
         }
-        let conditions = [&target.won, &target.live];
+        let (model, conditions) = (full.model, [&full.won, &full.live]);
         let mut colours = Vec::new();
         for id in model.variable_ids() {
             let marked = Shapes::new(conditions, |read| usize::from(read == id));
             effort.spend(marked.work())?;
-            colours.push(fingerprint((
-                model.variable(id).domain,
-                conditions.map(|condition| marked.of(condition)),
-            )));
+            let shapes = conditions.map(|condition| marked.of(condition));
+            colours.push(fingerprint((model.variable(id).domain, shapes)));
         }
-        let mut all: Vec<Self> = [true, false]
-            .map(|by_rate| Self::new(model, transitions, colours.clone(), by_rate))
-            .into();
+        let refined = |by_rate: bool| Self::new(model, transitions, colours.clone(), by_rate);
+        let mut all = vec![refined(true), refined(false)];
         all.dedup();
         all.retain(|roles| 3 * roles.variables.len() <= 2 * model.variables.len());
         Ok(all)
@@ -93,110 +74,64 @@ impl Roles {
     ) -> Self {
         let kind = |transition: &Transition, colours: &[u64]| {
             let rate = by_rate.then(|| transition.weight.bounds().high.to_bits());
-            fingerprint((
-                effects(transition, colours)
-                    .into_iter()
-                    .fold(0, u64::wrapping_add),
-                rate,
-            ))
+            fingerprint((unordered(effects(transition, colours)), rate))
         };
         for _ in 0..ROUNDS {
-            let mut next = colours.clone();
+            let old = colours.clone();
             for transition in transitions {
-                let kind = kind(transition, &colours);
-                for ((id, _), effect) in
-                    transition.updates.iter().zip(effects(transition, &colours))
-                {
-                    next[id.index()] = next[id.index()].wrapping_add(fingerprint((kind, effect)));
+                let kind = kind(transition, &old);
+                for ((id, _), effect) in transition.updates.iter().zip(effects(transition, &old)) {
+                    colours[id.index()] =
+                        unordered([colours[id.index()], fingerprint((kind, effect))]);
                 }
             }
-            colours = next;
         }
-        let enabled = |transition: &Transition| {
-            (
-                kind(transition, &colours),
-                transition.weight.unchecked().greater(0.0),
-            )
-        };
+        let enabled = |it: &Transition| (kind(it, &colours), it.weight.unchecked().greater(0.0));
         Self {
-            variables: sorted(model.variable_ids().map(|id| (colours[id.index()], id))),
-            transitions: sorted(transitions.iter().map(enabled)),
+            variables: by_colour(model.variable_ids().map(|id| (colours[id.index()], id))),
+            transitions: by_colour(transitions.iter().map(enabled)),
         }
     }
 
-    /// Counts of the variables' values.
-    fn coordinates(&self, target: &Classifier) -> Vec<Expr> {
-        let model = target.model;
-        let mut coordinates = vec![target.vanishing.clone()];
+    /// For each role, the counts of its values, or where those are too many their sum and the sum of their squares.
+    fn coordinates(&self, full: &Classifier) -> Vec<Expr> {
+        let mut coordinates = vec![full.vanishing.clone()];
         for role in &self.variables {
-            let (bounds, base) = (
-                model.variable(role[0]).domain.bounds(),
-                role.len() as f64 + 1.0,
-            );
-            let values = || role.iter().map(|&id| model.read(id));
-            if role.len() > 1
-                && bounds.whole
-                && libm::pow(base, bounds.high - bounds.low) <= MOST_CODES
-            {
-                let count = |step: u32| {
-                    Expr::sum(values().map(|value| value.equals(bounds.low + f64::from(step))))
-                };
-                coordinates.extend((1..=(bounds.high - bounds.low) as u32).map(count));
+            let values = || role.iter().map(|&id| full.model.read(id));
+            let bounds = full.model.variable(role[0]).domain.bounds();
+            let codes = libm::pow(role.len() as f64 + 1.0, bounds.high - bounds.low);
+            if role.len() == 1 {
+                coordinates.extend(values());
+            } else if bounds.whole && codes <= MOST_CODES {
+                let count = |value: i64| Expr::sum(values().map(|it| it.equals(value as f64)));
+                coordinates.extend((bounds.low as i64 + 1..=bounds.high as i64).map(count));
             } else {
-                coordinates.push(Expr::sum(values()));
-                coordinates.extend(
-                    (role.len() > 1).then(|| Expr::sum(values().map(|value| &value * &value))),
-                );
+                coordinates.extend([Expr::sum(values()), Expr::sum(values().map(|it| &it * &it))]);
             }
         }
         coordinates
     }
 
-    pub fn reduction(&self, target: &Classifier, effort: &mut Effort) -> Result<Reduction, Cut> {
-        let coarse = self.coordinates(target);
-        let enabled = self
-            .transitions
-            .iter()
-            .filter(|kind| kind.len() > 1)
-            .map(|kind| Expr::sum(kind.clone()));
-        let coordinates: Vec<Expr> = coarse.iter().cloned().chain(enabled).collect();
-        let function = Function::compile(&coordinates)?;
-        let (mut sorts, mut firsts) = (StateTable::new(coordinates.len()), Vec::<Vec<u64>>::new());
-        let (mut values, mut key) = (vec![0.0; coordinates.len()], vec![0; coordinates.len()]);
-        let represent = |state: &mut [f64]| {
-            function.call(state, &mut values);
-            key.iter_mut()
-                .zip(&values)
-                .for_each(|(word, value)| *word = (value + 0.0).to_bits());
-            match firsts.get(sorts.insert(&key)) {
-                Some(first) => target.layout.unpack_into(first, state),
-                None => firsts.push(target.layout.pack(state)),
-            }
-        };
-        let mut census = Census::new(target);
-        let chain = census.explore(represent, effort)?;
-        // The first states of their sorts need not lead to every sort. Paths must not shun the others.
-        let place = Place::new(&census, &coordinates, &coordinates)?
-            .or(Place::new(&census, &coarse, &coarse)?);
+    pub fn reduction(&self, full: &Classifier, effort: &mut Effort) -> Result<Reduction, Cut> {
+        let coarse = self.coordinates(full);
+        let mut fine = coarse.clone();
+        for kind in self.transitions.iter().filter(|kind| kind.len() > 1) {
+            fine.push(Expr::sum(kind.clone()));
+        }
+        let (mut lumping, mut exploration) =
+            (Lumping::new(full.model, &fine)?, Exploration::new(full));
+        let chain = exploration.chain(|state| lumping.represent(state), effort)?;
+        // The representatives need not lead to every class. Paths must not shun the others.
+        let fallback = exploration.index_by_class(&coarse)?;
+        let index = exploration.index_by_class(&fine)?.or(fallback);
 
-        let name = |id: VariableId| &target.model.variable(id).name;
-        let line = |role: &Vec<VariableId>| {
-            format!(
-                "\n  {} variables, from {} to {}",
-                role.len(),
-                name(role[0]),
-                name(role[role.len() - 1])
-            )
-        };
-        let merged: String = self
-            .variables
-            .iter()
-            .filter(|role| role.len() > 1)
-            .map(line)
-            .collect();
-        let description = format!(
-            "the model with counts of its enabled transitions, and of the values of:{merged}"
-        );
-        Ok(Reduction::new(description, census, chain, place))
+        let name = |id: VariableId| &full.model.variable(id).name;
+        let mut description =
+            "the model with counts of its enabled transitions, and of the values of:".to_owned();
+        for role in self.variables.iter().filter(|role| role.len() > 1) {
+            let (first, last) = (name(role[0]), name(role[role.len() - 1]));
+            description += &format!("\n  {} variables, from {first} to {last}", role.len());
+        }
+        Ok(Reduction::new(description, exploration, chain, index))
     }
 }

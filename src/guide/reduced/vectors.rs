@@ -4,31 +4,25 @@
 //! The vectors are computed from few steps to many, but paths need them the other way round. So only some are kept,
 //! and the rest are computed again from those.
 
-use crate::guide::reduced::census::{FIRST_LIVE, WON};
-use crate::guide::reduced::reduction::Reduction;
+use super::reduction::Reduction;
+use crate::guide::{FIRST_LIVE, WON, live_nodes};
 use crate::halt::{Halt, Stop};
 use crate::numeric::Uniform;
 
-/// One step of the uniformised chain, on vectors with an entry for every reduced state.
+/// One step of the uniformised chain, on vectors with an entry for every node.
 pub struct UniformStep {
     uniform: Uniform,
-    /// Each live state's chance to win in one step.
+    /// Each node's chance to win in one step.
     wins: Vec<f64>,
 }
 
 impl UniformStep {
-    pub fn new(reduction: &Reduction, rate: f64) -> Self {
-        let win = |state: usize| {
-            reduction
-                .chain
-                .row(state)
-                .find(|&(target, _)| target == WON)
-                .map_or(0.0, |(_, weight)| weight / rate)
-        };
-        let uniform = Uniform::at_rate(&reduction.chain, &reduction.open(), rate);
+    pub fn new(Reduction { chain, .. }: &Reduction, rate: f64) -> Self {
+        let winning = |node: usize| chain.row(node).find(|&(to, _)| to == WON);
+        let win = |node: usize| winning(node).map_or(0.0, |(_, weight)| weight / rate);
         Self {
-            uniform,
-            wins: (FIRST_LIVE..reduction.chain.states()).map(win).collect(),
+            uniform: Uniform::at_rate(chain, &live_nodes(chain.states()), rate),
+            wins: (0..chain.states()).map(win).collect(),
         }
     }
 
@@ -39,12 +33,11 @@ impl UniformStep {
     /// The vector for one more step left.
     pub fn step(&self, later: &[f64]) -> Vec<f64> {
         let mut earlier = later.to_vec();
-        self.uniform
-            .step(&later[FIRST_LIVE..], &mut earlier[FIRST_LIVE..]);
-        earlier[FIRST_LIVE..]
-            .iter_mut()
-            .zip(&self.wins)
-            .for_each(|(value, win)| *value += win);
+        let live = &mut earlier[FIRST_LIVE..];
+        self.uniform.step(&later[FIRST_LIVE..], live);
+        for (value, win) in earlier.iter_mut().zip(&self.wins) {
+            *value += win;
+        }
         earlier
     }
 }
@@ -97,57 +90,48 @@ impl Storage {
 }
 
 pub struct Vectors {
-    pub stepper: UniformStep,
+    pub uniform: UniformStep,
     pub storage: Storage,
     pub stride: usize,
     /// For 0, `stride`, `2 * stride`, ... steps left.
     pub kept: Vec<Vec<f64>>,
 }
 
-type Visit<'a> = dyn FnMut(usize, &[f64]) -> Result<(), Halt> + 'a;
+/// Takes a number of steps left, and its vector.
+type Reader<'a> = dyn FnMut(usize, &[f64]) -> Result<(), Halt> + 'a;
 
 impl Vectors {
-    /// Visits the vectors for `count - 1` down to 0 steps left.
-    pub fn descend(&self, count: usize, stop: &Stop, visit: &mut Visit) -> Result<(), Halt> {
-        for (position, vector) in self
-            .kept
-            .iter()
-            .enumerate()
-            .take(count.div_ceil(self.stride))
-            .rev()
-        {
+    /// Hands out the vectors for `count - 1` down to 0 steps left.
+    pub fn descend(&self, count: usize, stop: &Stop, read: &mut Reader) -> Result<(), Halt> {
+        for position in (0..count.div_ceil(self.stride).min(self.kept.len())).rev() {
             let first = position * self.stride;
-            self.descend_from(vector, first, self.stride.min(count - first), stop, visit)?;
+            let steps = first..count.min(first + self.stride);
+            self.descend_from(&self.kept[position], steps, stop, read)?;
         }
         Ok(())
     }
 
-    /// The same for `count` vectors, given the one with the fewest steps.
+    /// The same for a range of steps, given the vector for the fewest.
     fn descend_from(
         &self,
         vector: &[f64],
-        first: usize,
-        count: usize,
+        steps: std::ops::Range<usize>,
         stop: &Stop,
-        visit: &mut Visit,
+        read: &mut Reader,
     ) -> Result<(), Halt> {
-        let step = |later: &[f64]| stop.check().map(|()| self.stepper.step(later));
-        if count > 1 && self.storage == Storage::Logarithmic {
-            let half = count / 2;
+        let step = |later: &[f64]| stop.check().map(|()| self.uniform.step(later));
+        if steps.len() > 1 && self.storage == Storage::Logarithmic {
+            let half = steps.len() / 2;
             let middle = (1..half).try_fold(step(vector)?, |later, _| step(&later))?;
-            self.descend_from(&middle, first + half, count - half, stop, visit)?;
+            self.descend_from(&middle, steps.start + half..steps.end, stop, read)?;
             drop(middle);
-            return self.descend_from(vector, first, half, stop, visit);
+            return self.descend_from(vector, steps.start..steps.start + half, stop, read);
         }
         let mut between: Vec<Vec<f64>> = Vec::new();
-        for _ in 1..count {
+        for _ in 1..steps.len() {
             between.push(step(between.last().map_or(vector, |later| later))?);
         }
-        between
-            .iter()
-            .enumerate()
-            .rev()
-            .try_for_each(|(offset, vector)| visit(first + offset + 1, vector))?;
-        visit(first, vector)
+        let mut descending = steps.rev();
+        descending.try_for_each(|left| read(left, between.pop().as_deref().unwrap_or(vector)))
     }
 }

@@ -1,135 +1,99 @@
 //! Cycles of likely transitions, which a path leaves only after many steps (Reijsbergen, section 5.2.1).
 
-use super::super::graph::{FIRST, Graph};
+use crate::guide::tuning::cycles::{LIKELY, LONG_STAY, MOST_MEMBERS};
+use crate::guide::{JumpChain, live_nodes};
 use crate::model::Time;
 use crate::numeric::{ChainBuilder, Components, Cut, Effort};
 
-/// A transition with this chance is of order zero.
-const LIKELY: f64 = 0.05;
-const MOST_MEMBERS: usize = 64;
-
-/// A cycle is removed if a path stays in it for this many steps in the mean.
-const LONG_STAY: f64 = 16.0;
-
 #[derive(Default)]
 pub struct Cycles {
-    list: Vec<Cycle>,
-    /// For each node, its cycle and its position there.
+    /// For each member, the expected visits to each member of its cycle before that is left.
+    visits: Vec<Vec<(usize, f64)>>,
+    /// For each node in a cycle: the number of the cycle, and the node's position in `visits`.
     places: Vec<Option<(u32, u32)>>,
-}
-
-struct Cycle {
-    members: Vec<usize>,
-    /// From each member, the expected visits to each before the cycle is left.
-    visits: Vec<Vec<f64>>,
+    count: u32,
 }
 
 impl Cycles {
-    pub fn of(graph: &Graph, effort: &mut Effort) -> Result<Self, Cut> {
+    pub fn of(chain: &JumpChain, effort: &mut Effort) -> Result<Self, Cut> {
         let mut likely = ChainBuilder::new(Time::Continuous);
-        for node in 0..graph.nodes() {
-            graph
-                .row(node)
-                .iter()
-                .filter(|edge| edge.chance >= LIKELY)
-                .for_each(|edge| likely.add(edge.to as usize, 1.0));
+        for node in 0..chain.nodes() {
+            for jump in chain.row(node).iter().filter(|jump| jump.chance >= LIKELY) {
+                likely.add(jump.to(), 1.0);
+            }
             likely.end_row();
         }
-        let open: Vec<bool> = (0..graph.nodes()).map(|node| node >= FIRST).collect();
-        let mut cycles = Self {
-            list: Vec::new(),
-            places: vec![None; graph.nodes()],
-        };
-        for members in Components::new(&likely.finish(), &open, effort)?.iter() {
-            let loops = |node: usize| graph.row(node).iter().any(|edge| edge.to as usize == node);
-            if members.len() > MOST_MEMBERS || members.len() == 1 && !loops(members[0] as usize) {
+        let components = Components::new(&likely.finish(), &live_nodes(chain.nodes()), effort)?;
+
+        let mut cycles = Self::default();
+        cycles.places.resize(chain.nodes(), None);
+        let is_long = |visits: &Vec<f64>| visits.iter().sum::<f64>() >= LONG_STAY;
+        let loops = |node: usize| chain.row(node).iter().any(|jump| jump.to() == node);
+        for members in components.iter().filter(|it| it.len() <= MOST_MEMBERS) {
+            if members.len() == 1 && !loops(members[0] as usize) {
                 continue;
             }
             effort.spend(members.len().pow(3))?;
             let members: Vec<usize> = members.iter().map(|&member| member as usize).collect();
-            let Some(visits) = expected_visits(graph, &members) else {
-                continue;
-            };
-            if visits
-                .iter()
-                .any(|row| row.iter().sum::<f64>() >= LONG_STAY)
-            {
-                for (&member, position) in members.iter().zip(0..) {
-                    cycles.places[member] = Some((cycles.list.len() as u32, position));
+            let visits = expected_visits(chain, &members).unwrap_or_default();
+            if visits.iter().any(is_long) {
+                for (&member, row) in members.iter().zip(visits) {
+                    cycles.places[member] = Some((cycles.count, cycles.visits.len() as u32));
+                    let visits = members.iter().copied().zip(row);
+                    cycles.visits.push(visits.collect());
                 }
-                cycles.list.push(Cycle { members, visits });
+                cycles.count += 1;
             }
         }
         Ok(cycles)
     }
 
-    pub fn len(&self) -> usize {
-        self.list.len()
+    pub fn len(&self) -> u32 {
+        self.count
     }
 
     pub fn members(&self) -> impl Iterator<Item = usize> {
-        self.list
-            .iter()
-            .flat_map(|cycle| cycle.members.iter().copied())
-    }
-
-    fn place(&self, node: usize) -> Option<(u32, u32)> {
-        self.places.get(node).copied().flatten()
+        (0..self.places.len()).filter(|&node| self.places[node].is_some())
     }
 
     /// Whether both nodes are in one cycle.
     pub fn joins(&self, from: usize, to: usize) -> bool {
-        matches!((self.place(from), self.place(to)), (Some(a), Some(b)) if a.0 == b.0)
+        matches!((self.places[from], self.places[to]), (Some(a), Some(b)) if a.0 == b.0)
     }
 
     /// How often a path from this node visits each member of its cycle. A node outside any visits itself once.
     pub fn visits(&self, node: usize) -> impl Iterator<Item = (usize, f64)> {
-        let place = self.place(node);
-        let (members, visits): (&[usize], &[f64]) =
-            place.map_or((&[], &[]), |(cycle, position)| {
-                let cycle = &self.list[cycle as usize];
-                (&cycle.members, &cycle.visits[position as usize])
-            });
-        members
-            .iter()
-            .copied()
-            .zip(visits.iter().copied())
-            .chain(place.is_none().then_some((node, 1.0)))
+        let place = self.places[node];
+        let visits = place.map_or(&[][..], |(_, position)| &self.visits[position as usize]);
+        let alone = place.is_none().then_some((node, 1.0));
+        visits.iter().copied().chain(alone)
     }
 }
 
 /// Inverts I - P without a subtraction (Grassmann, Taksar and Heyman), since the chance to leave may be below the
 /// rounding error of the chance to stay. `None` if the cycle cannot be left. The members are in rising order.
-fn expected_visits(graph: &Graph, members: &[usize]) -> Option<Vec<Vec<f64>>> {
+fn expected_visits(chain: &JumpChain, members: &[usize]) -> Option<Vec<Vec<f64>>> {
     let size = members.len();
     // Each row: the chances to go to each member, to leave, and then a row of the identity.
     let mut rows = vec![vec![0.0; 2 * size + 1]; size];
     for (position, (row, &member)) in rows.iter_mut().zip(members).enumerate() {
         row[size + 1 + position] = 1.0;
-        for edge in graph.row(member) {
-            row[members.binary_search(&(edge.to as usize)).unwrap_or(size)] += edge.chance;
+        for jump in chain.row(member) {
+            row[members.binary_search(&jump.to()).unwrap_or(size)] += jump.chance;
         }
     }
     for pivot in 0..size {
         let mut row = std::mem::take(&mut rows[pivot]);
         row[pivot] = 0.0;
-        let moving: f64 = row[..=size].iter().sum();
-        if moving == 0.0 {
-            return None;
-        }
+        let moving = Some(row[..=size].iter().sum::<f64>()).filter(|&sum| sum > 0.0)?;
         row.iter_mut().for_each(|entry| *entry /= moving);
         for other in rows.iter_mut().filter(|other| !other.is_empty()) {
             let through = std::mem::take(&mut other[pivot]);
-            other
-                .iter_mut()
-                .zip(&row)
-                .for_each(|(entry, added)| *entry += through * added);
+            for (entry, added) in other.iter_mut().zip(&row) {
+                *entry += through * added;
+            }
         }
         rows[pivot] = row;
     }
-    Some(
-        rows.into_iter()
-            .map(|mut row| row.split_off(size + 1))
-            .collect(),
-    )
+    Some(rows.iter().map(|row| row[size + 1..].to_vec()).collect())
 }

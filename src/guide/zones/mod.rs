@@ -7,21 +7,16 @@
 
 mod net;
 mod polyhedron;
+mod simplex;
+mod zone;
 
 use self::net::{Firing, Net};
-use self::polyhedron::{Affine, Polyhedron, Space};
-use super::{FLOOR, Orders, Target};
-use crate::guide::Guide;
-use crate::guide::GuideName;
-use crate::model::Expr;
+use self::polyhedron::{Affine, Polyhedron};
+use self::zone::Zone;
+use super::tuning::zones::{MOST_WORK, MOST_ZONES};
+use super::{FLOOR, Guide, GuideName, Orders, Target, variables};
+use crate::model::{Binary, Expr, Model};
 use crate::numeric::{Cut, Effort};
-
-/// The construction need not end (section 7.6.1), so it stops at these limits.
-const MOST_ZONES: usize = 192;
-const MOST_WORK: usize = 1 << 29;
-
-/// How many zones may be cut away in a row to show that a new one adds nothing.
-const DEEPEST_COVER: usize = 8;
 
 pub enum Failure {
     /// What in the model is not linear or not constant.
@@ -31,248 +26,97 @@ pub enum Failure {
     Cut(Cut),
 }
 
-struct Zone {
-    area: Polyhedron,
-    /// Minus the logarithm of the chance of its path.
-    distance: Affine,
-    /// A point in it, which often shows at once that another zone does not cover it.
-    witness: Vec<f64>,
-}
-
-/// A firing with what it costs.
-struct Move {
-    firing: Firing,
-    cost: f64,
-}
-
-impl Zone {
-    fn new(space: &mut Space, area: Polyhedron, distance: Affine) -> Option<Self> {
-        Some(Self {
-            witness: space.point_in(&area)?,
-            area,
-            distance,
-        })
-    }
-
-    fn covers(&self, space: &mut Space, other: &Self) -> bool {
-        let saving = other.distance.plus(-1.0, &self.distance);
-        space.work += 20 + 4 * other.witness.len();
-        saving.is_met(&other.witness)
-            && self.area.contains(&other.witness)
-            && [&saving]
-                .into_iter()
-                .chain(&self.area.faces)
-                .all(|claim| space.implies(&other.area.faces, claim))
-    }
-
-    /// The zones from which a move, repeated as often as is best, leads here. That number is the least or the greatest
-    /// that some face allows.
-    fn before(
-        &self,
-        space: &mut Space,
-        Move {
-            firing: Firing { from, step },
-            cost,
-        }: &Move,
-    ) -> Vec<Self> {
-        let once = Affine::constant(step.len(), 1.0);
-        let pays = cost + self.distance.along(step) < -1e-9;
-        let until_face = |face: &Affine| face.scaled(-1.0 / face.along(step));
-        let is_limit = |face: &&Affine| {
-            if pays {
-                face.along(step) < 0.0
-            } else {
-                face.along(step) > 0.0
-            }
-        };
-        let mut counts: Vec<Affine> = self
-            .area
-            .faces
-            .iter()
-            .filter(is_limit)
-            .map(until_face)
-            .collect();
-        counts.extend(
-            from.faces
-                .iter()
-                .filter(|face| pays && is_limit(face))
-                .map(|face| until_face(face).shifted(1.0)),
-        );
-        counts.push(once);
-        let zone = |count: Affine| {
-            let repeats = count.shifted(-1.0);
-            let last = from.faces.iter().map(|face| face.after(&repeats, step));
-            let end = self.area.faces.iter().map(|face| face.after(&count, step));
-            let area = from.clone().with(last.chain(end).chain([repeats.clone()]));
-            Self::new(
-                space,
-                area,
-                self.distance.after(&count, step).plus(*cost, &count),
-            )
-        };
-        counts.into_iter().filter_map(zone).collect()
-    }
-}
-
-/// Whether the zones together give no more than this distance anywhere in an area. One that does so in some point is
-/// cut away, and the rest is looked at in the same way.
-fn are_covering(
-    space: &mut Space,
-    zones: &[Option<Zone>],
-    mut area: Polyhedron,
-    distance: &Affine,
-    depth: usize,
-) -> bool {
-    let Some(point) = space.point_in(&area) else {
-        return true;
-    };
-    let is_no_worse = |zone: &&Zone| {
-        zone.area.contains(&point) && zone.distance.at(&point) <= distance.at(&point) + 1e-6
-    };
-    let Some(zone) = zones
-        .iter()
-        .flatten()
-        .find(is_no_worse)
-        .filter(|_| depth > 0 && space.work < MOST_WORK)
-    else {
-        return false;
-    };
-    let saving = distance.plus(-1.0, &zone.distance).shifted(1e-5);
-    zone.area.faces.iter().chain([&saving]).all(|face| {
-        let beyond = area.clone().with([face.scaled(-1.0).shifted(-1e-3)]);
-        area.cut(face.clone());
-        are_covering(space, zones, beyond, distance, depth - 1)
-    })
-}
-
-/// A transition costs the difference between its order and the fastest that competes. So it has one move for each order
-/// above its own, which applies where nothing faster than that is enabled.
-fn moves(aim: &Target, net: &mut Net, orders: &Orders) -> Result<Vec<Move>, Failure> {
+/// A transition costs the difference between its order and the fastest that competes. So it has firings for each order
+/// above its own, which apply where nothing faster than that is enabled.
+fn firings(target: &Target, net: &mut Net, orders: &Orders) -> Result<Vec<Firing>, Failure> {
     let levels = orders.levels();
     let mut descending: Vec<f64> = levels.iter().flatten().copied().collect();
     descending.sort_by(|a, b| b.total_cmp(a));
     descending.dedup();
-    let mut calm = net.meet(
-        vec![Polyhedron::default()],
-        &(&aim.until.hold | &aim.vanishing),
-        true,
-    )?;
+    let goes_on = &target.until.hold | &target.vanishing;
+    let mut parts = net.meet(&[Polyhedron::default()], &goes_on)?;
     // Leaving out the goal saves many zones that only several others cover together, unless that takes many parts.
-    let open = net.meet(calm.clone(), &aim.until.goal, false)?;
-    if open.len() <= 2 * calm.len() {
-        calm = open;
+    let open = net.meet(&parts, &!&target.until.goal)?;
+    if open.len() <= 2 * parts.len() {
+        parts = open;
     }
-    let mut moves = Vec::new();
+
+    let (mut firings, transitions) = (Vec::new(), || target.transitions.iter().zip(&levels));
     for (rank, &top) in descending.iter().enumerate() {
-        for (transition, level) in aim.transitions.iter().zip(&levels) {
+        for (transition, level) in transitions() {
             if level.map_or(rank == 0, |level| level <= top) {
-                let cost = top - level.unwrap_or(top);
-                moves.extend(
-                    net.firings(transition, calm.clone())?
-                        .into_iter()
-                        .map(|firing| Move { firing, cost }),
-                );
+                firings.extend(net.firings(transition, &parts, top - level.unwrap_or(top))?);
             }
         }
-        for (transition, _) in aim
-            .transitions
-            .iter()
-            .zip(&levels)
-            .filter(|(_, level)| **level == Some(top))
-        {
-            calm = net.meet(calm, &transition.guard(), false)?;
+        for (transition, _) in transitions().filter(|(_, level)| **level == Some(top)) {
+            parts = net.meet(&parts, &!transition.guard())?;
         }
     }
-    for Move { firing, .. } in &mut moves {
-        net.space.simplify(&mut firing.from);
+    for firing in &mut firings {
+        net.simplex.simplify(&mut firing.from);
     }
-    Ok(moves)
+    Ok(firings)
 }
 
-pub fn guide(aim: &Target, orders: &Orders, effort: &mut Effort) -> Result<Guide, Failure> {
-    let mut net = Net::new(aim)?;
-    let parts = moves(aim, &mut net, orders).and_then(|moves| {
-        Ok((
-            moves,
-            net.meet(vec![Polyhedron::default()], &aim.until.goal, true)?,
-        ))
-    });
+pub fn guide(target: &Target, orders: &Orders, effort: &mut Effort) -> Result<Guide, Failure> {
+    let mut net = Net::new(target)?;
+    let firings = firings(target, &mut net, orders);
+    let goals = net.meet(&[Polyhedron::default()], &target.until.goal);
     // A refusal has its price too, or the chooser would ask again.
-    let (mut next, mut paid) = (0, net.space.work);
-    effort.spend(paid).map_err(Failure::Cut)?;
-    let (moves, goals) = parts?;
-    let (space, zero) = (&mut net.space, Affine::constant(aim.origin.len(), 0.0));
-    let mut zones: Vec<Option<Zone>> = goals
-        .into_iter()
-        .map(|area| Zone::new(space, area, zero.clone()))
-        .collect();
-    while next < zones.len()
-        && zones.iter().flatten().count() < MOST_ZONES
-        && space.work < MOST_WORK
-    {
-        for one in &moves {
+    let (simplex, mut paid) = (&mut net.simplex, 0);
+    let mut pay = |work: usize| effort.spend(work - std::mem::replace(&mut paid, work));
+    pay(simplex.work).map_err(Failure::Cut)?;
+    let (firings, zero) = (firings?, Affine::constant(target.origin.len(), 0.0));
+    let at_goal = |area: Polyhedron| Zone::new(simplex, area, zero.clone());
+
+    // A zone that a later one covers leaves a gap.
+    let (mut zones, mut next) = (Vec::from_iter(goals?.into_iter().map(at_goal)), 0);
+    let has_room = |zones: &[Option<Zone>]| zones.iter().flatten().count() < MOST_ZONES;
+    while next < zones.len() && has_room(&zones) && simplex.work < MOST_WORK {
+        for firing in &firings {
             let Some(zone) = &zones[next] else { break };
-            for mut new in zone.before(space, one) {
-                if !zones.iter().flatten().any(|old| old.covers(space, &new))
-                    && !are_covering(
-                        space,
-                        &zones,
-                        new.area.clone(),
-                        &new.distance,
-                        DEEPEST_COVER,
-                    )
-                {
-                    space.simplify(&mut new.area);
-                    zones
-                        .iter_mut()
-                        .for_each(|old| drop(old.take_if(|old| new.covers(space, old))));
+            for mut new in zone.before(simplex, firing) {
+                if !new.is_covered(simplex, &zones) {
+                    simplex.simplify(&mut new.area);
+                    for old in &mut zones {
+                        old.take_if(|old| new.covers(simplex, old));
+                    }
                     zones.push(Some(new));
                 }
             }
-            effort
-                .spend(space.work - std::mem::replace(&mut paid, space.work))
-                .map_err(Failure::Cut)?;
+            pay(simplex.work).map_err(Failure::Cut)?;
         }
         next += 1;
     }
+
     let is_complete = next == zones.len();
     let zones: Vec<Zone> = zones.into_iter().flatten().collect();
-    let holds = |state: &[f64]| zones.iter().any(|zone| zone.area.contains(state));
-    if !is_complete && !aim.starts.iter().any(|start| holds(&start.state)) {
-        return Err(Failure::Endless);
-    }
-
-    let expr = |affine: &Affine| {
-        Expr::sum(
-            aim.model
-                .variable_ids()
-                .zip(&affine.factors)
-                .map(|(id, &factor)| aim.model.read(id) * factor),
-        )
-    };
-    let farthest = -libm::log(FLOOR);
-    let distance = |zone: &Zone| {
-        let inside = Expr::all(
-            zone.area
-                .faces
-                .iter()
-                .map(|face| expr(face).at_least(-face.constant - 1e-6)),
-        );
-        inside.choose(expr(&zone.distance) + zone.distance.constant, farthest)
-    };
-    let distance = Expr::balanced(crate::model::Binary::Min, zones.iter().map(distance))
-        .unwrap_or(farthest.into());
-    let mut explanation = format!(
-        "The distance to the goal is linear on each of {} zones.",
-        zones.len()
-    );
+    let count = zones.len();
+    let mut explanation = format!("The distance to the goal is linear on each of {count} zones.");
     if !is_complete {
+        let holds = |state: &[f64]| zones.iter().any(|zone| zone.area.contains(state));
+        if !target.starts.iter().any(|start| holds(&start.state)) {
+            return Err(Failure::Endless);
+        }
         explanation +=
             " Their construction was stopped at its limit, so there may be shorter paths.";
     }
     Ok(Guide {
         name: GuideName::Zones,
-        chance: (-distance.max(0.0).min(farthest)).exp(),
+        chance: (-distance(target.model, &zones)).exp(),
         explanation,
     })
+}
+
+/// The least distance of the zones that hold the state.
+fn distance(model: &Model, zones: &[Zone]) -> Expr {
+    let (variables, farthest) = (variables(model), -libm::log(FLOOR));
+    let linear = |it: &Affine| Expr::sum(variables.iter().zip(&it.factors).map(|(x, &a)| x * a));
+    let is_met = |face: &Affine| linear(face).at_least(-face.constant - 1e-6);
+    let of_zone = |Zone { area, distance, .. }: &Zone| {
+        let inside = Expr::all(area.faces.iter().map(is_met));
+        inside.choose(linear(distance) + distance.constant, farthest)
+    };
+    let least = Expr::balanced(Binary::Min, zones.iter().map(of_zone));
+    least.map_or(farthest.into(), |least| least.max(0.0).min(farthest))
 }

@@ -129,7 +129,7 @@ impl Reduction {
             self.description
         );
         Profile {
-            heeds: self.place.variables(),
+            heeds: self.variables(),
             ..profile(format!("{states} reduced states"), explanation)
         }
     }
@@ -184,7 +184,7 @@ impl Candidate {
         for transition in aim
             .transitions
             .iter_mut()
-            .filter(|_| reduction.placed.can_fail())
+            .filter(|_| reduction.is_mapped.can_fail())
         {
             let updated = |id| {
                 transition
@@ -193,7 +193,7 @@ impl Candidate {
                     .find(|update| update.0 == id)
                     .map(|update| update.1.unchecked())
             };
-            let placed = reduction.placed.substitute(updated);
+            let placed = reduction.is_mapped.substitute(updated);
             transition.checks.push(placed);
         }
         let mut bias = Bias::guided(

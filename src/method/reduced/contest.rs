@@ -3,7 +3,7 @@
 use super::POOR_GUIDE;
 use super::candidate::{Candidate, Style};
 use crate::guide::Target;
-use crate::guide::reduced::{Classifier, Mesh, Reduction, Scaling, Solved};
+use crate::guide::reduced::{Classifier, Interpolated, Mesh, Reduction, Scaling, Solved};
 use crate::halt::Halt;
 use crate::method::Job;
 use crate::method::sampling::refusal::{self, Reason};
@@ -189,7 +189,8 @@ impl<'a> Contest<'a> {
                 let cause = format!("the chance is below {SMALLEST:e}, too small for its numbers");
                 return Err(refusal::of(job, Reason::Structure(cause, "smaller constants")).into());
             }
-            if available(reduction.is_cramped(target, &solved, &mut self.effort))? != Some(false) {
+            if available(reduction.is_too_small(target, &solved, &mut self.effort))? != Some(false)
+            {
                 doubt = Some("the reduced model's answer still grows with its size");
             }
             if style.may_discount || !target.is_timed() {
@@ -249,7 +250,7 @@ impl<'a> Contest<'a> {
             return Ok(());
         };
         let solved = Solved {
-            discount: solved.discount * scaling.lot,
+            discount: solved.discount * scaling.factor,
             ..solved
         };
         self.consider(Candidate::stationary(
@@ -259,9 +260,13 @@ impl<'a> Contest<'a> {
     }
 
     pub fn try_mesh(&mut self, mesh: Mesh) -> Result<(), Cut> {
-        let Some((reduction, solved, guide)) = available(mesh.solve(&mut self.effort))?
+        let Some(Interpolated {
+            reduction,
+            solved,
+            guide,
+        }) = available(mesh.solve(&mut self.effort))?
             .flatten()
-            .filter(|found| found.1.at_start >= SMALLEST)
+            .filter(|found| found.solved.at_start >= SMALLEST)
         else {
             return Ok(());
         };

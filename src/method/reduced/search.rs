@@ -1,7 +1,7 @@
 //! Finds a reduction. Ever larger ones are tried, until solving the next would take longer than the run.
 
 use super::contest::{BRIEF, Contest, available, possible};
-use crate::guide::reduced::{Caps, Counting, Grid, Reduction, Roles, Scaling};
+use crate::guide::reduced::{Caps, Counting, Meshes, Reduction, Roles, Scaling};
 use crate::halt::Halt;
 use crate::numeric::Cut;
 
@@ -19,7 +19,7 @@ struct Ways {
     countings: Vec<Counting>,
     roles: Vec<Roles>,
     caps: Vec<Caps>,
-    grid: Option<Grid>,
+    grid: Option<Meshes>,
     scalings: Vec<Scaling>,
 }
 
@@ -49,7 +49,7 @@ pub fn run(contest: &mut Contest) -> Result<(), Cut> {
         ))?
         .unwrap_or_default(),
         caps: Caps::all(target),
-        grid: Grid::new(target),
+        grid: Meshes::new(target),
         scalings: Scaling::all(target),
     };
     let (mut has_learned, mut before) = (false, contest.steps_spent());
@@ -103,7 +103,7 @@ impl Ways {
     /// Counting has one size, and gives a bound, so it goes first even if it is large. Says whether it is good enough.
     fn count(&mut self, contest: &mut Contest, size: usize) -> Result<bool, Cut> {
         for counting in std::mem::take(&mut self.countings) {
-            let spreads = counting.spreads(contest.target.model);
+            let spreads = counting.occupancies(contest.target.model);
             let is_eager = spreads <= contest.effort.states.min(EAGER_SPREADS) as f64;
             let room = if is_eager {
                 size.max(4 * spreads as usize)

@@ -1,17 +1,14 @@
 //! Finds processes that can be counted: the property treats them alike, and they make the same moves.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
 use crate::guide::reduced::classifier::Classifier;
-use crate::guide::reduced::shape::{Shapes, fingerprint};
-use crate::model::{Domain, Expr, Model, Transition, VariableId};
+use crate::guide::tuning::symmetry::{MOST_COMPARISONS, MOST_LOCAL_STATES};
+use crate::guide::{Shapes, fingerprint, unordered};
+use crate::model::{Expr, Model, Transition, VariableId};
 use crate::numeric::{Cut, Effort};
-
-const MOST_LOCAL_STATES: f64 = 512.0;
-/// A process is compared with the first members of this many groups.
-const MOST_RIVALS: usize = 16;
 
 /// The variables of one process.
 pub type Process = Vec<VariableId>;
@@ -23,76 +20,47 @@ pub struct Group {
 }
 
 /// Names the variables of each process as those of the next, and those of the last as those of the first.
-pub fn rotation(processes: &[&Process]) -> FxHashMap<VariableId, VariableId> {
-    let next = processes.iter().cycle().skip(1);
-    processes
-        .iter()
-        .zip(next)
-        .flat_map(|(from, to)| from.iter().copied().zip(to.iter().copied()))
-        .collect()
-}
-
-pub fn renamed(names: &FxHashMap<VariableId, VariableId>) -> impl Fn(VariableId) -> usize {
-    |id| names.get(&id).unwrap_or(&id).index()
+pub fn rotation(processes: &[&Process]) -> impl Fn(VariableId) -> VariableId + use<> {
+    let pairs = processes.iter().zip(processes.iter().cycle().skip(1));
+    let names = pairs.flat_map(|(from, to)| from.iter().copied().zip(to.iter().copied()));
+    let names: FxHashMap<VariableId, VariableId> = names.collect();
+    move |id| *names.get(&id).unwrap_or(&id)
 }
 
 pub fn local_states(model: &Model, process: &[VariableId]) -> f64 {
-    process
-        .iter()
-        .map(|&id| model.variable(id).domain.bounds())
-        .map(|bounds| bounds.high - bounds.low + 1.0)
-        .product()
+    let bounds = process.iter().map(|&id| model.variable(id).domain.bounds());
+    bounds.map(|it| it.high - it.low + 1.0).product()
 }
 
 /// With `same_rates`, processes are alike only if their guards and rates have the same form too.
 pub fn find(
-    target: &Classifier,
+    full: &Classifier,
     transitions: &[Transition],
     same_rates: bool,
     effort: &mut Effort,
 ) -> Result<Vec<Group>, Cut> {
-    let model = target.model;
-    let mut modules = vec![Vec::new(); model.modules.len()];
-    for id in model.variable_ids() {
-        model
-            .variable(id)
-            .module
-            .inspect(|module| modules[module.index()].push(id));
+    let mut modules = vec![Vec::new(); full.model.modules.len()];
+    for id in full.model.variable_ids() {
+        if let Some(module) = full.model.variable(id).module {
+            modules[module.index()].push(id);
+        }
     }
-    let mut groups = among(target, transitions, modules, same_rates, effort)?;
+    let mut groups = among(full, transitions, modules, same_rates, effort)?;
     // A generated file may hold all its processes in one module, each as one variable.
-    let mut is_taken = vec![false; model.variables.len()];
-    groups
-        .iter()
-        .flat_map(|group| group.members.iter().flatten())
-        .for_each(|id| is_taken[id.index()] = true);
-    let singles = model
-        .variable_ids()
-        .filter(|id| !is_taken[id.index()])
-        .map(|id| vec![id])
-        .collect();
-    groups.extend(among(target, transitions, singles, same_rates, effort)?);
+    let (ids, taken) = (full.model.variable_ids(), owners(&groups));
+    let singles = Vec::from_iter(ids.filter(|id| !taken.contains_key(id)).map(|id| vec![id]));
+    groups.extend(among(full, transitions, singles, same_rates, effort)?);
 
     // A move of two processes at once would have to be counted by pairs.
     let owners = owners(&groups);
-    let mut is_paired = vec![false; groups.len()];
-    for transition in transitions {
-        let written: Vec<_> = transition
-            .updates
-            .iter()
-            .filter_map(|(id, _)| owners.get(id))
-            .collect();
-        if written.iter().any(|owner| *owner != written[0]) {
-            written
-                .iter()
-                .for_each(|(group, _)| is_paired[*group] = true);
+    for Transition { updates, .. } in transitions {
+        let movers: BTreeSet<_> = updates.iter().filter_map(|it| owners.get(&it.0)).collect();
+        for &&(group, _) in movers.iter().filter(|_| movers.len() > 1) {
+            groups[group].members.clear();
         }
     }
-    Ok(groups
-        .into_iter()
-        .zip(is_paired)
-        .filter_map(|(group, is_paired)| (!is_paired).then_some(group))
-        .collect())
+    groups.retain(|group| !group.members.is_empty());
+    Ok(groups)
 }
 
 /// For each counted variable, its group and the position of its process there.
@@ -107,66 +75,44 @@ pub fn owners(groups: &[Group]) -> FxHashMap<VariableId, (usize, usize)> {
 }
 
 fn among(
-    target: &Classifier,
+    full: &Classifier,
     transitions: &[Transition],
-    processes: Vec<Process>,
+    mut processes: Vec<Process>,
     same_rates: bool,
     effort: &mut Effort,
 ) -> Result<Vec<Group>, Cut> {
-    let model = target.model;
+    let (model, conditions) = (full.model, [&full.won, &full.live]);
     let mut writers: Vec<Vec<&Transition>> = vec![Vec::new(); model.variables.len()];
     for transition in transitions {
-        transition
-            .updates
-            .iter()
-            .for_each(|(id, _)| writers[id.index()].push(transition));
+        for (id, _) in &transition.updates {
+            writers[id.index()].push(transition);
+        }
     }
-    let conditions = [&target.won, &target.live];
+    processes.retain(|process| (2.0..=MOST_LOCAL_STATES).contains(&local_states(model, process)));
+
     let plain = Shapes::new(conditions, VariableId::index);
     let mut kinds: BTreeMap<u64, Vec<Group>> = BTreeMap::new();
-    for process in processes
-        .into_iter()
-        .filter(|process| (2.0..=MOST_LOCAL_STATES).contains(&local_states(model, process)))
-    {
+    'processes: for process in processes {
         let moves = process.iter().flat_map(|id| &writers[id.index()]);
-        let mut moves: Vec<u64> = moves
-            .map(|transition| move_shape(model, &process, transition, same_rates))
-            .collect();
-        effort.spend(3000 * moves.len())?;
-        moves.sort_unstable();
-        moves.dedup();
-        let domains: Vec<Domain> = process
-            .iter()
-            .map(|&id| model.variable(id).domain)
-            .collect();
+        effort.spend(3000 * moves.clone().count())?;
+        let moves =
+            BTreeSet::from_iter(moves.map(|it| move_shape(model, &process, it, same_rates)));
+        let domains = Vec::from_iter(process.iter().map(|&id| model.variable(id).domain));
         let groups = kinds.entry(fingerprint((domains, moves))).or_default();
-        let mut home = None;
-        for (position, group) in groups.iter().enumerate().rev().take(MOST_RIVALS) {
-            let swapped = Shapes::new(
-                conditions,
-                renamed(&rotation(&[&group.members[0], &process])),
-            );
+        for group in groups.iter_mut().rev().take(MOST_COMPARISONS) {
+            let swap = rotation(&[&group.members[0], &process]);
+            let swapped = Shapes::new(conditions, |id| swap(id).index());
             effort.spend(swapped.work())?;
-            if conditions
-                .iter()
-                .all(|condition| swapped.of(condition) == plain.of(condition))
-            {
-                home = Some(position);
-                break;
+            if conditions.iter().all(|it| swapped.of(it) == plain.of(it)) {
+                group.members.push(process);
+                continue 'processes;
             }
         }
-        match home {
-            Some(position) => groups[position].members.push(process),
-            None => groups.push(Group {
-                members: vec![process],
-            }),
-        }
+        let members = vec![process];
+        groups.push(Group { members });
     }
-    let mut groups: Vec<Group> = kinds
-        .into_values()
-        .flatten()
-        .filter(|group| group.members.len() > 1)
-        .collect();
+    let mut groups: Vec<Group> = kinds.into_values().flatten().collect();
+    groups.retain(|group| group.members.len() > 1);
     groups.sort_by_key(|group| group.members[0][0]);
     Ok(groups)
 }
@@ -174,26 +120,10 @@ fn among(
 /// What a transition does, seen from one process.
 fn move_shape(model: &Model, process: &Process, transition: &Transition, with_rate: bool) -> u64 {
     let outside = model.variables.len();
-    let own = |id: VariableId| {
-        process
-            .iter()
-            .position(|&own| own == id)
-            .map(|position| outside + 1 + position)
-    };
+    let own = |id: VariableId| Some(outside + 1 + process.iter().position(|&own| own == id)?);
     let name = |id: VariableId| own(id).unwrap_or(id.index());
-    let values: Vec<Expr> = transition
-        .updates
-        .iter()
-        .map(|(_, value)| value.unchecked())
-        .collect();
-    let shapes = Shapes::new(&values, name);
-    let updates = transition
-        .updates
-        .iter()
-        .zip(&values)
-        .map(|((id, _), value)| fingerprint((name(*id), shapes.of(value))));
-    let weight = transition.weight.unchecked();
-    let rate =
-        with_rate.then(|| Shapes::new([&weight], |id| own(id).unwrap_or(outside)).of(&weight));
-    fingerprint((updates.fold(0, u64::wrapping_add), rate))
+    let effect = |(id, to): &(VariableId, Expr)| fingerprint((name(*id), Shapes::of_one(to, name)));
+    let rate = || Shapes::of_one(&transition.weight, |id| own(id).unwrap_or(outside));
+    let effects = unordered(transition.updates.iter().map(effect));
+    fingerprint((effects, with_rate.then(rate)))
 }

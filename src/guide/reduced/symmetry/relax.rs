@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::groups::{Group, Process, owners, renamed, rotation};
-use crate::guide::reduced::shape::{Shapes, fingerprint};
+use super::groups::{Group, owners, rotation};
+use crate::guide::{Shapes, fingerprint, unordered};
 use crate::model::{Binary, Expr, Kind, Model, Transition, Unary, VariableId, postorder};
 
 type Updates = Vec<(VariableId, Expr)>;
@@ -24,6 +24,46 @@ impl Relaxed {
     }
 }
 
+/// One effect, with the rate at which each member has it. All are written as if that member were the first.
+struct Effect {
+    updates: Updates,
+    rates: Vec<Expr>,
+}
+
+/// Transitions of one process with one effect are added up: their sum may be symmetric where no term is.
+fn effects(
+    model: &Model,
+    transitions: &[Transition],
+    groups: &[Group],
+    mover: Option<usize>,
+) -> Vec<Effect> {
+    let (owners, nobody) = (owners(groups), vec![Vec::new()]);
+    let members = mover.map_or(&nobody, |group| &groups[group].members);
+    let mut terms: BTreeMap<u64, (Updates, Vec<Vec<Expr>>)> = BTreeMap::new();
+    for Transition {
+        updates, weight, ..
+    } in transitions
+    {
+        let owner = updates.iter().find_map(|(id, _)| owners.get(id));
+        if updates.is_empty() || owner.map(|&(group, _)| group) != mover {
+            continue;
+        }
+        let member = owner.map_or(0, |&(_, member)| member);
+        let swap = rotation(&[&members[0], &members[member]]);
+        let rename = |expr: &Expr| expr.unchecked().substitute(|id| Some(model.read(swap(id))));
+        let updates = Updates::from_iter(updates.iter().map(|(id, to)| (swap(*id), rename(to))));
+        let shape = |(id, to): &(_, Expr)| fingerprint((id, Shapes::of_one(to, VariableId::index)));
+        let entry = terms.entry(unordered(updates.iter().map(shape)));
+        let (_, terms) = entry.or_insert_with(|| (updates, vec![Vec::new(); members.len()]));
+        terms[member].push(rename(weight));
+    }
+    let summed = |(updates, terms): (Updates, Vec<Vec<Expr>>)| Effect {
+        updates,
+        rates: terms.into_iter().map(Expr::sum).collect(),
+    };
+    terms.into_values().map(summed).collect()
+}
+
 /// The moves of `mover`, or of no group. `None` if one depends on the names of other processes in its effect, or has
 /// no bound on its rate.
 pub fn moves(
@@ -32,114 +72,46 @@ pub fn moves(
     groups: &[Group],
     mover: Option<usize>,
 ) -> Option<Vec<Relaxed>> {
-    let owners = owners(groups);
-    // Transitions of one process with one effect are added up first: their sum may be nameless where no term is.
-    let mut summed: BTreeMap<(u64, usize), (Vec<Expr>, Updates)> = BTreeMap::new();
-    for transition in transitions
-        .iter()
-        .filter(|transition| !transition.updates.is_empty())
-    {
-        let owner = transition.updates.iter().find_map(|(id, _)| owners.get(id));
-        if owner.map(|owner| owner.0) != mover {
-            continue;
-        }
-        let names = owner.map(|&(group, member)| {
-            rotation(&[&groups[group].members[0], &groups[group].members[member]])
-        });
-        let names = names.unwrap_or_default();
-        let rename = |expr: &Expr| {
-            expr.unchecked()
-                .substitute(|id| names.get(&id).map(|&name| model.read(name)))
-        };
-        let updates: Vec<_> = transition
-            .updates
-            .iter()
-            .map(|(id, value)| (*names.get(id).unwrap_or(id), rename(value)))
-            .collect();
-        let shapes = Shapes::new(updates.iter().map(|update| &update.1), VariableId::index);
-        let effect = updates
-            .iter()
-            .map(|(id, value)| fingerprint((id, shapes.of(value))))
-            .fold(0, u64::wrapping_add);
-        let entry = summed
-            .entry((effect, owner.map_or(0, |owner| owner.1)))
-            .or_insert_with(|| (Vec::new(), updates.clone()));
-        entry.0.push(rename(&transition.weight));
-    }
-    let recast: Vec<_> = summed
-        .into_iter()
-        .map(|(key, (weights, updates))| (key, Expr::sum(weights), updates))
-        .collect();
+    let effects = effects(model, transitions, groups, mover);
+    let values = effects.iter().flat_map(|it| &it.updates).map(|it| &it.1);
+    let rates = effects.iter().flat_map(|effect| &effect.rates);
+    let roots = values.clone().chain(rates);
 
     // A swap and a rotation generate all permutations of the processes that do not move.
-    let roots = || {
-        recast
-            .iter()
-            .flat_map(|(_, weight, updates)| updates.iter().map(|update| &update.1).chain([weight]))
-    };
-    let plain = Shapes::new(roots(), VariableId::index);
-    let mut permuted = Vec::new();
-    for (index, group) in groups.iter().enumerate() {
-        let others: Vec<&Process> = group
-            .members
-            .iter()
-            .skip(usize::from(mover == Some(index)))
-            .collect();
-        for processes in [&others[..others.len().min(2)], &others[..]] {
-            permuted.push(Shapes::new(roots(), renamed(&rotation(processes))));
+    let (plain, mut permuted) = (Shapes::new(roots.clone(), VariableId::index), Vec::new());
+    for (index, Group { members }) in groups.iter().enumerate() {
+        let others = Vec::from_iter(&members[usize::from(mover == Some(index))..]);
+        for rename in [&others[..others.len().min(2)], &others[..]].map(rotation) {
+            permuted.push(Shapes::new(roots.clone(), |id| rename(id).index()));
         }
     }
-    let is_nameless = |part: &Expr| {
-        permuted
-            .iter()
-            .all(|shapes| shapes.of(part) == plain.of(part))
-    };
+    let is_symmetric = |part: &Expr| permuted.iter().all(|it| it.of(part) == plain.of(part));
+    if !values.clone().all(is_symmetric) {
+        return None;
+    }
     let mut ranges: FxHashMap<&Expr, (Expr, Expr)> = FxHashMap::default();
-    for part in postorder(roots()) {
-        let range = if is_nameless(part) {
-            (part.clone(), part.clone())
-        } else {
-            range(part, &ranges)
-        };
-        ranges.insert(part, range);
+    for part in postorder(roots) {
+        let exact = is_symmetric(part).then(|| (part.clone(), part.clone()));
+        ranges.insert(part, exact.unwrap_or_else(|| range(part, &ranges)));
     }
 
-    let members = mover.map_or(1, |group| groups[group].members.len());
-    let mut effects = BTreeMap::new();
-    for &((effect, member), ref weight, ref updates) in &recast {
-        let (least, most) = &ranges[weight];
-        if !updates.iter().all(|(_, value)| is_nameless(value))
-            || least != most && most.bounds().high == f64::INFINITY
-        {
-            return None;
-        }
-        let disabled = || {
-            (
-                updates.clone(),
-                vec![(Expr::from(0.0), Expr::from(0.0)); members],
-            )
-        };
-        effects.entry(effect).or_insert_with(disabled).1[member] = (least.max(0.0), most.clone());
-    }
     let extreme = |op: Binary, rates: Vec<Expr>| {
         let shapes = Shapes::new(&rates, VariableId::index);
-        let distinct: BTreeMap<u64, Expr> = rates
-            .iter()
-            .map(|rate| (shapes.of(rate), rate.clone()))
-            .collect();
+        let distinct = BTreeMap::from_iter(rates.iter().map(|it| (shapes.of(it), it.clone())));
         Expr::balanced(op, distinct.into_values())
     };
-    let mut relaxed = Vec::new();
-    for (updates, rates) in effects.into_values() {
-        let (least, most) = rates.into_iter().unzip();
-        let (least, most) = (extreme(Binary::Min, least)?, extreme(Binary::Max, most)?);
-        relaxed.push(Relaxed {
-            least,
-            most,
-            updates,
-        });
-    }
-    Some(relaxed)
+    let relaxed = |effect: &Effect| {
+        let ranges = || effect.rates.iter().map(|rate| &ranges[rate]);
+        if ranges().any(|(least, most)| least != most && most.bounds().high == f64::INFINITY) {
+            return None;
+        }
+        Some(Relaxed {
+            least: extreme(Binary::Min, ranges().map(|it| it.0.max(0.0)).collect())?,
+            most: extreme(Binary::Max, ranges().map(|it| it.1.clone()).collect())?,
+            updates: effect.updates.clone(),
+        })
+    };
+    effects.iter().map(relaxed).collect()
 }
 
 /// Interval arithmetic whose ends are expressions.
@@ -176,13 +148,9 @@ fn range(part: &Expr, ranges: &FxHashMap<&Expr, (Expr, Expr)>) -> (Expr, Expr) {
         }
         Kind::Choice([condition, yes, no]) => {
             let ((surely, perhaps), yes, no) = (&ranges[condition], &ranges[yes], &ranges[no]);
-            let pick = |yes: &Expr, no: &Expr, either: Expr| {
-                surely.choose(yes, perhaps.choose(either, no))
-            };
-            (
-                pick(&yes.0, &no.0, yes.0.min(&no.0)),
-                pick(&yes.1, &no.1, yes.1.max(&no.1)),
-            )
+            let least = surely.choose(&yes.0, perhaps.choose(yes.0.min(&no.0), &no.0));
+            let most = surely.choose(&yes.1, perhaps.choose(yes.1.max(&no.1), &no.1));
+            (least, most)
         }
         _ => widest(),
     }

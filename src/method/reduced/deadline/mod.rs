@@ -117,7 +117,7 @@ impl Deadline {
         let room = effort.memory / 4 / (size_of::<f64>() * reduction.chain.states());
         let storage = style.storage.unwrap_or(Storage::fitting(most, room));
         let mut vectors = Vectors {
-            stepper,
+            uniform: stepper,
             storage,
             stride: storage.stride(most),
             kept: Vec::new(),
@@ -141,7 +141,7 @@ impl Deadline {
                 break;
             }
             effort.spend(step_work + 10 * starts.len())?;
-            let earlier = vectors.stepper.step(&vector);
+            let earlier = vectors.uniform.step(&vector);
             is_bound &= !reduction
                 .certificate
                 .moves()
@@ -192,16 +192,16 @@ impl Deadline {
             model: target.model.clone(),
             layout: target.layout.clone(),
             number: Function::compile(&[reduction.number(target)])?,
-            placed: Some(&reduction.placed)
+            placed: Some(&reduction.is_mapped)
                 .filter(|placed| Expr::can_fail(placed))
                 .map(Probe::new)
                 .transpose()?,
             won: Function::compile(std::slice::from_ref(&target.won))?,
             survives: target.survives,
             seeds: target
-                .seeds
+                .starts()
                 .iter()
-                .map(|(seed, _)| target.layout.pack(seed))
+                .map(|start| target.layout.pack(&start.state))
                 .collect(),
             answer: sum,
             rate,
@@ -242,7 +242,7 @@ impl Deadline {
     /// The work of computing vectors again, which each batch does, in steps of a small model.
     fn batch_work(&self) -> f64 {
         let count = self.openings.last().map_or(0, |opening| opening.steps);
-        self.vectors.storage.repeats(count) * (count * self.vectors.stepper.work()) as f64 / 10.0
+        self.vectors.storage.repeats(count) * (count * self.vectors.uniform.work()) as f64 / 10.0
     }
 }
 

@@ -12,6 +12,11 @@ pub fn fingerprint(value: impl Hash) -> u64 {
     hasher.finish()
 }
 
+/// Joins fingerprints so that their order does not matter.
+pub fn unordered(fingerprints: impl IntoIterator<Item = u64>) -> u64 {
+    fingerprints.into_iter().fold(0, u64::wrapping_add)
+}
+
 /// The fingerprint of every part of some expressions, with each variable under another name.
 pub struct Shapes<'a> {
     /// Each part's fingerprint, and the sum of its terms' fingerprints.
@@ -26,32 +31,32 @@ impl<'a> Shapes<'a> {
         use Binary::{Add, And, Equal, Max, Min, Mul, Or};
         let mut parts: FxHashMap<&Expr, (u64, u64)> = FxHashMap::default();
         for part in postorder(roots) {
-            let mut hasher = DefaultHasher::new();
-            let mut terms = 0u64;
+            let (mut hasher, mut terms) = (DefaultHasher::new(), 0);
             match part.kind() {
                 Kind::Variable(id) => name(*id).hash(&mut hasher),
                 Kind::Binary(op @ (Add | Mul | Min | Max | And | Or | Equal), operands) => {
-                    for operand in operands {
-                        let continues = *op != Equal
-                            && matches!(operand.kind(), Kind::Binary(inner, _) if inner == op);
-                        terms = terms.wrapping_add(if continues {
-                            parts[operand].1
-                        } else {
-                            parts[operand].0
-                        });
-                    }
+                    terms = unordered(operands.iter().map(|operand| match operand.kind() {
+                        Kind::Binary(inner, _) if inner == op && *op != Equal => parts[operand].1,
+                        _ => parts[operand].0,
+                    }));
                     (op, terms).hash(&mut hasher);
                 }
                 kind => {
                     kind.hash_operator(&mut hasher);
-                    kind.operands()
-                        .iter()
-                        .for_each(|operand| parts[operand].0.hash(&mut hasher));
+                    for operand in kind.operands() {
+                        parts[operand].0.hash(&mut hasher);
+                    }
                 }
             }
             parts.insert(part, (hasher.finish(), terms));
         }
         Self { parts }
+    }
+
+    /// The fingerprint of one expression, without its checks.
+    pub fn of_one(expr: &Expr, name: impl Fn(VariableId) -> usize) -> u64 {
+        let expr = expr.unchecked();
+        Shapes::new([&expr], name).of(&expr)
     }
 
     pub fn of(&self, part: &Expr) -> u64 {
