@@ -38,11 +38,19 @@ pub fn renewing(model: &Model) -> Expr {
     let waiting = model
         .commands
         .iter()
-        .filter(|command| matches!(command.role, Role::Clock(_) | Role::Timer(_)));
+        .filter_map(|command| match command.role {
+            // At speed 0 the command is disabled, but its clock keeps what it has left.
+            Role::Clock(clock) => match &model.clocks[clock.index()].policy {
+                Policy::While { guard, .. } => Some(guard),
+                Policy::Reset => Some(&command.guard),
+            },
+            Role::Timer(_) => Some(&command.guard),
+            _ => None,
+        });
     if remembers {
         false.into()
     } else {
-        !Expr::any(waiting.map(|command| command.guard.unchecked()))
+        !Expr::any(waiting.map(Expr::unchecked))
     }
 }
 

@@ -149,7 +149,7 @@ impl<'a> Explorer<'a> {
             .filter(|other| other.module != command.module);
         let pace = match &command.role {
             Role::Rate => 1.0,
-            Role::Clock(clock) => 1.0 / self.model.clocks[clock.index()].distribution.mean(),
+            Role::Clock(clock) => 1.0 / self.model.clocks[clock.index()].usual(),
             Role::Timer(delay) => 1.0 / self.usual(delay),
             Role::Shared => {
                 let mut partners = BTreeMap::new();

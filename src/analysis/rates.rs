@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::liveness::always_running;
 use super::uses::Uses;
 use crate::model::{
-    ActionId, Branch, ClockId, Command, CommandId, Domain, Expr, Model, Policy, Property,
+    ActionId, Branch, Clock, ClockId, Command, CommandId, Domain, Expr, Model, Policy, Property,
     Reduction, Role, Update, Variable, VariableId,
 };
 
@@ -21,7 +21,7 @@ pub fn with_rates(property: &Property) -> Property {
         .model
         .clocks
         .iter()
-        .any(|clock| clock.distribution.rate().is_some())
+        .any(|clock| rate_of(clock).is_some())
     {
         property.model = Arc::new(convert(&property.model));
     }
@@ -38,7 +38,8 @@ pub fn with_rates(property: &Property) -> Property {
     property
 }
 
-/// A Markov chain on the same variables in which each delay has the same mean, and every clock is always running.
+/// A Markov chain on the same variables in which each delay has the same mean, and every clock is always running. A
+/// parameter that depends on the state follows it.
 pub fn markov_twin(model: &Model) -> Model {
     let mut twin = model.clone();
     for command in &mut twin.commands {
@@ -46,12 +47,15 @@ pub fn markov_twin(model: &Model) -> Model {
             .branches
             .iter_mut()
             .for_each(|branch| branch.resets.clear());
-        let mean = match &command.role {
-            Role::Clock(clock) => model.clocks[clock.index()].distribution.mean().into(),
-            Role::Timer(delay) => delay.unchecked(),
+        let (mean, speed) = match &command.role {
+            Role::Clock(clock) => {
+                let clock = &model.clocks[clock.index()];
+                (clock.delay.usual(), clock.speed().unchecked())
+            }
+            Role::Timer(delay) => (delay.unchecked(), 1.0.into()),
             _ => continue,
         };
-        let rate = Expr::from(1.0) / mean.max(1.0 / FASTEST);
+        let rate = speed / mean.max(1.0 / FASTEST);
         command
             .branches
             .iter_mut()
@@ -65,9 +69,14 @@ pub fn markov_twin(model: &Model) -> Model {
     twin
 }
 
+/// At speed 1, if the delay is exponential.
+fn rate_of(clock: &Clock) -> Option<f64> {
+    clock.delay.constant()?.rate()
+}
+
 fn convert(model: &Model) -> Model {
     let uses = Uses::of(model);
-    let is_exponential = |id: &ClockId| model.clocks[id.index()].distribution.rate().is_some();
+    let is_exponential = |id: &ClockId| rate_of(&model.clocks[id.index()]).is_some();
     let mut proofs = always_running(
         model,
         (0..model.clocks.len())
@@ -84,7 +93,7 @@ fn convert(model: &Model) -> Model {
     let mut replacements: FxHashMap<CommandId, Vec<Command>> = FxHashMap::default();
     let mut idle = Vec::new();
     for (id, clock) in (0..).map(ClockId).zip(&model.clocks) {
-        let Some(rate) = clock.distribution.rate() else {
+        let Some(rate) = rate_of(clock) else {
             fates.push(Fate::Kept(ClockId::new(converted.clocks.len())));
             converted.clocks.push(clock.clone());
             continue;
@@ -202,7 +211,7 @@ fn rated_commands(
         let Some(id) = outcome.command else { continue };
         let written = model.command(id);
         let mut branch = Branch {
-            weight: outcome.weight * rate,
+            weight: outcome.weight * rate * clock.speed(),
             ..written.branches[outcome.branch].clone()
         };
         if check.can_fail() {

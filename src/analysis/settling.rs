@@ -12,7 +12,7 @@ const UNLIKELY: f64 = 1e-3;
 /// The longest mean delay of a clock, or the longest time for which a variable keeps a value other than its usual one.
 pub fn longest_memory(model: &Model) -> f64 {
     let mut explorer = Explorer::new(model, FEW_VALUES);
-    let delays = model.clocks.iter().map(|clock| clock.distribution.mean());
+    let delays = model.clocks.iter().map(|clock| clock.usual());
     let variables = model
         .variable_ids()
         .filter(|&id| model.variable(id).domain != Domain::Real);

@@ -99,10 +99,10 @@ pub fn find_ties(model: &Model) -> Vec<Diagnostic> {
     found
 }
 
-/// Infinite if the delay is random, since then it ties with nothing.
+/// Infinite if the delay is not fixed. The walk then lets it tie with nothing.
 fn fixed_delay(model: &Model, clock: usize) -> f64 {
-    match model.clocks[clock].distribution {
-        Distribution::Dirac { at } => at,
+    match model.clocks[clock].distribution() {
+        Some(&Distribution::Dirac { at }) => at,
         _ => f64::INFINITY,
     }
 }

@@ -1,7 +1,7 @@
 //! The types of calls: built-in functions, distributions, formulas with parameters, and quantifiers.
 
 use super::checker::Checker;
-use super::functions::{FUNCTIONS, Function, Law, QUANTIFIERS};
+use super::functions::{FUNCTIONS, Function, QUANTIFIERS};
 use super::types::Typed;
 use super::{Declaration, DefinitionId, Namespace, Reading, SUMMARIES, Type};
 use crate::source::{Diagnostic, Span, closest, codes, listing};
@@ -81,6 +81,9 @@ impl Checker<'_> {
             self.report_unknown_function(callee);
             return Typed::UNKNOWN;
         };
+        if let Function::Draw(law) = function {
+            return self.type_of_distribution(law, arguments, span);
+        }
         let name = function.name();
         if !function.accepts(arguments.len()) {
             let wanted = match function {
@@ -114,11 +117,6 @@ impl Checker<'_> {
         let ty = match function {
             Function::Floor | Function::Ceil | Function::Round | Function::Sgn => Type::Int,
             Function::Log | Function::Exp | Function::Sqrt => Type::Real,
-            Function::Draw(Law::Exponential) => Type::Distribution,
-            Function::Draw(_) => {
-                self.check_is_constant(&joined, &format!("a parameter of `{name}`"));
-                return Typed::constant(Type::Distribution);
-            }
             _ => return joined,
         };
         Typed { ty, ..joined }
@@ -261,11 +259,11 @@ impl Checker<'_> {
     }
 }
 
-fn count_of_arguments(count: usize) -> String {
+pub(super) fn count_of_arguments(count: usize) -> String {
     format!("{count} argument{}", if count == 1 { "" } else { "s" })
 }
 
-fn wrong_count(name: &str, wanted: &str, found: usize, span: Span) -> Diagnostic {
+pub(super) fn wrong_count(name: &str, wanted: &str, found: usize, span: Span) -> Diagnostic {
     Diagnostic::new(
         codes::WRONG_ARGUMENTS,
         format!("`{name}` takes {wanted}, but has {found} here"),

@@ -6,7 +6,9 @@ use super::{
     Declaration, Definition, DefinitionId, Namespace, Owner, Program, Reading, Symbols, Type, Unit,
     World,
 };
-use crate::source::{Diagnostic, Dialect, Span, closest, codes, limits};
+use crate::model::Distribution;
+use crate::source::observations::Column;
+use crate::source::{Diagnostic, Dialect, FileId, Span, closest, codes, limits};
 use crate::syntax::tree::Name;
 
 pub(super) struct Checker<'a> {
@@ -26,6 +28,8 @@ pub(super) struct Checker<'a> {
     pub may_lack_declarations: bool,
     /// Whether any command or clock shows that time is continuous.
     pub saw_timing: bool,
+    /// The columns of observed values that have been read.
+    pub columns: FxHashMap<(FileId, Column), Distribution>,
     unread_names: FxHashSet<String>,
     diagnostics: Vec<Diagnostic>,
     errors: usize,
@@ -69,6 +73,7 @@ impl<'a> Checker<'a> {
             depth: 0,
             may_lack_declarations: false,
             saw_timing: false,
+            columns: FxHashMap::default(),
             unread_names,
             diagnostics: Vec::new(),
             errors: 0,

@@ -86,6 +86,23 @@ impl Checker<'_> {
                     .help("remove the delay, or one `!`"),
             );
         }
+        if let Delay::After {
+            speed: Some(speed), ..
+        } = delay
+        {
+            self.expect(speed, &Type::Real, "a speed");
+            if written.as_immediate().is_some() {
+                let mistake = Diagnostic::new(
+                    codes::BAD_TIMING,
+                    "an immediate command has no delay to use up",
+                );
+                self.report(
+                    mistake
+                        .at(speed.span, "")
+                        .help("remove the speed, or give it as a `weight`"),
+                );
+            }
+        }
         match (delay, written.as_immediate()) {
             (Delay::Clock(clock), _) => {
                 if self.expect(clock, &Type::Clock, "what follows `@`").ty == Type::Clock {
@@ -178,12 +195,7 @@ impl Checker<'_> {
             Type::Array(_) => {
                 self.report_mismatch(target, &held, &Type::Unknown, "what an update sets")
             }
-            Type::Clock => {
-                self.check_fills(value, &found, &Type::Distribution, &name);
-                if found.ty == Type::Distribution {
-                    self.check_is_constant(&found, "a clock's distribution");
-                }
-            }
+            Type::Clock => self.check_fills(value, &found, &Type::Distribution, &name),
             _ => self.check_fills(value, &found, &held, &name),
         }
     }

@@ -1,5 +1,7 @@
 //! The built-in functions and distributions: their names and parameters.
 
+use crate::model::Law;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Function {
     Min,
@@ -28,19 +30,8 @@ pub enum Function {
     Draw(Law),
 }
 
-/// A family of distributions.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Law {
-    Exponential,
-    Erlang,
-    Gamma,
-    Weibull,
-    Rayleigh,
-    LogNormal,
-    Normal,
-    Uniform,
-    HyperExponential,
-    Dirac,
+const fn draw(law: Law) -> (Function, &'static str, &'static [&'static str]) {
+    (Function::Draw(law), law.signature().0, law.signature().1)
 }
 
 /// Each function with its name and those of its parameters.
@@ -68,20 +59,22 @@ pub const FUNCTIONS: &[(Function, &str, &[&str])] = &[
     (Function::Consecutive, "consec", &["array", "k"]),
     (Function::FirstExcept, "fstexclude", &["array", "j"]),
     (Function::Broken, "broken", &["array", "j"]),
-    (Function::Draw(Law::Exponential), "exponential", &["rate"]),
-    (Function::Draw(Law::Erlang), "erlang", &["k", "rate"]),
-    (Function::Draw(Law::Gamma), "gamma", &["shape", "scale"]),
-    (Function::Draw(Law::Weibull), "weibull", &["shape", "scale"]),
-    (Function::Draw(Law::Rayleigh), "rayleigh", &["scale"]),
-    (Function::Draw(Law::LogNormal), "lognormal", &["mean", "sd"]),
-    (Function::Draw(Law::Normal), "normal", &["mean", "sd"]),
-    (Function::Draw(Law::Uniform), "uniform", &["a", "b"]),
-    (
-        Function::Draw(Law::HyperExponential),
-        "hyperexponential2",
-        &["p", "rate1", "rate2"],
-    ),
-    (Function::Draw(Law::Dirac), "dirac", &["t"]),
+    draw(Law::Exponential),
+    draw(Law::Erlang),
+    draw(Law::Gamma),
+    draw(Law::Weibull),
+    draw(Law::Rayleigh),
+    draw(Law::LogNormal),
+    draw(Law::Normal),
+    draw(Law::Uniform),
+    draw(Law::HyperExponential),
+    draw(Law::Dirac),
+    draw(Law::Pareto),
+    draw(Law::Triangular),
+    draw(Law::Shifted),
+    draw(Law::Truncated),
+    draw(Law::Mixture),
+    draw(Law::Empirical),
 ];
 
 /// The words of `word(i in a..b : body)`.
@@ -113,6 +106,7 @@ impl Function {
         match self {
             Function::Min | Function::Max => count >= 1,
             Function::Log => matches!(count, 1 | 2),
+            Function::Draw(Law::Mixture | Law::Empirical) => count >= 1,
             _ => count == self.parameters().len(),
         }
     }

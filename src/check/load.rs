@@ -1,17 +1,19 @@
-//! Reads and parses a program's files, following its imports and its reduction.
+//! Reads and parses a program's files, following its imports, its reduction and its observed values.
 
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Program, Unit, World};
 use crate::import;
 use crate::source::{
-    Diagnostic, Input, Loader, Origin, SourceFile, closest, codes, decode, library, limits, listing,
+    Diagnostic, FileId, Input, Loader, Origin, SourceFile, Span, closest, codes, decode, library,
+    limits, listing,
 };
-use crate::syntax::tree::{ItemKind, Name};
+use crate::syntax::token::Kind;
+use crate::syntax::tree::{ItemKind, Name, Tree};
 use crate::syntax::{self, Mode};
 
 /// Fills in the program's sources and units. False if a file is missing, so that its names are too.
@@ -26,6 +28,7 @@ pub(super) fn read_all(
         loader,
         open: Vec::new(),
         seen: FxHashSet::default(),
+        data: FxHashMap::default(),
         complete: true,
         has_property_file: properties.is_some(),
     };
@@ -57,12 +60,23 @@ impl Program {
     }
 }
 
+/// A path that was written on Windows works everywhere.
+fn written_path(folder: &Path, written: &str) -> PathBuf {
+    folder.join(written.replace('\\', "/"))
+}
+
+fn too_many_files() -> String {
+    format!("a program may have {} files at most", limits::FILES)
+}
+
 struct Reader<'a> {
     program: &'a mut Program,
     loader: &'a dyn Loader,
     /// The identity and the name of each file whose imports are being read.
     open: Vec<(PathBuf, String)>,
     seen: FxHashSet<(World, PathBuf)>,
+    /// The files of observed values, by their identity.
+    data: FxHashMap<PathBuf, Result<FileId, String>>,
     complete: bool,
     has_property_file: bool,
 }
@@ -138,6 +152,7 @@ impl Reader<'_> {
         let (unit, mistakes) = self.program.parse(file, world, mode);
         self.program.diagnostics.extend(mistakes);
         let folder = path.parent().unwrap_or(Path::new(""));
+        self.read_data_files(folder, &unit.tree);
         let mut reduction = None;
         for item in &unit.tree.items {
             match &item.kind {
@@ -167,6 +182,54 @@ impl Reader<'_> {
 
         self.program.diagnostics.extend(found);
         translated
+    }
+
+    /// Reads what the calls of `empirical` name. Only the checker knows whether that word is the built-in one, so it is
+    /// left to report what is wrong.
+    fn read_data_files(&mut self, folder: &Path, tree: &Tree) {
+        let text = &self.program.sources.get(tree.file).text;
+        let mut paths = Vec::new();
+        for (at, _) in tree
+            .tokens
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| it.text(text) == "empirical")
+        {
+            // The longest call is `empirical(column = "a", values = "b")`.
+            let call = tree.tokens[at..]
+                .iter()
+                .take(9)
+                .take_while(|it| it.kind != Kind::CloseParen);
+            let words: Vec<_> = call.map(|token| (token, token.text(text))).collect();
+            let path = match words[..] {
+                [_, (_, "("), path @ (token, _), ..] if token.kind == Kind::Quoted => Some(path),
+                _ => words
+                    .windows(3)
+                    .find(|it| it[0].1 == "values")
+                    .map(|it| it[2]),
+            };
+            if let Some((token, quoted)) = path.filter(|it| it.0.kind == Kind::Quoted) {
+                let span = Span {
+                    file: tree.file,
+                    start: token.start,
+                    end: token.end,
+                };
+                paths.push((span, written_path(folder, quoted.trim_matches('"'))));
+            }
+        }
+
+        for (span, path) in paths {
+            let identity = self.loader.identity(&path);
+            let file = match self.data.get(&identity) {
+                Some(known) => known.clone(),
+                None if self.seen.len() + self.data.len() >= limits::FILES => Err(too_many_files()),
+                None => self
+                    .read_file(&path)
+                    .map(|file| self.program.sources.add(file)),
+            };
+            self.data.insert(identity, file.clone());
+            self.program.data_files.insert(span, file);
+        }
     }
 
     fn import_library(&mut self, name: &Name) {
@@ -202,8 +265,7 @@ impl Reader<'_> {
     }
 
     fn import_file(&mut self, folder: &Path, name: &Name, world: World, mode: Mode) {
-        // A path that was written on Windows works everywhere.
-        let path = folder.join(name.text.replace('\\', "/"));
+        let path = written_path(folder, &name.text);
         let identity = self.loader.identity(&path);
         if let Some(first) = self.open.iter().position(|(open, _)| *open == identity) {
             let circle: Vec<&str> = self.open[first..]
@@ -224,8 +286,8 @@ impl Reader<'_> {
             return;
         }
         if self.seen.len() >= limits::FILES {
-            let message = format!("a program may have {} files at most", limits::FILES);
-            return self.fail(Diagnostic::new(codes::PAST_A_LIMIT, message).at(name.span, ""));
+            return self
+                .fail(Diagnostic::new(codes::PAST_A_LIMIT, too_many_files()).at(name.span, ""));
         }
         match self.read_file(&path) {
             Ok(file) => self.add(file, world, mode),

@@ -6,6 +6,7 @@ mod checker;
 mod commands;
 mod declare;
 mod definitions;
+mod distributions;
 mod division;
 mod expect;
 mod expression;
@@ -24,9 +25,12 @@ mod types;
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use crate::source::{Diagnostic, Dialect, FileId, Input, Loader, Sources, Span, limits};
 use crate::syntax::tree::{Property, Tree};
 use checker::Checker;
+pub use distributions::DistributionCall;
 pub use monitors::SUMMARIES;
 pub use options::{Loose, Setting};
 pub use symbols::{
@@ -48,6 +52,9 @@ pub struct Program {
     model_types: [Option<ModelType>; 2],
     /// Whether a file could not be read or translated, so that its names are missing.
     lacks_a_file: bool,
+    /// For each path in a call of `empirical`, the file or why it could not be read.
+    data_files: FxHashMap<Span, Result<FileId, String>>,
+    distributions: FxHashMap<Span, DistributionCall>,
 }
 
 /// One parsed text.
@@ -134,6 +141,11 @@ impl Program {
             .iter()
             .filter(move |unit| unit.world == world)
             .map(|unit| &*unit.tree)
+    }
+
+    /// `None` if the call at this place has a mistake.
+    pub fn distribution_call(&self, call: Span) -> Option<&DistributionCall> {
+        self.distributions.get(&call)
     }
 
     pub fn model_type(&self, world: World) -> Option<ModelType> {

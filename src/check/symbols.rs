@@ -148,6 +148,8 @@ pub enum Reading {
     WholeDivision,
     /// The expression loses its fraction.
     Truncated,
+    /// The word names an argument of a distribution, and the `=` after it compares nothing.
+    ArgumentName,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -85,12 +85,16 @@ fn command_text(model: &Model, command: &Command) -> String {
                 ..
             } => format!(" @ {}", clock.name),
             clock @ Clock {
-                policy: Policy::While { resume, .. },
+                policy: Policy::While { resume, speed, .. },
                 ..
             } => {
+                let speed = match speed.as_constant() {
+                    Some(1.0) => String::new(),
+                    _ => format!(" speed {}", model.text(speed)),
+                };
                 format!(
-                    " after {}{}",
-                    clock.distribution,
+                    " after {}{speed}{}",
+                    clock.delay.text(&|it| model.text(it)),
                     if *resume { " resume" } else { "" }
                 )
             }
@@ -133,7 +137,13 @@ fn branch_text(model: &Model, branch: &Branch, is_rate: bool) -> String {
         .resets
         .iter()
         .map(|clock| &model.clocks[clock.index()])
-        .map(|clock| format!("({}' = {})", clock.name, clock.distribution));
+        .map(|clock| {
+            format!(
+                "({}' = {})",
+                clock.name,
+                clock.delay.text(&|it| model.text(it))
+            )
+        });
     let effects: Vec<String> = updates.chain(resets).collect();
     let effects = if effects.is_empty() {
         "true".to_owned()

@@ -169,7 +169,8 @@ impl Step {
                 .jump_weight()
                 .choose(&origin + Expr::from(0.0).max(delay), f64::INFINITY),
             Trigger::Clock(clock) => {
-                faults.push(timer.allowed.unchecked() & timer.weight.fails());
+                let is_misdrawn = timer.weight.unchecked() & clocks.fails(*clock);
+                faults.push(timer.allowed.unchecked() & (timer.weight.fails() | is_misdrawn));
                 clocks.due(*clock, timer.weight.unchecked(), position, layout)
             }
             _ => f64::INFINITY.into(),
@@ -414,7 +415,7 @@ fn for_batches(
             .as_ref()
             .map(|shifts| shifts.row(writer, &step.position, ended));
         let mut next = cache.with_all(next);
-        next.retain(|(number, _)| !clocks.is_length(*number));
+        next.retain(|(number, _)| !clocks.serves_redraws(*number));
         writer.assign(&next);
         shifts
             .iter()
@@ -434,7 +435,7 @@ fn for_batches(
 
     let mut start: Vec<Expr> = layout.start(&program).into_iter().map(Expr::from).collect();
     let mut next: BTreeMap<u32, Expr> = step.next.into_iter().collect();
-    for (number, value) in clocks.at_start() {
+    for (number, value) in clocks.at_start(&program.model.start()) {
         start[number as usize] = value;
         next.entry(number).or_insert_with(|| time(number));
     }

@@ -1,10 +1,11 @@
 //! Finds out why a kernel reported a fault. The kernel itself only stops, so it pays nothing for the explanation.
 
+use super::clocks::Clocks;
 use super::layout::{Layout, MOST_INSTANT_STEPS};
 use super::program::{Observer, Program};
 use super::random::{Seed, Stream};
-use crate::model::fault::{BAD_RATE, TIME_STANDS_STILL, rates_overflow};
-use crate::model::{Expr, Input, Model, Tape, Transition, Trigger, Variate};
+use crate::model::fault::{BAD_DRAW, BAD_RATE, TIME_STANDS_STILL, rates_overflow};
+use crate::model::{Expr, Input, Model, Tape, Transition, Trigger, Variate, number};
 use crate::source::Diagnostic;
 
 /// How many states before a fault are shown.
@@ -18,14 +19,16 @@ pub struct Suspects {
     model: Model,
     transitions: Vec<Transition>,
     observer: Observer,
+    clocks: Clocks,
 }
 
 impl Suspects {
-    pub fn new(program: &Program<'_>) -> Self {
+    pub fn new(program: &Program<'_>, clocks: &Clocks) -> Self {
         Self {
             model: program.model.clone(),
             transitions: program.transitions.clone(),
             observer: program.observer.clone(),
+            clocks: clocks.clone(),
         }
     }
 
@@ -147,6 +150,9 @@ impl Suspects {
                         endless.help("make such a command disable itself, or give it a delay"),
                     ));
                 }
+                for (transition, _) in &enabled {
+                    self.check_draw(layout, frame, &transition.trigger)?;
+                }
                 evaluate(&[&self.observer.done], 1)?;
                 for (transition, _) in &enabled {
                     let mut transition = (*transition).clone();
@@ -203,6 +209,33 @@ impl Suspects {
                 Ok(largest.map(|(transition, _)| rates_overflow(span(transition))))
             };
         search().unwrap_or_else(Some)
+    }
+
+    /// Fails if the transition waits for a clock whose parameters gave no distribution when it was drawn.
+    fn check_draw(
+        &self,
+        layout: &Layout,
+        frame: &[f64],
+        trigger: &Trigger,
+    ) -> Result<(), Diagnostic> {
+        let (&Trigger::Clock(id), true) = (trigger, frame.len() >= layout.size as usize) else {
+            return Ok(());
+        };
+        let Some(flaw) = self.clocks.flaw(frame, id) else {
+            return Ok(());
+        };
+
+        let clock = &self.model.clocks[id.index()];
+        if flaw.culprit.is_some_and(|(_, value)| value.is_nan()) {
+            for parameter in clock.delay.parameters() {
+                parameter.evaluate(frame)?;
+            }
+        }
+        let label = match flaw.culprit {
+            Some((_, value)) => format!("it was {} when this delay was drawn", number(value)),
+            None => "when this delay was drawn".to_owned(),
+        };
+        Err(Diagnostic::new(BAD_DRAW, flaw.message).at(clock.span, label))
     }
 
     /// For a fault that depends on the exact moment or on a rare draw.

@@ -96,7 +96,10 @@ impl Kernel {
                 }));
         }
         let mut start = Frame(layout.start(program));
-        let (outputs, suspects) = (program.observer.outputs.len(), Suspects::new(program));
+        let (outputs, suspects) = (
+            program.observer.outputs.len(),
+            Suspects::new(program, &upkeep.clocks),
+        );
         upkeep.derive(&mut start.0, upkeep.tapes());
         Ok(Self {
             code: design.compile()?,
@@ -175,7 +178,7 @@ impl Kernel {
         self.upkeep.clocks.length(&frame.0, clock)
     }
 
-    /// Starts a running clock anew, with this delay.
+    /// Starts a running clock anew, with this delay at speed 1.
     pub fn set_delay(&self, frame: &mut Frame, clock: ClockId, delay: f64) {
         self.upkeep.clocks.set_delay(&mut frame.0, clock, delay);
         self.upkeep.order_deadlines(&mut frame.0);

@@ -340,7 +340,8 @@ impl<'k> Paths<'k> {
                 Some(1.0) => drop(path.drain(..path.len().saturating_sub(HISTORY + 1))),
                 _ => path.clear(),
             }
-            path.push(self.head_of(lane).chain([age]).collect());
+            let slots = (0..self.kernel.layout.size).map(|slot| self.slot(lane, slot));
+            path.push(slots.chain([age]).collect());
         }
     }
 }

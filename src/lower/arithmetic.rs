@@ -225,8 +225,8 @@ impl Lowerer<'_> {
         if function.takes_an_array() {
             return self.array_function(function, arguments, env, span);
         }
-        if let Function::Draw(law) = function {
-            return self.distribution(law, arguments, env, span);
+        if let Function::Draw(_) = function {
+            return self.distribution(arguments, env, span);
         }
         let (mut values, mut sort) = (Vec::new(), Sort::Int);
         for argument in arguments {

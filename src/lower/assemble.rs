@@ -222,9 +222,9 @@ impl<'a> Lowerer<'a> {
         {
             let is_awaited = awaited.contains(&ClockId::new(index));
             new_ids.push(is_awaited.then_some(ClockId::new(self.model.clocks.len())));
-            match self.laws[index] {
+            match &self.laws[index] {
                 _ if !is_awaited => continue,
-                Some((distribution, _)) => clock.distribution = distribution,
+                Some((delay, _)) => clock.delay = delay.clone(),
                 None => self.report(
                     Diagnostic::new(
                         codes::CLOCK_DISTRIBUTION,

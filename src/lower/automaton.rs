@@ -401,11 +401,12 @@ impl Lowerer<'_> {
         let policy = Policy::While {
             guard: !&passed,
             resume: false,
+            speed: 1.0.into(),
         };
         let clock = self.add_clock(Clock {
             name,
             module,
-            distribution: Distribution::Dirac { at },
+            delay: Distribution::Dirac { at }.into(),
             policy,
             span,
         });

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::actions::Use;
 use super::lowerer::{Env, Lower, Lowerer};
 use super::value::Value;
-use crate::model::fault::{BAD_PROBABILITIES, BAD_RATE};
-use crate::model::{Branch, Clock, Command, Distribution, Expr, Policy, Role, Time, number};
+use crate::model::fault::{BAD_PROBABILITIES, BAD_RATE, BAD_SPEED};
+use crate::model::{Branch, Clock, Command, Expr, Policy, Role, Time, number};
 use crate::source::{Diagnostic, Dialect, Span, codes};
 use crate::syntax::tree::{self, Argument, Delay, Direction};
 
@@ -144,58 +144,72 @@ impl Lowerer<'_> {
             Err(_) if command.guard.is_false() => return Ok(()),
             value => value?,
         };
+        let (resume, speed) = match delay {
+            Delay::After { resume, speed, .. } => (resume.is_some(), speed.as_ref()),
+            Delay::Clock(_) => (false, None),
+        };
+        let speed = match speed.map_or(Ok(1.0.into()), |speed| self.speed(speed, env)) {
+            Err(_) if command.guard.is_false() => return Ok(()),
+            speed => speed?,
+        };
+        let moves = speed.greater(0.0) & speed.at_most(f64::MAX);
+
         // Where the state picks the distribution, each one has a command of its own.
         for (condition, value) in value.alternatives() {
+            let guard = &command.guard & condition;
             let command = Command {
-                guard: &command.guard & condition,
+                guard: &guard & &moves,
                 ..command.clone()
             };
-            let role = match (value, delay) {
-                (Value::Clock(clock), _) => Role::Clock(*clock),
-                (Value::Rate(rate), _) => {
-                    self.add_exponential(command, rate, env, written.span)?;
+            let clock = match value {
+                Value::Clock(clock) => *clock,
+                Value::Rate(rate) => {
+                    self.add_exponential(command, &(rate * &speed), env, written.span)?;
                     continue;
                 }
-                (Value::Distribution(distribution), Delay::After { resume, .. }) => {
-                    Role::Clock(self.add_clock(self.own_clock(
-                        &command,
-                        *distribution,
-                        resume.is_some(),
-                        env,
-                        written.span,
-                    )))
+                Value::Delay(delay) => {
+                    let (module, speed) = (command.module, speed.clone());
+                    let owner = &self.model.modules[module.index()].name;
+                    self.add_clock(Clock {
+                        name: format!("{owner}.after#{}", self.model.clocks.len() + 1),
+                        module,
+                        delay: delay.clone(),
+                        policy: Policy::While {
+                            guard,
+                            resume,
+                            speed,
+                        },
+                        span: self.place(env, written.span),
+                    })
                 }
                 _ => return self.misfit(env, written.span),
             };
+            let role = Role::Clock(clock);
             self.add_command(Command { role, ..command }, env)?;
         }
         Ok(())
     }
 
-    fn own_clock(
-        &self,
-        command: &Command,
-        distribution: Distribution,
-        resume: bool,
-        env: &Env,
-        span: Span,
-    ) -> Clock {
-        let name = format!(
-            "{}.after#{}",
-            self.model.modules[command.module.index()].name,
-            self.model.clocks.len() + 1
-        );
-        let policy = Policy::While {
-            guard: command.guard.clone(),
-            resume,
+    /// With the check that it is finite and not negative.
+    fn speed(&mut self, written: &tree::Expr, env: &Env) -> Lower<Expr> {
+        const DEMAND: &str = "a speed must be finite and not negative";
+
+        let speed = self.expr(written, env)?;
+        let range = speed.bounds();
+        let label = match speed.as_constant() {
+            Some(0.0..f64::INFINITY) => return Ok(speed),
+            Some(value) => format!("this is {}", number(value)),
+            None if range.low < 0.0 && range.high <= 0.0 => "this is never positive".to_owned(),
+            None => {
+                let message = format!("{DEMAND}, but this one is {{}}");
+                let fault = || self.fault(env, BAD_SPEED, written.span, message);
+                return Ok(speed.require_within(0.0, f64::MAX, fault));
+            }
         };
-        Clock {
-            name,
-            module: command.module,
-            distribution,
-            policy,
-            span: self.place(env, span),
-        }
+        self.fail(
+            env,
+            Diagnostic::new(BAD_SPEED, DEMAND).at(written.span, label),
+        )
     }
 
     /// An exponential delay has no memory, so it needs no clock.

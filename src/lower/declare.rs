@@ -264,11 +264,11 @@ impl<'a> Lowerer<'a> {
                         false => format!("{}.{name}", self.model.modules[module.index()].name),
                     };
                     // The distribution is known once all commands have been read.
-                    let distribution = Distribution::Dirac { at: 0.0 };
+                    let delay = Distribution::Dirac { at: 0.0 }.into();
                     Value::Clock(self.add_clock(Clock {
                         name,
                         module,
-                        distribution,
+                        delay,
                         policy: Policy::Reset,
                         span,
                     }))
@@ -283,7 +283,7 @@ impl<'a> Lowerer<'a> {
     pub fn add_clock(&mut self, clock: Clock) -> ClockId {
         self.laws.push(
             matches!(clock.policy, Policy::While { .. })
-                .then_some((clock.distribution, clock.span)),
+                .then_some((clock.delay.clone(), clock.span)),
         );
         self.model.clocks.push(clock);
         ClockId::new(self.model.clocks.len() - 1)

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::lowerer::{Env, Lower, Lowerer};
 use crate::check::functions::Function;
-use crate::model::{ActionId, Branch, Command, Distribution, Expr, Facts, Role, number};
+use crate::model::{ActionId, Branch, Command, Expr, Facts, Role, number};
 use crate::source::{Diagnostic, Dialect, Span, codes};
 use crate::syntax::tree::{Argument, ExprKind};
 
@@ -137,8 +137,8 @@ impl Lowerer<'_> {
     /// FIG judges a property after every clock. Seldom judges it only in states in which time can pass.
     fn states_between_clocks(&self) -> Option<Diagnostic> {
         let clocks = || self.model.clocks.iter();
-        let mut fixed = clocks().filter(|clock| clock.distribution.atom() > NEGLIGIBLE_ATOM);
-        let at_once = clocks().find(|clock| clock.distribution == Distribution::Dirac { at: 0.0 });
+        let mut fixed = clocks().filter(|clock| clock.delay.atom() > NEGLIGIBLE_ATOM);
+        let at_once = clocks().find(|clock| clock.delay.fixed() == Some(0.0));
         let (clock, other) = match at_once {
             Some(clock) => (clock, None),
             None => {

@@ -1,145 +1,140 @@
-//! Distributions, and the ranges of their parameters.
+//! Calls of distributions to delays.
 
 use super::lowerer::{Env, Lower, Lowerer};
 use super::value::Value;
-use crate::check::functions::{Function, Law};
-use crate::model::{Distribution, number};
-use crate::source::{Diagnostic, Dialect, Span, codes};
+use crate::check::DistributionCall;
+use crate::model::{Delay, Distribution, Expr, Flaw, Law, number};
+use crate::source::{Diagnostic, Dialect, Span, codes, limits};
 use crate::syntax::tree::Argument;
 
-/// FIG raises a normal draw that is smaller to this.
-const SHORTEST_NORMAL: f64 = 1e-6;
-
-#[derive(Clone, Copy)]
-enum Demand {
-    Finite,
-    NotNegative,
-    Positive,
-    Count,
-    Probability,
-}
-
-impl Demand {
-    fn of(law: Law) -> &'static [Demand] {
-        use Demand::*;
-        match law {
-            Law::Exponential | Law::Dirac => &[NotNegative],
-            Law::Erlang => &[Count, Positive],
-            Law::Gamma | Law::Weibull => &[Positive, Positive],
-            Law::Rayleigh => &[Positive],
-            Law::LogNormal | Law::Normal => &[Finite, NotNegative],
-            Law::Uniform => &[NotNegative, NotNegative],
-            Law::HyperExponential => &[Probability, Positive, Positive],
-        }
-    }
-
-    /// What the value should be, if it is not.
-    fn unmet_by(self, value: f64) -> Option<&'static str> {
-        let (is_met, words) = match self {
-            _ if !value.is_finite() => (false, "finite"),
-            Self::Finite => return None,
-            Self::NotNegative => (value >= 0.0, "0 or more"),
-            Self::Positive => (value >= f64::MIN_POSITIVE, "positive"),
-            Self::Count => (
-                value >= 1.0 && value.fract() == 0.0,
-                "a whole number from 1 up",
-            ),
-            Self::Probability => ((0.0..=1.0).contains(&value), "between 0 and 1"),
-        };
-        (!is_met).then_some(words)
-    }
-}
+/// This many observed values in a copy count as one term of the model.
+const VALUES_FOR_A_TERM: usize = 16;
 
 impl Lowerer<'_> {
-    /// The caller has checked the number of arguments.
-    pub fn distribution(
-        &mut self,
-        law: Law,
-        arguments: &[Argument],
-        env: &Env,
-        span: Span,
-    ) -> Lower<Value> {
-        let function = Function::Draw(law);
-        let mistake = |message: String| Diagnostic::new(codes::BAD_DISTRIBUTION, message);
+    pub fn distribution(&mut self, arguments: &[Argument], env: &Env, span: Span) -> Lower<Value> {
         let is_figs = self.dialect(span) == Dialect::Fig;
-        let mut values = [0.0; 3];
-        for (position, (argument, demand)) in arguments.iter().zip(Demand::of(law)).enumerate() {
-            let (value, at) = (self.expr(&argument.value, env)?, argument.value.span);
-            if law == Law::Exponential && value.as_constant().is_none() {
-                return Ok(Value::Rate(value));
+        let (law, order) = match self.program.distribution_call(span) {
+            Some(DistributionCall::Of(Law::Normal, order)) if is_figs => (Law::RaisedNormal, order),
+            Some(DistributionCall::Of(law, order)) => (*law, order),
+            Some(DistributionCall::Observed(it)) => return Ok(Value::Delay(it.clone().into())),
+            None => return self.misfit(env, span),
+        };
+
+        let (mut numbers, mut places, mut parts) = (Vec::new(), Vec::new(), Vec::new());
+        for (parameter, &position) in order.iter().enumerate() {
+            let written = &arguments[position].value;
+            let values = match self.value(written, env)? {
+                part if law.takes_a_part(parameter) => {
+                    parts.push(self.delay_of(&part, env, written.span)?);
+                    continue;
+                }
+                Value::Array(values) => values.values().cloned().collect(),
+                value => vec![value],
+            };
+            for value in values {
+                numbers.push(self.parameter(value, env, written.span)?);
+                places.push(written.span);
             }
-            values[position] = self.fixed(
-                &value,
-                env,
-                at,
-                &format!("a parameter of `{}`", function.name()),
-            )?;
-            if is_figs && matches!(demand, Demand::Count) {
-                values[position] = values[position].round();
-            }
-            if let Some(words) = demand.unmet_by(values[position]) {
-                let message = format!(
-                    "`{}` of `{}` must be {words}",
-                    function.parameters()[position],
-                    function.name()
-                );
-                return self.fail(
-                    env,
-                    mistake(message).at(at, format!("this is {}", number(values[position]))),
-                );
-            }
-        }
-        let [a, b, c] = values;
-        if law == Law::Dirac {
-            self.note_fixed_delay(a, span);
         }
 
-        Ok(Value::Distribution(match law {
-            Law::Exponential => return Ok(Value::Rate(a.into())),
-            Law::Uniform if a > b => {
-                let message = format!(
-                    "`uniform` needs its lower end first, but {} is more than {}",
-                    number(a),
-                    number(b)
-                );
-                return self.fail(env, mistake(message).at(span, ""));
+        match (law, &mut numbers[..]) {
+            (Law::Erlang, [phases, _]) if is_figs => *phases = (&*phases + 0.5).floor(),
+            (Law::Dirac, [at]) => self.note_fixed_delay(at.as_constant().unwrap_or(0.0), span),
+            (Law::Exponential, [rate]) => match rate.as_constant() {
+                None | Some(0.0..f64::INFINITY) => return Ok(Value::Rate(rate.clone())),
+                Some(_) => {}
+            },
+            (Law::ExponentialByMean, [mean]) if mean.as_constant().is_none() => {
+                let message = "`mean` of `exponential` must be positive, but it is {}";
+                let fault = || self.fault(env, codes::BAD_DISTRIBUTION, places[0], message);
+                let mean = mean.require_within(f64::MIN_POSITIVE, f64::MAX, fault);
+                return Ok(Value::Rate(Expr::from(1.0) / mean));
             }
-            Law::Normal if is_figs && b == 0.0 => Distribution::Dirac {
-                at: a.max(SHORTEST_NORMAL),
+            _ => {}
+        }
+
+        Ok(
+            match self.compose(law, numbers, parts, &places, env, span)? {
+                Delay::Constant(Distribution::Exponential { rate }) => Value::Rate(rate.into()),
+                delay => Value::Delay(delay),
             },
-            Law::Normal if is_figs => Distribution::RaisedNormal {
-                mean: a,
-                deviation: b,
-                least: SHORTEST_NORMAL,
-            },
-            Law::Normal if a <= 0.0 && b == 0.0 => {
-                return self.fail(
-                    env,
-                    mistake("this `normal` never gives a positive delay".into()).at(span, ""),
-                );
+        )
+    }
+
+    /// What a clock draws from. Where the state picks a distribution, it does so when the delay is drawn.
+    pub fn delay_of(&mut self, value: &Value, env: &Env, span: Span) -> Lower<Delay> {
+        match value {
+            Value::Delay(delay) => Ok(delay.clone()),
+            Value::Rate(rate) => self.compose(
+                Law::Exponential,
+                vec![rate.clone()],
+                Vec::new(),
+                &[span],
+                env,
+                span,
+            ),
+            Value::Picked(_) => {
+                let (mut weights, mut parts) = (Vec::new(), Vec::new());
+                for (condition, option) in value.alternatives() {
+                    weights.push(condition);
+                    parts.push(self.delay_of(option, env, span)?);
+                }
+                self.compose(Law::Mixture, weights, parts, &[], env, span)
             }
-            Law::Uniform if a == b => Distribution::Dirac { at: a },
-            Law::LogNormal if b == 0.0 => Distribution::Dirac {
-                at: libm::exp(a).min(f64::MAX),
-            },
-            Law::Erlang => Distribution::Erlang { phases: a, rate: b },
-            Law::Gamma => Distribution::Gamma { shape: a, scale: b },
-            Law::Weibull => Distribution::Weibull { shape: a, scale: b },
-            Law::Rayleigh => Distribution::Rayleigh { scale: a },
-            Law::LogNormal => Distribution::LogNormal {
-                mean: a,
-                deviation: b,
-            },
-            Law::Normal => Distribution::Normal {
-                mean: a,
-                deviation: b,
-            },
-            Law::Uniform => Distribution::Uniform { low: a, high: b },
-            Law::HyperExponential => Distribution::HyperExponential {
-                chance: a,
-                rates: [b, c],
-            },
-            Law::Dirac => Distribution::Dirac { at: a },
-        }))
+            _ => self.misfit(env, span),
+        }
+    }
+
+    fn parameter(&mut self, value: Value, env: &Env, span: Span) -> Lower<Expr> {
+        let (value, _) = self.scalar_of(value, env, span)?;
+        if value.has_inputs() {
+            let message = "a parameter of a distribution cannot be drawn at random";
+            let mistake = Diagnostic::new(codes::MISPLACED, message).at(span, "");
+            return self.fail(env, mistake.help("write it as a `mixture`"));
+        }
+
+        if value.can_fail() && value.variables().is_empty() {
+            return self.fixed(&value, env, span, "a parameter").map(Expr::from);
+        }
+        Ok(value)
+    }
+
+    /// `places` are those of the numbers.
+    fn compose(
+        &mut self,
+        law: Law,
+        numbers: Vec<Expr>,
+        parts: Vec<Delay>,
+        places: &[Span],
+        env: &Env,
+        span: Span,
+    ) -> Lower<Delay> {
+        let size: usize = parts.iter().map(Delay::size).sum();
+        if size > limits::DISTRIBUTION_PARTS {
+            let message = format!(
+                "a distribution may be made of {} others at most",
+                limits::DISTRIBUTION_PARTS
+            );
+            return self.fail(
+                env,
+                Diagnostic::new(codes::PAST_A_LIMIT, message).at(span, ""),
+            );
+        }
+
+        let copied = parts
+            .iter()
+            .filter_map(Delay::constant)
+            .filter(|_| law != Law::Mixture);
+        let values: usize = copied.map(Distribution::observed_values).sum();
+        self.spend(size + values / VALUES_FOR_A_TERM, env, span)?;
+
+        Delay::new(law, numbers, parts).or_else(|Flaw { message, culprit }| {
+            let (place, label) = culprit.map_or((span, String::new()), |(position, value)| {
+                let place = places.get(position).copied().unwrap_or(span);
+                (place, format!("this is {}", number(value)))
+            });
+            let mistake = Diagnostic::new(codes::BAD_DISTRIBUTION, message);
+            self.fail(env, mistake.at(place, label))
+        })
     }
 }

@@ -64,6 +64,11 @@ impl Lowerer<'_> {
             ExprKind::Negate(operand) => self
                 .scalar(operand, env)
                 .map(|(value, sort)| Value::Scalar(-value, sort)),
+            ExprKind::Chain(first, links)
+                if self.symbols.reading(first.span) == Some(Reading::ArgumentName) =>
+            {
+                self.chain(&links[0].operand, &links[1..], env)
+            }
             ExprKind::Chain(first, links) => self.chain(first, links, env),
             ExprKind::If(arms, otherwise) => self.choice(arms, otherwise, env, span),
             ExprKind::Index(array, index) => self.element(array, index, env),

@@ -10,7 +10,7 @@ use super::properties::Asked;
 use super::updates::Effects;
 use super::value::Value;
 use crate::check::{Declaration, DefinitionId, Program, Setting, Symbols, World};
-use crate::model::{Distribution, Expr, Fault, Model, ModuleId};
+use crate::model::{Delay, Expr, Fault, Model, ModuleId};
 use crate::source::{Code, Diagnostic, Dialect, Origin, Span, codes, limits};
 use crate::syntax::tree;
 
@@ -99,7 +99,7 @@ pub struct Lowerer<'a> {
     pub sites: FxHashMap<DefinitionId, Arc<[Around<'a>]>>,
     pub modules: FxHashMap<(DefinitionId, Vec<i64>), ModuleId>,
     /// For each declared clock, its distribution and the first place that gives it.
-    pub laws: Vec<Option<(Distribution, Span)>>,
+    pub laws: Vec<Option<(Delay, Span)>>,
     pub actions: Actions,
     pub effects: Effects,
     pub asked: Asked,

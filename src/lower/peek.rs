@@ -53,7 +53,7 @@ pub fn value_of(program: &Program, expr: &tree::Expr) -> Option<String> {
 
 pub fn distribution_of(program: &Program, expr: &tree::Expr) -> Option<Distribution> {
     match evaluate(program, expr)? {
-        Value::Distribution(distribution) => Some(distribution),
+        Value::Delay(delay) => delay.constant().cloned(),
         Value::Rate(rate) => rate
             .as_constant()
             .filter(|&rate| rate > 0.0)

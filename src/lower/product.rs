@@ -101,7 +101,7 @@ impl Lowerer<'_> {
         self.base
             .clocks
             .iter()
-            .any(|clock| clock.distribution.atom() > f64::EPSILON)
+            .any(|clock| clock.delay.atom() > f64::EPSILON)
     }
 
     /// For a listener: whether the state that the step leaves was one that properties see.

@@ -98,12 +98,13 @@ impl Lowerer<'_> {
             Policy::While {
                 guard: guard.clone(),
                 resume: resumes,
+                speed: 1.0.into(),
             },
         );
         let clock = self.add_clock(Clock {
             name,
             module: draft.module,
-            distribution,
+            delay: distribution.into(),
             policy,
             span,
         });
@@ -147,12 +148,7 @@ impl Lowerer<'_> {
             .flat_map(|command| &command.branches)
             .map(|branch| branch.weight.bounds().high.max(0.0));
         let pace: f64 = rates
-            .chain(
-                self.base
-                    .clocks
-                    .iter()
-                    .map(|clock| 1.0 / clock.distribution.mean()),
-            )
+            .chain(self.base.clocks.iter().map(|clock| 1.0 / clock.usual()))
             .sum();
         (deadline * pace / 2.0).floor().clamp(1.0, MOST_STAGES)
     }

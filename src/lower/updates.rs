@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::lowerer::{Env, Lower, Lowerer};
 use super::value::{Sort, Value};
 use crate::model::{
-    Bounds, Branch, ClockId, Distribution, Expr, Input, Kind, Rewriter, Update, VariableId, number,
+    Bounds, Branch, ClockId, Delay, Expr, Input, Kind, Rewriter, Update, VariableId,
 };
 use crate::source::{Diagnostic, Span, codes};
 use crate::syntax::tree;
@@ -241,40 +241,22 @@ impl Lowerer<'_> {
 
     fn give_distribution(&mut self, clock: ClockId, written: &tree::Expr, env: &Env) -> Lower<()> {
         let span = written.span;
-        let distribution = match self.value(written, env)? {
-            Value::Distribution(distribution) => distribution,
-            Value::Rate(rate) => match self.fixed(&rate, env, span, "a clock's distribution")? {
-                rate if rate >= f64::MIN_POSITIVE => Distribution::Exponential { rate },
-                rate => {
-                    let mistake = Diagnostic::new(
-                        codes::BAD_DISTRIBUTION,
-                        "the rate of a clock must be positive",
-                    );
-                    return self.fail(
-                        env,
-                        mistake.at(span, format!("this one is {}", number(rate))),
-                    );
-                }
-            },
-            _ => {
-                let mistake = Diagnostic::new(
-                    codes::NOT_CONSTANT,
-                    "a clock's distribution cannot depend on the state",
-                );
-                return self.fail(env, mistake.at(span, ""));
-            }
-        };
-        let (first, first_span) = *self.laws[clock.index()].get_or_insert((distribution, span));
-        if first == distribution {
+        let value = self.value(written, env)?;
+        let delay = self.delay_of(&value, env, span)?;
+        let known = self.laws[clock.index()].get_or_insert_with(|| (delay.clone(), span));
+        if known.0 == delay {
             return Ok(());
         }
+
+        let (first, first_span) = known.clone();
+        let text = |delay: &Delay| delay.text(&|it| self.model.text(it));
         let message = format!(
             "the clock `{}` is given two distributions",
             self.model.clocks[clock.index()].name
         );
         let mistake = Diagnostic::new(codes::CLOCK_DISTRIBUTION, message)
-            .at(span, format!("this is {distribution}"))
-            .at(first_span, format!("this is {first}"));
+            .at(span, format!("this is {}", text(&delay)))
+            .at(first_span, format!("this is {}", text(&first)));
         self.fail(env, mistake.help("use one clock for each distribution"))
     }
 }

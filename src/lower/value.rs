@@ -6,14 +6,14 @@ use std::sync::Arc;
 use super::lowerer::ScopeId;
 use super::path::Path;
 use crate::check::{DefinitionId, Type};
-use crate::model::{ClockId, Distribution, Expr};
+use crate::model::{ClockId, Delay, Expr};
 
 #[derive(Clone)]
 pub enum Value {
     /// A variable is the expression that reads it.
     Scalar(Expr, Sort),
     Clock(ClockId),
-    Distribution(Distribution),
+    Delay(Delay),
     /// An exponential distribution. Its rate may depend on the state, and may be zero.
     Rate(Expr),
     /// `None` is `_`.

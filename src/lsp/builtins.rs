@@ -14,7 +14,7 @@ const fn builtin(name: &'static str, about: &'static str) -> Builtin {
 pub const BUILTINS: &[Builtin] = &[
     builtin(
         "exponential",
-        "A delay without memory. Its mean is 1 / rate.",
+        "A delay without memory. Its mean is 1 / rate. Also `exponential(mean = m)`.",
     ),
     builtin(
         "erlang",
@@ -31,7 +31,7 @@ pub const BUILTINS: &[Builtin] = &[
     ),
     builtin(
         "lognormal",
-        "A delay whose logarithm is normal with this mean and deviation.",
+        "A delay whose logarithm is normal with mean mu and deviation sigma. `lognormal(mean = m, sd = s)` gives those of the delay itself.",
     ),
     builtin(
         "normal",
@@ -46,6 +46,27 @@ pub const BUILTINS: &[Builtin] = &[
         "Exponential with rate1 by chance p, and else with rate2.",
     ),
     builtin("dirac", "A delay of exactly t."),
+    builtin(
+        "pareto",
+        "A heavy tail: the chance of exceeding x is (scale / x)^shape.",
+    ),
+    builtin(
+        "triangular",
+        "A delay from a to b whose density peaks at the mode.",
+    ),
+    builtin("shifted", "The time t, and then the delay D."),
+    builtin(
+        "truncated",
+        "The delay D, given that it lies between a and b.",
+    ),
+    builtin(
+        "mixture",
+        "One of the delays, with a chance in proportion to its weight.",
+    ),
+    builtin(
+        "empirical",
+        "One of the observed values, from a list or from a column of a CSV file.",
+    ),
     builtin(
         "immediate",
         "No delay. The highest priority goes first, then weights decide.",
@@ -140,6 +161,7 @@ pub const KEYWORDS: &[&str] = &[
     "reduction",
     "resume",
     "rewards",
+    "speed",
     "template",
     "true",
     "var",

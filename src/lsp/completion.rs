@@ -8,9 +8,10 @@ use super::builtins::{BUILTINS, KEYWORDS};
 use super::cursor::Cursor;
 use super::describe;
 use super::workspace::Workspace;
+use crate::check::functions::Function;
 use crate::check::{Declaration, DefinitionId, Namespace};
+use crate::model::Law;
 use crate::source::library;
-use crate::syntax::tree::Parameter;
 
 pub fn complete(
     workspace: &mut Workspace,
@@ -92,12 +93,9 @@ pub fn complete(
     Some(items)
 }
 
-/// The parameters of an instance that have no argument yet, where an argument starts.
+/// The parameters of an instance or a distribution that have no argument yet, where an argument starts.
 fn open_parameters(cursor: &Cursor, place: usize) -> Option<Vec<CompletionItem>> {
-    let call = cursor
-        .calls()
-        .next()
-        .filter(|call| cursor.is_template_place(call.callee))?;
+    let call = cursor.calls().next()?;
     let (_, earlier) = call
         .arguments
         .split_last()
@@ -106,21 +104,35 @@ fn open_parameters(cursor: &Cursor, place: usize) -> Option<Vec<CompletionItem>>
         .iter()
         .map(|&first| cursor.argument_name(first))
         .collect();
-    let parameters = describe::parameters(&cursor.symbols()[cursor.callee(&call)?])
-        .iter()
-        .enumerate();
-    let open = parameters.filter(|(position, it)| {
-        given.get(*position) != Some(&None) && !given.contains(&Some(&it.declared.name.text))
-    });
-    let offer = |(position, parameter): (usize, &Parameter)| CompletionItem {
+
+    // Each parameter's name and what to say of it.
+    let parameters: Vec<(&str, String)> = match Function::named(cursor.text(call.callee)) {
+        _ if cursor.is_template_place(call.callee) => {
+            let all = describe::parameters(&cursor.symbols()[cursor.callee(&call)?]).iter();
+            let about = |it| describe::parameter(cursor.view.program(), it);
+            all.map(|it| (it.declared.name.text.as_str(), about(it)))
+                .collect()
+        }
+        Some(Function::Draw(law)) if law != Law::Mixture => {
+            let all = [law]
+                .into_iter()
+                .chain(law.by_mean())
+                .flat_map(|it| it.signature().1);
+            all.map(|name| (*name, String::new())).collect()
+        }
+        _ => return None,
+    };
+
+    let open = parameters
+        .into_iter()
+        .enumerate()
+        .filter(|(position, (name, _))| {
+            given.get(*position) != Some(&None) && !given.contains(&Some(name))
+        });
+    let offer = |(position, (name, about)): (usize, (&str, String))| CompletionItem {
         // Digits sort before any name.
         sort_text: Some(format!("{position:04}")),
-        ..item(
-            &format!("{} = ", parameter.declared.name.text),
-            Icon::PROPERTY,
-            describe::parameter(cursor.view.program(), parameter),
-            String::new(),
-        )
+        ..item(&format!("{name} = "), Icon::PROPERTY, about, String::new())
     };
     Some(open.map(offer).collect())
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Job, Method, Solution, exact};
 use crate::analysis::markov_twin;
 use crate::halt::Halt;
-use crate::model::{Distribution, Input, Model, Property, Question, Role};
+use crate::model::{Input, Model, Property, Question, Role};
 
 /// The work that listing the states at time 0 may take, in steps of a small model.
 const EFFORT: f64 = 1e7;
@@ -53,9 +53,7 @@ pub fn solve(job: &Job<'_>) -> Result<Option<Solution>, Halt> {
 
 fn may_expire_at_once(model: &Model) -> bool {
     model.commands.iter().any(|command| match &command.role {
-        Role::Clock(clock) => {
-            model.clocks[clock.index()].distribution == Distribution::Dirac { at: 0.0 }
-        }
+        Role::Clock(clock) => model.clocks[clock.index()].delay.fixed() == Some(0.0),
         Role::Timer(delay) => delay.bounds().low <= 0.0,
         _ => false,
     })

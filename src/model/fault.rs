@@ -9,6 +9,8 @@ pub const BAD_PROBABILITIES: Code = Code::error(203);
 pub const AMBIGUOUS: Code = Code::error(204);
 pub const TIME_STANDS_STILL: Code = Code::error(205);
 pub const BAD_REWARD: Code = Code::error(206);
+pub const BAD_DRAW: Code = Code::error(600);
+pub const BAD_SPEED: Code = Code::error(601);
 
 /// A mistake that shows only in some states.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -1,6 +1,7 @@
 //! The flat model: the one form that every dialect, template and loop ends in.
 
-use super::{Bounds, Distribution, Expr, number};
+use super::delay::samples;
+use super::{Bounds, Delay, Distribution, Expr, number};
 use crate::source::Span;
 
 macro_rules! indices {
@@ -82,7 +83,7 @@ pub struct Module {
 pub struct Clock {
     pub name: String,
     pub module: ModuleId,
-    pub distribution: Distribution,
+    pub delay: Delay,
     pub policy: Policy,
     pub span: Span,
 }
@@ -92,7 +93,12 @@ pub enum Policy {
     /// Drawn at the start and by each branch that resets it. Once expired, it is dead until the next reset.
     Reset,
     /// Drawn when the guard becomes true, and after firing. When the guard becomes false it is dropped, or paused.
-    While { guard: Expr, resume: bool },
+    While {
+        guard: Expr,
+        resume: bool,
+        /// The delay is used up at this speed, which follows the state. Its command is enabled only where it is positive.
+        speed: Expr,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -145,6 +151,33 @@ pub struct Update {
     pub variable: VariableId,
     pub value: Expr,
     pub span: Span,
+}
+
+impl Clock {
+    pub fn speed(&self) -> Expr {
+        match &self.policy {
+            Policy::While { speed, .. } => speed.clone(),
+            Policy::Reset => 1.0.into(),
+        }
+    }
+
+    /// The distribution of the time for which it runs, unless the state has a say in that.
+    pub fn distribution(&self) -> Option<&Distribution> {
+        let has_unit_speed = self.speed().as_constant() == Some(1.0);
+        self.delay.constant().filter(|_| has_unit_speed)
+    }
+
+    /// A finite guess at the time for which it runs.
+    pub fn usual(&self) -> f64 {
+        if let Some(distribution) = self.distribution() {
+            return distribution.usual();
+        }
+        let speed = [self.speed()];
+        let speed = samples(&speed)
+            .flatten()
+            .find(|it| it.is_normal() && *it > 0.0);
+        (self.delay.typical().usual() / speed.unwrap_or(1.0)).min(f64::MAX)
+    }
 }
 
 impl Domain {

@@ -98,7 +98,7 @@ impl Fingerprint {
     /// Says how this differs from `ours`, if it does.
     pub fn difference(&self, ours: &Self) -> Option<String> {
         if self.model != ours.model {
-            Some("another model, or this one before it was edited".to_owned())
+            Some("another model, or this one before it was edited or its data changed".to_owned())
         } else if self.constants != ours.constants {
             let set = if self.constants.is_empty() {
                 "none set".to_owned()

@@ -49,6 +49,11 @@ pub const BAD_BOUND: Code = Code::error(39);
 pub const BAD_REDUCTION: Code = Code::error(40);
 pub const UNSETTLED_FORMULA: Code = Code::error(41);
 
+// Files of observed values.
+pub const UNREADABLE_DATA: Code = Code::error(602);
+pub const BAD_DATA: Code = Code::error(603);
+pub const DOUBTFUL_DATA: Code = Code::warning(600);
+
 // Legal, but probably wrong.
 pub const NEGATED_POWER: Code = Code::warning(1);
 pub const NOBODY_EMITS: Code = Code::warning(2);

@@ -24,6 +24,9 @@ pub const REPETITIONS: usize = 500_000;
 /// Operators and operands, once loops, templates and formulas with parameters are written out.
 pub const TERMS: usize = 5_000_000;
 
+/// The distributions inside one mixture, shift or truncation.
+pub const DISTRIBUTION_PARTS: usize = 1_000;
+
 /// The states of the automaton for one nested path formula.
 pub const AUTOMATON_STATES: usize = 1_000;
 

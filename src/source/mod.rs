@@ -8,6 +8,7 @@ mod files;
 pub mod library;
 pub mod limits;
 mod loader;
+pub mod observations;
 mod spelling;
 mod stamp;
 mod store;

@@ -141,6 +141,7 @@ pub enum Kind {
     In,
     After,
     Resume,
+    Speed,
     /// The `forall` of an update.
     UpdateAll,
     /// `start`, `location` or `accept` in a monitor.

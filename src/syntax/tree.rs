@@ -219,6 +219,7 @@ pub enum Delay {
     After {
         distribution: Expr,
         resume: Option<Span>,
+        speed: Option<Expr>,
     },
 }
 

@@ -205,18 +205,15 @@ impl Target {
         };
         let total = sum_of_rates(transitions);
         // A rare step must also win against the clocks, and come before the deadline.
-        let clocks = Expr::sum(transitions.iter().filter_map(|transition| {
-            match transition.trigger {
+        let clocks = Expr::sum(transitions.iter().filter_map(
+            |transition| match transition.trigger {
                 Trigger::Clock(clock) => Some(
                     transition.weight.unchecked()
-                        / model.clocks[clock.index()]
-                            .distribution
-                            .mean()
-                            .max(SHORTEST),
+                        / model.clocks[clock.index()].usual().max(SHORTEST),
                 ),
                 _ => None,
-            }
-        }));
+            },
+        ));
         let pace = if model.is_markov() {
             total.clone()
         } else {

@@ -5,6 +5,7 @@ mod api;
 mod auto;
 mod checkpoints;
 mod command_line;
+mod delays;
 mod dialects;
 mod docs;
 mod exact;

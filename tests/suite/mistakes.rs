@@ -51,9 +51,10 @@ fn messages_of(page: &str) -> String {
 
 #[test]
 fn every_code_has_an_example_and_its_message_is_kept() {
-    let (syntax, language) = (
+    let (syntax, language, delays) = (
         messages_of("docs/errors/syntax.md"),
         messages_of("docs/errors/language.md"),
+        messages_of("docs/errors/delays.md"),
     );
     for line in read("src/source/codes.rs").lines() {
         let Some((kind, number)) = line
@@ -64,7 +65,9 @@ fn every_code_has_an_example_and_its_message_is_kept() {
         };
         let heading = format!("{kind}[{}{number:0>4}]", kind[..1].to_uppercase());
         assert!(
-            syntax.contains(&heading) || language.contains(&heading),
+            [&syntax, &language, &delays]
+                .iter()
+                .any(|page| page.contains(&heading)),
             "no example shows {heading}"
         );
     }

@@ -9,7 +9,8 @@ syntax keyword seldomKeyword rewards endrewards properties endproperties immedia
 syntax keyword seldomType int double float bool clock
 syntax keyword seldomBoolean true false
 syntax match seldomKeyword /\<\(import\|instance\|for\|reduction\|after\|in\)\ze\s\+[[:alnum:]_"(]/
-syntax match seldomKeyword /\<resume\ze\s*->/
+syntax match seldomKeyword /\<resume\ze\s*\(->\|speed\>\)/
+syntax match seldomKeyword /\(\<after\>.*[[:alnum:]_)\]]\s\+\)\@<=speed\>\ze\s*[[:alnum:]_(.]/
 syntax match seldomKeyword /\<[PSRTE]\s*=\s*?/
 syntax match seldomType /\<\(dist\|out\|action\|var\)\ze\s\+\h/
 syntax match seldomFunction /\<\h\w*\ze(/

@@ -65,13 +65,14 @@ test("the parts of the tandem queue are told apart", async () => {
 });
 
 test("a range is not a fraction, and an action is not a variable", async () => {
-  await assertScopes("x : [0..5];\n[go!] x < 5 after dirac(.5) resume -> true; /* a\nb */", {
+  await assertScopes("x : [0..5];\n[go!] x < 5 after dirac(.5) speed 3 resume -> true; /* a\nb */", {
     "0": "constant.numeric",
     "..": "keyword.operator",
     "5": "constant.numeric",
     ".5": "constant.numeric",
     go: "entity.name.tag.action",
     after: "keyword.control",
+    speed: "keyword.control",
     resume: "keyword.control",
     b: "comment.block",
   });

@@ -1,20 +1,43 @@
-//! Delays drawn given that they exceed an age, as where a path splits, or given that they end early.
+//! Delays drawn in Rust: afresh, given that they exceed an age, as where a path splits, or given that they end early.
 
 use rand_distr::{Distribution as _, Exp1, Gamma, StandardNormal};
 
 use super::Stream;
-use crate::model::Distribution;
+use crate::meter;
+use crate::model::{Distribution, LONGEST};
 
-/// Rejection gives up after this many tries. Its chance depends on the age alone, so keeping the old delay then leaves
-/// the distribution as it is.
+/// Rejection gives way to inversion after this many tries.
 const MOST_TRIES: usize = 64;
 
-const BISECTIONS: u32 = 44;
+/// The work of inverting a distribution function, in steps of a small model.
+const INVERSION: f64 = 30.0;
 
 impl Stream {
-    /// A whole delay that is at least `age`, or `None` if the old one should be kept. Never `None` at age 0.
-    pub fn delay_beyond(&mut self, distribution: Distribution, age: f64) -> Option<f64> {
-        Some(match distribution {
+    #[inline]
+    pub fn delay(&mut self, distribution: &Distribution) -> f64 {
+        self.delay_beyond(distribution, -1.0)
+    }
+
+    /// A whole delay given that it is more than `age`, which must be possible.
+    pub fn delay_beyond(&mut self, distribution: &Distribution, age: f64) -> f64 {
+        self.directly_beyond(distribution, age).unwrap_or_else(|| {
+            meter::charge(INVERSION);
+            let ln_tail = distribution.ln_tail(age) - self.exponential();
+            distribution.inverse_ln_tail(ln_tail).max(age)
+        })
+    }
+
+    /// A delay given that it is at most `limit`, which must be possible.
+    pub fn delay_within(&mut self, distribution: &Distribution, limit: f64) -> f64 {
+        meter::charge(INVERSION);
+        let ln_cdf = distribution.ln_cdf(limit) - self.exponential();
+        distribution.inverse_ln_cdf(ln_cdf).min(limit)
+    }
+
+    /// By a way that is faster than inversion, if there is one.
+    fn directly_beyond(&mut self, distribution: &Distribution, bound: f64) -> Option<f64> {
+        let age = bound.max(0.0);
+        Some(match *distribution {
             Distribution::Exponential { rate } => age + self.exponential() / rate,
             Distribution::Erlang { phases, rate } => self.gamma_beyond(phases, age * rate)? / rate,
             Distribution::Gamma { shape, scale } => self.gamma_beyond(shape, age / scale)? * scale,
@@ -28,17 +51,9 @@ impl Stream {
             Distribution::Rayleigh { scale } => {
                 (age * age + 2.0 * scale * scale * self.exponential()).sqrt()
             }
-            Distribution::LogNormal {
-                mean,
-                deviation: 0.0,
-            } => libm::exp(mean),
             Distribution::LogNormal { mean, deviation } => libm::exp(
                 mean + deviation * self.normal_beyond((libm::log(age) - mean) / deviation),
             ),
-            Distribution::Normal {
-                mean,
-                deviation: 0.0,
-            } => mean,
             Distribution::Normal { mean, deviation } => {
                 mean + deviation * self.normal_beyond((age - mean) / deviation)
             }
@@ -47,7 +62,7 @@ impl Stream {
                 deviation,
                 least,
             } => {
-                let low = if age > least {
+                let low = if age >= least {
                     (age - mean) / deviation
                 } else {
                     f64::NEG_INFINITY
@@ -62,23 +77,25 @@ impl Stream {
                 age + self.exponential() / rates[usize::from(second)]
             }
             Distribution::Dirac { at } => at,
+            Distribution::Pareto { shape, scale } => {
+                (age.max(scale) * libm::exp(self.exponential() / shape)).min(LONGEST)
+            }
+            Distribution::Empirical(ref observed) => {
+                let values = observed.values();
+                let later = &values[values.partition_point(|&value| value <= bound)..];
+                *later.get((self.uniform() * later.len() as f64) as usize)?
+            }
+            Distribution::Shifted { by, ref part } => by + self.delay_beyond(part, bound - by),
+            Distribution::Mixture(ref parts) => {
+                let (ln_tail, mut point) = (distribution.ln_tail(bound), self.uniform());
+                let part = parts.iter().find(|part| {
+                    point -= libm::exp(part.ln_weight + part.distribution.ln_tail(bound) - ln_tail);
+                    point < 0.0
+                })?;
+                self.delay_beyond(&part.distribution, bound)
+            }
+            Distribution::Triangular { .. } | Distribution::Truncated(_) => return None,
         })
-    }
-
-    /// A delay given that it is at most `limit`, by bisection on its distribution function.
-    pub fn delay_within(&mut self, distribution: Distribution, limit: f64) -> f64 {
-        let chance = |time: f64| distribution.chance_within(time).unwrap_or(1.0);
-        let (wanted, mut low, mut high) = (self.uniform() * chance(limit), 0.0, limit);
-        for _ in 0..BISECTIONS {
-            let middle = f64::midpoint(low, high);
-            (low, high) = if chance(middle) < wanted {
-                (middle, high)
-            } else {
-                (low, middle)
-            };
-        }
-        crate::meter::charge(5.0 * f64::from(BISECTIONS));
-        f64::midpoint(low, high)
     }
 
     /// With rate 1.

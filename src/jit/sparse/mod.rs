@@ -196,6 +196,8 @@ impl Builder<'_> {
                 let weight = self.cache.keep_parts(&weight.unchecked(), self.layout);
                 match transition.trigger {
                     Trigger::Clock(clock) => {
+                        let is_misdrawn = transition.weight.unchecked() & self.clocks.fails(clock);
+                        faults.push(transition.allowed.unchecked() & is_misdrawn);
                         self.clocks
                             .add_leaf(clock, weight, leaf, self.layout, &mut self.cache)
                     }
@@ -438,7 +440,8 @@ impl Builder<'_> {
                 Facts::default()
             },
         );
-        assignments.retain(|(number, _)| self.seat.is_none() || !self.clocks.is_length(*number));
+        assignments
+            .retain(|(number, _)| self.seat.is_none() || !self.clocks.serves_redraws(*number));
 
         let mut writer = Writer::new(&mut self.resources);
         writer.leave_if(&transition.fails(), Target::Exit(Status::Fault));

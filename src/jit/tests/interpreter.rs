@@ -1,7 +1,7 @@
 //! The meaning of a flat model, written as directly as the language reference states it. It shares no code with the
 //! grouping into events, the simplifications under guards, or the kernels.
 
-use crate::model::{ActionId, Command, Distribution, Expr, Model, ModuleId, Policy, Role, Time};
+use crate::model::{ActionId, Command, Expr, Model, ModuleId, Policy, Role, Time};
 
 /// A step that the model may take.
 #[derive(Clone, Debug, PartialEq)]
@@ -197,22 +197,25 @@ impl Interpreter<'_> {
 pub struct Timed {
     pub now: f64,
     pub state: Vec<f64>,
-    /// The time that each clock has left, and whether it runs.
-    left: Vec<Option<(f64, bool)>>,
+    /// What each clock has left, and its speed, which is 0 while it is paused.
+    left: Vec<Option<(f64, f64)>>,
 }
 
-fn delay(model: &Model, clock: usize) -> f64 {
-    let Distribution::Dirac { at } = model.clocks[clock].distribution else {
-        panic!("only fixed delays can be replayed")
-    };
-    at
+/// The delay of a clock that is drawn in this state.
+fn delay(model: &Model, clock: usize, state: &[f64]) -> f64 {
+    let delay = &model.clocks[clock].delay;
+    let at = delay
+        .fixed()
+        .or_else(|| delay.parameters()[0].evaluate(state).ok());
+    at.expect("only fixed delays can be replayed")
 }
 
 impl Timed {
     pub fn start(model: &Model) -> Self {
         assert_eq!(model.time, Time::Continuous);
         let left = (0..model.clocks.len()).map(|clock| {
-            matches!(model.clocks[clock].policy, Policy::Reset).then(|| (delay(model, clock), true))
+            matches!(model.clocks[clock].policy, Policy::Reset)
+                .then(|| (delay(model, clock, &model.start()), 1.0))
         });
         Self {
             now: 0.0,
@@ -224,10 +227,18 @@ impl Timed {
 
     fn following_guards(mut self, model: &Model) -> Self {
         for (clock, left) in self.left.iter_mut().enumerate() {
-            if let Policy::While { guard, resume } = &model.clocks[clock].policy {
+            if let Policy::While {
+                guard,
+                resume,
+                speed,
+            } = &model.clocks[clock].policy
+            {
                 *left = match (guard.evaluate(&self.state).unwrap() != 0.0, *left) {
-                    (true, left) => Some((left.map_or(delay(model, clock), |left| left.0), true)),
-                    (false, left) => left.filter(|_| *resume).map(|left| (left.0, false)),
+                    (true, left) => {
+                        let rest = left.map_or(delay(model, clock, &self.state), |left| left.0);
+                        Some((rest, speed.evaluate(&self.state).unwrap()))
+                    }
+                    (false, left) => left.filter(|_| *resume).map(|left| (left.0, 0.0)),
                 };
             }
         }
@@ -239,8 +250,7 @@ impl Timed {
         self.left
             .iter_mut()
             .flatten()
-            .filter(|left| left.1)
-            .for_each(|left| left.0 -= time);
+            .for_each(|left| left.0 -= time * left.1);
     }
 
     fn after(&self, model: &Model, jumps: Vec<Jump>) -> Vec<Self> {
@@ -251,7 +261,7 @@ impl Timed {
             };
             jump.resets
                 .into_iter()
-                .for_each(|clock| next.left[clock] = Some((delay(model, clock), true)));
+                .for_each(|clock| next.left[clock] = Some((delay(model, clock, &self.state), 1.0)));
             next.following_guards(model)
         };
         jumps.into_iter().map(next).collect()
@@ -271,11 +281,10 @@ impl Timed {
             return Ok(self.after(model, instant));
         }
         loop {
-            let running = this
-                .left
-                .iter()
-                .enumerate()
-                .filter_map(|(clock, left)| Some((left.filter(|left| left.1)?.0, clock)));
+            let running = this.left.iter().enumerate().filter_map(|(clock, left)| {
+                left.filter(|left| left.1 > 0.0)
+                    .map(|(left, speed)| (left / speed, clock))
+            });
             match running
                 .min_by(|a, b| a.partial_cmp(b).unwrap())
                 .filter(|(left, _)| this.now + left <= by_rate + 1e-12)

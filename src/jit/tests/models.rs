@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use crate::jit::{Seed, Stream};
 use crate::model::{
-    ActionId, Branch, Clock, ClockId, Command, Distribution, Domain, Expr, Model, Module, ModuleId,
+    ActionId, Branch, Clock, ClockId, Command, Delay, Domain, Expr, Law, Model, Module, ModuleId,
     Policy, Role, Time, Update, Variable, VariableId,
 };
 use crate::source::Span;
@@ -169,13 +169,15 @@ impl Maker {
     }
 
     fn clock(&mut self, module: ModuleId, policy: Policy) -> ClockId {
-        let distribution = Distribution::Dirac {
-            at: [0.25, 0.5, 1.0][self.below(3)],
+        let unit = Expr::from([0.25, 0.5, 1.0][self.below(3)]);
+        let length = match self.below(3) {
+            0 => unit * (self.variable(module).abs() + 1.0),
+            _ => unit,
         };
         self.model.clocks.push(Clock {
             name: "c".to_owned(),
             module,
-            distribution,
+            delay: Delay::new(Law::Dirac, vec![length], Vec::new()).unwrap(),
             policy,
             span: Span::default(),
         });
@@ -206,14 +208,21 @@ impl Maker {
                 &own_clocks,
             );
             let (guard, resume) = (self.condition(module, 1), self.below(2) == 0);
+            // Powers of two keep the times exact.
+            let speed = match self.below(3) {
+                0 => self.variable(module).abs().min(2.0) / 2.0,
+                _ => 1.0.into(),
+            };
+            let moves = &guard & speed.greater(0.0);
             let clock = self.clock(
                 module,
                 Policy::While {
-                    guard: guard.clone(),
+                    guard,
                     resume,
+                    speed,
                 },
             );
-            self.command(module, None, Role::Clock(clock), guard, &own_clocks);
+            self.command(module, None, Role::Clock(clock), moves, &own_clocks);
         }
         for _ in 0..if clocks {
             self.below(2)

@@ -128,7 +128,7 @@ pub fn estimator(job: &Job<'_>, name: Option<&str>) -> Result<Estimator, Halt> {
     let least_spread = model
         .clocks
         .iter()
-        .map(|clock| clock.distribution.unevenness())
+        .map(|clock| clock.delay.typical().unevenness())
         .fold(1.0, f64::max);
     let mut raised = Raised {
         biased: Kernel::for_batches(&biased(model, transitions, &aim, &guide.chance), job.stop)?,
@@ -232,7 +232,7 @@ fn factors(model: &Model, transitions: &[Transition], aim: &Target<'_>, guide: &
                 ratios.push(ratio);
             }
             Trigger::Clock(clock) => {
-                clocks.push(weight / model.clocks[clock.index()].distribution.mean().max(FLOOR))
+                clocks.push(weight / model.clocks[clock.index()].usual().max(FLOOR))
             }
 
             _ => {}

@@ -66,22 +66,13 @@ pub fn has_long_lives(model: &Model, question: &Question) -> bool {
     let Question::Until(until) = question else {
         return false;
     };
-    let fixed = model
-        .clocks
-        .iter()
-        .filter(|clock| matches!(clock.distribution, Distribution::Dirac { .. }));
-    let longest = fixed
-        .map(|clock| clock.distribution.mean())
-        .reduce(f64::max);
+    let fixed = model.clocks.iter().filter(|it| it.delay.fixed().is_some());
+    let longest = fixed.map(Clock::usual).reduce(f64::max);
     let Some(mission) = Some(until.to).filter(|to| to.is_finite()).or(longest) else {
         return false;
     };
-    model.clocks.iter().any(|clock| {
-        clock
-            .distribution
-            .chance_within(mission)
-            .is_some_and(is_long)
-    })
+    let mut distributions = model.clocks.iter().filter_map(Clock::distribution);
+    distributions.any(|it| is_long(it.cdf(mission)))
 }
 
 pub fn estimator(job: &Job<'_>) -> Result<Estimator, Halt> {
@@ -177,13 +168,11 @@ impl Early {
         }
         let life = |(clock, written): (ClockId, &Clock)| {
             self.kernel.delay(&start, clock)?;
-            let early = written
-                .distribution
-                .chance_within(mission)
-                .filter(|&early| is_long(early))?;
+            let distribution = written.distribution()?.clone();
+            let early = Some(distribution.cdf(mission)).filter(|&early| is_long(early))?;
             Some(Life {
                 clock,
-                distribution: written.distribution,
+                distribution,
                 early,
                 forced: 0.0,
             })
@@ -291,7 +280,7 @@ impl Follower<'_> {
                 kernel.set_delay(
                     frame,
                     life.clock,
-                    walker.stream().delay_within(life.distribution, *mission),
+                    walker.stream().delay_within(&life.distribution, *mission),
                 );
             }
             let is_early = kernel

@@ -118,10 +118,7 @@ fn rare_steps(model: &Model, with_rates: bool) -> BTreeMap<i32, Vec<(usize, Opti
         .iter()
         .filter(|command| has_rates(model, command))
         .flat_map(|it| &it.branches);
-    let paces = model
-        .clocks
-        .iter()
-        .map(|clock| clock.distribution.mean().recip());
+    let paces = model.clocks.iter().map(|clock| clock.usual().recip());
     let rates = branches
         .map(|branch| coefficient(&branch.weight))
         .chain(paces);
@@ -157,7 +154,7 @@ fn rare_steps(model: &Model, with_rates: bool) -> BTreeMap<i32, Vec<(usize, Opti
 fn odd_delays(model: &Model) -> BTreeMap<i32, Vec<OddDelay>> {
     let mut kinds: BTreeMap<i32, Vec<_>> = BTreeMap::new();
     for (clock, written) in (0..).map(ClockId).zip(&model.clocks) {
-        let (chance, mean) = written.distribution.odd_part();
+        let (chance, mean) = written.delay.typical().odd_part();
         if is_rare(chance) && mean.is_normal() {
             kinds.entry(order_of(chance)).or_default().push(OddDelay {
                 clock,

@@ -8,8 +8,8 @@ const BARE_FUNCTIONS: [&str; 4] = ["floor", "ceil", "abs", "sgn"];
 
 /// The words that can follow a name. After a variable that is called `floor`, they are no argument.
 const FOLLOWERS: &[&str] = &[
-    "U", "W", "R", "after", "resume", "init", "in", "while", "on", "when", "with", "const", "rate",
-    "prob", "formula", "label", "monitor", "import",
+    "U", "W", "R", "after", "resume", "speed", "init", "in", "while", "on", "when", "with",
+    "const", "rate", "prob", "formula", "label", "monitor", "import",
 ];
 
 impl Filter<'_> {

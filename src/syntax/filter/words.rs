@@ -68,6 +68,7 @@ impl Filter<'_> {
             "in" if self.follows_loop_variable() => Kind::In,
             "after" if in_command && self.starts_delay() => Kind::After,
             "resume" if self.statement.past_after && self.follows_operand() => Kind::Resume,
+            "speed" if in_command && self.starts_speed() => Kind::Speed,
             "forall"
                 if self.statement.in_updates
                     && self.words.holds_a_prime(self.at + 1)
@@ -104,7 +105,14 @@ impl Filter<'_> {
     fn starts_delay(&self) -> bool {
         let is_variable =
             self.words.word(self.at + 1) == Some("after") && self.words.is(self.at + 2, Kind::Word);
-        self.follows_operand() || self.words.is(self.at + 1, Kind::Word) && !is_variable
+        let next = self.words.kind(self.at + 1);
+        self.follows_operand()
+            || matches!(next, Some(Kind::Word | Kind::Integer | Kind::Real)) && !is_variable
+    }
+
+    fn starts_speed(&self) -> bool {
+        let follows_delay = self.follows_operand() || self.previous() == Some(Kind::Resume);
+        self.statement.past_after && self.statement.open_brackets == 0 && follows_delay
     }
 
     fn role_of_parenthesis(&mut self) -> Kind {
