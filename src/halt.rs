@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
+use crate::gate::Gate;
 use crate::meter::{self, Mark};
 use crate::source::Diagnostic;
 
@@ -38,6 +39,7 @@ pub struct Stop {
     deadline: Option<Instant>,
     budget: Option<(Mark, f64)>,
     flags: Vec<Arc<AtomicBool>>,
+    gate: Option<Arc<Gate>>,
 }
 
 impl Stop {
@@ -47,8 +49,12 @@ impl Stop {
         self
     }
 
-    /// Stops when this share of the time that is left has passed.
+    /// Stops when this share of the time, or of the work, that is left has passed.
     pub fn sooner(mut self, share: f64) -> Self {
+        self.budget = self
+            .budget
+            .map(|(since, work)| (Mark::now(), share * (work - since.spent())));
+
         let now = Instant::now();
         self.deadline = self
             .deadline
@@ -58,7 +64,10 @@ impl Stop {
 
     /// Also stops once this thread has done so much more work. No other thread may poll the result.
     pub fn or_after(mut self, work: f64) -> Self {
-        self.budget = Some((Mark::now(), work));
+        let left = self
+            .budget
+            .map_or(f64::INFINITY, |(since, work)| work - since.spent());
+        self.budget = Some((Mark::now(), work.min(left)));
         self
     }
 
@@ -68,10 +77,20 @@ impl Stop {
         self
     }
 
+    /// Also waits for the gate, and stops when that closes. Only the gated thread may poll the result.
+    pub fn behind(mut self, gate: Arc<Gate>) -> Self {
+        self.gate = Some(gate);
+        self
+    }
+
     /// Reads the clock, so call it about every 10 to 1,000 microseconds.
     pub fn check(&self) -> Result<(), Halt> {
         // So a loop that charges nothing else still meets its budget.
         meter::charge(3.0);
+        if let Some(gate) = &self.gate {
+            gate.pass()?;
+        }
+
         let late = self
             .deadline
             .is_some_and(|deadline| Instant::now() >= deadline)

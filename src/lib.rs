@@ -40,6 +40,8 @@ mod cli;
 
 mod format;
 
+mod gate;
+
 mod guide;
 
 mod halt;

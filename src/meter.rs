@@ -17,6 +17,9 @@ const TICKS_IN_A_STEP: f64 = 16.0;
 pub struct Mark(u64);
 
 impl Mark {
+    /// The reading of a new thread.
+    pub const START: Self = Self(0);
+
     pub fn now() -> Self {
         Self(SPENT.get())
     }

@@ -6,9 +6,10 @@ use super::arguments::{ExplainArguments, check_usage};
 use super::console::Console;
 use super::format::one_line;
 use super::outline::outline;
+use crate::guide::GuideName;
 use crate::halt::{Halt, Stop};
 use crate::jit::Listing;
-use crate::method::{self, Estimator, Plan, Profile, Solution, Values};
+use crate::method::{self, Estimator, Method, Plan, Profile, Solution, Values};
 use crate::model::number;
 use crate::run::{Case, Message, Options, Setup, codes, detached};
 use crate::source::Diagnostic;
@@ -138,11 +139,13 @@ fn plan(
         if estimators.len() > 1 {
             let _ = writeln!(text, "  measure {}:", index + 1);
         }
-        let (paragraph, warnings) = match estimator {
-            Estimator::Known(solution) => (about_solution(solution), &solution.warnings),
+        let (paragraph, warnings): (_, Vec<_>) = match estimator {
+            Estimator::Known(solution) => {
+                (about_solution(solution), solution.warnings.iter().collect())
+            }
             Estimator::Sampled(sampler) => (
-                about_sampler(sampler.profile(), setup),
-                &sampler.profile().warnings,
+                about_sampler(&sampler.profile, setup),
+                sampler.profile.all_warnings().collect(),
             ),
         };
         console.report_all(warnings.iter().map(|warning| case.message(warning)));
@@ -163,14 +166,14 @@ fn about_solution(solution: &Solution) -> String {
 
 fn about_sampler(profile: &Profile, setup: Setup) -> String {
     let values = match profile.values {
-        _ if profile.ratio => "pairs whose means form a ratio".to_owned(),
+        _ if profile.ratio.is_some() => "pairs whose means form a ratio".to_owned(),
         Values::YesNo => "yes or no".to_owned(),
         Values::Bounded { low, high } => format!("between {} and {}", number(low), number(high)),
         Values::Unbounded => "without a known bound".to_owned(),
     };
     format!(
         "{}\n{}\nsamples: {}{values}, about {:.0} steps each\nseed: {}",
-        heading(profile.method, profile.guide, &profile.summary),
+        heading(profile.method, profile.guide_name(), &profile.summary),
         profile.explanation,
         if profile.weighted { "weighted, " } else { "" },
         profile.cost,
@@ -178,8 +181,8 @@ fn about_sampler(profile: &Profile, setup: Setup) -> String {
     )
 }
 
-fn heading(method: &str, guide: Option<&str>, summary: &str) -> String {
-    let guide = guide.map_or_else(String::new, |guide| format!(", guide {guide}"));
+fn heading(method: Method, guide: Option<GuideName>, summary: &str) -> String {
+    let guide = guide.map_or_else(String::new, |guide| format!(", guide {}", guide.name()));
     format!(
         "method: {method}{guide}{}{summary}",
         if summary.is_empty() { "" } else { ", " }

@@ -38,7 +38,7 @@ pub use orders::Orders;
 pub use sample_path::{SamplePath, tempered};
 pub use slices::Slices;
 pub use stepper::Stepper;
-pub use target::{Purpose, Start, Target};
+pub use target::{Start, Target};
 
 use self::absorption::{at_best, killed, live_nodes, live_rows, only_node, win_chances};
 pub use self::explorer::{Explorer, Finish, Order, rank};

@@ -1,14 +1,11 @@
-//! The ways to a goal that has several alternatives, and a search that heads straight for a goal.
+//! A search that heads straight for a goal.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::{Stepper, Target, alternatives, component_types, distance};
+use super::{Stepper, Target, distance};
 use crate::jit::Function;
-use crate::model::{Expr, Until};
 use crate::numeric::{Cut, Effort, Layout, StateTable};
-
-const MOST_ROUTES: usize = 10;
 
 /// Along a longer path, the detours may together be far likelier than the path itself.
 const SHORT_PATH: usize = 12;
@@ -17,44 +14,6 @@ const SHORT_PATH: usize = 12;
 const GREED: f64 = 24.0;
 
 impl Target<'_> {
-    /// Aims whose paths together are this one's, and of which no two share a path. Empty if there would be only one.
-    pub fn routes(&self) -> Vec<Self> {
-        let mut goals = alternatives(&self.until.goal);
-        if goals.len() > MOST_ROUTES {
-            let types = component_types(&self.until.goal);
-            let together = types.len().div_ceil(MOST_ROUTES).max(1);
-            goals = types
-                .chunks(together)
-                .map(|some| Expr::any(some.iter().map(|one| one.goal.clone())))
-                .collect();
-        }
-        if goals.len() < 2
-            || !self.is_reaching()
-            || self.until.to < 0.0
-            || self.until.goal.can_fail()
-        {
-            return Vec::new();
-        }
-        let route = |number: usize| {
-            let goal = &goals[number] & !Expr::any(goals[..number].iter().cloned());
-            Self {
-                until: Until {
-                    hold: &self.until.hold & !&self.until.goal,
-                    goal,
-                    ..self.until.clone()
-                },
-                ..self.clone()
-            }
-        };
-        (0..goals.len()).map(route).collect()
-    }
-
-    pub fn routes_or_itself(&self) -> Vec<Self> {
-        Some(self.routes())
-            .filter(|routes| !routes.is_empty())
-            .unwrap_or_else(|| vec![self.clone()])
-    }
-
     /// Whether a few steps lead to the goal.
     pub fn is_near(&self, stepper: &mut Stepper, effort: &mut Effort) -> Result<bool, Cut> {
         Ok(direct_path(self, stepper, 16 * SHORT_PATH, effort)?

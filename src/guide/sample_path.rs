@@ -2,7 +2,7 @@
 
 use super::tuning::learning::{TEMPERING_FACTOR, TEMPERING_ROUNDS};
 
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct SamplePath {
     /// Its likelihood ratio.
     pub weight: f64,
@@ -13,6 +13,19 @@ pub struct SamplePath {
 /// A first state, and then each transition with the time after it. A number beyond the model's transitions only lets time
 /// pass.
 type Leg = (Vec<f64>, Vec<(usize, f64)>);
+
+impl SamplePath {
+    pub fn begin_leg(&mut self, state: &[f64]) {
+        self.legs.push((state.to_vec(), Vec::new()));
+    }
+
+    /// Adds a transition, with the time after it, to the last leg.
+    pub fn add_step(&mut self, transition: usize, time: f64) {
+        if let Some((_, steps)) = self.legs.last_mut() {
+            steps.push((transition, time));
+        }
+    }
+}
 
 /// Weights from their logarithms, which add up to their effective sample size. A few heavy paths would decide
 /// everything, so the weights are raised to ever smaller powers until that size is `least`, or they are all alike.

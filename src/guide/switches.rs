@@ -23,7 +23,12 @@ fn written(transition: &Transition) -> BTreeSet<VariableId> {
 impl Target<'_> {
     /// The numbers of the transitions that are rare along a route of likely steps. Where the route has rare steps of
     /// its own, a search by chance weighs one against another, and needs no help. None writes a `heeded` variable.
-    pub fn switches(&self, heeded: &[VariableId], effort: &mut Effort) -> Result<Vec<usize>, Cut> {
+    pub fn switches(
+        &self,
+        routes: &[Self],
+        heeded: &[VariableId],
+        effort: &mut Effort,
+    ) -> Result<Vec<usize>, Cut> {
         let candidates = self.slow_and_aside(
             &self
                 .until
@@ -38,7 +43,7 @@ impl Target<'_> {
             return Ok(candidates);
         }
         let (mut stepper, mut found) = (Stepper::new(self)?, BTreeSet::new());
-        for route in &self.routes_or_itself() {
+        for route in routes {
             let Some(path) = direct_path(route, &mut stepper, MOST_STATES, effort)? else {
                 continue;
             };

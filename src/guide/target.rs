@@ -15,22 +15,6 @@ pub struct Target<'a> {
     pub origin: Vec<f64>,
     /// The states after the skipped steps, each weighted by its chance.
     pub starts: Vec<Start>,
-    pub purpose: Purpose,
-    /// Where a regeneration cycle ends, if the purpose has cycles.
-    pub cycle_end: Expr,
-    /// The answer is `offset + scale * mean`.
-    pub offset: f64,
-    pub scale: f64,
-}
-
-/// What the chance of the event is needed for. Rewards are for each unit of time.
-#[derive(Clone)]
-pub enum Purpose {
-    Chance,
-    /// The origin is a regeneration state, and a cycle earns nothing before the goal.
-    LongRun(Expr),
-    /// The origin is a regeneration state, and the reward until the goal is a ratio over cycles.
-    RewardUntil(Expr),
 }
 
 /// A state from which a path goes on.

@@ -28,7 +28,7 @@ mod walker;
 pub use code::Listing;
 pub use function::Function;
 pub use kernel::{Frame, Kernel};
-pub use paths::{ABREAST, EarlyEnd, Fate, Paths};
+pub use paths::{ABREAST, Fate, Finished, Paths};
 pub use program::{Observer, Program, Register, Stay};
 pub use random::{Seed, Stream};
 pub use walker::{Exit, Walker};

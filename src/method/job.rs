@@ -1,96 +1,23 @@
 //! What a method is asked to do.
 
-use strum::{EnumMessage, IntoStaticStr, VariantArray};
+use std::sync::Arc;
 
-use crate::halt::Stop;
+use super::Choices;
+use super::estimand::{Estimand, Quantity};
+use super::race::NEAREST_THRESHOLD;
+use super::refusal::Reason;
+use super::sampler::{Fallback, Sampler};
+use crate::guide::GuideName;
+use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
-use crate::model::{Expr, Model, Property, Question};
+use crate::model::{Model, Property};
 use crate::source::Span;
 
-/// A way to answer a property.
-#[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, Hash, EnumMessage, IntoStaticStr, VariantArray,
-)]
-#[strum(serialize_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Method {
-    /// Solve a small model numerically, and otherwise simulate
-    #[default]
-    Auto,
-    /// Choose a simulation method from short pilot runs
-    Simulate,
-    /// Solve the Markov chain numerically
-    Exact,
-    /// Plain Monte Carlo
-    Mc,
-    /// Importance splitting by RESTART
-    Restart,
-    /// Importance splitting with the same effort at each level
-    FixedEffort,
-    /// Balanced failure biasing, with forcing
-    Bfb,
-    /// Importance sampling along the likeliest paths to failure
-    Paths,
-    /// Importance sampling by a zero-variance approximation
-    Zva,
-    /// Importance sampling by a piecewise linear distance
-    Zones,
-    /// Importance sampling for paths that stay unfinished for long
-    SlowPaths,
-    /// Importance sampling with learned factors on the rates
-    CrossEntropy,
-    /// Importance sampling guided by a smaller model
-    Reduced,
-    /// Importance sampling with the guide that --guide names
-    Sampling,
-}
-
-impl Method {
-    /// As `--method` spells it.
-    pub fn name(self) -> &'static str {
-        self.into()
-    }
-}
-
-/// `--importance`
-#[derive(Clone, Debug)]
-pub enum Importance {
-    Compositional,
-    Monolithic,
-    Expression(Expr),
-}
-
-/// `--compose`
-#[derive(Clone, Debug)]
-pub enum Composition {
-    Sum,
-    Max,
-    Product,
-    MaxSum,
-    SumProduct,
-    /// Variable number `i` stands for the importance of module number `i`.
-    Expression(Expr),
-}
-
-/// The user's choices. `None` leaves one to the method.
-#[derive(Clone, Debug, Default)]
-pub struct Choices {
-    pub method: Method,
-    pub guide: Option<String>,
-    pub variant: Option<String>,
-    pub max_states: Option<usize>,
-    pub importance: Option<Importance>,
-    pub compose: Option<Composition>,
-    pub split: Option<f64>,
-    /// The interval or the test that the user named works on yes/no samples only.
-    pub needs_yes_no: bool,
-}
-
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Job<'a> {
+    /// Only the solver reads it, since it answers all measures at once.
     pub property: &'a Property,
-    /// The position of the measure to estimate.
-    pub measure: usize,
+    pub estimand: Arc<Estimand>,
     pub choices: Choices,
     /// For pilots, which derive their streams from it. The run's own batches use other streams.
     pub seed: Seed,
@@ -103,38 +30,115 @@ pub struct Job<'a> {
     pub precision: f64,
     /// An absolute half-width that is enough, or 0.
     pub tolerance: f64,
-    /// The work that preparation may take, in steps of a small model (about 10 ns each). A method makes do with less
-    /// or gives up with `Halt::Unfit`. It is infinite if the user named the method.
-    pub effort: f64,
 }
 
 impl<'a> Job<'a> {
     /// A job on the property's first measure, with every choice left open.
     pub fn new(property: &'a Property, seed: Seed, stop: &'a Stop) -> Self {
-        let choices = Choices::default();
         Self {
             property,
-            measure: 0,
-            choices,
+            estimand: Arc::new(Estimand::of(property, 0)),
+            choices: Choices::default(),
             seed,
             stop,
             threads: 1,
             memory: 1 << 30,
             precision: 0.05,
             tolerance: 0.0,
-            effort: f64::INFINITY,
         }
     }
 
-    pub fn model(&self) -> &'a Model {
-        &self.property.model
+    /// The same job on another estimand.
+    pub fn on(&self, estimand: impl Into<Arc<Estimand>>) -> Self {
+        Self {
+            estimand: estimand.into(),
+            ..self.clone()
+        }
     }
 
-    pub fn question(&self) -> &'a Question {
-        &self.property.measures[self.measure].question
+    pub fn model(&self) -> &Model {
+        &self.estimand.model
     }
 
     pub fn span(&self) -> Span {
-        self.property.measures[self.measure].span
+        self.estimand.span
+    }
+
+    /// What `--variant` names, among those that a method knows.
+    pub fn variant<T: Copy>(&self, known: &[(&'static str, T)]) -> Result<Option<T>, Halt> {
+        let find = |given: &String| {
+            let spelling = given.replace("ized", "ised");
+            let found = known.iter().find(|(name, _)| *name == spelling);
+            found.map(|&(_, variant)| variant).ok_or_else(|| {
+                let names = known.iter().map(|&(name, _)| name).collect();
+                self.refuse(Reason::Variant(given.clone(), names))
+            })
+        };
+        self.choices.variant.as_ref().map(find).transpose()
+    }
+
+    /// Refuses a `--guide` other than the method's own.
+    pub fn own_guide(&self, own: Option<GuideName>) -> Result<Option<GuideName>, Halt> {
+        match self.choices.named_guide()? {
+            Some(other) if Some(other) != own => Err(self.refuse(Reason::Guide(other))),
+            _ => Ok(own),
+        }
+    }
+
+    /// Refuses any `--guide` or `--variant`.
+    pub fn takes_no_choices(&self) -> Result<(), Halt> {
+        self.own_guide(None)?;
+        self.variant::<()>(&[]).map(drop)
+    }
+
+    /// The half-width at which a run ends, from a pilot's estimate and half-width. For a verdict, that is roughly when
+    /// the interval leaves the threshold behind, which may be as near as the pilot allows.
+    pub fn allowed_error(&self, estimate: f64, half_width: f64) -> f64 {
+        if self.estimand.stratum.is_some() {
+            let own = (estimate - self.estimand.map.offset).abs();
+            return (self.precision * own).max(f64::MIN_POSITIVE);
+        }
+
+        let allowed = match self.property.threshold() {
+            Some(threshold) => {
+                // For a chance near 1, the rare side sets the scale.
+                let is_chance = matches!(self.estimand.quantity, Quantity::Chance(_));
+                let scale = match is_chance && (0.5..1.0).contains(&threshold.bound) {
+                    true => 1.0 - threshold.bound,
+                    false => estimate.abs(),
+                };
+                let gap = (estimate - threshold.bound).abs() - half_width;
+                (gap / 2.0).max(NEAREST_THRESHOLD * scale)
+            }
+            None => self.precision * estimate.abs(),
+        };
+        allowed.max(self.tolerance).max(f64::MIN_POSITIVE)
+    }
+
+    /// Keeps the job for a preparation that may be needed during the run.
+    pub fn later(
+        &self,
+        prepare: impl Fn(&Job<'_>) -> Option<Sampler> + Send + Sync + 'static,
+    ) -> Fallback {
+        let property = self.property.clone();
+        let (estimand, choices) = (self.estimand.clone(), self.choices.clone());
+        let Job {
+            seed,
+            memory,
+            precision,
+            tolerance,
+            ..
+        } = *self;
+
+        Arc::new(move |stop: &Stop| {
+            prepare(&Job {
+                estimand: estimand.clone(),
+                choices: choices.clone(),
+                memory,
+                precision,
+                tolerance,
+                ..Job::new(&property, seed, stop)
+            })
+        })
     }
 }

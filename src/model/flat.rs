@@ -226,6 +226,45 @@ impl Model {
             .collect()
     }
 
+    /// The same model with another initial state.
+    pub fn starting_in(&self, state: &[f64]) -> Self {
+        let mut model = self.clone();
+        for (variable, &value) in model.variables.iter_mut().zip(state) {
+            variable.start = value;
+        }
+        model
+    }
+
+    /// Adds a variable of no module, with the values from 0 to `high`, which starts at 0.
+    pub fn add_counter(&mut self, name: &str, high: i32, span: Span) -> VariableId {
+        self.variables.push(Variable {
+            name: name.to_owned(),
+            module: None,
+            domain: Domain::Range { low: 0, high },
+            start: 0.0,
+            flow: None,
+            span,
+        });
+        VariableId::new(self.variables.len() - 1)
+    }
+
+    /// The number of states that the domains allow, leaving out the variables that change as time passes.
+    pub fn combinations(&self) -> f64 {
+        self.variables
+            .iter()
+            .filter(|variable| variable.flow.is_none())
+            .map(|variable| variable.domain.bounds())
+            .map(|bounds| bounds.high - bounds.low + 1.0)
+            .product()
+    }
+
+    /// Whether some variable changes as time passes.
+    pub fn has_flows(&self) -> bool {
+        self.variables
+            .iter()
+            .any(|variable| variable.flow.is_some())
+    }
+
     /// True in this state alone.
     pub fn is_state(&self, state: &[f64]) -> Expr {
         Expr::all(

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use super::batches::{Schedule, Stream, scheme};
+use super::batches::{Schedule, Stream};
 use super::cluster::Task;
 use super::codes::UNFIT_STATISTICS;
 use super::combine::Formula;
@@ -12,7 +12,7 @@ use super::session::Place;
 use super::track::Track;
 use super::{Case, Message, Outcome, Progress, Session, Status, TestReport};
 use crate::halt::{Halt, Stop};
-use crate::method::{Estimator, Plan, Solution};
+use crate::method::{Estimator, Plan, Scheme, Solution};
 use crate::model::Question;
 use crate::source::Diagnostic;
 use crate::stats::{
@@ -291,12 +291,12 @@ impl<'s, 'a> Answer<'s, 'a> {
                 setup,
                 study: self.session.study.fingerprint(options),
                 place,
-                scheme: scheme(sampler.profile()),
+                scheme: Scheme::of(&sampler.profile),
                 stream,
             })
         });
         let pool = Pool {
-            sampler: &*sampler,
+            sampler: &sampler,
             stream,
             batches: schedule.first..schedule.end,
             threads: self.session.threads,
@@ -336,7 +336,10 @@ impl<'s, 'a> Answer<'s, 'a> {
         {
             self.record(None);
         }
-        let method = self.tracks().next().map(|track| track.profile().method);
+        let method = self
+            .tracks()
+            .next()
+            .map(|track| track.profile().method.name());
         let so_far = method.zip(self.conclusion().ok());
         let time_left = self.time_left(so_far.as_ref().map(|(_, conclusion)| conclusion));
         self.session.listener.progress(&Progress {
@@ -478,7 +481,7 @@ impl<'s, 'a> Answer<'s, 'a> {
             match part {
                 Part::Known(solution) => {
                     (outcome.method, outcome.summary) =
-                        (solution.method.to_owned(), solution.summary.clone());
+                        (solution.method.to_string(), solution.summary.clone());
                     warnings.extend(solution.warnings.iter().cloned());
                 }
                 Part::Sampled(track) => warnings.extend(track.warnings()),
@@ -492,8 +495,8 @@ impl<'s, 'a> Answer<'s, 'a> {
         if let Some(track) = self.tracks().max_by_key(|track| track.steps()) {
             let profile = track.profile();
             (outcome.method, outcome.summary) =
-                (profile.method.to_owned(), profile.summary.clone());
-            outcome.guide = profile.guide.map(str::to_owned);
+                (profile.method.to_string(), profile.summary.clone());
+            outcome.guide = profile.guide_name().map(|guide| guide.name().to_owned());
             if self.formula.is_direct() {
                 outcome.figures = track.figures();
             }

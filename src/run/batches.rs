@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::codes::NOT_A_NUMBER;
 use crate::halt::{Halt, Stop};
 use crate::jit::{ABREAST, Seed};
-use crate::method::{Batch, Profile, Rider, Sampler, Values, Worker};
+use crate::method::{Batch, Sampler, SharedWorker, Worker};
 use crate::source::Diagnostic;
-use crate::stats::{Affine, Nature, Tally};
+use crate::stats::{Nature, Tally};
 
 /// Batches grow until they take this many steps, a few milliseconds, or hold as many samples as fit a core's cache.
 const STEPS_IN_A_BATCH: f64 = 250_000.0;
@@ -147,23 +147,24 @@ pub struct Drawn {
 pub struct Drawer<'a> {
     worker: Box<dyn Worker + 'a>,
     /// Draws the batches before this number, whose paths other properties use too.
-    rider: Option<(Rider<'a>, u64)>,
+    shared: Option<(SharedWorker<'a>, u64)>,
     batch: Batch,
     nature: Nature,
     stream: Stream,
 }
 
 impl<'a> Drawer<'a> {
-    pub fn new(sampler: &'a dyn Sampler, stream: Stream) -> Self {
-        let from_the_start = Schedule::endless(0, sampler.profile().cost);
-        let rider = sampler
-            .seat()
-            .map(|seat| (seat.rider(), from_the_start.at_least(seat.samples()).end));
+    pub fn new(sampler: &'a Sampler, stream: Stream) -> Self {
+        let from_the_start = Schedule::endless(0, sampler.profile.cost);
+        let shared = sampler
+            .share
+            .as_ref()
+            .map(|share| (share.worker(), from_the_start.at_least(share.samples()).end));
         Self {
             worker: sampler.worker(),
-            rider,
+            shared,
             batch: Batch::default(),
-            nature: sampler.profile().nature(),
+            nature: sampler.profile.nature(),
             stream,
         }
     }
@@ -201,8 +202,8 @@ impl<'a> Drawer<'a> {
     ) -> Result<Drawn, Halt> {
         let count = count as usize;
         self.batch.clear();
-        let tally = match &mut self.rider {
-            Some((rider, end)) if number < *end => rider.draw(seed, count, stop)?,
+        let tally = match &mut self.shared {
+            Some((shared, end)) if number < *end => shared.draw(seed, count, stop)?,
             _ => {
                 self.batch.draw(&mut *self.worker, seed, count, stop)?;
                 Tally::of(self.batch.draws(), &self.nature)
@@ -220,40 +221,6 @@ impl<'a> Drawer<'a> {
             broken_bound: self.batch.broken_bound.take(),
         })
     }
-}
-
-/// Tells samplers apart whose batches may not be mixed. What pilots measured stands for all that they chose. A plain
-/// yes or no is the same however it was drawn, so those samples outlast a change to the compiler.
-pub fn scheme(profile: &Profile) -> String {
-    let Profile {
-        method,
-        guide,
-        summary,
-        offset,
-        scale,
-        cost,
-        pilot_steps,
-        ..
-    } = profile;
-    if profile.values == Values::YesNo && !profile.weighted {
-        return format!("{method} ({offset:e} + {scale:e} x; yes or no)");
-    }
-    let guide = guide.map_or_else(String::new, |guide| format!(" by {guide}"));
-    format!(
-        "{method}{guide} ({summary}; {offset:e} + {scale:e} x; {cost:e} steps a sample; {pilot_steps} in pilots)"
-    )
-}
-
-/// What takes the mean of a scheme's samples to the answer. Every release must be able to read it from here.
-pub fn map_of_scheme(scheme: &str) -> Option<Affine> {
-    let (offset, scale) = scheme
-        .rsplit_once(" x; ")?
-        .0
-        .rsplit([';', '('])
-        .next()?
-        .split_once(" + ")?;
-    let (offset, scale): (f64, f64) = (offset.trim().parse().ok()?, scale.parse().ok()?);
-    (offset.is_finite() && scale.is_normal()).then_some(Affine { offset, scale })
 }
 
 #[cfg(test)]

@@ -131,7 +131,7 @@ impl Drop for Closing<'_> {
 
 /// The batches to draw, and where.
 pub struct Pool<'a> {
-    pub sampler: &'a dyn Sampler,
+    pub sampler: &'a Sampler,
     pub stream: Stream,
     pub batches: Range<u64>,
     pub threads: usize,
@@ -213,7 +213,7 @@ impl Pool<'_> {
 }
 
 fn work(
-    sampler: &dyn Sampler,
+    sampler: &Sampler,
     stream: Stream,
     board: &Board,
     stop: &Stop,

@@ -14,7 +14,7 @@ use crate::check::{Program, Setting};
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
 use crate::lower::{self, Constant, Lowered};
-use crate::method::{self, Choices, Company, Composition, Estimator, Importance, Job, Plan};
+use crate::method::{self, Choices, Composition, Estimator, Importance, Job, Plan, SharedPaths};
 use crate::model::{Expr, Model, Property, number};
 use crate::source::{Diagnostic, Disk, Input, Sources, closest};
 
@@ -56,7 +56,7 @@ pub struct Case {
     /// Holds the texts that spans point into.
     program: Arc<Program>,
     /// All properties of the point.
-    company: Arc<Company>,
+    shared_paths: Arc<SharedPaths>,
     is_swept: bool,
 }
 
@@ -212,14 +212,16 @@ impl Study {
                 cases: Vec::new(),
             };
         };
-        let company = Arc::new(Company::new(properties.iter().flatten().cloned().collect()));
+        let shared_paths = Arc::new(SharedPaths::new(
+            properties.iter().flatten().cloned().collect(),
+        ));
         let case = |property: Arc<Property>| Case {
             choices: Choices {
                 method: options.method_for(&property),
                 ..choices.clone()
             },
             property,
-            company: company.clone(),
+            shared_paths: shared_paths.clone(),
             constants: constants.clone(),
             program: program.clone(),
             is_swept,
@@ -352,24 +354,17 @@ impl Case {
         let (case, its_stop) = (self.clone(), stop.clone());
         super::detached(stop, tick, move || {
             let job = case.job(setup, threads, &its_stop);
-            let seat = |estimator| match estimator {
-                Estimator::Sampled(own) => {
-                    // Stopping may have cut the choice of the method short, and then no checkpoint or rank would match.
-                    job.stop.check()?;
-                    case.company
-                        .seat(&job, own, setup.samples)
-                        .map(Estimator::Sampled)
+            let mut plan = method::prepare(&job)?;
+            if let Plan::Estimated(estimators) = &mut plan {
+                for estimator in estimators {
+                    if let Estimator::Sampled(sampler) = estimator {
+                        // Stopping may have cut the choice of the method short, and then no checkpoint or rank would match.
+                        job.stop.check()?;
+                        case.shared_paths.join(&job, sampler, setup.samples)?;
+                    }
                 }
-                known => Ok(known),
-            };
-            match method::prepare(&job)? {
-                Plan::Estimated(estimators) => estimators
-                    .into_iter()
-                    .map(seat)
-                    .collect::<Result<_, _>>()
-                    .map(Plan::Estimated),
-                solved => Ok(solved),
             }
+            Ok(plan)
         })?
     }
 

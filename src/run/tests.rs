@@ -10,52 +10,44 @@ use super::session::Place;
 use super::{Case, Listener, Message, Options, Outcome, Request, Session, Status, Study};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Seed, Stream};
-use crate::method::{Batch, Estimator, Method, Plan, Profile, Sampler, Values, Worker};
+use crate::method::{Batch, Estimator, Method, Plan, Profile, Sampler, Source, Worker};
 use crate::source::Input;
 
 /// Its samples are a function of a uniform variate.
-#[derive(Clone)]
-struct MadeUp {
-    profile: Profile,
-    sample: fn(f64) -> f64,
-    fallback: Option<Box<MadeUp>>,
-}
+#[derive(Clone, Copy)]
+struct MadeUp(fn(f64) -> f64);
 
 impl MadeUp {
-    fn new(method: &'static str, sample: fn(f64) -> f64, fallback: Option<Self>) -> Self {
+    fn sampler(self, method: Method, fallback: Option<Sampler>) -> Sampler {
         let profile = Profile {
             weighted: true,
-            ..Profile::new(method, Values::Unbounded, 100.0)
+            cost: 100.0,
+            ..Profile::new(method)
         };
-        Self {
-            profile,
-            sample,
-            fallback: fallback.map(Box::new),
+        Sampler {
+            fallback: Some(Arc::new(move |_| fallback.clone())),
+            ..Sampler::new(profile, Arc::new(self))
         }
     }
 
+    fn of(sample: fn(f64) -> f64, fallback: Option<Sampler>) -> Sampler {
+        Self(sample).sampler(Method::Bfb, fallback)
+    }
+
     /// Has the mean 1.
-    fn sound() -> Self {
-        Self::new("sound", |uniform| 2.0 * uniform, None)
+    fn sound() -> Sampler {
+        Self(|uniform| 2.0 * uniform).sampler(Method::Paths, None)
     }
 
     /// Has the mean 5, and no variance.
-    fn heavy_tailed(fallback: Option<Self>) -> Self {
-        Self::new("heavy", |uniform| (1.0 - uniform).powf(-0.8), fallback)
+    fn heavy_tailed(fallback: Option<Sampler>) -> Sampler {
+        Self::of(|uniform| (1.0 - uniform).powf(-0.8), fallback)
     }
 }
 
-impl Sampler for MadeUp {
-    fn profile(&self) -> &Profile {
-        &self.profile
-    }
-
+impl Source for MadeUp {
     fn worker(&self) -> Box<dyn Worker + '_> {
-        Box::new(self.clone())
-    }
-
-    fn fallback(&self, _stop: &Stop) -> Option<Box<dyn Sampler>> {
-        Some(self.fallback.clone()?)
+        Box::new(*self)
     }
 }
 
@@ -70,7 +62,7 @@ impl Worker for MadeUp {
         let mut stream = Stream::new(seed);
         batch
             .values
-            .extend((0..count).map(|_| (self.sample)(stream.random())));
+            .extend((0..count).map(|_| (self.0)(stream.random())));
         batch.steps = 1000 * count as u64;
         Ok(())
     }
@@ -123,12 +115,12 @@ pub fn options(method: Method, rel_error: f64) -> Options {
     }
 }
 
-fn answer(sampler: MadeUp, options: &Options) -> Result<Outcome, String> {
+fn answer(sampler: Sampler, options: &Options) -> Result<Outcome, String> {
     answer_since(sampler, "R=? [ C<=1 ]", options, Instant::now())
 }
 
 fn answer_since(
-    sampler: MadeUp,
+    sampler: Sampler,
     property: &str,
     options: &Options,
     started: Instant,
@@ -176,7 +168,7 @@ fn a_method_that_fails_its_health_check_gives_way_and_its_samples_are_dropped() 
     .unwrap();
     assert_eq!(
         (outcome.method.as_str(), warnings(&outcome)),
-        ("sound", vec!["W0085"])
+        ("paths", vec!["W0085"])
     );
     assert!((outcome.estimate.unwrap() - 1.0).abs() < 2.0 * outcome.interval.half_width());
 }
@@ -193,21 +185,20 @@ fn without_a_fallback_it_ends_with_a_warning() {
 #[test]
 fn a_method_that_never_hits_gives_way() {
     let outcome = answer(
-        MadeUp::new("blind", |_| 0.0, Some(MadeUp::sound())),
+        MadeUp::of(|_| 0.0, Some(MadeUp::sound())),
         &options(Method::Auto, 0.2),
     )
     .unwrap();
     assert_eq!(
         (outcome.method.as_str(), warnings(&outcome)),
-        ("sound", vec!["W0085"])
+        ("paths", vec!["W0085"])
     );
 }
 
 #[test]
 fn arithmetic_on_a_change_of_measure_keeps_the_margin_that_its_width_has_room_for() {
     // One weight in a billion holds a fiftieth of the mean, which is 1.
-    let hiding = MadeUp::new(
-        "hiding",
+    let hiding = MadeUp::of(
         |uniform| {
             if uniform < 1e-9 {
                 2e7
@@ -248,7 +239,7 @@ fn a_checkpoint_goes_on_with_the_method_that_took_over() {
         checkpoint: Some(folder.path().join("saved")),
         ..options(Method::Auto, rel_error)
     };
-    let blind = || MadeUp::new("blind", |_| 0.0, Some(MadeUp::sound()));
+    let blind = || MadeUp::of(|_| 0.0, Some(MadeUp::sound()));
     answer(blind(), &saving(0.1)).unwrap();
     let (resumed, unbroken) = (
         answer(blind(), &saving(0.01)).unwrap(),
@@ -261,7 +252,7 @@ fn a_checkpoint_goes_on_with_the_method_that_took_over() {
 }
 
 /// The outcomes of two samplers that go on from one checkpoint, one after the other.
-fn in_two_releases(first: (MadeUp, f64), second: (MadeUp, f64)) -> [Outcome; 2] {
+fn in_two_releases(first: (Sampler, f64), second: (Sampler, f64)) -> [Outcome; 2] {
     let folder = tempfile::tempdir().unwrap();
     let saving = |rel_error| Options {
         checkpoint: Some(folder.path().join("saved")),
@@ -272,8 +263,8 @@ fn in_two_releases(first: (MadeUp, f64), second: (MadeUp, f64)) -> [Outcome; 2] 
 
 #[test]
 fn the_samples_of_another_scheme_still_count() {
-    let mut halved = MadeUp::new("halved", |uniform| uniform, None);
-    halved.profile.scale = 2.0;
+    let mut halved = MadeUp::of(|uniform| uniform, None);
+    halved.profile.map.scale = 2.0;
     let [before, after] = in_two_releases((halved, 0.001), (MadeUp::sound(), 0.0009));
     // Both have the relative variance 1/3, so the width takes 1.96² / 3 / 0.0009² samples in all.
     assert!(
@@ -298,7 +289,7 @@ fn new_samples_that_do_not_count_yet_raise_no_doubt() {
     };
     let before = answer(MadeUp::sound(), &saving).unwrap();
     let after = answer(
-        MadeUp::new("blind", |_| 0.0, None),
+        MadeUp::of(|_| 0.0, None),
         &Options {
             samples: Some(10),
             ..saving
@@ -346,7 +337,7 @@ fn the_samples_of_a_hurried_choice_are_dropped_only_if_the_pilots_outweigh_them(
 
 #[test]
 fn the_samples_of_another_scheme_are_left_out_if_the_new_ones_contradict_them() {
-    let too_low = MadeUp::new("too low", |uniform| uniform, None);
+    let too_low = MadeUp::of(|uniform| uniform, None);
     let [_, after] = in_two_releases((too_low, 0.002), (MadeUp::sound(), 0.01));
     assert_eq!(warnings(&after), ["W0088"]);
     assert!((after.estimate.unwrap() - 1.0).abs() < 2.0 * after.interval.half_width());
@@ -368,7 +359,7 @@ fn a_long_run_draws_batches_of_several_parts_and_still_the_samples_asked_for() {
 
 #[test]
 fn a_panic_in_a_worker_is_an_error() {
-    let broken = MadeUp::new("broken", |_| panic!("on purpose"), None);
+    let broken = MadeUp::of(|_| panic!("on purpose"), None);
     assert_eq!(
         answer(broken, &options(Method::Auto, 0.1)),
         Err("E0408".to_owned())

@@ -4,20 +4,20 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::batches::{Drawn, map_of_scheme, scheme};
+use super::batches::Drawn;
 use super::codes::{
     CHANGED_METHOD, CORRELATED, CUT_OFF, FEW_SAMPLES, FOREIGN_CHECKPOINT, INHERITED, NO_HITS,
     UNFIT_STATISTICS, UNHEALTHY,
 };
 use super::{Figures, detached};
 use crate::halt::{Halt, Stop};
-use crate::method::{Profile, RARE_STEP, Sampler};
+use crate::method::{Profile, RARE_STEP, Sampler, Scheme};
 use crate::source::Diagnostic;
 use crate::stats::{Doubt, Estimator, Evidence, Goal, Health, Standing, Tally};
 
 pub struct Track {
     pub measure: usize,
-    pub sampler: Arc<dyn Sampler>,
+    pub sampler: Arc<Sampler>,
     pub estimator: Estimator,
     pub next_batch: u64,
     /// The methods that gave way to this one.
@@ -36,7 +36,7 @@ struct GivenUp {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SavedTrack {
     pub measure: usize,
-    scheme: String,
+    scheme: Scheme,
     /// The time limit may have cut preparation short, so the next may choose another method.
     was_hurried: bool,
     given_up: Vec<GivenUp>,
@@ -47,7 +47,7 @@ pub struct SavedTrack {
 impl Track {
     pub fn new(
         measure: usize,
-        sampler: Arc<dyn Sampler>,
+        sampler: Arc<Sampler>,
         goal: Goal,
         saved: Option<SavedTrack>,
         stop: &Stop,
@@ -61,13 +61,13 @@ impl Track {
             // Dropping these costs less than a preparation, and makes the run end as an unbroken one would.
             let Tally { hits, steps, .. } = saved.evidence.tally;
             let is_a_false_start =
-                saved.was_hurried && (hits == 0 || steps <= in_use.profile().pilot_steps);
-            if scheme(in_use.profile()) == saved.scheme {
+                saved.was_hurried && (hits == 0 || steps <= in_use.profile.pilot_steps);
+            if Scheme::of(&in_use.profile) == saved.scheme {
                 (sampler, given_up, evidence) = (in_use, saved.given_up, saved.evidence);
             } else if is_a_false_start {
                 (evidence, next_batch) = anew(&saved.evidence, next_batch);
             } else {
-                let map = map_of_scheme(&saved.scheme).ok_or_else(|| {
+                let map = saved.scheme.map().ok_or_else(|| {
                     Diagnostic::new(FOREIGN_CHECKPOINT, "the checkpoint holds samples of an unknown sampling scheme")
                         .note(format!("it has: {}", saved.scheme))
                         .help("go on with the version of Seldom that wrote it, or name another file to start anew")
@@ -75,7 +75,7 @@ impl Track {
                 evidence = saved.evidence.bequeath(map);
             }
         }
-        let estimator = estimator(sampler.profile(), goal, evidence)?;
+        let estimator = estimator(&sampler.profile, goal, evidence)?;
         Ok(Self {
             measure,
             sampler,
@@ -91,7 +91,7 @@ impl Track {
         SavedTrack {
             was_hurried,
             measure: self.measure,
-            scheme: scheme(self.profile()),
+            scheme: Scheme::of(self.profile()),
             given_up: self.given_up.clone(),
             next_batch: self.next_batch,
             evidence: self.estimator.evidence().clone(),
@@ -99,7 +99,7 @@ impl Track {
     }
 
     pub fn profile(&self) -> &Profile {
-        self.sampler.profile()
+        &self.sampler.profile
     }
 
     pub fn fallbacks(&self) -> u32 {
@@ -150,11 +150,11 @@ impl Track {
             return Ok(false);
         };
         let (inherited, next_batch) = anew(self.estimator.evidence(), self.next_batch);
-        let Ok(estimator) = estimator(sampler.profile(), self.goal, inherited) else {
+        let Ok(estimator) = estimator(&sampler.profile, self.goal, inherited) else {
             return Ok(false);
         };
         self.given_up.push(GivenUp {
-            method: self.profile().method.to_owned(),
+            method: self.profile().method.to_string(),
             steps: self.estimator.tally().steps,
         });
         (
@@ -186,8 +186,7 @@ impl Track {
             .chain(self.unused_inheritance())
             .chain(self.broken_bound.clone());
         profile
-            .warnings
-            .iter()
+            .all_warnings()
             .cloned()
             .chain(of_the_run)
             .chain(doubts)
@@ -242,12 +241,12 @@ impl Track {
                 ))
                 .help("compare with another `--method`, or ask for a smaller `--rel-error`")
             }
-            Doubt::Shocks => {
+            Doubt::RareSteps => {
                 let warning =
                     Diagnostic::new(RARE_STEP, "the samples hold too few of a rare step that changes the answer")
                         .note("the estimate may lack its part, so the interval was widened")
                         .help("allow more `--time`, or try `--method sampling` or `--method exact`");
-                self.profile().rare_step.into_iter().fold(warning, |warning, span| warning.at(span, "the rare step"))
+                self.profile().ranked_rare_steps().first().into_iter().fold(warning, |warning, step| warning.at(step.span, "the rare step"))
             }
             Doubt::Correlated(correlation) => {
                 Diagnostic::new(CORRELATED, format!("successive samples have a correlation of {correlation:.2}"))
@@ -259,7 +258,7 @@ impl Track {
 
     pub fn figures(&self) -> Figures {
         let Evidence { tally, history, .. } = self.estimator.evidence();
-        let weight = |exponent: i32| libm::scalbn(self.profile().scale.abs(), exponent);
+        let weight = |exponent: i32| libm::scalbn(self.profile().map.scale.abs(), exponent);
         let weights = tally
             .histogram
             .iter()
@@ -295,9 +294,9 @@ fn estimator(profile: &Profile, goal: Goal, evidence: Evidence) -> Result<Estima
     })
 }
 
-fn fallback(sampler: &Arc<dyn Sampler>, stop: &Stop) -> Result<Option<Arc<dyn Sampler>>, Halt> {
+fn fallback(sampler: &Arc<Sampler>, stop: &Stop) -> Result<Option<Arc<Sampler>>, Halt> {
     let (sampler, its_stop) = (sampler.clone(), stop.clone());
-    match detached(stop, || {}, move || sampler.fallback(&its_stop))? {
+    match detached(stop, || {}, move || sampler.fallback.as_ref()?(&its_stop))? {
         Some(next) => Ok(Some(next.into())),
         // It may be only for lack of time that there is none.
         None => stop.check().map(|()| None),
@@ -306,10 +305,10 @@ fn fallback(sampler: &Arc<dyn Sampler>, stop: &Stop) -> Result<Option<Arc<dyn Sa
 
 /// The method that is left when `count` have given way.
 pub fn after_fallbacks(
-    mut sampler: Arc<dyn Sampler>,
+    mut sampler: Arc<Sampler>,
     count: u32,
     stop: &Stop,
-) -> Result<Arc<dyn Sampler>, Halt> {
+) -> Result<Arc<Sampler>, Halt> {
     for _ in 0..count {
         let Some(next) = fallback(&sampler, stop)? else {
             break;

@@ -56,7 +56,7 @@ pub enum Doubt {
     /// Successive samples have this correlation.
     Correlated(f64),
     /// Rare steps that the samples may lack make up much of the interval.
-    Shocks,
+    RareSteps,
 }
 
 /// The result as it stood at some time during a run.

@@ -557,7 +557,7 @@ impl Estimator {
             Vec::from_iter((tally.unknown > 0).then_some(Doubt::CutOff(tally.unknown)));
         let missed = self
             .nature
-            .shocks
+            .rare_steps
             .reach(tally, self.goal.alpha)
             .half_width();
         let telling = reading
@@ -566,7 +566,7 @@ impl Estimator {
             .max(reading.estimate.map_or(0.0, f64::abs))
             / 10.0;
         if self.rule.is_gaussian() && missed > telling && self.evidence.course.verdict.is_none() {
-            doubts.push(Doubt::Shocks);
+            doubts.push(Doubt::RareSteps);
         }
         if self.rule.rests_on_the_prior(tally) {
             return doubts;

@@ -62,6 +62,11 @@ pub struct Affine {
 }
 
 impl Affine {
+    pub const IDENTITY: Self = Self {
+        offset: 0.0,
+        scale: 1.0,
+    };
+
     /// Takes 0 and 1 to the ends of `bounds`.
     pub fn onto(bounds: Interval) -> Self {
         Self {

@@ -85,6 +85,11 @@ impl Moments {
         (other.mean - self.mean) * (ours * theirs / (ours + theirs).max(1.0)).sqrt()
     }
 
+    /// The root of the mean of the squares.
+    pub fn root_mean_square(self) -> f64 {
+        libm::hypot(self.mean, self.spread / (self.count.max(1) as f64).sqrt())
+    }
+
     /// Kish's effective sample size, (Σx)² / Σx²: the number of hits, if all hits weigh the same.
     pub fn effective_count(self) -> f64 {
         if self.mean == 0.0 {

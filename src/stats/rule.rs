@@ -385,7 +385,7 @@ impl Rule {
         let (estimate, interval) = self
             .with_prior(tally, own, alpha)
             .map_or(own, |both| (Some(both.0), both.1));
-        let missed = self.nature.shocks.reach(tally, alpha);
+        let missed = self.nature.rare_steps.reach(tally, alpha);
         let interval = Interval::new(
             interval.low + missed.low,
             interval.high + missed.high + tally.unknown_reach(),

@@ -33,7 +33,7 @@ pub struct Nature {
     /// A standard deviation below this share of the mean is not believed.
     pub least_spread: f64,
     /// Rare steps that the samples may lack.
-    pub shocks: super::Shocks,
+    pub rare_steps: super::RareSteps,
     /// The answer is this image of the mean.
     pub map: Affine,
     /// Where the mean must lie.

@@ -1,13 +1,12 @@
 //! Turns a question into paths to look for, and a kernel that finds them more often than chance would.
 
 use crate::analysis::renewing;
-use crate::guide::{Composed, Goal};
+use crate::guide::{Composed, Goal, GuideName};
 use crate::halt::{Halt, Stop};
 use crate::jit::{Kernel, Observer, Program, Stay};
-use crate::method::{self, Job, guide_by_name};
+use crate::method::{Estimand, Job, Quantity, guide_by_name, observe_until};
 use crate::model::{
-    Expansion, Expr, Input, Measure, Model, Property, Question, Time, Transition, Trigger, Until,
-    Variate,
+    Expansion, Expr, Input, Model, Question, Time, Transition, Trigger, Until, Variate,
 };
 use crate::source::{Code, Diagnostic};
 
@@ -21,7 +20,7 @@ const MOST_LOOKAHEAD: usize = 400_000;
 
 /// What making a guide may take: states, and work in steps of a small model.
 pub const GUIDE_STATES: usize = 100_000;
-const GUIDE_EFFORT: f64 = 4e7;
+const GUIDE_EFFORT: f64 = 1e8;
 
 /// Keeps the reciprocal of a delay finite.
 const SHORTEST: f64 = 1e-100;
@@ -96,16 +95,16 @@ impl Target {
 
     /// The guide that splitting learns, which serves most models.
     pub fn first_guide(&self, job: &Job<'_>) -> Result<Expr, Halt> {
-        self.guide(job, "learned")
+        self.guide(job, GuideName::Learned)
     }
 
     /// The guide that importance sampling grows, which finds ways that need several rare steps aside.
     pub fn second_guide(&self, job: &Job<'_>) -> Result<Expr, Halt> {
-        self.guide(job, "adaptive")
+        self.guide(job, GuideName::Adaptive)
     }
 
     /// If the named guide is not quickly made, the compositional one stands in.
-    fn guide(&self, job: &Job<'_>, name: &str) -> Result<Expr, Halt> {
+    fn guide(&self, job: &Job<'_>, name: GuideName) -> Result<Expr, Halt> {
         let (model, until) = (job.model(), &self.until);
         if until.negated {
             // There is no goal to approach.
@@ -119,23 +118,17 @@ impl Target {
                 ..until.clone()
             },
         };
-        let measures = vec![Measure {
-            question: Question::Until(question),
-            span: job.span(),
-        }];
-        let property = Property {
-            measures,
-            ..job.property.clone()
+        let limited = Job {
+            stop: &job.stop.clone().or_after(GUIDE_EFFORT),
+            ..job.on(Estimand::new(
+                job.estimand.model.clone(),
+                Quantity::Chance(question),
+                job.span(),
+            ))
         };
-        match guide_by_name(
-            &Job {
-                property: &property,
-                effort: GUIDE_EFFORT,
-                ..job.clone()
-            },
-            name,
-        ) {
-            Err(Halt::Unfit(_)) => {
+        match guide_by_name(&limited, name) {
+            Err(Halt::Unfit(_) | Halt::Stopped) => {
+                job.stop.check()?;
                 let aim = Goal {
                     hold: until.hold.clone(),
                     goal: until.goal.clone(),
@@ -156,7 +149,7 @@ impl Target {
         let mut transitions = written_out.unwrap_or_else(|| model.transitions());
         let mut observer = match self.sought {
             Sought::Presence => Observer::default(),
-            _ => method::observe(&Question::Until(self.until.clone()), &mut transitions),
+            _ => observe_until(&self.until),
         };
         let factor = if tilted {
             self.tilt(model, guide, &mut transitions, &mut observer)

@@ -258,6 +258,56 @@ fn weighted_samples_of_an_earlier_release_still_count() {
     assert!(number(&ran.assert_holds(1.5416e-11)["samples"]) > 13_816.0);
 }
 
+/// Each family has a file from a run that came to its end, and one from a run that was stopped. They must never be
+/// written anew. A run from the start would be content with far fewer samples.
+#[test]
+fn every_family_of_the_first_release_resumes_with_its_samples() {
+    const FULL: &str = "S=? [ q2 = cap ]";
+    for (name, property, options, samples) in [
+        ("mc", OVERFLOW, "cap=3 --method mc", [933_992, 104_448_104]),
+        ("cycles", FULL, "cap=3 --method mc", [61_032, 16_219_048]),
+        (
+            "restart",
+            OVERFLOW,
+            "cap=10 --method restart",
+            [754_320, 2_400_384],
+        ),
+        (
+            "cross-entropy",
+            OVERFLOW,
+            "cap=10 --method cross-entropy",
+            [120_816, 2_768_800],
+        ),
+        (
+            "reduced",
+            OVERFLOW,
+            "cap=10 --method reduced",
+            [184, 1_635_960],
+        ),
+    ] {
+        let folder = Folder::with_model(&model("tandem.sm"));
+        let constant = options.split(' ').next().unwrap();
+        let exact = folder.run(property, &format!("-c {constant} --method exact"));
+        let truth = number(&exact.result()["estimate"]);
+
+        for (end, samples) in ["finished", "stopped"].into_iter().zip(samples) {
+            let kept = format!("tests/checkpoints/631deca/{name}-{end}");
+            fs::copy(
+                Path::new(env!("CARGO_MANIFEST_DIR")).join(kept),
+                folder.path(end),
+            )
+            .unwrap();
+            let options =
+                format!("-c {options} --checkpoint {end} --rel-error 0.5 --confidence 0.999");
+            let result = folder.run(property, &options).assert_holds(truth);
+            assert!(
+                number(&result["samples"]) >= f64::from(samples),
+                "{name}-{end}: {result:#}"
+            );
+        }
+    }
+}
+
 #[test]
 fn a_second_run_is_refused_while_the_first_lives_and_not_once_it_is_killed() {
     let folder = Folder::with_model(&model("coin.pm"));

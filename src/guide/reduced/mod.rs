@@ -17,12 +17,11 @@ mod vectors;
 
 pub use super::states::{FIRST_LIVE, LOST, WON};
 pub use super::tuning::reduced::SLACK;
-pub use super::walk::pick;
 pub use bound::Certificate;
 pub use caps::Caps;
 pub use classifier::Classifier;
 pub use given::Given;
-pub use mesh::{Interpolated, Mesh, Meshes};
+pub use mesh::{Mesh, Meshes};
 pub use reduction::{Reduction, Solved};
 pub use roles::Roles;
 pub use scaling::Scaling;

@@ -4,7 +4,7 @@ mod guides;
 mod parts;
 mod reductions;
 
-use super::{Goal, Purpose, Start, Target};
+use super::{Goal, Start, Target};
 use crate::check::Program;
 use crate::halt::Stop;
 use crate::lower::lower;
@@ -46,10 +46,6 @@ fn target(property: &Property) -> Target<'_> {
         until: until(property).clone(),
         origin: model.start(),
         starts: vec![start],
-        purpose: Purpose::Chance,
-        cycle_end: false.into(),
-        offset: 0.0,
-        scale: 1.0,
     }
 }
 

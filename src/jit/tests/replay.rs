@@ -294,8 +294,9 @@ fn the_examples_compile_for_aarch64() {
             .unwrap()
             .property(0)
             .unwrap();
-        let mut transitions = property.model.transitions();
-        let observer = crate::method::observe(&property.measures[0].question, &mut transitions);
+        let transitions = property.model.transitions();
+        let measurement = crate::method::Estimand::of(&property, 0).measure(transitions);
+        let (transitions, observer) = (measurement.transitions, measurement.observer);
         let program = Program {
             model: &property.model,
             transitions,

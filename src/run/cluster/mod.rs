@@ -26,6 +26,7 @@ use super::Setup;
 use super::batches::Stream;
 use super::checkpoint::Fingerprint;
 use super::session::Place;
+use crate::method::Scheme;
 use crate::stats::Tally;
 
 /// The other rank's number, and what is sent to it or came from it.
@@ -49,7 +50,7 @@ pub struct Task {
     pub setup: Setup,
     pub study: Fingerprint,
     pub place: Place,
-    pub scheme: String,
+    pub scheme: Scheme,
     pub stream: Stream,
 }
 

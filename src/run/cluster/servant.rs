@@ -9,8 +9,7 @@ use std::time::Instant;
 
 use super::{Letter, Link, Order, Report, Task, open, send};
 use crate::halt::{Halt, Stop};
-use crate::method::{Estimator, Plan, Sampler};
-use crate::run::batches::scheme;
+use crate::method::{Estimator, Plan, Sampler, Scheme};
 use crate::run::pool::Pool;
 use crate::run::session::Place;
 use crate::run::track::after_fallbacks;
@@ -70,13 +69,13 @@ struct Servant {
 struct Prepared {
     place: Place,
     /// For each measure that is sampled, how many methods have given way, and the one that is left.
-    samplers: Vec<Option<(u32, Arc<dyn Sampler>)>>,
+    samplers: Vec<Option<(u32, Arc<Sampler>)>>,
 }
 
 struct Engagement {
     serial: u64,
     task: Box<Task>,
-    sampler: Arc<dyn Sampler>,
+    sampler: Arc<Sampler>,
 }
 
 /// Why a rank takes no part in a task.
@@ -133,7 +132,7 @@ impl Servant {
         self.options.threads.unwrap_or(1)
     }
 
-    fn sampler(&mut self, task: &Task, stop: &Stop) -> Result<Arc<dyn Sampler>, Excuse> {
+    fn sampler(&mut self, task: &Task, stop: &Stop) -> Result<Arc<Sampler>, Excuse> {
         let differs = || Excuse::Unable("it arrives at another sampling scheme".to_owned());
         let prepared = match self
             .prepared
@@ -154,7 +153,7 @@ impl Servant {
             stop,
         )?;
         *fallbacks = task.stream.fallbacks;
-        if scheme(sampler.profile()) == task.scheme {
+        if Scheme::of(&sampler.profile) == task.scheme {
             Ok(sampler.clone())
         } else {
             Err(differs())
@@ -208,7 +207,7 @@ impl Engagement {
     fn draw(&self, batches: Range<u64>, threads: usize, stop: &Stop) -> Report {
         let (started, mut tallies) = (Instant::now(), Vec::new());
         let pool = Pool {
-            sampler: &*self.sampler,
+            sampler: &self.sampler,
             stream: self.task.stream,
             batches,
             threads,

@@ -74,14 +74,14 @@ impl Source {
             _ if weighted && range == Range::Unbounded => 100.0,
             _ => 1.0,
         };
-        let shocks = Default::default();
+        let rare_steps = Default::default();
         Nature {
             range,
             weighted,
             ratio,
             hits_as_often,
             least_spread: 0.0,
-            shocks,
+            rare_steps,
             map,
             limits: Interval::UNIT,
             cost,
