@@ -8,6 +8,7 @@ use clap::{Args, ValueHint};
 use super::console::Console;
 use crate::format::{format, mode_of};
 use crate::halt::Stop;
+use crate::import;
 use crate::run::Message;
 use crate::source::{
     Code, Decoded, Diagnostic, Disk, Loader, Origin, SourceFile, Sources, Span, decode, replace,
@@ -66,6 +67,13 @@ fn inaccessible(verb: &str, path: &Path, cause: impl std::fmt::Display) -> Diagn
 }
 
 fn format_file(path: &Path, check: bool) -> Vec<Message> {
+    if import::is_foreign(path) {
+        let refusal = inaccessible("format", path, "it is in another tool's format");
+        return vec![Message::placeless(
+            &refusal.help("`seldom convert` prints it in Seldom's language"),
+        )];
+    }
+
     let read = Disk
         .read(path)
         .map_err(|error| error.to_string())

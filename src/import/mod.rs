@@ -3,10 +3,11 @@
 //! A reader gives a `Writer` each piece of text with the place in the user's file that it came from. So there is one
 //! meaning for a file, that of the text which `seldom convert` prints, and every message points into the user's file.
 
-#![allow(dead_code, unused_imports, unused_macros)]
-
 mod codes;
+mod fault_tree;
+mod galileo;
 mod names;
+mod open_psa;
 mod text;
 mod writer;
 mod xml;
@@ -40,10 +41,10 @@ type Reader = fn(Original, &mut Writer) -> Result<(), Diagnostic>;
 type XmlReader = fn(xml::Element, &mut Writer) -> Result<(), Diagnostic>;
 
 /// By the file's extension.
-const READERS: &[(&str, Reader)] = &[("xml", read_xml)];
+const READERS: &[(&str, Reader)] = &[("dft", galileo::read), ("xml", read_xml)];
 
 /// By the name of the root element.
-const XML_READERS: &[(&str, XmlReader)] = &[];
+const XML_READERS: &[(&str, XmlReader)] = &[("opsa-mef", open_psa::read)];
 
 /// Whether a file of this name is in another tool's format.
 pub fn is_foreign(path: &Path) -> bool {

@@ -102,6 +102,7 @@ impl Writer {
     }
 
     /// Sets the help for a run that has no property to answer.
+    #[allow(dead_code)]
     pub fn advise(&mut self, help: impl Into<String>) {
         self.translation.advice = Some(help.into());
     }
@@ -116,6 +117,27 @@ impl Writer {
         if alike.len() < limits::DIAGNOSTICS {
             alike.push(diagnostic);
         }
+    }
+
+    /// Reports a warning, unless there is one with its code already.
+    pub fn report_once(&mut self, warning: Diagnostic) {
+        if self.diagnostics[1].iter().all(|it| it.code != warning.code) {
+            self.report(warning);
+        }
+    }
+
+    /// All the values. If there are mistakes instead, this gives the first and reports the others.
+    pub fn all<T>(
+        &mut self,
+        results: impl Iterator<Item = Result<T, Diagnostic>>,
+    ) -> Result<Vec<T>, Diagnostic> {
+        let mut values = Vec::new();
+        let mistakes = results.filter_map(|result| result.map(|value| values.push(value)).err());
+        let mut mistakes = mistakes.take(limits::DIAGNOSTICS);
+
+        let first = mistakes.next();
+        mistakes.for_each(|mistake| self.report(mistake));
+        first.map_or(Ok(values), Err)
     }
 
     pub fn has_errors(&self) -> bool {

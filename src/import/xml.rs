@@ -125,6 +125,12 @@ impl<'a> Element<'a> {
         elements.map(move |node| Element { node, ..self })
     }
 
+    /// This element and all inside it.
+    pub fn descendants(self) -> impl Iterator<Item = Element<'a>> {
+        let elements = self.node.descendants().filter(Node::is_element);
+        elements.map(move |node| Element { node, ..self })
+    }
+
     pub fn child(self, name: &str) -> Option<Element<'a>> {
         self.children().find(|child| child.name() == name)
     }

@@ -36,6 +36,10 @@ impl Lowerer<'_> {
             .guard
             .as_ref()
             .map_or(Ok(true.into()), |guard| self.expr(guard, env))?;
+        // The library's arguments switch commands off. Such a command must not make a Markov chain look timed or urgent.
+        if guard.is_false() && action.is_none() && self.is_library(syntax.action.span) {
+            return Ok(());
+        }
         let mut command = Command {
             module,
             action,

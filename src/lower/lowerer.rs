@@ -211,7 +211,7 @@ impl<'a> Lowerer<'a> {
             .filter_map(|scope| Some((scope.name.as_str(), &*scope.origin.as_ref()?.0)))
     }
 
-    fn is_library(&self, span: Span) -> bool {
+    pub fn is_library(&self, span: Span) -> bool {
         self.program.sources.get(span.file).origin == Origin::Library
     }
 

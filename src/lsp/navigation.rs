@@ -137,20 +137,13 @@ fn renamable(
     let found = Cursor::at(workspace, place).and_then(|cursor| Some((cursor.name()?, cursor)));
     let ((span, id), cursor) = found.ok_or("there is no declared name here")?;
     let definition = &cursor.symbols()[id];
-    if cursor
-        .view
-        .program()
-        .sources
-        .get(definition.span.file)
-        .origin
-        == Origin::Library
-    {
-        return Err(format!(
-            "`{}` belongs to the standard library",
-            definition.name
-        ));
-    }
-    Ok((cursor, span, id))
+    let home = cursor.view.program().sources.get(definition.span.file);
+    let owner = match home.origin {
+        Origin::Library => "the standard library",
+        Origin::Translated => &home.name,
+        Origin::User | Origin::Option => return Ok((cursor, span, id)),
+    };
+    Err(format!("`{}` belongs to {owner}", definition.name))
 }
 
 pub fn prepare_rename(

@@ -15,6 +15,12 @@ pub const DEFINITION_DEPTH: usize = 20_000;
 /// Elements or brackets inside one another, in a file of another tool's format.
 pub const NESTING: usize = 1_000;
 
+/// The bytes of a name in a fault tree, with its path.
+pub const NAME_BYTES: usize = 1_000;
+
+/// The sets of members that can fail together in one common-cause group: all those of twelve members.
+pub const COMMON_CAUSES: usize = 4_095;
+
 /// Loops inside loops, and instances inside instances.
 pub const BLOCK_DEPTH: usize = 64;
 

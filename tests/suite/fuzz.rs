@@ -169,6 +169,41 @@ fn no_text_breaks_the_front_end() {
     });
 }
 
+/// Damages files of tests/models in another tool's format. What is wrong with one must be said of that file.
+fn fuzz_reader(samples: &[&str]) {
+    let texts = Vec::from_iter(samples.iter().map(|name| pieces(&model(name))));
+    let folder = Folder::new();
+    let path = folder.path(samples[0]);
+
+    fuzz(300, |random| {
+        let text = mutant(&texts, random);
+        fs::write(&path, &text).unwrap();
+
+        let messages = Model::load(&path).err().map(|error| error.messages);
+        let is_amiss = |message: &&seldom::Message| {
+            let is_elsewhere = message
+                .file
+                .as_ref()
+                .is_some_and(|file| Path::new(file) != path);
+            message.code == BREAKDOWN || message.is_error() && is_elsewhere
+        };
+        match messages.iter().flatten().find(is_amiss) {
+            Some(message) => Err(format!("{message}\n{text}")),
+            None => Ok(()),
+        }
+    });
+}
+
+#[test]
+fn no_text_breaks_the_galileo_reader() {
+    fuzz_reader(&["plant.dft", "serviced.dft"]);
+}
+
+#[test]
+fn no_text_breaks_the_open_psa_reader() {
+    fuzz_reader(&["reactor.xml"]);
+}
+
 #[test]
 fn no_model_that_passes_the_check_breaks_a_method() {
     let methods = "auto simulate exact mc restart fixed-effort bfb paths zva zones slow-paths cross-entropy reduced";
