@@ -117,6 +117,7 @@ impl Checker<'_> {
         let ty = match function {
             Function::Floor | Function::Ceil | Function::Round | Function::Sgn => Type::Int,
             Function::Log | Function::Exp | Function::Sqrt => Type::Real,
+            Function::Same => return Typed::constant(Type::Bool),
             _ => return joined,
         };
         Typed { ty, ..joined }
@@ -210,7 +211,11 @@ impl Checker<'_> {
             ),
             ("immediate", _) => mistake.note("`immediate` can stand only right after `after`"),
             ("ln", _) => mistake.suggest(callee.span, Some("log")),
-            ("deterministic" | "constant" | "fixed", _) => {
+            ("Exp" | "expo" | "expon" | "negexp", _) => {
+                mistake.suggest(callee.span, Some("exponential"))
+            }
+            ("gauss" | "gaussian", _) => mistake.suggest(callee.span, Some("normal")),
+            ("deterministic" | "det" | "constant" | "fixed", _) => {
                 mistake.suggest(callee.span, Some("dirac"))
             }
             (word, _) if QUANTIFIERS.contains(&word) => {
@@ -241,7 +246,17 @@ impl Checker<'_> {
                 ..checker.expect(&quantifier.body, &Type::Bool, &what)
             },
             "sum" | "product" | "min" | "max" => {
-                checker.expect(&quantifier.body, &Type::Real, &what)
+                let body = checker.type_of(&quantifier.body);
+                if word.text != "sum" || body.ty != Type::Bool {
+                    return checker.demand(&quantifier.body, body, &Type::Real, &what);
+                }
+                let mistake =
+                    Diagnostic::new(codes::WRONG_TYPE, format!("{what} must be a number"))
+                        .at(quantifier.body.span, "this is a condition")
+                        .help("to count where it holds, write count(...) in place of sum(...)")
+                        .fix("Write `count`", word.span, "count");
+                checker.report(mistake);
+                Typed::UNKNOWN
             }
             other => {
                 let mistake = Diagnostic::new(

@@ -30,6 +30,10 @@ pub(super) struct Checker<'a> {
     pub saw_timing: bool,
     /// The columns of observed values that have been read.
     pub columns: FxHashMap<(FileId, Column), Distribution>,
+    /// Whether an instance names no known template, so that it may hold what shows the kind of time.
+    pub lacks_a_template: bool,
+    /// The missing imports and declarations that have been reported.
+    lacking: FxHashSet<String>,
     unread_names: FxHashSet<String>,
     diagnostics: Vec<Diagnostic>,
     errors: usize,
@@ -74,6 +78,8 @@ impl<'a> Checker<'a> {
             may_lack_declarations: false,
             saw_timing: false,
             columns: FxHashMap::default(),
+            lacks_a_template: false,
+            lacking: FxHashSet::default(),
             unread_names,
             diagnostics: Vec::new(),
             errors: 0,
@@ -331,7 +337,18 @@ impl<'a> Checker<'a> {
             (Some(explained), _) => explained,
             (None, meant) => mistake.suggest(span, meant.map(show).as_deref()),
         };
-        self.report(mistake);
+
+        // One import or one declaration mends all its uses, whereas each misspelling needs an edit of its own.
+        let part =
+            super::templates::library_part_with(name).filter(|_| namespace == Namespace::Template);
+        let lack = match part {
+            Some(part) => Some(format!("import {part}")),
+            None => mistake.fixes.is_empty().then(|| format!("{noun} {name}")),
+        };
+        self.lacks_a_template |= namespace == Namespace::Template;
+        if lack.is_none_or(|lack| self.lacking.insert(lack)) {
+            self.report(mistake);
+        }
     }
 
     /// Explains a name that exists, but not as what was asked for here.
@@ -368,7 +385,16 @@ impl<'a> Checker<'a> {
             return Some(
                 mistake
                     .clone()
-                    .help(format!("it is in the standard library: import {part};")),
+                    .help(format!("it is in the standard library: import {part};"))
+                    .fix(
+                        format!("Import `{part}`"),
+                        Span {
+                            start: 0,
+                            end: 0,
+                            ..span
+                        },
+                        format!("import {part};\n"),
+                    ),
             );
         }
         let symbols = self.symbols();

@@ -249,8 +249,8 @@ impl Checker<'_> {
                     ItemKind::Module(_) | ItemKind::Instance(_) | ItemKind::For(..)
                 )
             };
-            let may_be_unread = items().any(|item| matches!(item.kind, ItemKind::Unread))
-                || self.may_lack_declarations;
+            let may_be_unread =
+                items().any(holds_unread) || self.may_lack_declarations || self.lacks_a_template;
             if let Some(first) = items().find(has_parts)
                 && self.program.model_type(world).is_none()
                 && !self.saw_timing
@@ -291,5 +291,15 @@ impl Checker<'_> {
     /// The definition that a declaration made.
     pub fn declared(&self, name: &Name) -> Option<DefinitionId> {
         self.symbols().meaning(name.span)
+    }
+}
+
+fn holds_unread(item: &Item) -> bool {
+    match &item.kind {
+        ItemKind::Unread => true,
+        ItemKind::Module(module) => module.items.iter().any(holds_unread),
+        ItemKind::Template(template) => template.items.iter().any(holds_unread),
+        ItemKind::For(_, items) => items.iter().any(holds_unread),
+        _ => false,
     }
 }

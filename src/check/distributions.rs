@@ -68,6 +68,7 @@ fn usage(law: Law) -> String {
 
 impl Checker<'_> {
     pub fn type_of_distribution(&mut self, law: Law, arguments: &[Argument], span: Span) -> Typed {
+        self.saw_timing = true;
         let names: Vec<_> = arguments.iter().map(|it| self.name_of(&it.value)).collect();
         let (law, order) = match place_arguments(law, arguments, &names, span) {
             Ok(placed) => placed,
@@ -120,6 +121,10 @@ impl Checker<'_> {
         }
         self.read_as(named.span, Reading::ArgumentName);
         Some(named)
+    }
+
+    pub fn names_an_argument(&self, word: &Expr) -> bool {
+        self.symbols().reading(word.span) == Some(Reading::ArgumentName)
     }
 
     fn type_of_file(&mut self, path: Span, column: Option<&Expr>, call: Span) -> Typed {

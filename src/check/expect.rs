@@ -3,13 +3,18 @@
 use super::Type;
 use super::checker::Checker;
 use super::types::Typed;
-use crate::source::{Diagnostic, Dialect, Span, codes};
+use crate::source::{Diagnostic, Dialect, codes};
 use crate::syntax::tree::{Expr, ExprKind, Sign};
 
 impl Checker<'_> {
     /// `what` names the expression's role, such as "a guard". A misfit is reported, and its type is then unknown.
     pub fn expect(&mut self, expr: &Expr, wanted: &Type, what: &str) -> Typed {
-        let mut found = self.type_of(expr);
+        let found = self.type_of(expr);
+        self.demand(expr, found, wanted, what)
+    }
+
+    /// As `expect`, once the type is known.
+    pub fn demand(&mut self, expr: &Expr, mut found: Typed, wanted: &Type, what: &str) -> Typed {
         found.ty = self.type_where_wanted(expr, &found.ty, wanted);
         if found.ty.fits(wanted) {
             return found;
@@ -81,6 +86,12 @@ impl Checker<'_> {
                 format!("`{name}` holds whole numbers, but this value may be a fraction"),
             );
         }
+        // A single value stands for each element, so it is judged as one.
+        let wanted = if found.rank() == 0 {
+            wanted.innermost()
+        } else {
+            wanted
+        };
         self.report_mismatch(value, &found, wanted, &format!("the value of `{name}`"));
     }
 
@@ -99,40 +110,13 @@ impl Checker<'_> {
         };
         let mistake = Diagnostic::new(codes::WRONG_TYPE, format!("{what} must be {words}"))
             .at(expr.span, format!("this is {}", found.in_words()));
-        self.report(self.with_type_advice(mistake, expr.span, found, wanted));
-    }
-
-    pub fn with_type_advice(
-        &self,
-        mistake: Diagnostic,
-        span: Span,
-        found: &Type,
-        wanted: &Type,
-    ) -> Diagnostic {
-        let text = self.text(span);
-        mistake.help(match (found, wanted) {
-            (Type::Int | Type::Real, Type::Bool | Type::Path) => match text.as_str() {
-                "0" => "write `false`".to_owned(),
-                "1" => "write `true`".to_owned(),
-                _ => format!("compare it with something: {text} > 0"),
-            },
-            (Type::Bool, Type::Int | Type::Real) => {
-                format!("turn it into a number: ({text} ? 1 : 0)")
+        self.report(match (found, wanted) {
+            (Type::Int | Type::Real, Type::Distribution) => self.with_delay_advice(mistake, expr),
+            (Type::Distribution, _) => {
+                mistake.help("write a plain value here; a distribution stands after `after`")
             }
-            (Type::Real, Type::Int) => format!("round it: floor({text})"),
-            (Type::Int | Type::Real, Type::Distribution) => {
-                format!("write dirac({text}) for a fixed delay, or exponential({text}) for a rate")
-            }
-            (Type::Path, _) => format!("ask for its probability: P=? [ {text} ]"),
-            (Type::Clock, _) => {
-                format!("a clock cannot be read; a command waits for it with `@ {text}`")
-            }
-            (Type::Distribution, _) => "only a clock or `after` takes a distribution".to_owned(),
-            (Type::Array(_), Type::Array(_)) => "each element must have that type".to_owned(),
-            (Type::Array(_), _) => format!("pick one element: {text}[i]"),
-            (Type::Instance(_), _) => format!("name one of its variables or formulas: {text}.name"),
-            _ => format!("write {} here", wanted.in_words()),
-        })
+            _ => self.with_type_advice(mistake, expr.span, found, wanted),
+        });
     }
 
     fn report_fraction(&mut self, value: &Expr, message: String) {

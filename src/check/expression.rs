@@ -37,14 +37,10 @@ impl Checker<'_> {
             ExprKind::Parenthesised(inner) => self.type_of(inner),
             ExprKind::Not(operand) => self.expect_logical(operand, "the operand of `!`"),
             ExprKind::Negate(operand) => self.expect(operand, &Type::Real, "the operand of `-`"),
-            ExprKind::Chain(first, links)
-                if self.symbols().reading(first.span) == Some(Reading::ArgumentName) =>
-            {
-                match &links[1..] {
-                    [] => self.type_of(&links[0].operand),
-                    rest => self.type_of_chain(&links[0].operand, rest),
-                }
-            }
+            ExprKind::Chain(first, links) if self.names_an_argument(first) => match &links[1..] {
+                [] => self.type_of(&links[0].operand),
+                rest => self.type_of_chain(&links[0].operand, rest),
+            },
             ExprKind::Chain(first, links) => self.type_of_chain(first, links),
             ExprKind::If(arms, otherwise) => {
                 let conditions = arms.iter().map(|(condition, _)| {
@@ -243,6 +239,7 @@ impl Checker<'_> {
         if self.is_surely_unknown(&member.text) {
             let mut members: Vec<_> = symbols
                 .declared_in(Owner::Inside(template), namespace)
+                .filter(|id| !matches!(symbols[*id].declaration, Declaration::Parameter(_)))
                 .collect();
             members.sort();
             let names = || members.iter().map(|id| symbols[*id].name.as_str());

@@ -62,6 +62,9 @@ impl Checker<'_> {
                 checker.bind(binder);
                 checker.check_items(items, place);
             }),
+            ItemKind::Requirement(condition) => {
+                self.expect(condition, &Type::Bool, "a requirement");
+            }
             ItemKind::Init(condition) => {
                 self.expect(condition, &Type::Bool, "an `init` block");
             }

@@ -1,6 +1,7 @@
 //! Syntax trees to a `Program`: every name resolved and every type checked. No constant needs a value for this.
 
 mod actions;
+mod advice;
 mod calls;
 mod checker;
 mod commands;
@@ -21,6 +22,8 @@ mod properties;
 mod renaming;
 mod symbols;
 mod templates;
+#[cfg(test)]
+mod tests;
 mod types;
 
 use std::sync::Arc;

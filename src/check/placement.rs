@@ -56,6 +56,7 @@ fn rules(item: &ItemKind) -> Option<(&'static str, &'static [Place], bool)> {
             &[File, Module, Template, Rewards, Reduction, Monitor],
             true,
         ),
+        ItemKind::Requirement(_) => ("a requirement", &[Template], false),
         ItemKind::Init(_) => ("an `init` block", &[File], false),
         ItemKind::Rewards(..) => ("a reward structure", &[File], false),
         ItemKind::Properties(_) => ("a `properties` block", &[File, Properties], false),

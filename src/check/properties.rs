@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::checker::Checker;
 use super::types::Typed;
-use super::{Namespace, PropertyEntry, Type, World};
+use super::{Namespace, PropertyEntry, Reading, Type, World};
 use crate::source::{Diagnostic, Span, closest, codes, listing};
 use crate::syntax::tree::{Argument, Bound, Expr, ExprKind, Operator, Property, Sign, Temporal};
 
@@ -152,9 +152,18 @@ impl Checker<'_> {
                 );
                 self.report(mistake.suggest(subject.span, Some(&quoted)));
             }
-            ("R", Some(number)) => {
-                drop(self.expect_constant(number, &Type::Int, "the number of a reward structure"))
-            }
+            ("R", Some(subject)) => match self.type_of(subject) {
+                found if found.varies.is_some() => {
+                    self.read_as(subject.span, Reading::StateReward);
+                    self.demand(subject, found, &Type::Real, "a reward");
+                }
+                found => drop(self.demand(
+                    subject,
+                    found,
+                    &Type::Int,
+                    "the number of a reward structure",
+                )),
+            },
             ("E" | "P", _) | (_, None) => {}
             (_, Some(subject)) => self.report(malformed(
                 format!("`{letter}` takes nothing in braces"),
@@ -167,7 +176,7 @@ impl Checker<'_> {
                 self.check_question_to_monitor(operator, &Type::Bool)
             }
             "P" => drop(self.expect_logical(&operator.body, "what `P` asks about")),
-            "S" => drop(self.expect(&operator.body, &Type::Bool, "what `S` asks about")),
+            "S" => self.check_share_of_time(operator, span),
             _ => self.check_reward_path(letter, &operator.body),
         }
         for part in operator
@@ -181,6 +190,22 @@ impl Checker<'_> {
             ty: if is_verdict { Type::Bool } else { Type::Real },
             varies: Some(span),
         }
+    }
+
+    fn check_share_of_time(&mut self, operator: &Operator, span: Span) {
+        let (body, found) = (&operator.body, self.type_of(&operator.body));
+        let is_quantity = matches!(found.ty, Type::Int | Type::Real) && found.varies.is_some();
+        if !is_quantity || operator.bound.is_some() {
+            self.demand(body, found, &Type::Bool, "what `S` asks about");
+            return;
+        }
+
+        let (shown, whole) = (self.text(body.span), self.program.sources.text(body.span));
+        let mistake = Diagnostic::new(codes::WRONG_TYPE, "what `S` asks about must be a condition")
+            .at(body.span, format!("this is {}", found.ty.in_words()))
+            .help(format!("for its long-run mean, ask R{{{shown}}}=? [ S ]"))
+            .fix("Ask for the mean", span, format!("R{{{whole}}}=? [ S ]"));
+        self.report(self.with_type_advice(mistake, body.span, &found.ty, &Type::Bool));
     }
 
     fn check_reward_path(&mut self, letter: &str, body: &Expr) {

@@ -150,6 +150,8 @@ pub enum Reading {
     Truncated,
     /// The word names an argument of a distribution, and the `=` after it compares nothing.
     ArgumentName,
+    /// What stands in the braces of `R` is the reward itself, and not the number of a structure.
+    StateReward,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -228,6 +228,10 @@ impl Lowerer<'_> {
         if let Function::Draw(_) = function {
             return self.distribution(arguments, env, span);
         }
+        if let (Function::Same, [a, b]) = (function, arguments) {
+            let (a, b) = (self.expr(&a.value, env)?, self.expr(&b.value, env)?);
+            return Ok(Value::truth((a.unchecked() == b.unchecked()).into()));
+        }
         let (mut values, mut sort) = (Vec::new(), Sort::Int);
         for argument in arguments {
             let (value, its_sort) = self.scalar(&argument.value, env)?;

@@ -116,6 +116,8 @@ impl<'a> Lowerer<'a> {
                 Value::Array(array) => pending.extend(array.values().rev().cloned()),
                 Value::Instance(scope) => {
                     self.spend(items.len(), env, instance.declared.name.span)?;
+                    let met = self.check_requirements(items, &Env::of(scope));
+                    self.attempt(met);
                     visit(self, items, &Env::of(scope));
                 }
                 _ => {}

@@ -192,6 +192,7 @@ impl<'a> Lowerer<'a> {
             )?;
             let name = self.full_name(home.scope, &self.symbols[id].name, &element.indices);
             self.scopes.push(Scope {
+                refusal: None,
                 name,
                 origin: Some((instance.clone(), element.env)),
                 module: None,

@@ -3,7 +3,7 @@
 use super::lowerer::{Env, Lower, Lowerer};
 use super::value::Value;
 use crate::check::DistributionCall;
-use crate::model::{Delay, Distribution, Expr, Flaw, Law, number};
+use crate::model::{Delay, Distribution, Expr, Flaw, Law, Question, number};
 use crate::source::{Diagnostic, Dialect, Span, codes, limits};
 use crate::syntax::tree::Argument;
 
@@ -83,6 +83,33 @@ impl Lowerer<'_> {
             }
             _ => self.misfit(env, span),
         }
+    }
+
+    /// Means over an unbounded time rest on the central limit theorem, which needs delays with a finite variance.
+    pub fn warn_of_heavy_tails(&mut self, question: &Question, asked: Span) {
+        let sums_delays = match question {
+            Question::LongRun(_) | Question::RewardUntil { .. } => true,
+            Question::Cumulative { to, .. } => to.is_infinite(),
+            Question::AtEnd { value, .. } => !value.bounds().is_finite(),
+            _ => false,
+        };
+        let clocks = self.base.clocks.iter().filter(|_| sums_delays);
+        let mut tails = clocks.map(|clock| (clock.delay.typical().tail_index(), clock.span));
+        let Some((index, delay)) = tails.find(|(index, _)| *index <= 2.0) else {
+            return;
+        };
+
+        let message = if index <= 1.0 {
+            "a delay has no finite mean, so the true answer may be infinite or may not exist"
+        } else {
+            "a delay has no finite variance, so the interval may be too narrow"
+        };
+        self.report(
+            Diagnostic::new(codes::INFINITE_VARIANCE, message)
+                .at(delay, format!("its tail has the shape {}", number(index)))
+                .at(asked, "this asks for a mean without a time bound")
+                .help("give the delay a longest value with `truncated`, or ask with a time bound"),
+        );
     }
 
     fn parameter(&mut self, value: Value, env: &Env, span: Span) -> Lower<Expr> {

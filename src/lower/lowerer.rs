@@ -9,9 +9,9 @@ use super::declare::Around;
 use super::properties::Asked;
 use super::updates::Effects;
 use super::value::Value;
-use crate::check::{Declaration, DefinitionId, Program, Setting, Symbols, World};
-use crate::model::{Delay, Expr, Fault, Model, ModuleId};
-use crate::source::{Code, Diagnostic, Dialect, Origin, Span, codes, limits};
+use crate::check::{DefinitionId, Program, Setting, Symbols, World};
+use crate::model::{Delay, Expr, Model, ModuleId};
+use crate::source::{Code, Diagnostic, Dialect, Span, codes, limits};
 use crate::syntax::tree;
 
 /// A mistake is shared, because it is remembered as the value of every name that it spoils.
@@ -29,6 +29,8 @@ pub struct Scope {
     /// Made when the instance turns out to have a variable or a command.
     pub module: Option<ModuleId>,
     pub depth: usize,
+    /// The requirement that its arguments do not meet. Any further mistake inside follows from that one.
+    pub refusal: Option<Diagnostic>,
 }
 
 /// Where a text is read.
@@ -133,6 +135,7 @@ impl<'a> Lowerer<'a> {
                 origin: None,
                 module: None,
                 depth: 0,
+                refusal: None,
             }],
             values: FxHashMap::default(),
             sites: FxHashMap::default(),
@@ -197,75 +200,6 @@ impl<'a> Lowerer<'a> {
             Diagnostic::new(codes::WRONG_TYPE, "this has the wrong type for its place")
                 .at(span, ""),
         )
-    }
-
-    /// The instances around a place, innermost first.
-    fn instances(&self, scope: ScopeId) -> impl Iterator<Item = (&str, &tree::Instance)> {
-        let outer = |scope: &&Scope| {
-            scope
-                .origin
-                .as_ref()
-                .map(|(_, env)| &self.scopes[env.scope.0])
-        };
-        std::iter::successors(Some(&self.scopes[scope.0]), outer)
-            .filter_map(|scope| Some((scope.name.as_str(), &*scope.origin.as_ref()?.0)))
-    }
-
-    pub fn is_library(&self, span: Span) -> bool {
-        self.program.sources.get(span.file).origin == Origin::Library
-    }
-
-    /// Adds the instances around a mistake. The user's own comes first if the library or an argument is involved.
-    pub fn blame(&self, env: &Env, mut mistake: Diagnostic) -> Diagnostic {
-        let is_given = |span| self.is_library(span) || self.names_a_parameter(span);
-        let mut moves = mistake.labels.iter().any(|label| is_given(label.span));
-        for (name, instance) in self.instances(env.scope) {
-            let span = instance.declared.name.span.to(instance.template.span);
-            mistake = mistake.at(span, format!("in the instance `{name}`"));
-            if moves && !self.is_library(span) {
-                mistake.labels.rotate_right(1);
-                moves = instance
-                    .arguments
-                    .iter()
-                    .any(|argument| self.names_a_parameter(argument.value.span));
-            }
-        }
-        mistake
-    }
-
-    fn names_a_parameter(&self, span: Span) -> bool {
-        const MOST_TOKENS: usize = 200;
-        let tokens = self
-            .program
-            .tree(span.file)
-            .map_or(&[][..], |tree| &tree.tokens);
-        let inside = tokens[tokens.partition_point(|token| token.start < span.start)..]
-            .iter()
-            .take(MOST_TOKENS);
-        inside
-            .take_while(|token| token.end <= span.end)
-            .filter_map(|token| {
-                self.symbols.meaning(Span {
-                    start: token.start,
-                    ..span
-                })
-            })
-            .any(|id| matches!(self.symbols[id].declaration, Declaration::Parameter(_)))
-    }
-
-    /// Where a fault during the run is reported: for a part of the library, at the user's instance.
-    pub fn place(&self, env: &Env, span: Span) -> Span {
-        let instances = self
-            .instances(env.scope)
-            .map(|(_, it)| it.declared.name.span.to(it.template.span));
-        std::iter::once(span)
-            .chain(instances)
-            .find(|span| !self.is_library(*span))
-            .unwrap_or(span)
-    }
-
-    pub fn fault(&self, env: &Env, code: Code, span: Span, message: impl Into<String>) -> Fault {
-        Fault::new(code, self.place(env, span), message)
     }
 
     /// Counts operators and operands against their limit.

@@ -8,6 +8,7 @@ mod arithmetic;
 mod arrays;
 mod assemble;
 mod automaton;
+mod blame;
 mod commands;
 mod declare;
 mod departures;

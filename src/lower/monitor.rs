@@ -113,6 +113,7 @@ impl Lowerer<'_> {
             Env::of(ScopeId(self.scopes.len())),
         );
         self.scopes.push(Scope {
+            refusal: None,
             name: definition.name.clone(),
             origin: None,
             module: Some(module),

@@ -100,6 +100,7 @@ impl Lowerer<'_> {
     }
 
     pub fn measure(&mut self, question: Question, span: Span) -> Expr {
+        self.warn_of_heavy_tails(&question, span);
         self.asked.uses += 1;
         self.asked.measures.push(Measure { question, span });
         Input::Result(self.asked.measures.len() as u32 - 1).into()

@@ -2,6 +2,7 @@
 
 use super::lowerer::{Env, Lower, Lowerer};
 use super::path::Path;
+use crate::check::Reading;
 use crate::model::fault::BAD_REWARD;
 use crate::model::{Expr, Question, Reward, Until};
 use crate::source::{Diagnostic, Dialect, Span, codes};
@@ -75,7 +76,23 @@ impl Lowerer<'_> {
         fails.greater(0.0).choose(f64::INFINITY, earned)
     }
 
+    fn reward_value(&mut self, written: &tree::Expr, env: &Env) -> Lower<Expr> {
+        let value = self.state_expression(written, env)?;
+        let message = "a reward must be finite, but this one is {}";
+        let fault = || self.fault(env, BAD_REWARD, written.span, message);
+        Ok(value.require_within(f64::MIN, f64::MAX, fault))
+    }
+
     pub fn named_reward(&mut self, operator: &Operator, env: &Env) -> Lower<Reward> {
+        if let Some(value) = &operator.subject
+            && self.symbols.reading(value.span) == Some(Reading::StateReward)
+        {
+            return Ok(Reward {
+                state: self.reward_value(value, env)?,
+                steps: Vec::new(),
+            });
+        }
+
         let all: Vec<_> = self
             .top_items()
             .filter_map(|item| {
@@ -111,8 +128,7 @@ impl Lowerer<'_> {
                 codes::BAD_PROPERTY,
                 format!("the model has no reward structure{wanted}"),
             );
-            let help =
-                "add `rewards ... endrewards`, or ask for an expected time with `T=? [ F goal ]`";
+            let help = "add `rewards ... endrewards`, name a quantity as in `R{length}`, or ask for an expected time with `T=? [ F goal ]`";
             return self.fail(env, mistake.at(operator.letter.span, "").help(help));
         };
         self.reward(items)
@@ -128,16 +144,7 @@ impl Lowerer<'_> {
             if guard.is_false() {
                 return Ok(());
             }
-            let value = lowerer.state_expression(&reward.value, env)?;
-            let fault = || {
-                lowerer.fault(
-                    env,
-                    BAD_REWARD,
-                    reward.value.span,
-                    "a reward must be finite, but this one is {}",
-                )
-            };
-            let value = guard.choose(value.require_within(f64::MIN, f64::MAX, fault), 0.0);
+            let value = guard.choose(lowerer.reward_value(&reward.value, env)?, 0.0);
             match reward.action.as_ref().map(|action| &action.name) {
                 None => of_states.push(value),
                 Some(None) => steps.push((None, value)),

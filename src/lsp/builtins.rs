@@ -84,6 +84,10 @@ pub const BUILTINS: &[Builtin] = &[
     builtin("abs", "x without its sign."),
     builtin("sgn", "-1, 0 or 1, as x is negative, zero or positive."),
     builtin("size", "The number of elements."),
+    builtin(
+        "same",
+        "Whether a and b stand for one variable. It is a constant.",
+    ),
     builtin("sum", "The sum over a range that includes both ends."),
     builtin(
         "product",
@@ -159,6 +163,7 @@ pub const KEYWORDS: &[&str] = &[
     "out",
     "properties",
     "reduction",
+    "require",
     "resume",
     "rewards",
     "speed",

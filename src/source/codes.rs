@@ -48,6 +48,7 @@ pub const BAD_ARITHMETIC: Code = Code::error(38);
 pub const BAD_BOUND: Code = Code::error(39);
 pub const BAD_REDUCTION: Code = Code::error(40);
 pub const UNSETTLED_FORMULA: Code = Code::error(41);
+pub const UNMET_REQUIREMENT: Code = Code::error(604);
 
 // Files of observed values.
 pub const UNREADABLE_DATA: Code = Code::error(602);
@@ -63,6 +64,7 @@ pub const ALWAYS_OUT_OF_RANGE: Code = Code::warning(5);
 pub const REDUCTION_UNUSED: Code = Code::warning(6);
 pub const TIME_ASSUMED: Code = Code::warning(7);
 pub const ONLY_THE_START: Code = Code::warning(8);
+pub const INFINITE_VARIANCE: Code = Code::warning(601);
 pub const HIDDEN_LINE: Code = Code::warning(9);
 pub const JOINED_LINE: Code = Code::warning(10);
 pub const CHAINED_POWER: Code = Code::warning(11);

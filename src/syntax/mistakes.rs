@@ -29,6 +29,12 @@ const STARTING_WORDS: &[&str] = &[
     "location",
 ];
 
+const UNITS: &[&str] = &[
+    "ns", "us", "ms", "s", "sec", "second", "seconds", "min", "minute", "minutes", "h", "hr",
+    "hrs", "hour", "hours", "d", "day", "days", "week", "weeks", "month", "months", "y", "yr",
+    "year", "years",
+];
+
 /// The grammar's terminals that are worth naming when they could have come next, the likeliest first.
 const NAMED: &[(&str, &str)] = &[
     ("->", "`->`"),
@@ -85,6 +91,7 @@ impl<'a> Unexpected<'a> {
 
     pub fn diagnostic(&self) -> Diagnostic {
         self.misspelt_keyword()
+            .or_else(|| self.unit_of_time())
             .unwrap_or_else(|| self.with_advice(self.plain()))
     }
 
@@ -206,6 +213,30 @@ impl<'a> Unexpected<'a> {
         )
     }
 
+    /// In a time bound the unit passes for the start of the formula, so the parser stops one token later.
+    fn unit_of_time(&self) -> Option<Diagnostic> {
+        let written = self.before.iter().chain([&self.found]).rev();
+        let last: Vec<&Token> = written.filter(|it| it.start < it.end).take(3).collect();
+        let (number, unit) = last
+            .windows(2)
+            .map(|it| (it[1], it[0]))
+            .find(|(number, word)| {
+                matches!(number.kind, Kind::Integer | Kind::Real)
+                    && UNITS.contains(&word.text(self.text))
+            })?;
+
+        let message = format!(
+            "a number has no unit, so `{}` cannot follow it",
+            unit.text(self.text)
+        );
+        let mistake = Diagnostic::new(codes::UNEXPECTED_TOKEN, message);
+        Some(
+            mistake
+                .at(self.span(*number).to(self.span(*unit)), "")
+                .help("choose one unit of time for all delays, rates and bounds, and leave it out"),
+        )
+    }
+
     fn with_advice(&self, mistake: Diagnostic) -> Diagnostic {
         use Kind::*;
         let first = self.before.iter().find(|token| token.start < token.end);
@@ -243,6 +274,22 @@ impl<'a> Unexpected<'a> {
                 if !self.expects("integer") || last.is_some_and(|kind| kind != OpenBracket) =>
             {
                 "a temporal formula inside another expression needs parentheses: a & (F b)"
+            }
+            _ if self.has(Arrow)
+                && self
+                    .before
+                    .last()
+                    .is_some_and(|it| it.text(self.text) == "after") =>
+            {
+                "a delay stands before the arrow: [] guard after dirac(1) -> (x' = 1);"
+            }
+            (Comma | Integer | Real, _)
+                if self.has(After)
+                    && !self.has(Arrow)
+                    && !self.has(OpenParen)
+                    && !self.text[self.found.end as usize..].starts_with(char::is_numeric) =>
+            {
+                "the arguments of a distribution stand in parentheses: uniform(1, 2)"
             }
             (_, "and") => "write `&`",
             (_, "or") => "write `|`",

@@ -124,6 +124,7 @@ pub enum Kind {
     Label,
     Global,
     Instance,
+    Require,
     Module,
     Template,
     Rewards,

@@ -51,6 +51,8 @@ pub enum ItemKind {
     For(Box<Binder>, Vec<Item>),
     /// `init ... endinit`
     Init(Expr),
+    /// What a template demands of its arguments.
+    Requirement(Expr),
     Rewards(Option<Name>, Vec<Item>),
     Reward(Box<Reward>),
     Properties(Vec<Item>),

@@ -231,6 +231,21 @@ fn a_mistake_in_a_distribution_gives_one_error_that_names_it() {
 }
 
 #[test]
+fn a_mean_over_delays_without_a_variance_gets_a_warning() {
+    let warns = |delay: &str, property: &str| {
+        let model = format!("{} properties {property}; endproperties", job(delay));
+        check(&model).codes().contains(&"W0601".to_owned())
+    };
+    assert!(warns(
+        "mixture(9, dirac(1), 1, shifted(1, pareto(2, n)))",
+        "S=? [ done ]"
+    ));
+    assert!(!warns("pareto(2.5, 1)", "T=? [ F done ]"));
+    assert!(!warns("truncated(pareto(1, 1), 0, 99)", "T=? [ F done ]"));
+    assert!(!warns("pareto(1, 1)", "P=? [ F<=9 done ]"));
+}
+
+#[test]
 fn mixtures_that_double_at_each_level_are_refused() {
     let level = |k: i32| {
         format!(

@@ -8,7 +8,7 @@ syntax keyword seldomKeyword module endmodule template endtemplate monitor endmo
 syntax keyword seldomKeyword rewards endrewards properties endproperties immediate
 syntax keyword seldomType int double float bool clock
 syntax keyword seldomBoolean true false
-syntax match seldomKeyword /\<\(import\|instance\|for\|reduction\|after\|in\)\ze\s\+[[:alnum:]_"(]/
+syntax match seldomKeyword /\<\(import\|require\|instance\|for\|reduction\|after\|in\)\ze\s\+[[:alnum:]_"(]/
 syntax match seldomKeyword /\<resume\ze\s*\(->\|speed\>\)/
 syntax match seldomKeyword /\(\<after\>.*[[:alnum:]_)\]]\s\+\)\@<=speed\>\ze\s*[[:alnum:]_(.]/
 syntax match seldomKeyword /\<[PSRTE]\s*=\s*?/

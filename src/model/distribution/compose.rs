@@ -183,7 +183,7 @@ impl Distribution {
         }
     }
 
-    fn parts(&self) -> impl Iterator<Item = &Self> {
+    pub(super) fn parts(&self) -> impl Iterator<Item = &Self> {
         let (one, several) = match self {
             Self::Shifted { part, .. } => (Some(&**part), &[][..]),
             Self::Truncated(truncated) => (Some(&truncated.part), &[][..]),

@@ -5,7 +5,7 @@
 //! | the chance of ending by a time, or after it | `cdf`, `tail`, `ln_cdf`, `ln_tail` | `chances` |
 //! | the rate of ending at an age | `hazard`, `ln_density` | `chances` |
 //! | the time that has a given chance | `inverse_ln_cdf`, `inverse_ln_tail` | `inverse` |
-//! | its size and its shape | `mean`, `usual`, `support`, `atom`, `unevenness` | `moments` |
+//! | its size and its shape | `mean`, `usual`, `support`, `atom`, `tail_index`, `unevenness` | `moments` |
 //! | a delay in a kernel | `draw` | `draw` |
 //! | a delay in Rust | `Stream::delay`, `delay_within`, `delay_beyond` | `jit::random` |
 //!

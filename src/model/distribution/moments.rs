@@ -83,14 +83,24 @@ impl Distribution {
             Self::Triangular { low, mode, high } => (low + mode + high) / 3.0,
             Self::Empirical(_) => self.expect(|it| it),
             Self::Shifted { by, ref part } => by + part.mean(),
-            Self::Truncated(ref it) if it.high == f64::INFINITY && it.part.mean().is_infinite() => {
-                f64::INFINITY
-            }
+            Self::Truncated(_) if self.tail_index() <= 1.0 => f64::INFINITY,
             Self::Truncated(ref it) => *it.mean.get_or_init(|| self.expect(|it| it)),
             Self::Mixture(ref parts) => parts
                 .iter()
                 .map(|part| part.weight() * part.distribution.mean())
                 .sum(),
+        }
+    }
+
+    /// Its moments are finite below this order: the shape of its heaviest Pareto tail, or infinity if it has none.
+    pub fn tail_index(&self) -> f64 {
+        match self {
+            Self::Pareto { shape, .. } => *shape,
+            _ if self.support().1.is_finite() => f64::INFINITY,
+            _ => self
+                .parts()
+                .map(Self::tail_index)
+                .fold(f64::INFINITY, f64::min),
         }
     }
 

@@ -58,7 +58,7 @@ fn erlang(phases: u32, rate: f64) -> Known {
     known(
         distribution,
         f64::from(phases) / rate,
-        move |t| poisson(rate * t, phases..phases + 300),
+        move |t| poisson(rate * t, phases..phases + 600),
         move |t| poisson(rate * t, 0..phases),
         move |t| rate * poisson(rate * t, phases - 1..phases),
     )

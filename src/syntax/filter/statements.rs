@@ -77,6 +77,9 @@ impl Filter<'_> {
             {
                 Kind::Location
             }
+            "require" if !declares_variable && self.context() == Some(Kind::Template) => {
+                Kind::Require
+            }
             "rewards" if opens_block => Kind::Rewards,
             "init" if opens_block => Kind::InitBlock,
             "properties"
@@ -95,7 +98,7 @@ impl Filter<'_> {
         self.statement.head = Some(keyword);
         self.pass(keyword);
         // What is being declared is a name, whatever it spells.
-        if self.words.kind(self.at) == Some(Kind::Word) {
+        if keyword != Kind::Require && self.words.kind(self.at) == Some(Kind::Word) {
             self.statement.has_domain = self.words.is(self.words.end_of_path(self.at), Kind::Colon);
             self.pass(Kind::Name);
             let typed = matches!(

@@ -1,5 +1,10 @@
 //! Each part of the standard library against a closed form.
 
+mod queues;
+mod reactions;
+mod reliability;
+mod safety;
+
 use crate::support::run;
 
 /// For Markov chains.
