@@ -70,6 +70,8 @@ mod source;
 
 mod stats;
 
+mod structure;
+
 mod syntax;
 
 mod trace;

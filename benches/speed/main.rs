@@ -10,16 +10,18 @@ mod rates;
 mod sampling;
 mod solving;
 mod splitting;
+mod structure;
 
 type Part = (&'static str, fn() -> Result<(), String>);
 
 fn main() -> Result<(), String> {
     rates::steps()?;
-    let parts: [Part; 5] = [
+    let parts: [Part; 6] = [
         ("scaling", rates::scaling),
         ("splitting", splitting::times),
         ("sampling", sampling::times),
         ("solving", solving::times),
+        ("structure", structure::times),
         ("rare", rare::times),
     ];
     parts

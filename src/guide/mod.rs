@@ -18,7 +18,6 @@ pub mod reduced;
 pub mod region;
 mod routes;
 mod sample_path;
-mod shape;
 mod shortest_paths;
 mod slices;
 mod states;
@@ -45,12 +44,12 @@ pub use self::explorer::{Explorer, Finish, Order, rank};
 use self::index::{OutOfRange, StateIndex};
 use self::jump_chain::{ByTime, Jump, JumpChain};
 use self::potential::{Changes, Count, Counts, Features, Potential};
-use self::shape::{Shapes, fingerprint, unordered};
 use self::shortest_paths::ShortestPaths;
 pub use self::states::{
     FIRST_LIVE, LOST, Lumping, OUTSIDE, OUTSIDE_GOAL, States, WON, key_bits, lies_within, variables,
 };
 pub use self::walk::{Walk, pick, pick_at};
+use crate::analysis::shape::{Shapes, fingerprint, unordered};
 use crate::model::Expr;
 
 /// The least value of a guide where success cannot be ruled out.

@@ -23,6 +23,8 @@ pub enum Method {
     Simulate,
     /// Solve the Markov chain numerically
     Exact,
+    /// Solve the part of the Markov chain that matters most, from both sides
+    Bounds,
     /// Plain Monte Carlo
     Mc,
     /// Importance splitting by RESTART

@@ -107,6 +107,7 @@ impl Job<'_> {
                 "it found no path to the goal among the states that it may hold (see --max-states)"
             }
             Cut::Memory => "its guide does not fit in memory",
+            Cut::Unsuited(reason) => reason,
             Cut::Work => "building its guide would take too long",
         };
         self.refuse(Reason::Budget(cause.to_owned()))

@@ -47,6 +47,33 @@ impl Chain {
             .sum()
     }
 
+    /// The same chain with one more state, to which each of the others moves at its own rate.
+    pub fn with_exit(self, rates: &[f64]) -> Self {
+        let exit = self.states();
+        let (mut ends, mut targets, mut weights) = self.matrix.into_raw_storage();
+        let mut added = rates.iter().filter(|&&rate| rate > 0.0).count();
+        targets.resize(targets.len() + added, 0);
+        weights.resize(targets.len(), 0.0);
+
+        // Each row moves back by the number of entries that are added before it.
+        for state in (0..exit).rev() {
+            let row = ends[state]..ends[state + 1];
+            ends[state + 1] += added;
+            if rates[state] > 0.0 {
+                added -= 1;
+                (targets[row.end + added], weights[row.end + added]) = (exit as u32, rates[state]);
+            }
+            targets.copy_within(row.clone(), row.start + added);
+            weights.copy_within(row.clone(), row.start + added);
+        }
+
+        ends.push(targets.len());
+        Self {
+            time: self.time,
+            matrix: CsMatI::new((exit + 1, exit + 1), ends, targets, weights),
+        }
+    }
+
     /// The expected value after one step.
     pub fn after_step(&self, values: &[f64]) -> Vec<f64> {
         let mean = |state: usize| match self.row(state) {
@@ -101,6 +128,21 @@ impl ChainBuilder {
         );
         self.ends.push(self.targets.len());
         self.row.clear();
+    }
+
+    /// An empty one for the same kind of time.
+    pub(super) fn fresh(&self) -> Self {
+        Self::new(self.time)
+    }
+
+    /// Takes over the rows of another, which follow its own.
+    pub(super) fn append(&mut self, other: &mut Self) {
+        let before = self.targets.len();
+        self.ends
+            .extend(other.ends.drain(1..).map(|end| before + end));
+        self.targets.append(&mut other.targets);
+        self.rates.append(&mut other.rates);
+        self.states = self.states.max(other.states);
     }
 
     pub fn bytes(&self) -> usize {

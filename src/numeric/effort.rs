@@ -1,5 +1,8 @@
 //! The limits under which states are explored and equations solved.
 
+use std::sync::LazyLock;
+
+use super::Cores;
 use crate::halt::{Halt, Stop};
 use crate::source::Diagnostic;
 
@@ -11,6 +14,8 @@ pub enum Cut {
     Memory,
     /// The allowance of work is used up.
     Work,
+    /// The model lacks the structure that this way of solving needs. The text says why.
+    Unsuited(&'static str),
     /// For a reason that no limit would change: the stop signal, or a fault of the model.
     Halted(Halt),
 }
@@ -35,6 +40,7 @@ pub struct Effort<'a> {
     /// In bytes.
     pub memory: usize,
     pub work: u64,
+    pub cores: Cores,
     spent: u64,
     /// The part of it that the thread's meter has counted.
     charged: u64,
@@ -54,11 +60,25 @@ impl<'a> Effort<'a> {
             states: u32::MAX as usize - 1,
             memory: usize::MAX,
             work: u64::MAX,
+            cores: Cores::new(1),
             spent: 0,
             charged: 0,
             next_poll: 0,
             stop,
         }
+    }
+
+    /// For a piece of work that may run on another thread. Whoever hands it out spends what it has spent.
+    pub(super) fn unmetered(work: u64) -> Self {
+        static NEVER: LazyLock<Stop> = LazyLock::new(Stop::default);
+
+        let mut effort = Self::new(&NEVER);
+        (effort.work, effort.charged, effort.next_poll) = (work, u64::MAX, u64::MAX);
+        effort
+    }
+
+    pub fn stop(&self) -> &'a Stop {
+        self.stop
     }
 
     pub fn spent(&self) -> u64 {
@@ -81,6 +101,18 @@ impl<'a> Effort<'a> {
             self.stop.check()?;
         }
         Ok(())
+    }
+
+    /// Fails if so many states, or so many bytes, are beyond the limits.
+    #[inline]
+    pub fn hold(&self, states: usize, bytes: usize) -> Result<(), Cut> {
+        if states > self.states {
+            Err(Cut::States)
+        } else if bytes > self.memory {
+            Err(Cut::Memory)
+        } else {
+            Ok(())
+        }
     }
 
     fn charge(&mut self) {

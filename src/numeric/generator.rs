@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use super::evaluator::Evaluator;
 use super::jumps::{Jumps, Successors};
 use super::{Cut, Effort, Layout, StateTable};
 use crate::halt::Halt;
-use crate::jit::Function;
 use crate::model::fault::TIME_STANDS_STILL;
 use crate::model::{Model, Reward, Role};
 use crate::source::{Diagnostic, Span};
@@ -14,6 +14,7 @@ use crate::source::{Diagnostic, Span};
 const MOST_VANISHING: usize = 1 << 20;
 
 /// Gives the transitions of a Markov model's chain of tangible states.
+#[derive(Clone)]
 pub struct Generator {
     jumps: Jumps,
     found: Successors,
@@ -21,8 +22,9 @@ pub struct Generator {
 }
 
 /// What is needed only by a model with urgent or immediate commands.
+#[derive(Clone)]
 struct Folding {
-    vanishing: Function,
+    vanishing: Evaluator,
     /// The first command that takes no time.
     span: Span,
     state: Vec<f64>,
@@ -43,7 +45,7 @@ impl Generator {
     /// The steps' part of each reward is summed in [`Successors::earned`].
     pub fn new(model: &Model, rewards: &[&Reward]) -> Result<Self, Halt> {
         let events = model.events();
-        let jumps = Jumps::new(model, &events, rewards)?;
+        let jumps = Jumps::new(model, &events, rewards);
         let found = Successors::new(jumps.layout().words(), rewards.len());
         let instant = model
             .commands
@@ -51,9 +53,9 @@ impl Generator {
             .find(|command| matches!(command.role, Role::Urgent | Role::Immediate { .. }));
         let folding = match instant {
             Some(command) if !events.vanishing.is_false() => Some(Folding {
-                vanishing: Function::compile(&[
-                    events.vanishing.unchecked() | events.vanishing.fails()
-                ])?,
+                vanishing: Evaluator::new(vec![
+                    events.vanishing.unchecked() | events.vanishing.fails(),
+                ]),
                 span: command.span,
                 state: vec![0.0; model.variables.len()],
                 nearby: StateTable::new(jumps.layout().words()),
@@ -72,12 +74,18 @@ impl Generator {
 
     /// Gives vanishing states like any others. Their successors' weights are chances.
     pub fn unfolded(model: &Model) -> Result<Self, Halt> {
-        let jumps = Jumps::new(model, &model.events(), &[])?;
+        let jumps = Jumps::new(model, &model.events(), &[]);
         Ok(Self {
             found: Successors::new(jumps.layout().words(), 0),
             jumps,
             folding: None,
         })
+    }
+
+    /// Compiles now what it would compile once that pays, so that its clones share the code.
+    pub(super) fn compile(&mut self) -> Result<(), Diagnostic> {
+        self.jumps.function.compile()?;
+        (self.folding.iter_mut()).try_for_each(|folding| folding.vanishing.compile())
     }
 
     pub fn layout(&self) -> &Layout {
@@ -104,7 +112,7 @@ impl Generator {
         folding.folded.clear();
         folding.folded.earned.copy_from_slice(&self.found.earned);
         for successor in self.found.iter() {
-            if !folding.is_vanishing(self.jumps.layout(), successor.state) {
+            if !folding.is_vanishing(self.jumps.layout(), successor.state)? {
                 folding
                     .folded
                     .push(successor.state, successor.weight, successor.event);
@@ -142,11 +150,11 @@ impl Generator {
 }
 
 impl Folding {
-    fn is_vanishing(&mut self, layout: &Layout, packed: &[u64]) -> bool {
+    fn is_vanishing(&mut self, layout: &Layout, packed: &[u64]) -> Result<bool, Cut> {
         let mut output = [0.0];
         layout.unpack_into(packed, &mut self.state);
-        self.vanishing.call(&self.state, &mut output);
-        output[0] != 0.0
+        self.vanishing.call(&self.state, &mut output)?;
+        Ok(output[0] != 0.0)
     }
 
     /// Finds all that follows a vanishing state at once. Each row then leads only to later rows and tangible states.
@@ -162,7 +170,7 @@ impl Folding {
         while self.rows.len() < self.nearby.len() {
             let state = self.rows.len();
             let packed = self.nearby.get(state).to_vec();
-            if !self.is_vanishing(jumps.layout(), &packed) {
+            if !self.is_vanishing(jumps.layout(), &packed)? {
                 self.rows.push(None);
                 continue;
             }

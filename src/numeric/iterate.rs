@@ -10,9 +10,10 @@
 //!
 //! In a closed system, `e` stands for time, and the long-run gain lies between the least and the greatest `d / e`.
 
+use super::lanes::Lanes;
 use super::system::System;
 use super::wide::Wide;
-use super::{Accuracy, Bracket, Cut, Effort, Solution};
+use super::{Accuracy, Bracket, Cores, Cut, Effort, Solution};
 
 /// The largest right-hand side is scaled to this, so that increments of a value near 1e-300 are still normal numbers.
 const TOP: f64 = 1e240;
@@ -28,6 +29,7 @@ const GLANCED_STATES: usize = 1024;
 
 pub struct Iteration<'a> {
     system: &'a System,
+    lanes: Lanes,
     /// The true size of 1, for each side.
     units: [Wide; 2],
     increments: Vec<[f64; 2]>,
@@ -47,7 +49,7 @@ struct Outlook {
 }
 
 impl<'a> Iteration<'a> {
-    pub fn new(system: &'a System) -> Self {
+    pub fn new(system: &'a System, cores: &Cores) -> Self {
         let unit = |side: usize| {
             let largest = system
                 .sides
@@ -63,6 +65,7 @@ impl<'a> Iteration<'a> {
         let units = [unit(0), unit(1)];
         let mut iteration = Self {
             system,
+            lanes: Lanes::new(system),
             units,
             increments: zeros.clone(),
             earlier: Vec::new(),
@@ -70,8 +73,9 @@ impl<'a> Iteration<'a> {
             rounds: 0,
             errors: Vec::new(),
         };
-        iteration
-            .round(|state| [0, 1].map(|side| (system.sides[state][side] / units[side]).narrow()));
+        iteration.round(cores, |state| {
+            [0, 1].map(|side| (system.sides[state][side] / units[side]).narrow())
+        });
         iteration
     }
 
@@ -80,25 +84,25 @@ impl<'a> Iteration<'a> {
     }
 
     /// One sweep each way, with these right-hand sides.
-    fn round(&mut self, sides: impl Fn(usize) -> [f64; 2]) {
+    fn round(&mut self, cores: &Cores, sides: impl Fn(usize) -> [f64; 2] + Sync) {
         let (system, increments) = (self.system, &mut self.increments[..]);
-        for state in 0..increments.len() {
-            let (old, new) = (
-                increments[state],
-                system.pull(state, sides(state), increments),
-            );
+        let damped = |old: [f64; 2], new: [f64; 2]| {
             let damped = |side: usize| DAMPING * old[side] + (1.0 - DAMPING) * new[side];
-            increments[state] = [damped(0), damped(1)];
-        }
-        let floored = |value: f64| if value < FLOOR { 0.0 } else { value };
-        for state in (0..increments.len()).rev() {
-            let (new, sum) = (
-                system.pull(state, sides(state), increments),
-                &mut self.sums[state],
-            );
-            increments[state] = [floored(new[0]), floored(new[1])];
-            *sum = [sum[0] + increments[state][0], sum[1] + increments[state][1]];
-        }
+            [damped(0), damped(1)]
+        };
+        let floor = |value: f64| if value < FLOOR { 0.0 } else { value };
+        let floored = |_, new: [f64; 2]| [floor(new[0]), floor(new[1])];
+
+        self.lanes
+            .run(cores, system, increments, None, &sides, damped);
+        self.lanes.run(
+            cores,
+            system,
+            increments,
+            Some(&mut self.sums),
+            &sides,
+            floored,
+        );
         self.rounds += 1;
     }
 
@@ -118,7 +122,7 @@ impl<'a> Iteration<'a> {
                     self.earlier
                         .extend(self.increments.iter().map(|increment| increment[0]));
                 }
-                self.round(|_| [0.0; 2]);
+                self.round(&effort.cores, |_| [0.0; 2]);
             }
             let outlook = self.outlook();
             let error_of = |stride| {

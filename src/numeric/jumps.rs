@@ -2,9 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
+use super::evaluator::Evaluator;
 use super::{Cut, Effort, Layout};
-use crate::halt::Halt;
-use crate::jit::Function;
 use crate::model::fault::rates_overflow;
 use crate::model::{Events, Expr, Model, Outcome, Reward, Tape, Time, Trigger};
 use crate::source::{Diagnostic, Span};
@@ -89,6 +88,7 @@ impl Successors {
 /// The position of a number among the compiled function's outputs.
 type Slot = usize;
 
+#[derive(Clone)]
 struct EventPlan {
     /// Zero where the event cannot fire. The weights of the outcomes are multiplied by it.
     gate: Slot,
@@ -96,11 +96,13 @@ struct EventPlan {
     span: Span,
 }
 
+#[derive(Clone)]
 struct OutcomePlan {
     weight: Slot,
     changes: Vec<Change>,
 }
 
+#[derive(Clone)]
 enum Change {
     By { word: usize, amount: u64 },
     ByOutput { word: usize, amount: Slot },
@@ -193,10 +195,11 @@ impl Planner<'_> {
     }
 }
 
+#[derive(Clone)]
 pub struct Jumps {
     layout: Layout,
     time: Time,
-    function: Function,
+    pub(super) function: Evaluator,
     events: Vec<EventPlan>,
     earnings: Vec<Slot>,
     vanishing: Slot,
@@ -209,7 +212,7 @@ pub struct Jumps {
 }
 
 impl Jumps {
-    pub fn new(model: &Model, events: &Events, rewards: &[&Reward]) -> Result<Self, Halt> {
+    pub fn new(model: &Model, events: &Events, rewards: &[&Reward]) -> Self {
         let layout = Layout::new(model);
         let mut planner = Planner {
             model,
@@ -264,19 +267,21 @@ impl Jumps {
         let Planner {
             outputs, checks, ..
         } = planner;
-        Ok(Self {
+        let count = outputs.len();
+        let function = Evaluator::new(outputs);
+        Self {
             time: model.time,
-            function: Function::compile(&outputs)?,
             events: plans,
             earnings,
             vanishing,
             faulty,
             checks,
-            work: 20 + model.variables.len() + crate::model::postorder(&outputs).len(),
+            work: 20 + model.variables.len() + function.size(),
+            function,
             state: vec![0.0; model.variables.len()],
-            outputs: vec![0.0; outputs.len()],
+            outputs: vec![0.0; count],
             layout,
-        })
+        }
     }
 
     pub fn layout(&self) -> &Layout {
@@ -291,7 +296,7 @@ impl Jumps {
         effort: &mut Effort,
     ) -> Result<(), Cut> {
         self.layout.unpack_into(packed, &mut self.state);
-        self.function.call(&self.state, &mut self.outputs);
+        self.function.call(&self.state, &mut self.outputs)?;
         let outputs = &self.outputs[..];
         if outputs[self.faulty] != 0.0 {
             self.fault()?;

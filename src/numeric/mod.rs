@@ -1,13 +1,20 @@
 //! Markov chains as sparse matrices: how a model becomes one, and solvers that keep relative accuracy.
 
 mod chain;
+mod clocked;
 mod components;
+mod cores;
+mod decay;
+mod drift;
 mod effort;
 mod eliminate;
+mod evaluator;
 mod generator;
 mod iterate;
 mod jumps;
+mod lanes;
 mod poisson;
+mod renewal;
 mod series;
 mod solution;
 mod space;
@@ -17,19 +24,29 @@ mod system;
 mod table;
 #[cfg(test)]
 mod tests;
+mod timeline;
+mod timetable;
 mod transient;
+mod truncation;
 mod unbounded;
 mod uniform;
+mod waves;
 mod wide;
 
 pub use chain::{Chain, ChainBuilder};
+pub use clocked::{Clocked, Watched};
 pub use components::Components;
+pub use cores::Cores;
 pub use effort::{Cut, Effort};
 pub use generator::Generator;
 pub use poisson::Poisson;
+pub use renewal::Renewal;
 pub use solution::{Accuracy, Bracket, Solution, TINY, weighted_mean};
 pub use space::{Probe, Scope, Space, Start};
 pub use table::{Layout, StateTable};
+pub use timetable::Timetable;
 pub use transient::expected_within;
+pub use truncation::{Objective, Truncation};
 pub use unbounded::{Worth, expected, long_run, reach};
 pub use uniform::Uniform;
+pub use wide::Wide;

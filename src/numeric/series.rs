@@ -1,21 +1,52 @@
 //! The series `sum of weight(k) * P^k v` over the steps of a uniformised chain, cut off relative to the answer.
 
+use super::decay::{Decay, Settled};
 use super::squaring::Squaring;
 use super::wide::Wide;
 use super::{Accuracy, Bracket, Chain, Cut, Effort, Poisson, Solution, Uniform};
 use crate::model::Time;
 
 /// Terms are scaled up to this, so that those of an answer near 1e-300 are still normal numbers.
-const TOP: f64 = 1e100;
+pub const TOP: f64 = 1e100;
 
 /// A scaled entry below this is too near underflow to say how fast it changes.
-const FAINT: f64 = 1e-280;
+pub const FAINT: f64 = 1e-280;
 
 /// Weights count no more steps than this, so that their products with terms fit a double. Any decay that a double can
 /// show is over long before.
 const MOST_STEPS: f64 = 1e150;
 
 const STEPS_PER_CHECK: u64 = 16;
+
+/// A series of more steps than the first number follows the chain's [`Decay`], from the step with the second number on.
+/// The rounding in the quotient of two terms would add up to more than the tolerance.
+const FOLLOWS_DECAY: (f64, u64) = (2e7, 256);
+
+/// The factor by which a term changes in a step, in the forms that keep their digits near 1.
+#[derive(Clone, Copy)]
+struct Ratio {
+    value: f64,
+    ln: f64,
+    minus_one: f64,
+}
+
+impl Ratio {
+    fn of(value: f64) -> Self {
+        Self {
+            value,
+            ln: value.ln(),
+            minus_one: value - 1.0,
+        }
+    }
+
+    fn of_loss(loss: f64) -> Self {
+        Self {
+            value: 1.0 - loss,
+            ln: (-loss).ln_1p(),
+            minus_one: -loss,
+        }
+    }
+}
 
 /// Whether a vector is collected once, after the last step, or in every step.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -64,26 +95,32 @@ impl Steps {
     }
 
     /// The sum of `weight(k + j) * ratio^j` over all `j > 0`, where it has a closed form.
-    fn geometric(&self, part: Part, k: u64, ratio: f64) -> Option<f64> {
+    fn geometric(&self, part: Part, k: u64, ratio: Ratio) -> Option<f64> {
+        let Ratio {
+            value: ratio,
+            ln,
+            minus_one,
+        } = ratio;
         let done = k as f64 + 1.0;
         // The logarithm of the mean of `ratio^(steps - done)`.
         let power = match *self {
             _ if !(ratio > 0.0 && ratio.is_finite()) => return None,
-            Self::Fixed(count) if done < count => (count - done) * ratio.ln(),
+            Self::Fixed(count) if done < count => (count - done) * ln,
             Self::Random { mean, .. } if done < Poisson::least(mean * ratio.min(1.0)) => {
-                mean * (ratio - 1.0) - done * ratio.ln()
+                mean * minus_one - done * ln
             }
             _ => return None,
         };
         Some(match part {
             Part::AtEnd => ratio * power.exp(),
-            Part::OnTheWay if ratio == 1.0 => self.mean() - done,
-            Part::OnTheWay => ratio * power.exp_m1() / (ratio - 1.0),
+            Part::OnTheWay if minus_one == 0.0 => self.mean() - done,
+            Part::OnTheWay => ratio * power.exp_m1() / minus_one,
         })
     }
 }
 
 pub struct Series<'a> {
+    chain: &'a Chain,
     uniform: &'a Uniform,
     steps: Steps,
     /// The true mean number of steps, of which `steps` has at most [`MOST_STEPS`].
@@ -111,6 +148,7 @@ impl<'a> Series<'a> {
             }
         };
         Self {
+            chain,
             uniform,
             steps,
             all_steps: Wide::new(uniform.rate) * Wide::new(time),
@@ -141,19 +179,36 @@ impl<'a> Series<'a> {
         let mut term: Vec<f64> = start.iter().map(|&value| (value / unit).narrow()).collect();
         let (mut earlier, mut sums) = (term.clone(), vec![0.0; start.len()]);
 
-        let mut k = 0;
+        let is_long = self.steps.mean() > FOLLOWS_DECAY.0 && !self.is_capped();
+        let follows_decay = is_long && !self.uniform.is_conserving && !self.uniform.underflows;
+        let mut decay: Option<Decay> = None;
+
+        let (mut k, mut next_check) = (0, STEPS_PER_CHECK - 1);
         loop {
             let (weight, later) = self.steps.weights(part, k);
             if weight > 0.0 {
-                sums.iter_mut()
-                    .zip(&term)
-                    .for_each(|(sum, term)| *sum += weight * term);
+                let pieces = sums
+                    .chunks_mut(Uniform::PIECE)
+                    .zip(term.chunks(Uniform::PIECE));
+                effort.cores.each(pieces, |(sums, term)| {
+                    sums.iter_mut()
+                        .zip(term)
+                        .for_each(|(sum, term)| *sum += weight * term)
+                });
             }
-            if later == 0.0 || k % STEPS_PER_CHECK == STEPS_PER_CHECK - 1 {
-                let rest = self.rest(part, k, later, &earlier, &term);
+            if later == 0.0 || k == next_check {
+                next_check = k + STEPS_PER_CHECK.max(k / 64);
+                let mut rest = self.rest(part, k, later, &earlier, &term);
+                let settled = decay.as_ref().and_then(|decay| decay.settled(&term));
+                rest.settled = settled.and_then(|settled| {
+                    let factor = |loss| self.steps.geometric(part, k, Ratio::of_loss(loss));
+                    let factors =
+                        Bracket::of([factor(settled.loss.high)?, factor(settled.loss.low)?]);
+                    Some((settled, factors))
+                });
                 let range = |state: usize| {
                     let [low, high] = rest
-                        .of(term[state])
+                        .of(state, term[state])
                         .map(|rest| ((Wide::new(sums[state]) + rest) * unit).narrow());
                     Bracket { low, high }
                 };
@@ -169,8 +224,14 @@ impl<'a> Series<'a> {
             }
             effort.spend(self.uniform.work())?;
             std::mem::swap(&mut term, &mut earlier);
-            self.uniform.step(&earlier, &mut term);
+            self.uniform.step_on(&effort.cores, &earlier, &mut term);
             k += 1;
+
+            if follows_decay && k >= FOLLOWS_DECAY.1 {
+                effort.spend(2 * self.uniform.work())?;
+                let decay = decay.get_or_insert_with(|| Decay::new(self.chain, self.uniform));
+                decay.step(&effort.cores);
+            }
         }
     }
 
@@ -204,7 +265,7 @@ impl<'a> Series<'a> {
     }
 
     /// Bounds the terms after number `k`, whose weights add up to `later`.
-    fn rest(&self, part: Part, k: u64, later: f64, earlier: &[f64], term: &[f64]) -> Rest {
+    fn rest(&self, part: Part, k: u64, later: f64, earlier: &[f64], term: &[f64]) -> Rest<'static> {
         let later = match part {
             Part::OnTheWay if self.is_capped() => self.all_steps,
             _ => Wide::new(later),
@@ -227,6 +288,7 @@ impl<'a> Series<'a> {
         Rest {
             flat: [least, entries.high].map(|entry| later * Wide::new(entry)),
             factors: self.factors(part, k, earlier, term),
+            settled: None,
             lost: match part {
                 Part::AtEnd => lost * later * self.all_steps,
                 Part::OnTheWay => lost * later,
@@ -245,7 +307,9 @@ impl<'a> Series<'a> {
             Bracket::of(live.map(|(earlier, term)| term / earlier)).widened(4.0 * f64::EPSILON);
         let factor = |ratio: f64| {
             let is_known = k > 0 && (ratio < 1.0 || !self.is_capped());
-            self.steps.geometric(part, k, ratio).filter(|_| is_known)
+            self.steps
+                .geometric(part, k, Ratio::of(ratio))
+                .filter(|_| is_known)
         };
         Bracket {
             low: factor(ratios.low).unwrap_or(0.0),
@@ -254,23 +318,29 @@ impl<'a> Series<'a> {
     }
 }
 
-/// Two ways to bound what the later terms add.
-struct Rest {
+/// Three ways to bound what the later terms add.
+struct Rest<'a> {
     /// The least and the most, for any state.
     flat: [Wide; 2],
     /// The same as multiples of a state's entry in the last term.
     factors: Bracket,
-    /// What underflow may hide from both.
+    /// The same as multiples of what the chain's decay allows.
+    settled: Option<(Settled<'a>, Bracket)>,
+    /// What underflow may hide from all.
     lost: Wide,
 }
 
-impl Rest {
+impl Rest<'_> {
     /// The least and the most for a state with this entry in the last term.
-    fn of(&self, entry: f64) -> [Wide; 2] {
+    fn of(&self, state: usize, entry: f64) -> [Wide; 2] {
         let [low, mut high] = self.flat;
-        let low = low.max(Wide::new(self.factors.low * entry));
+        let mut low = low.max(Wide::new(self.factors.low * entry));
         if self.factors.high.is_finite() {
             high = high.min(Wide::new(self.factors.high * entry));
+        }
+        if let Some((settled, factors)) = &self.settled {
+            let [least, most] = settled.rest(state, *factors);
+            (low, high) = (low.max(least), high.min(most));
         }
         [low, high.max(low) + self.lost]
     }

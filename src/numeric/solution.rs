@@ -25,6 +25,11 @@ impl Accuracy {
         relative: 1e-10,
         settles: false,
     };
+    /// For one of many solutions whose errors add up.
+    pub const FINE: Self = Self {
+        relative: 1e-13,
+        settles: false,
+    };
     /// For a guide.
     pub const ROUGH: Self = Self {
         relative: 1e-4,
@@ -32,7 +37,7 @@ impl Accuracy {
     };
 }
 
-/// The least and the greatest of some non-negative numbers.
+/// The least and the greatest of some numbers. Relative measures need them not to be negative.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bracket {
     pub low: f64,
@@ -84,6 +89,18 @@ impl Bracket {
             low: self.low * (1.0 - share),
             high: self.high * (1.0 + share),
         }
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self {
+            low: self.low + other.low,
+            high: self.high + other.high,
+        }
+    }
+
+    /// The factor may be negative.
+    pub fn times(self, factor: f64) -> Self {
+        Self::of([self.low * factor, self.high * factor])
     }
 
     pub fn middle(self) -> f64 {

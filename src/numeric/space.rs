@@ -1,10 +1,15 @@
 //! The reachable states of a model and the chain on them, explored breadth first.
 
 use super::starts::initial_states;
-use super::{Chain, ChainBuilder, Cut, Effort, Generator, Layout, StateTable};
+use super::waves::{LEAST_WAVE, Wave, Waves};
+use super::{
+    Bracket, Chain, ChainBuilder, Cut, Effort, Generator, Layout, Solution, StateTable, TINY,
+    weighted_mean,
+};
+use crate::analysis::Symmetry;
 use crate::halt::Halt;
 use crate::jit::Function;
-use crate::model::{Expr, Input, Model, Reward, Tape, VariableId};
+use crate::model::{Expr, Input, Model, Reward, VariableId};
 use crate::source::Diagnostic;
 
 /// How much of a model is needed.
@@ -17,6 +22,8 @@ pub struct Scope<'a> {
     /// States that are fewer steps than this from the start are open in any case.
     pub lead_in: usize,
     pub rewards: Vec<&'a Reward>,
+    /// States that differ only by a swap of like parts are one.
+    pub symmetry: Symmetry,
 }
 
 impl Default for Scope<'_> {
@@ -26,7 +33,59 @@ impl Default for Scope<'_> {
             depth: usize::MAX,
             lead_in: 0,
             rewards: Vec::new(),
+            symmetry: Symmetry::default(),
         }
+    }
+}
+
+impl Scope<'_> {
+    /// A chain with no more states is solved sooner than its like parts are found.
+    const NOT_WORTH_LUMPING: f64 = 256.0;
+
+    /// Lumps the parts that the scope and these expressions treat alike.
+    pub fn lumped(mut self, model: &Model, read: &[&Expr], effort: &Effort) -> Result<Self, Halt> {
+        if model.combinations() > Self::NOT_WORTH_LUMPING {
+            let kept: Vec<&Expr> = read.iter().copied().chain([&self.open]).collect();
+            self.symmetry = Symmetry::of(model, &kept, &self.rewards, effort.stop())?;
+        }
+        Ok(self)
+    }
+}
+
+/// Replaces packed states by those that stand for them.
+#[derive(Clone)]
+pub(super) struct Lumping<'a> {
+    symmetry: &'a Symmetry,
+    layout: Layout,
+    state: Vec<f64>,
+    packed: Vec<u64>,
+}
+
+impl<'a> Lumping<'a> {
+    pub fn new(symmetry: &'a Symmetry, layout: &Layout) -> Self {
+        Self {
+            symmetry,
+            layout: layout.clone(),
+            state: vec![0.0; layout.variables()],
+            packed: vec![0; layout.words()],
+        }
+    }
+
+    /// The work for one state.
+    pub fn work(&self) -> usize {
+        usize::from(!self.symmetry.is_trivial()) * 8 * self.state.len()
+    }
+
+    #[inline]
+    pub fn of<'s>(&'s mut self, packed: &'s [u64]) -> &'s [u64] {
+        if self.symmetry.is_trivial() {
+            return packed;
+        }
+
+        self.layout.unpack_into(packed, &mut self.state);
+        self.symmetry.sort(&mut self.state);
+        self.layout.pack_into(&self.state, &mut self.packed);
+        &self.packed
     }
 }
 
@@ -52,27 +111,36 @@ pub struct Space<'a> {
 /// An expression compiled together with the test of its checks.
 pub struct Probe {
     expr: Expr,
-    function: Function,
+    function: Option<Function>,
 }
 
 impl Probe {
+    /// Up to so many states, interpreting is quicker than compiling.
+    const FEW_STATES: f64 = 32.0;
+
     pub fn new(expr: &Expr) -> Result<Self, Halt> {
+        Self::for_states(expr, f64::INFINITY)
+    }
+
+    pub(super) fn for_states(expr: &Expr, states: f64) -> Result<Self, Halt> {
+        let compile = || Function::compile(&[expr.unchecked(), expr.fails()]);
+        let is_worthwhile = states > Self::FEW_STATES && expr.as_constant().is_none();
         Ok(Self {
             expr: expr.clone(),
-            function: Function::compile(&[expr.unchecked(), expr.fails()])?,
+            function: is_worthwhile.then(compile).transpose()?,
         })
     }
 
     #[inline]
     pub fn value(&self, state: &[f64]) -> Result<f64, Diagnostic> {
-        let mut outputs = [0.0; 2];
-        self.function.call(state, &mut outputs);
-        if outputs[1] == 0.0 {
-            return Ok(outputs[0]);
+        if let Some(function) = &self.function {
+            let mut outputs = [0.0; 2];
+            function.call(state, &mut outputs);
+            if outputs[1] == 0.0 {
+                return Ok(outputs[0]);
+            }
         }
-        let mut tape = Tape::new([&self.expr]);
-        tape.run(state);
-        tape.checked(0)
+        (self.expr.as_constant()).map_or_else(|| self.expr.evaluate(state), Ok)
     }
 }
 
@@ -81,14 +149,15 @@ impl<'a> Space<'a> {
     pub fn explore(model: &'a Model, scope: &Scope, effort: &mut Effort) -> Result<Self, Cut> {
         let mut generator = Generator::new(model, &scope.rewards)?;
         let layout = generator.layout().clone();
-        let open = Probe::new(&scope.open)?;
+        let open = Probe::for_states(&scope.open, model.combinations())?;
+        let mut lumping = Lumping::new(&scope.symmetry, &layout);
         let mut table = StateTable::for_many(&layout);
         let mut starts = Vec::new();
         for packed in initial_states(model, &layout, effort)? {
             let settled = generator.settle(&packed, effort)?;
             let states = settled
                 .iter()
-                .map(|first| (table.insert(first.state) as u32, first.weight))
+                .map(|first| (table.insert(lumping.of(first.state)) as u32, first.weight))
                 .collect();
             starts.push(Start {
                 states,
@@ -100,20 +169,47 @@ impl<'a> Space<'a> {
         let mut earned = vec![Vec::new(); scope.rewards.len()];
         let mut state = vec![0.0; layout.variables()];
         let (mut number, mut depth, mut end_of_layer) = (0, 0, table.len());
+        let (mut waves, mut next_wave) = (None, 0);
         let failure = loop {
             if number == table.len() {
                 break None;
             }
-            if number == end_of_layer {
+            if number >= end_of_layer {
                 (depth, end_of_layer) = (depth + 1, table.len());
             }
-            if table.len() > effort.states {
-                return Err(Cut::States);
-            }
             // Solving takes about twice as much again.
-            if 3 * (table.bytes() + rows.bytes()) > effort.memory {
-                return Err(Cut::Memory);
+            effort.hold(table.len(), 3 * (table.bytes() + rows.bytes()))?;
+
+            let end = if scope.depth == usize::MAX {
+                table.len()
+            } else {
+                end_of_layer
+            };
+            if end - number >= LEAST_WAVE
+                && number >= next_wave
+                && (scope.lead_in..scope.depth).contains(&depth)
+            {
+                let waves = match &mut waves {
+                    Some(waves) => waves,
+                    none => none.insert(Waves::new(&mut generator, &lumping, &rows)?),
+                };
+                let wave = Wave {
+                    states: number..end,
+                    open: &open,
+                    rewards: earned.len(),
+                };
+                let done = waves.expand(wave, &mut table, &mut rows, &mut earned, effort)?;
+                number += done;
+
+                // States that are too much for a wave seldom come alone.
+                next_wave = if done < LEAST_WAVE {
+                    2 * number + 1
+                } else {
+                    number
+                };
+                continue;
             }
+
             layout.unpack_into(table.get(number), &mut state);
             earned.iter_mut().for_each(|earned| earned.push(0.0));
             match open.value(&state) {
@@ -123,14 +219,14 @@ impl<'a> Space<'a> {
                     Err(Cut::Halted(Halt::Failed(fault))) => break Some(*fault),
                     Err(cut) => return Err(cut),
                     Ok(successors) => {
-                        successors
-                            .iter()
-                            .for_each(|next| rows.add(table.insert(next.state), next.weight));
+                        successors.iter().for_each(|next| {
+                            rows.add(table.insert(lumping.of(next.state)), next.weight)
+                        });
                         earned
                             .iter_mut()
                             .zip(&successors.earned)
                             .for_each(|(earned, &value)| earned[number] = value);
-                        effort.spend(25 * successors.iter().len())?;
+                        effort.spend((25 + lumping.work()) * successors.iter().len())?;
                     }
                 },
             }
@@ -153,6 +249,19 @@ impl<'a> Space<'a> {
 
     pub fn len(&self) -> usize {
         self.table.len()
+    }
+
+    /// The mean of values over the states in which paths from the first initial state begin.
+    pub fn at_start(&self, solution: &Solution) -> Bracket {
+        let states = self.starts[0].states.iter();
+        let parts = states.map(|&(state, chance)| (chance, solution.values[state as usize]));
+        match weighted_mean(parts) {
+            mean if mean > 0.0 && mean < TINY => Bracket {
+                low: 0.0,
+                high: TINY,
+            },
+            mean => Bracket::at(mean).widened(solution.error.min(1.0)),
+        }
     }
 
     pub fn state(&self, number: usize) -> Vec<f64> {
@@ -178,13 +287,14 @@ impl<'a> Space<'a> {
             return Ok(vec![value; self.len()]);
         }
         let variables = self.layout.variables();
-        let probe = Probe::new(&expr.substitute_inputs(|input| match input {
+        let expr = expr.substitute_inputs(|input| match input {
             Input::Result(index) => Some(Expr::variable(
                 VariableId::new(variables + index as usize),
                 Expr::input(input).bounds(),
             )),
             _ => None,
-        }))?;
+        });
+        let probe = Probe::for_states(&expr, self.len() as f64)?;
         let mut state = vec![0.0; variables + results.len()];
         let value = |number: usize| {
             self.layout.unpack_into(self.table.get(number), &mut state);

@@ -101,11 +101,16 @@ impl System {
 
     /// Adds a state's row times two vectors to `sums`.
     #[inline(always)]
-    pub fn pull(&self, state: usize, mut sums: [f64; 2], values: &[[f64; 2]]) -> [f64; 2] {
+    pub fn pull(
+        &self,
+        state: usize,
+        mut sums: [f64; 2],
+        value: impl Fn(usize) -> [f64; 2],
+    ) -> [f64; 2] {
         let range = self.ends[state]..self.ends[state + 1];
         let (targets, chances) = (&self.targets[range.clone()], &self.chances[range]);
         for entry in 0..targets.len() {
-            let (chance, next) = (chances[entry], values[targets[entry] as usize]);
+            let (chance, next) = (chances[entry], value(targets[entry] as usize));
             sums = [sums[0] + chance * next[0], sums[1] + chance * next[1]];
         }
         sums
@@ -121,7 +126,7 @@ impl System {
         }
         let is_thin = self.entries() <= 2 * self.len() || self.len() <= 10 * Self::SMALL;
         let mut rounds = if is_thin { 16 } else { 128 };
-        let mut iteration = Iteration::new(self);
+        let mut iteration = Iteration::new(self, &effort.cores);
         let mut elimination = None;
         let mut allowance = 0;
         loop {

@@ -272,7 +272,7 @@ proptest! {
         let system = Systems::new(&chain, &components).of(components.iter().next().unwrap(), Some(&earned), &[1.0; 21]);
         let direct = unlimited(|effort| Elimination::new(&system).advance(u64::MAX, effort)).unwrap();
         let loose = Accuracy { relative: 1e-7, settles: false };
-        let iterated = unlimited(|effort| Iteration::new(&system).advance(100_000, loose, effort)).unwrap();
+        let iterated = unlimited(|effort| Iteration::new(&system, &effort.cores).advance(100_000, loose, effort)).unwrap();
         for (state, &truth) in direct.values.iter().enumerate() {
             assert_holds(&iterated, state, truth);
         }

@@ -1,6 +1,6 @@
 //! The open part of a chain in steps of equal mean length: uniformisation.
 
-use super::Chain;
+use super::{Chain, Cores};
 use crate::model::Time;
 
 /// One step of the chain among its open states, which are numbered anew. What leaves them is lost.
@@ -24,6 +24,9 @@ impl Uniform {
 
     /// A time holds at least this many steps on average, so that their chances do not underflow.
     const FEWEST_STEPS: f64 = 1e-100;
+
+    /// A step of fewer states is over before another thread has woken.
+    pub const PIECE: usize = 1 << 15;
 
     /// For a question about so much `time`.
     pub fn new(chain: &Chain, open: &[bool], time: f64) -> Self {
@@ -106,7 +109,19 @@ impl Uniform {
 
     /// The expected values one step before `later`. Subnormal results, which are slow, become zero.
     pub fn step(&self, later: &[f64], earlier: &mut [f64]) {
-        for (state, value) in earlier.iter_mut().enumerate() {
+        self.step_from(0, later, earlier);
+    }
+
+    /// The same on all cores.
+    pub fn step_on(&self, cores: &Cores, later: &[f64], earlier: &mut [f64]) {
+        cores.each(
+            earlier.chunks_mut(Self::PIECE).enumerate(),
+            |(piece, earlier)| self.step_from(piece * Self::PIECE, later, earlier),
+        );
+    }
+
+    fn step_from(&self, first: usize, later: &[f64], earlier: &mut [f64]) {
+        for (state, value) in (first..).zip(earlier) {
             let range = self.ends[state]..self.ends[state + 1];
             let (targets, chances) = (&self.targets[range.clone()], &self.chances[range]);
             let mut sum = 0.0;

@@ -96,8 +96,11 @@ fn why_idle(subject: Subject, options: &Options, property: &Property) -> Option<
     );
     let name = method.name();
     match (subject, method) {
-        (States, Method::Exact) => None,
-        (_, Method::Exact) => Some("the method `exact` draws no samples".to_owned()),
+        (States, Method::Exact | Method::Bounds) => None,
+        (Width, Method::Bounds) if !property.is_verdict => None,
+        (_, Method::Exact | Method::Bounds) => {
+            Some(format!("the method `{name}` draws no samples"))
+        }
         (RareEventMethod | States, Method::Mc) => {
             Some("the method `mc` simulates the model as it is".to_owned())
         }

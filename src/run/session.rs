@@ -81,7 +81,7 @@ impl<'a> Session<'a> {
         if let Some(cluster) = &cluster {
             self.setup.memory = match self.options.method {
                 // The other ranks stay idle.
-                Method::Exact => memory_budget_among(1),
+                Method::Exact | Method::Bounds => memory_budget_among(1),
                 _ => cluster.memory_budget(),
             };
         }

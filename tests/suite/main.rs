@@ -34,6 +34,7 @@ mod routes;
 mod sampling;
 mod scale;
 mod sharing;
+mod solving;
 mod splitting;
 mod statistics;
 mod support;

@@ -37,6 +37,7 @@ const PROPOSERS: &[&dyn Proposer] = &[
     &splitting::Restart,
     &cross_entropy::CrossEntropy,
     &exact::Exact,
+    &exact::Bounding,
     &sampling::Zva,
     &failure_biasing::FailureBiasing,
     &splitting::FixedEffort,
@@ -128,7 +129,7 @@ pub fn entrants(job: &Job<'_>) -> Vec<(&'static dyn Proposer, f64)> {
     };
 
     let prior = |proposer: &dyn Proposer| match proposer.method() {
-        Method::Mc | Method::Exact if choices.is_steered() => 0.0,
+        Method::Mc | Method::Exact | Method::Bounds if choices.is_steered() => 0.0,
         Method::Mc => proposer.prior(job, hints),
         _ if choices.needs_yes_no => 0.0,
         method if choices.steers_splitting() => f64::from(method == Method::Restart),

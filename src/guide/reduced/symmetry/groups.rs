@@ -4,20 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
+use crate::analysis::symmetry::{Group, Process};
 use crate::guide::reduced::classifier::Classifier;
 use crate::guide::tuning::symmetry::{MOST_COMPARISONS, MOST_LOCAL_STATES};
 use crate::guide::{Shapes, fingerprint, unordered};
 use crate::model::{Expr, Model, Transition, VariableId};
 use crate::numeric::{Cut, Effort};
-
-/// The variables of one process.
-pub type Process = Vec<VariableId>;
-
-/// At least two processes with the same domains.
-#[derive(Clone, PartialEq)]
-pub struct Group {
-    pub members: Vec<Process>,
-}
 
 /// Names the variables of each process as those of the next, and those of the last as those of the first.
 pub fn rotation(processes: &[&Process]) -> impl Fn(VariableId) -> VariableId + use<> {

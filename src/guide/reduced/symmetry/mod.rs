@@ -8,12 +8,12 @@ mod groups;
 mod rank;
 mod relax;
 
-use self::groups::{Group, Process};
 use self::relax::Relaxed;
 use super::bound::{Certificate, Moves};
 use super::classifier::Classifier;
 use super::exploration::Exploration;
 use super::reduction::Reduction;
+use crate::analysis::symmetry::{Group, Process, local, swap};
 use crate::guide::lies_within;
 use crate::guide::tuning::symmetry::{MOST_OCCUPANCIES, MOST_TRANSITIONS};
 use crate::jit::Function;
@@ -119,16 +119,7 @@ impl Counting {
 
     /// Sorts the processes of each group by their local states. A successor of a sorted state is nearly sorted.
     fn sort(&self, state: &mut [f64]) {
-        for Group { members } in &self.groups {
-            for unsorted in 1..members.len() {
-                for pair in members[..=unsorted].windows(2).rev() {
-                    if local(state, &pair[0]).le(local(state, &pair[1])) {
-                        break;
-                    }
-                    swap(state, &pair[0], &pair[1]);
-                }
-            }
-        }
+        self.groups.iter().for_each(|group| group.sort(state));
     }
 
     pub fn reduction(&self, full: &Classifier, effort: &mut Effort) -> Result<Reduction, Cut> {
@@ -175,17 +166,5 @@ impl Counting {
             }
         }
         text
-    }
-}
-
-#[inline]
-fn local<'a>(state: &'a [f64], process: &'a [VariableId]) -> impl Iterator<Item = f64> + 'a {
-    process.iter().map(|id| state[id.index()])
-}
-
-#[inline]
-fn swap(state: &mut [f64], a: &[VariableId], b: &[VariableId]) {
-    for (a, b) in a.iter().zip(b) {
-        state.swap(a.index(), b.index());
     }
 }

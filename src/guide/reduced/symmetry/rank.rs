@@ -3,7 +3,8 @@
 //! With `c[v]` processes in the local states up to `v`, the number is the sum of `binomial(c[v] + v, v + 1)`: the
 //! combinatorial number system. Several `c[v]` are summed at once, as the digits of one number that indexes a table.
 
-use super::groups::{Group, Process, local_states};
+use super::groups::local_states;
+use crate::analysis::symmetry::{Group, Process};
 use crate::guide::tuning::symmetry::MOST_RANK_ENTRIES;
 use crate::model::{Expr, Model, Table};
 

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::groups::{Group, owners, rotation};
+use super::groups::{owners, rotation};
+use crate::analysis::symmetry::Group;
 use crate::guide::{Shapes, fingerprint, unordered};
 use crate::model::{Binary, Expr, Kind, Model, Transition, Unary, VariableId, postorder};
 

@@ -51,13 +51,21 @@ impl Field {
 }
 
 /// The solvers give the last double at either end for a value that lies beyond it.
-fn beyond_doubles(values: Bracket) -> Option<Diagnostic> {
+pub fn beyond_doubles(values: Bracket) -> Option<Diagnostic> {
     let message = match values.high.abs() {
         f64::MAX => "the value is finite, but too large for a double",
         size if size > 0.0 && size < TINY => "the value is not 0, but too small for a double",
         _ => return None,
     };
     Some(Diagnostic::new(BEYOND_DOUBLES, message).note("read the interval, and not the estimate"))
+}
+
+pub fn too_close(bound: f64) -> Diagnostic {
+    let message = format!(
+        "the value equals the bound {} to within its accuracy, and is taken to be equal",
+        number(bound)
+    );
+    Diagnostic::new(TOO_CLOSE, message)
 }
 
 impl Solver<'_> {
@@ -79,11 +87,7 @@ impl Solver<'_> {
             && bound < interval.high
             && self.space.starts.len() == 1
         {
-            let message = format!(
-                "the value equals the bound {} to within its accuracy, and is taken to be equal",
-                number(bound)
-            );
-            warnings.push(Diagnostic::new(TOO_CLOSE, message).at(property.span, ""));
+            warnings.push(too_close(bound).at(property.span, ""));
         }
         if !property.is_verdict && values.high - values.low > 0.75 * (interval.high - interval.low)
         {

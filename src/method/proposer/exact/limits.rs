@@ -4,7 +4,7 @@ use super::TOO_LARGE;
 use crate::halt::Halt;
 use crate::method::Job;
 use crate::model::Domain;
-use crate::numeric::{Cut, Effort};
+use crate::numeric::{Cores, Cut, Effort};
 use crate::source::Diagnostic;
 
 /// A model whose variables allow far more states than memory holds may well have them. Filling the memory to find out
@@ -35,6 +35,7 @@ impl<'a> Job<'a> {
                 .unwrap_or(if surely_fits { usize::MAX } else { cautious });
         effort.states = effort.states.min(states);
         effort.memory = self.memory;
+        effort.cores = Cores::new(self.threads);
         effort
     }
 
@@ -49,6 +50,7 @@ impl<'a> Job<'a> {
             Cut::Memory => {
                 "the model is too large to solve in the memory of this machine".to_owned()
             }
+            Cut::Unsuited(reason) => format!("the model cannot be solved: {reason}"),
             Cut::Work => "solving the model would take longer than simulating it".to_owned(),
         };
         let mut diagnostic = Diagnostic::new(TOO_LARGE, message).at(self.property.span, "");
