@@ -275,6 +275,15 @@ fn every_element_has_a_label_of_its_own_name() {
 }
 
 #[test]
+fn a_title_is_told_to_be_a_comment() {
+    let folder = Folder::new();
+    folder.write("tree.dft", "Cooling plant\ntoplevel T;\nT lambda=1;");
+
+    let ran = folder.seldom(&["check", "tree.dft"]);
+    assert!(ran.assert_fails_with("E0006").stderr.contains("`//`"));
+}
+
+#[test]
 fn a_mistake_is_named_with_its_line() {
     let mistakes = [
         ("T or A B;\nA lambda=1;", "E0010", 2, "unknown element `B`"),

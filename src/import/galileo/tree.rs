@@ -132,6 +132,11 @@ impl<'a> Tree<'a> {
             }
         }
         let top = top.ok_or_else(|| {
+            let mut pairs = definitions.iter().flat_map(|words| words.windows(2));
+            if let Some(pair) = pairs.find(|pair| pair[1].is("toplevel")) {
+                return missing_semicolon(pair[0]).help("a title or a remark starts with `//`");
+            }
+
             Diagnostic::new(MALFORMED, "the file names no top event")
                 .at(file, "")
                 .help("start it with a line such as: toplevel \"System\";")
