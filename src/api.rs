@@ -5,7 +5,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::halt::{Halt, Stop};
-use crate::run::{Case, Listener, Message, Options, Outcome, Request, Session, Study, detached};
+use crate::run::observe::{Audience, Observation, Readings, observe};
+use crate::run::{
+    Case, Listener, Message, Options, Outcome, Request, Session, Setup, Study, detached,
+};
 use crate::source::Input;
 
 /// A model that has been checked, with values for some of its constants.
@@ -89,6 +92,32 @@ impl Model {
         )
     }
 
+    /// Follows expressions over the state, such as `"q1 + q2"`, through some times by plain simulation. It gives one
+    /// observation for every value of the constants. The options that choose a method or a test have no effect.
+    pub fn observe(
+        &self,
+        expressions: &[&str],
+        times: &[f64],
+        options: &Options,
+    ) -> Result<Vec<Observation>, Error> {
+        let study = Arc::new(open(self.request.clone())?);
+        let readings = Readings {
+            expressions: expressions.iter().map(|&text| text.to_owned()).collect(),
+            times: times.to_vec(),
+        };
+
+        let (mut collected, seed) = (Collected::default(), Setup::new(options).seed);
+        observe(
+            &study,
+            readings,
+            options,
+            seed,
+            &Stop::default(),
+            &mut collected,
+        );
+        unless_errors(collected.messages).map(|_| collected.observations)
+    }
+
     fn read(model: Input) -> Result<Self, Error> {
         Self::checked(Request {
             model,
@@ -148,6 +177,17 @@ fn answer(study: Study, options: &Options) -> Result<Vec<Outcome>, Error> {
 struct Collected {
     messages: Vec<Message>,
     outcomes: Vec<Outcome>,
+    observations: Vec<Observation>,
+}
+
+impl Audience for Collected {
+    fn message(&mut self, message: Message) {
+        Listener::message(self, message);
+    }
+
+    fn observation(&mut self, observation: Observation) {
+        self.observations.push(observation);
+    }
 }
 
 impl Listener for Collected {

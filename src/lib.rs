@@ -80,5 +80,6 @@ pub use api::{Error, Model};
 #[doc(hidden)]
 pub use cli::{Allocator, main as command_line};
 pub use method::Method;
+pub use run::observe::{Bin, Course, CoursePoint, Observation};
 pub use run::{Message, Options, Outcome, Status, TestReport};
 pub use stats::{Guarantee, Health, Interval, IntervalKind, TestKind};

@@ -30,6 +30,7 @@ pub use ranges::Ranges;
 pub use rates::{markov_twin, with_rates};
 pub use settling::longest_memory;
 pub use symmetry::Symmetry;
+pub use ties::TIE;
 pub use uses::is_instant;
 pub use vet::vet;
 pub use voting::with_counts;

@@ -11,7 +11,7 @@ use crate::model::{
 };
 use crate::source::{Code, Diagnostic};
 
-const TIE: Code = Code::warning(52);
+pub const TIE: Code = Code::warning(52);
 
 /// In operations on a tape: a few milliseconds.
 const WORK: usize = 600_000;

@@ -26,6 +26,8 @@ impl Checker<'_> {
                         return self.type_of_summary(word, only, span);
                     }
                     (_, "filter", _) => return self.type_of_filter(arguments, span),
+                    (_, "once", _) => return self.type_of_once(arguments, span),
+                    (_, "earned", _) => return self.type_of_earned(arguments, span),
                     (_, "func", [first, rest @ ..]) => {
                         return self.type_of_function(&first.value, rest, span);
                     }

@@ -53,6 +53,7 @@ pub(super) struct Context {
     pub in_loop: bool,
     pub in_update: bool,
     pub in_property: bool,
+    pub in_rewards: bool,
     /// Inside the bracket of a question to a monitor.
     pub in_summary: bool,
     /// Modules and instances stand for numbers.

@@ -68,7 +68,10 @@ impl Checker<'_> {
             ItemKind::Init(condition) => {
                 self.expect(condition, &Type::Bool, "an `init` block");
             }
-            ItemKind::Rewards(_, items) => self.check_items(items, Place::Rewards),
+            ItemKind::Rewards(_, items) => {
+                let context = Context { in_rewards: true, ..self.context.clone() };
+                self.within(context, |checker| checker.check_items(items, Place::Rewards));
+            }
             ItemKind::Reward(reward) => self.check_reward(reward),
             ItemKind::Properties(items) => {
                 let context = Context { in_property: true, ..self.context.clone() };
@@ -183,10 +186,6 @@ impl Checker<'_> {
                     checker.expect_constant(low, &Type::Int, "the start of a range");
                     checker.expect_constant(high, &Type::Int, "the end of a range");
                 }
-                (Domain::Word(word), Type::Real) if place != Place::Monitor => checker.report(
-                    Diagnostic::new(codes::UNKNOWN_TYPE, "only the variables of a monitor can hold real numbers")
-                        .at(word.span, "expected `bool`, `int`, `clock` or `[low..high]`"),
-                ),
                 (Domain::Word(word), Type::Clock) if !matches!(place, Place::Module | Place::Template) => checker
                     .report(
                         Diagnostic::new(codes::MISPLACED, "a clock belongs to a module or a template")

@@ -12,6 +12,7 @@ mod division;
 mod expect;
 mod expression;
 pub mod functions;
+mod history;
 mod items;
 mod load;
 mod modules;

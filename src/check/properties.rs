@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::checker::Checker;
 use super::types::Typed;
-use super::{Namespace, PropertyEntry, Reading, Type, World};
+use super::{Declaration, Namespace, PropertyEntry, Reading, Type, World};
 use crate::source::{Diagnostic, Span, closest, codes, listing};
 use crate::syntax::tree::{Argument, Bound, Expr, ExprKind, Operator, Property, Sign, Temporal};
 
@@ -143,7 +143,7 @@ impl Checker<'_> {
             ("R", Some(subject))
                 if subject
                     .as_name()
-                    .is_some_and(|name| self.find(Namespace::Rewards, name).is_some()) =>
+                    .is_some_and(|name| self.names_only_a_reward(name)) =>
             {
                 let quoted = format!("\"{}\"", self.text(subject.span));
                 let mistake = malformed(
@@ -190,6 +190,17 @@ impl Checker<'_> {
             ty: if is_verdict { Type::Bool } else { Type::Real },
             varies: Some(span),
         }
+    }
+
+    /// A variable or a formula may have the name of a reward structure, and then stands for itself.
+    fn names_only_a_reward(&self, name: &str) -> bool {
+        let is_quantity = self.find(Namespace::Value, name).is_some_and(|id| {
+            matches!(
+                self.symbols()[id].declaration,
+                Declaration::Variable { .. } | Declaration::Formula(_)
+            )
+        });
+        self.find(Namespace::Rewards, name).is_some() && !is_quantity
     }
 
     fn check_share_of_time(&mut self, operator: &Operator, span: Span) {

@@ -7,6 +7,7 @@ use clap::{Args, CommandFactory, Parser, Subcommand, ValueHint};
 
 use super::fmt::FmtArguments;
 use super::format::Format;
+use super::observe::ObserveArguments;
 use super::trace::TraceArguments;
 use crate::jit::Listing;
 use crate::run::{Options, Request};
@@ -50,6 +51,12 @@ pub enum Command {
         after_help = "Examples:\n  seldom trace examples/tandem.sel --steps 20\n  seldom trace examples/dds.sel --only unreliability"
     )]
     Trace(Box<TraceArguments>),
+
+    /// Show how values develop over time: their means, spreads, quantiles and histograms
+    #[command(
+        after_help = "Examples:\n  seldom observe cell.xml -e mRNA -e protein --at 0:5:50\n  seldom observe queue.sm -e 'q1 + q2' --at 100 --histogram"
+    )]
+    Observe(Box<ObserveArguments>),
 
     /// Print a model of another tool's format in Seldom's language
     #[command(after_help = "Example:\n  seldom convert plant.dft > plant.sel")]

@@ -33,6 +33,9 @@ pub fn convert(model: PathBuf, console: &mut Console) {
     if let Some(translated) = files.find(|file| file.translation.is_some())
         && !program.has_errors()
     {
+        for (_, reason) in translated.translation.iter().flat_map(|it| &it.refused) {
+            console.report(Message::new(&import::left_out(reason), &program.sources));
+        }
         console.print(&translated.text);
     }
 }

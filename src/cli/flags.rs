@@ -131,7 +131,7 @@ impl FromArgMatches for Options {
     }
 }
 
-fn share(text: &str) -> Result<f64, String> {
+pub fn share(text: &str) -> Result<f64, String> {
     let number = text.strip_suffix('%').map_or_else(
         || text.to_owned(),
         |percent| format!("{}e-2", percent.trim()),
@@ -141,7 +141,7 @@ fn share(text: &str) -> Result<f64, String> {
         .map_err(|_| "write a number such as 0.05, or 5%".to_owned())
 }
 
-fn count(text: &str) -> Result<u64, String> {
+pub fn count(text: &str) -> Result<u64, String> {
     let scientific = || {
         text.parse::<f64>()
             .ok()

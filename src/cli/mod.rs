@@ -12,6 +12,7 @@ mod fmt;
 mod format;
 mod lsp;
 mod memory;
+mod observe;
 mod outline;
 mod progress;
 mod report;
@@ -24,6 +25,7 @@ use clap::{CommandFactory, Parser};
 
 use arguments::{Arguments, Command};
 use console::Console;
+pub use format::courses;
 pub use memory::Allocator;
 
 /// Runs the command line of this process.
@@ -45,6 +47,7 @@ pub fn main() -> ExitCode {
         Command::Check(arguments) => check::check(&arguments, &mut console),
         Command::Explain(arguments) => explain::explain(*arguments, &mut console),
         Command::Trace(arguments) => trace::trace(*arguments, &mut console),
+        Command::Observe(arguments) => observe::observe(*arguments, &mut console),
         Command::Convert { model } => convert::convert(model, &mut console),
         Command::Fmt(arguments) => fmt::fmt(arguments, &mut console),
         Command::Lsp { .. } => return lsp::lsp(&console),

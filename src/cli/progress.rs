@@ -25,7 +25,11 @@ impl ProgressLine {
     }
 
     pub fn show(&mut self, progress: &Progress) {
-        if self.is_on_terminal && progress.elapsed >= QUIET {
+        self.show_text(progress.elapsed, || line(progress));
+    }
+
+    pub fn show_text(&mut self, elapsed: Duration, text: impl FnOnce() -> String) {
+        if self.is_on_terminal && elapsed >= QUIET {
             let style = || {
                 ProgressStyle::with_template("{spinner} {wide_msg}")
                     .unwrap_or_else(|_| ProgressStyle::default_spinner())
@@ -33,7 +37,7 @@ impl ProgressLine {
             let bar = self
                 .bar
                 .get_or_insert_with(|| ProgressBar::new_spinner().with_style(style()));
-            bar.set_message(line(progress));
+            bar.set_message(text());
             bar.tick();
         }
     }

@@ -6,6 +6,7 @@ use super::console::Console;
 use super::trace::typical;
 use crate::halt::{Halt, Stop};
 use crate::report::{Report, Section};
+use crate::run::observe::Observation;
 use crate::run::{Case, Message, Options, Outcome, Setup, Study};
 use crate::source::{Code, Diagnostic, Disk, Loader, replace};
 
@@ -101,28 +102,53 @@ impl Reporter {
             });
             sections.push(Section { outcomes, story });
         }
-        let mut words: Vec<String> = std::env::args_os()
-            .skip(1)
-            .map(|word| word.to_string_lossy().into_owned())
-            .collect();
-        if options.seed.is_none() {
-            words.insert(1, format!("--seed={seed}"));
-        }
-        let command = words
-            .iter()
-            .fold("seldom".to_owned(), |line, word| line + " " + &quoted(word));
-        let page = Report {
-            model: model.display().to_string(),
-            command,
-            sections,
-            messages: console.messages(),
-        }
-        .html();
-        let written = page
-            .map_err(std::io::Error::other)
-            .and_then(|page| replace(&self.path, page.as_bytes()));
+        self.save(
+            Report {
+                sections,
+                ..Report::new(model, command(options, seed))
+            },
+            console,
+        );
+    }
+
+    /// There must be an observation.
+    pub fn write_courses(
+        self,
+        model: &Path,
+        options: &Options,
+        observations: &[Observation],
+        has_histograms: bool,
+        console: &mut Console,
+    ) {
+        let report = Report {
+            observations,
+            has_histograms,
+            ..Report::new(model, command(options, observations[0].seed))
+        };
+        self.save(report, console);
+    }
+
+    fn save(&self, report: Report, console: &mut Console) {
+        let page = report
+            .html(console.messages())
+            .map_err(std::io::Error::other);
+        let written = page.and_then(|page| replace(&self.path, page.as_bytes()));
         console.report_all(written.err().map(|cause| unwritable(&self.path, cause)));
     }
+}
+
+/// The command line that repeats this run.
+fn command(options: &Options, seed: u64) -> String {
+    let mut words: Vec<String> = std::env::args_os()
+        .skip(1)
+        .map(|word| word.to_string_lossy().into_owned())
+        .collect();
+    if options.seed.is_none() {
+        words.insert(1, format!("--seed={seed}"));
+    }
+    words
+        .iter()
+        .fold("seldom".to_owned(), |line, word| line + " " + &quoted(word))
 }
 
 /// One word for a POSIX shell.

@@ -6,8 +6,12 @@
 mod codes;
 mod fault_tree;
 mod galileo;
+mod jani;
+mod json;
 mod names;
 mod open_psa;
+mod sbml;
+mod term;
 mod text;
 mod writer;
 mod xml;
@@ -41,10 +45,15 @@ type Reader = fn(Original, &mut Writer) -> Result<(), Diagnostic>;
 type XmlReader = fn(xml::Element, &mut Writer) -> Result<(), Diagnostic>;
 
 /// By the file's extension.
-const READERS: &[(&str, Reader)] = &[("dft", galileo::read), ("xml", read_xml)];
+const READERS: &[(&str, Reader)] = &[
+    ("dft", galileo::read),
+    ("jani", jani::read),
+    ("sbml", read_xml),
+    ("xml", read_xml),
+];
 
 /// By the name of the root element.
-const XML_READERS: &[(&str, XmlReader)] = &[("opsa-mef", open_psa::read)];
+const XML_READERS: &[(&str, XmlReader)] = &[("opsa-mef", open_psa::read), ("sbml", sbml::read)];
 
 /// Whether a file of this name is in another tool's format.
 pub fn is_foreign(path: &Path) -> bool {
@@ -80,6 +89,15 @@ pub fn translate(
     }
 
     writer.finish(&source.name)
+}
+
+/// The warning for a property that has no translation, where no answer to it is asked for.
+pub fn left_out(reason: &Diagnostic) -> Diagnostic {
+    Diagnostic {
+        code: crate::source::Code::warning(554),
+        message: format!("a property is left out: {}", reason.message),
+        ..reason.clone()
+    }
 }
 
 fn read_xml(original: Original, writer: &mut Writer) -> Result<(), Diagnostic> {

@@ -107,6 +107,19 @@ impl Writer {
         self.translation.advice = Some(help.into());
     }
 
+    /// Leaves out one of the file's properties. The others can still be answered.
+    pub fn refuse_property(&mut self, name: &str, reason: Diagnostic) {
+        self.comment(&format!("{name} is left out: {}", reason.message));
+
+        let reason = reason.note(format!("this is in the property `{name}`"));
+        self.translation.refused.push((name.to_owned(), reason));
+    }
+
+    /// Says that the order of the urgent outputs is no part of the model.
+    pub fn leave_choices_open(&mut self) {
+        self.translation.has_choices = true;
+    }
+
     /// Lets a message about an original name give the new one.
     pub fn remember(&mut self, names: Names) {
         self.translation.renamed.extend(names.into_renamed());
@@ -138,6 +151,10 @@ impl Writer {
         let first = mistakes.next();
         mistakes.for_each(|mistake| self.report(mistake));
         first.map_or(Ok(values), Err)
+    }
+
+    pub fn has_written(&self, word: &str) -> bool {
+        self.text.string.contains(word)
     }
 
     pub fn has_errors(&self) -> bool {

@@ -286,9 +286,9 @@ impl<'a> Lowerer<'a> {
             .filter(|(_, it)| it.owner == Owner::World(World::Model))
         {
             if let Declaration::Monitor(_) = definition.declaration {
+                self.start_afresh();
                 let accepted = self.acceptance(id);
                 self.attempt(accepted);
-                self.start_afresh();
             } else if matches!(
                 definition.declaration,
                 Declaration::Constant(_) | Declaration::Label(_)
@@ -300,6 +300,7 @@ impl<'a> Lowerer<'a> {
         }
         for item in self.top_items() {
             if let ItemKind::Rewards(_, items) = &item.kind {
+                self.start_afresh();
                 let reward = self.reward(items);
                 self.attempt(reward);
             }

@@ -380,6 +380,10 @@ impl Lowerer<'_> {
                 self.summary(word, &only.value, env, span)
             }
             (_, Some("filter"), _) => self.filter(arguments, env, span),
+            (_, Some("once"), [only]) => self.once(&only.value, env, span),
+            (_, Some("earned"), [name, most @ ..]) => {
+                self.earned(&name.value, most.first().map(|it| &it.value), env, span)
+            }
             (_, Some("func"), [first, rest @ ..]) => self.function(&first.value, rest, env, span),
             _ => self.function(callee, arguments, env, span),
         }

@@ -18,6 +18,7 @@ mod edges;
 mod evaluate;
 mod filters;
 mod flow;
+mod history;
 mod initial;
 mod lowerer;
 mod monitor;
@@ -38,7 +39,7 @@ mod value;
 use std::sync::Arc;
 
 use crate::check::{Loose, Program, Setting, World, tidy};
-use crate::model::{Expr, Model, Property, fault};
+use crate::model::{Expr, Fault, Model, Property, fault};
 use crate::source::{Code, Diagnostic, codes, limits};
 use lowerer::{Env, Lower, Lowerer};
 pub use peek::{distribution_of, value_of};
@@ -185,6 +186,15 @@ impl<'a> Lowered<'a> {
                 .lowerer
                 .state_expression(loose.syntax(), &Env::default())
         })
+    }
+
+    /// The same, which fails in a state where it is not finite.
+    pub fn finite_expression(&mut self, loose: &Loose) -> Result<Expr, Vec<Diagnostic>> {
+        let message = "an observed value must be finite, but this one is {}";
+        let fault = || Fault::new(fault::BAD_REWARD, loose.syntax().span, message);
+        Ok(self
+            .expression(loose)?
+            .require_within(f64::MIN, f64::MAX, fault))
     }
 
     /// A number in which variable `i` stands for module `i`.

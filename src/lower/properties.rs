@@ -1,5 +1,6 @@
 //! Properties to measures: the operators `P`, `S`, `R` and `T`, and the built-in labels.
 
+use super::history::History;
 use super::lowerer::{Env, Key, Lower, Lowerer};
 use super::monitor::Watch;
 use super::path::{Path, Window};
@@ -18,6 +19,8 @@ pub struct Asked {
     /// The names whose values speak of these measures.
     pub names: Vec<Key>,
     pub watches: Vec<Watch>,
+    /// What the added modules remember of the path. `None` where no path is at hand.
+    pub history: Option<History>,
     /// How often a monitor was named as a path formula.
     pub monitors_named: usize,
     /// Whether some formula can tell a state from the same state twice.
@@ -72,10 +75,11 @@ impl Lowerer<'_> {
         })
     }
 
-    /// Drops what was asked outside a property.
+    /// Drops what was asked outside a property, and starts on a new one.
     pub fn start_afresh(&mut self) {
         self.forget_measures();
         self.take_product(&[]);
+        self.asked.history = Some(History::default());
     }
 
     fn forget_measures(&mut self) -> Vec<Measure> {
@@ -148,7 +152,7 @@ impl Lowerer<'_> {
                 let reward = if letter == 'T' {
                     Reward::of_state(1.0.into())
                 } else {
-                    self.named_reward(operator, env)?
+                    self.named_reward(operator.subject.as_ref(), env, operator.letter.span)?
                 };
                 self.expected_reward(reward, &operator.body, env, span)?
             }

@@ -6,7 +6,7 @@ use crate::check::Reading;
 use crate::model::fault::BAD_REWARD;
 use crate::model::{Expr, Question, Reward, Until};
 use crate::source::{Diagnostic, Dialect, Span, codes};
-use crate::syntax::tree::{self, Bound, ExprKind, Item, ItemKind, Operator};
+use crate::syntax::tree::{self, Bound, ExprKind, Item, ItemKind};
 
 impl Lowerer<'_> {
     /// The expected reward that `body` asks for. `span` is the place of the whole operator.
@@ -83,8 +83,14 @@ impl Lowerer<'_> {
         Ok(value.require_within(f64::MIN, f64::MAX, fault))
     }
 
-    pub fn named_reward(&mut self, operator: &Operator, env: &Env) -> Lower<Reward> {
-        if let Some(value) = &operator.subject
+    /// The reward that the braces after `R` stand for. `span` is the place to blame if there is none.
+    pub fn named_reward(
+        &mut self,
+        subject: Option<&tree::Expr>,
+        env: &Env,
+        span: Span,
+    ) -> Lower<Reward> {
+        if let Some(value) = subject
             && self.symbols.reading(value.span) == Some(Reading::StateReward)
         {
             return Ok(Reward {
@@ -103,7 +109,7 @@ impl Lowerer<'_> {
                 }
             })
             .collect();
-        let (found, wanted) = match &operator.subject {
+        let (found, wanted) = match subject {
             Some(tree::Expr {
                 kind: ExprKind::Quoted(wanted),
                 ..
@@ -129,7 +135,7 @@ impl Lowerer<'_> {
                 format!("the model has no reward structure{wanted}"),
             );
             let help = "add `rewards ... endrewards`, name a quantity as in `R{length}`, or ask for an expected time with `T=? [ F goal ]`";
-            return self.fail(env, mistake.at(operator.letter.span, "").help(help));
+            return self.fail(env, mistake.at(span, "").help(help));
         };
         self.reward(items)
     }

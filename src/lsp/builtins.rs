@@ -125,6 +125,14 @@ pub const BUILTINS: &[Builtin] = &[
         "Sets element j to 1, and adds 1 to the others that are not 0. For updates only.",
     ),
     builtin(
+        "once",
+        "Whether the condition holds now, or has held in any state of the path so far.",
+    ),
+    builtin(
+        "earned",
+        "The reward of that name which the path has earned so far.",
+    ),
+    builtin(
         "filter",
         "One value for all the states in which a condition holds.",
     ),

@@ -24,7 +24,7 @@ pub struct Figure {
     note: &'static str,
 }
 
-fn figure(kind: &'static str, title: &str, point: &str, svg: String) -> Figure {
+pub fn figure(kind: &'static str, title: &str, point: &str, svg: String) -> Figure {
     let title = if point.is_empty() {
         title.to_owned()
     } else {

@@ -1,6 +1,7 @@
 //! `--report`: one page of HTML with the results and their figures, which needs no other file and no network.
 
 mod axis;
+mod courses;
 mod figures;
 mod plot;
 
@@ -11,8 +12,10 @@ use serde::Serialize;
 
 use crate::cli::figures::{Rounded, count, significant};
 use crate::model::{Model, number};
+use crate::run::observe::Observation;
 use crate::run::{Message, Outcome, Status, constants_text};
 use crate::trace::Story;
+use courses::CourseChapter;
 use figures::Figure;
 
 /// A table lists this many causes, commands or steps.
@@ -25,7 +28,8 @@ pub struct Report<'a> {
     /// Repeats the run, seed and all.
     pub command: String,
     pub sections: Vec<Section<'a>>,
-    pub messages: &'a [Message],
+    pub observations: &'a [Observation],
+    pub has_histograms: bool,
 }
 
 /// All about one property.
@@ -42,6 +46,7 @@ struct Page {
     command: String,
     version: &'static str,
     chapters: Vec<Chapter>,
+    courses: Vec<CourseChapter>,
     messages: Vec<String>,
 }
 
@@ -191,13 +196,25 @@ impl Chapter {
 }
 
 impl Report<'_> {
-    pub fn html(self) -> Result<String, minijinja::Error> {
+    /// A page without results.
+    pub fn new(model: &std::path::Path, command: String) -> Self {
+        Self {
+            model: model.display().to_string(),
+            command,
+            sections: Vec::new(),
+            observations: &[],
+            has_histograms: false,
+        }
+    }
+
+    pub fn html(self, messages: &[Message]) -> Result<String, minijinja::Error> {
         let page = Page {
             model: self.model,
             command: self.command,
             version: env!("CARGO_PKG_VERSION"),
             chapters: self.sections.iter().filter_map(Chapter::of).collect(),
-            messages: self.messages.iter().map(Message::to_string).collect(),
+            courses: CourseChapter::all(self.observations, self.has_histograms),
+            messages: messages.iter().map(Message::to_string).collect(),
         };
         let mut engine = Environment::new();
         engine.set_auto_escape_callback(|_| AutoEscape::Html);

@@ -32,7 +32,7 @@ pub struct Point {
 }
 
 impl Point {
-    fn values(&self) -> [f64; 3] {
+    pub fn values(&self) -> [f64; 3] {
         [self.estimate, self.low, self.high]
     }
 }
@@ -123,11 +123,16 @@ pub fn sweep(series: &[Vec<Point>], x_title: &str) -> Option<String> {
 pub fn narrowing(history: &[Point], x_title: &str) -> Option<String> {
     let x = Axis::logarithmic(history.iter().map(|point| point.x))?;
     let y = Axis::for_results(history.iter().flat_map(Point::values))?;
-    figure(240, &x, &y, x_title, |chart| {
-        let top = history
+    band(history, &x, &y, x_title)
+}
+
+/// A line through the estimates, inside the band between their ends.
+pub fn band(points: &[Point], x: &Axis, y: &Axis, x_title: &str) -> Option<String> {
+    figure(240, x, y, x_title, |chart| {
+        let top = points
             .iter()
             .map(|point| (x.place(point.x), y.place(point.high)));
-        let bottom = history
+        let bottom = points
             .iter()
             .rev()
             .map(|point| (x.place(point.x), y.place(point.low)));
@@ -135,7 +140,7 @@ pub fn narrowing(history: &[Point], x_title: &str) -> Option<String> {
             top.chain(bottom).collect::<Vec<_>>(),
             COLOURS[0].mix(0.18),
         )])?;
-        let shown = history.iter().filter(|point| y.shows(point.estimate));
+        let shown = points.iter().filter(|point| y.shows(point.estimate));
         let line = shown.map(|point| (x.place(point.x), y.place(point.estimate)));
         chart.draw_series(LineSeries::new(line, COLOURS[0].stroke_width(2)))?;
         Ok(())

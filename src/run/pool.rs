@@ -16,6 +16,7 @@ use super::cluster::Crew;
 use super::machine::{TICK, breakdown, no_thread};
 use crate::halt::{Halt, Stop};
 use crate::method::Sampler;
+use crate::stats::Tally;
 
 /// How many batches each thread or rank may run ahead of a slow one. This bounds the memory.
 const LEAD: u64 = 512;
@@ -139,93 +140,105 @@ pub struct Pool<'a> {
 }
 
 impl Pool<'_> {
-    /// Gives `consume` each batch in turn, until it breaks or they run out, and `None` now and then while it waits.
-    /// A fault counts when its batch's turn comes.
+    /// Draws the sampler's batches, as [`in_order`] does.
     pub fn drain(
-        mut self,
+        self,
         stop: &Stop,
-        mut consume: impl FnMut(Option<Drawn>) -> ControlFlow<()>,
+        consume: impl FnMut(Option<Drawn>) -> ControlFlow<()>,
     ) -> Result<(), Halt> {
-        let board = Board::new(
-            self.batches.clone(),
-            self.threads + self.crew.as_ref().map_or(0, Crew::size),
-        );
-        let cancelled = Arc::new(AtomicBool::new(false));
-        let their_stop = stop.clone().or_when(cancelled.clone());
         let (sampler, stream) = (self.sampler, self.stream);
-        thread::scope(|scope| {
-            let _closing = Closing {
-                board: &board,
-                cancelled,
-            };
-            let (sender, receiver) = mpsc::channel();
-            let (board, their_stop) = (&board, &their_stop);
-            for started in 0..(self.threads as u64).min(self.batches.end - self.batches.start) {
-                let sender = sender.clone();
-                match thread::Builder::new().spawn_scoped(scope, move || {
-                    work(sampler, stream, board, their_stop, &sender)
-                }) {
-                    Ok(_) => {}
-                    Err(error) if started == 0 => return Err(no_thread(&error)),
-                    Err(_) => break,
-                }
-            }
-            let (mut head, mut ready) = (self.batches.start, BTreeMap::new());
-            while head < self.batches.end {
-                stop.check()?;
-                let local =
-                    receiver.recv_timeout(if self.crew.is_some() { RANK_TICK } else { TICK });
-                let remote = self
-                    .crew
-                    .as_mut()
-                    .map(|crew| crew.exchange(board, head))
-                    .unwrap_or_default();
-                let remote = remote.into_iter().map(|(number, tally)| {
-                    (
-                        number,
-                        Ok(Drawn {
-                            tally,
-                            broken_bound: None,
-                        }),
-                    )
-                });
-                ready.extend(
-                    local
-                        .into_iter()
-                        .chain(receiver.try_iter())
-                        .chain(remote)
-                        .filter(|&(number, _)| number >= head),
-                );
-                if !ready.contains_key(&head) && consume(None).is_break() {
-                    return Ok(());
-                }
-                while let Some(drawn) = ready.remove(&head) {
-                    head += 1;
-                    if consume(Some(drawn?)).is_break() {
-                        return Ok(());
-                    }
-                }
-                board.change(|state| state.head = head);
-            }
-            Ok(())
-        })
+        let drawer = || {
+            let mut drawer = Drawer::new(sampler, stream);
+            move |number, stop: &Stop| drawer.draw(number, stop)
+        };
+        let received = |tally| Drawn {
+            tally,
+            broken_bound: None,
+        };
+
+        let ranks = self.crew.map(|crew| Ranks { crew, received });
+        in_order(self.batches, self.threads, &drawer, ranks, stop, consume)
     }
 }
 
-fn work(
-    sampler: &Sampler,
-    stream: Stream,
+/// The other ranks, and how to make a batch of what one of them sends.
+pub struct Ranks<'a, T> {
+    crew: Crew<'a>,
+    received: fn(Tally) -> T,
+}
+
+/// Gives `consume` each batch in turn, until it breaks or they run out, and `None` now and then while it waits. A fault
+/// counts when its batch's turn comes. `drawer` makes one thread's means to draw the batch of a number.
+pub fn in_order<T: Send, D: FnMut(u64, &Stop) -> Result<T, Halt>>(
+    batches: Range<u64>,
+    threads: usize,
+    drawer: &(impl Fn() -> D + Sync),
+    mut ranks: Option<Ranks<T>>,
+    stop: &Stop,
+    mut consume: impl FnMut(Option<T>) -> ControlFlow<()>,
+) -> Result<(), Halt> {
+    let others = ranks.as_ref().map_or(0, |ranks| ranks.crew.size());
+    let board = Board::new(batches.clone(), threads + others);
+    let cancelled = Arc::new(AtomicBool::new(false));
+    let their_stop = stop.clone().or_when(cancelled.clone());
+
+    thread::scope(|scope| {
+        let _closing = Closing {
+            board: &board,
+            cancelled,
+        };
+        let (sender, receiver) = mpsc::channel();
+        let (board, their_stop) = (&board, &their_stop);
+        for started in 0..(threads as u64).min(batches.end - batches.start) {
+            let sender = sender.clone();
+            let work = move || work(drawer, board, their_stop, &sender);
+            match thread::Builder::new().spawn_scoped(scope, work) {
+                Ok(_) => {}
+                Err(error) if started == 0 => return Err(no_thread(&error)),
+                Err(_) => break,
+            }
+        }
+
+        let (mut head, mut ready) = (batches.start, BTreeMap::new());
+        while head < batches.end {
+            stop.check()?;
+            let local = receiver.recv_timeout(if ranks.is_some() { RANK_TICK } else { TICK });
+            let remote = ranks.iter_mut().flat_map(|Ranks { crew, received }| {
+                let tallies = crew.exchange(board, head).into_iter();
+                tallies.map(|(number, tally)| (number, Ok(received(tally))))
+            });
+            ready.extend(
+                local
+                    .into_iter()
+                    .chain(receiver.try_iter())
+                    .chain(remote)
+                    .filter(|&(number, _)| number >= head),
+            );
+
+            if !ready.contains_key(&head) && consume(None).is_break() {
+                return Ok(());
+            }
+            while let Some(drawn) = ready.remove(&head) {
+                head += 1;
+                if consume(Some(drawn?)).is_break() {
+                    return Ok(());
+                }
+            }
+            board.change(|state| state.head = head);
+        }
+        Ok(())
+    })
+}
+
+fn work<T, D: FnMut(u64, &Stop) -> Result<T, Halt>>(
+    new_drawer: &impl Fn() -> D,
     board: &Board,
     stop: &Stop,
-    results: &Sender<(u64, Result<Drawn, Halt>)>,
+    results: &Sender<(u64, Result<T, Halt>)>,
 ) {
     let mut drawer = None;
     while let Some(number) = board.take() {
-        let draw = || {
-            drawer
-                .get_or_insert_with(|| Drawer::new(sampler, stream))
-                .draw(number, stop)
-        };
+        let draw = || drawer.get_or_insert_with(new_drawer)(number, stop);
         let drawn = catch_unwind(AssertUnwindSafe(draw)).unwrap_or_else(|_| Err(breakdown()));
         if drawn.is_err() {
             // The worker may have been left half-way through a path.

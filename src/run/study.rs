@@ -10,8 +10,9 @@ use super::outcome::constants_text;
 use super::sweep::Sweep;
 use super::{Message, Options, advice};
 use crate::analysis;
-use crate::check::{Program, Setting};
+use crate::check::{Loose, Program, Setting};
 use crate::halt::{Halt, Stop};
+use crate::import::left_out;
 use crate::jit::Seed;
 use crate::lower::{self, Constant, Lowered};
 use crate::method::{self, Choices, Composition, Estimator, Importance, Job, Plan, SharedPaths};
@@ -36,6 +37,16 @@ pub struct Study {
     /// Positions in `program.properties()`.
     pub selected: Vec<usize>,
     pub sweep: Sweep,
+    /// Why some properties that the request takes in have no translation.
+    refused: Vec<Diagnostic>,
+}
+
+/// The model for one value of each constant, with some expressions over its state.
+pub struct Observed {
+    pub model: Arc<Model>,
+    pub values: Vec<Expr>,
+    /// Holds the texts that spans point into.
+    pub sources: Sources,
 }
 
 /// The model for one value of each constant.
@@ -100,7 +111,8 @@ impl Study {
 
     /// Every mistake that shows while constants may lack values, and the files that were read.
     pub fn check(request: Request) -> (Vec<Message>, Vec<PathBuf>) {
-        let (study, found) = Self::read(request);
+        let (study, mut found) = Self::read(request);
+        found.extend(study.refused.iter().map(left_out));
         (
             study.vet(found),
             study
@@ -122,6 +134,8 @@ impl Study {
         } else {
             (0..in_files).collect()
         };
+        let taken_in = refused_properties(&program).filter(|_| !is_narrowed);
+        let refused = taken_in.map(|(_, reason)| reason.clone()).collect();
         if !program.has_errors() {
             for wanted in &request.only {
                 match find_property(&program, wanted) {
@@ -153,6 +167,7 @@ impl Study {
                 program,
                 selected,
                 sweep,
+                refused,
             },
             found,
         )
@@ -165,8 +180,15 @@ impl Study {
         Message::all(&analysis::vet(&program, &settings, found), &program.sources)
     }
 
-    /// The error to give if there is nothing to answer.
+    /// The error to give if there is nothing to answer, or a property that was asked for is missing.
     pub fn lacks_properties(&self) -> Option<Message> {
+        if let Some(reason) = self.refused.first() {
+            let reason = reason
+                .clone()
+                .help("`--only` picks the file's other properties");
+            return Some(Message::new(&reason, &self.program.sources));
+        }
+
         let mut translations = self.program.sources.translations();
         let advice = translations.find_map(|translation| translation.advice.as_deref());
         let lack = Diagnostic::new(NO_PROPERTY, "there is no property to answer")
@@ -235,6 +257,51 @@ impl Study {
             messages,
             cases,
         }
+    }
+
+    /// The first is `None` if the messages hold an error.
+    pub fn observed(&self, index: u64, texts: &[String]) -> (Option<Observed>, Vec<Message>) {
+        let (mut program, constants) = (self.program.clone(), self.sweep.point(index));
+        let mut found = Vec::new();
+        let settings = settings(&mut program, &constants, &mut found);
+
+        let mut read = |text: &String| {
+            program
+                .expression("-e", text)
+                .map_err(|it| found.extend(it))
+        };
+        let written: Vec<Loose> = texts.iter().filter_map(|text| read(text).ok()).collect();
+        let lower = || {
+            let mut lowered = lower::lower(&program, &settings)?;
+            let values = written.iter().map(|loose| lowered.finite_expression(loose));
+            let values = values.collect::<Result<Vec<Expr>, _>>()?;
+            Ok::<_, Vec<Diagnostic>>((lowered.model, values, lowered.warnings))
+        };
+
+        let lowered = found
+            .is_empty()
+            .then(lower)
+            .and_then(|it| it.map_err(|it| found.extend(it)).ok());
+        let observed = lowered.map(|(model, values, warnings)| {
+            found.extend(analysis::inspect(&model).into_iter().chain(warnings));
+            if program.sources.translations().any(|it| it.has_choices) {
+                super::choices::warn(&model, &mut found);
+            }
+
+            let sources = program.sources.clone();
+            Observed {
+                model,
+                values,
+                sources,
+            }
+        });
+
+        let is_swept = self.sweep.points() > 1;
+        let messages = found
+            .iter()
+            .map(|it| locate(it, &program, &constants, is_swept));
+        let is_sound = !found.iter().any(Diagnostic::is_error);
+        (observed.filter(|_| is_sound), messages.collect())
     }
 
     /// Lowers the model once for all properties, and replaces the constants' texts by their values.
@@ -316,7 +383,10 @@ impl Study {
             }
             Some(Arc::new(analysis::with_rates(&property)))
         };
-        let properties: Vec<_> = self.selected.iter().map(property).collect();
+        let mut properties: Vec<_> = self.selected.iter().map(property).collect();
+        if program.sources.translations().any(|it| it.has_choices) {
+            super::choices::judge(&lowered.model, &mut properties, found);
+        }
         found.extend(lowered.warnings.iter().cloned());
         let sound: Vec<&Property> = properties.iter().flatten().map(Arc::as_ref).collect();
         found.extend(advice::warnings(options, &sound));
@@ -428,9 +498,18 @@ fn settings(
     constants.iter().filter_map(setting).collect()
 }
 
+/// The properties of a file in another format that have no translation.
+fn refused_properties(program: &Program) -> impl Iterator<Item = &(String, Diagnostic)> {
+    program.sources.translations().flat_map(|it| &it.refused)
+}
+
 fn find_property(program: &Program, wanted: &str) -> Result<usize, Diagnostic> {
     let properties = program.properties();
     let wanted = wanted.trim_matches('"');
+    if let Some((_, reason)) = refused_properties(program).find(|(name, _)| name == wanted) {
+        return Err(reason.clone());
+    }
+
     let by_name = properties
         .iter()
         .position(|property| property.name.as_deref() == Some(wanted));

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::Span;
+use super::{Diagnostic, Span};
 
 /// A stretch of translated text, and the place in the user's file that it says again.
 #[derive(Clone, Debug)]
@@ -23,6 +23,10 @@ pub struct Translation {
     pub renamed: FxHashMap<String, String>,
     /// What to do with a model of this format if it comes without a property.
     pub advice: Option<String>,
+    /// The properties that have no translation, by name. Each is an error only for a run that asks for it.
+    pub refused: Vec<(String, Diagnostic)>,
+    /// Whether the format leaves open which of two urgent outputs goes first, so that no answer may depend on it.
+    pub has_choices: bool,
 }
 
 impl Translation {

@@ -75,8 +75,14 @@ pub struct Bet {
 
 impl Bet {
     /// Aims at the half-width `reach`, or without one at the best that `samples` can give. Gives `None` while the pilot
-    /// is too short.
-    pub fn plan(pilot: Sums, reach: f64, samples: Option<u64>, alpha: f64) -> Option<Self> {
+    /// is too short. `origin` is the possible value of a sample that is nearest to zero, in the units of the sums.
+    pub fn plan(
+        pilot: Sums,
+        origin: f64,
+        reach: f64,
+        samples: Option<u64>,
+        alpha: f64,
+    ) -> Option<Self> {
         // Squares that underflow belong to samples far below their bound, which is known well enough.
         if pilot.count < 2.0 * TUNING_SAMPLES
             || pilot.sum == 0.0
@@ -92,8 +98,8 @@ impl Bet {
         let reach = reach.max(attainable);
         let (stakes, samples) = Stakes::tuned(pilot, reach, alpha);
         let z = normal_quantile(alpha / 2.0);
-        let gaussian_samples =
-            z * z * variance / (reach * reach) + ln_capital_needed(alpha) * pilot.mean() / reach;
+        let gaussian_samples = z * z * variance / (reach * reach)
+            + ln_capital_needed(alpha) * (pilot.mean() - origin).abs() / reach;
         Some(Self {
             stakes,
             samples,

@@ -219,9 +219,14 @@ impl Rule {
                 .map_or(self.precision.allowed(mean), |threshold| {
                     (mean - threshold).abs()
                 });
-            if let Some(bet) =
-                Bet::plan(pilot, reach / unscale.scale, self.precision.samples, alpha)
-            {
+            let origin = unscale.undo(bounds.nearest(0.0));
+            if let Some(bet) = Bet::plan(
+                pilot,
+                origin,
+                reach / unscale.scale,
+                self.precision.samples,
+                alpha,
+            ) {
                 let cost = if self.precision.samples.is_some() {
                     f64::INFINITY
                 } else {

@@ -63,9 +63,11 @@ fn sample_texts() -> Vec<Vec<String>> {
 }
 
 fn pieces(text: &str) -> Vec<String> {
-    let code = text
-        .lines()
-        .flat_map(|line| line.split("//").next().unwrap().chars().chain(['\n']));
+    // The `//` of a web address starts no comment.
+    let code = text.lines().flat_map(|line| {
+        let comment = line.find("//").filter(|&at| !line[..at].ends_with("http:"));
+        line[..comment.unwrap_or(line.len())].chars().chain(['\n'])
+    });
     let alike = |a: &char, b: &char| {
         [a, b].iter().all(|c| c.is_alphanumeric()) || [a, b].iter().all(|c| **c == ' ')
     };
@@ -202,6 +204,16 @@ fn no_text_breaks_the_galileo_reader() {
 #[test]
 fn no_text_breaks_the_open_psa_reader() {
     fuzz_reader(&["reactor.xml"]);
+}
+
+#[test]
+fn no_text_breaks_the_jani_reader() {
+    fuzz_reader(&["workshop.jani"]);
+}
+
+#[test]
+fn no_text_breaks_the_sbml_reader() {
+    fuzz_reader(&["gene.sbml"]);
 }
 
 #[test]

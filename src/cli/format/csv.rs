@@ -30,15 +30,8 @@ pub struct Csv {
 
 impl Printer for Csv {
     fn begin(&mut self, study: &Study) {
-        let is_taken =
-            |name: &str| BEFORE_CONSTANTS.contains(&name) || AFTER_CONSTANTS.contains(&name);
-        let constants = study.sweep.names().map(|(name, _)| {
-            if is_taken(name) {
-                format!("const {name}")
-            } else {
-                name.to_owned()
-            }
-        });
+        let own = [&BEFORE_CONSTANTS[..], &AFTER_CONSTANTS].concat();
+        let constants = study.sweep.names().map(|(name, _)| heading(name, &own));
         self.header = row(BEFORE_CONSTANTS
             .map(String::from)
             .into_iter()
@@ -56,13 +49,7 @@ impl Printer for Csv {
             text(outcome.name.as_deref().unwrap_or("")),
             text(&outcome.property),
         ];
-        let constants = outcome.constants.iter().map(|(_, value)| {
-            if value.parse::<f64>().is_ok() {
-                value.clone()
-            } else {
-                text(value)
-            }
-        });
+        let constants = outcome.constants.iter().map(|(_, value)| setting(value));
         let after = [
             outcome.estimate.map(real).unwrap_or_default(),
             real(outcome.interval.low),
@@ -133,7 +120,25 @@ pub fn text(text: &str) -> String {
     format!("{}{text}", if is_risky { "'" } else { "" })
 }
 
-fn real(value: f64) -> String {
+/// The heading for a constant, which must differ from the table's own.
+pub fn heading(constant: &str, own: &[&str]) -> String {
+    let prefix = if own.contains(&constant) {
+        "const "
+    } else {
+        ""
+    };
+    format!("{prefix}{constant}")
+}
+
+/// The value of a constant.
+pub fn setting(value: &str) -> String {
+    match value.parse::<f64>() {
+        Ok(_) => value.to_owned(),
+        Err(_) => text(value),
+    }
+}
+
+pub fn real(value: f64) -> String {
     if value.is_finite() {
         format!("{value:?}")
     } else {

@@ -37,19 +37,19 @@ impl Printer for Json {
     }
 }
 
+pub fn constants(constants: &[(String, String)]) -> Map<String, Value> {
+    let value = |text: &str| serde_json::from_str(text).unwrap_or_else(|_| json!(text));
+    constants
+        .iter()
+        .map(|(name, text)| (name.clone(), value(text)))
+        .collect()
+}
+
 fn result(outcome: &Outcome) -> Value {
-    let constants: Map<String, Value> = (outcome.constants.iter())
-        .map(|(name, text)| {
-            (
-                name.clone(),
-                serde_json::from_str(text).unwrap_or_else(|_| json!(text)),
-            )
-        })
-        .collect();
     json!({
         "name": outcome.name,
         "property": outcome.property,
-        "constants": constants,
+        "constants": constants(&outcome.constants),
         "method": outcome.method,
         "guide": outcome.guide,
         "status": outcome.status,
@@ -84,7 +84,7 @@ pub fn diagnostic(message: &Message) -> Value {
 }
 
 /// JSON has no infinity, so that is a string.
-fn real(value: f64) -> Value {
+pub fn real(value: f64) -> Value {
     if value.is_finite() {
         json!(value)
     } else {

@@ -1,5 +1,6 @@
 //! Results as text, JSON or CSV. Each is written when it is ready.
 
+pub mod courses;
 mod csv;
 mod json;
 pub mod story;
