@@ -99,8 +99,8 @@ pub fn times() -> Result<(), String> {
 
     for family in FAMILIES {
         let path = save("structure.sel", family.text);
-        // A filter reads every state under its own name, so the solver uses no structure for it.
-        let plainly = format!("filter(state, {}, \"init\")", family.property);
+        // A filter over all states reads each under its own name, so the solver uses no structure for it.
+        let plainly = format!("filter(max, \"init\" ? {} : 0)", family.property);
 
         for size in family.sizes {
             let run = |options: &str, property: &str| {

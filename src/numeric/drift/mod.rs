@@ -17,7 +17,10 @@ use crate::model::{
     Domain, Expansion, Expr, Kind, Model, Tape, Time, Transition, VariableId, postorder,
 };
 
-const MOST_TRANSITIONS: usize = 5000;
+/// Synchronised branches are multiplied out up to so many transitions for each command.
+const MOST_EXPANSION: usize = 16;
+
+/// Each of these states has to be listed.
 const MOST_EXCEPTIONS: usize = 20_000;
 const HIGHEST_POWER: i32 = 4;
 
@@ -112,7 +115,11 @@ impl<'a> Drift<'a> {
     /// `None` if the model has steps that take no time, or too many transitions.
     pub fn of(model: &'a Model, effort: &mut Effort) -> Result<Option<Self>, Cut> {
         let events = model.events();
-        let transitions = events.transitions(model, Expansion::Full, MOST_TRANSITIONS);
+        let transitions = events.transitions(
+            model,
+            Expansion::Merged,
+            MOST_EXPANSION * model.commands.len(),
+        );
         let Some(transitions) = transitions.filter(|_| events.vanishing.is_false()) else {
             return Ok(None);
         };
@@ -234,13 +241,19 @@ impl<'a> Drift<'a> {
         Ok(None)
     }
 
-    fn candidate(&self, weights: &[f64], shift: f64, power: i32) -> Option<Candidate> {
+    fn candidate(
+        &self,
+        weights: &[f64],
+        shift: f64,
+        power: i32,
+        effort: &mut Effort,
+    ) -> Result<Option<Candidate>, Cut> {
         let ids = || self.model.variable_ids();
         let is_unbounded = |id: VariableId| self.model.variable(id).domain == Domain::Unbounded;
         // A chain could explode along a variable that the level ignores.
         if ids().any(|id| is_unbounded(id) && (weights[id.index()] == 0.0 || self.width(id) == 0.0))
         {
-            return None;
+            return Ok(None);
         }
 
         let slopes: Vec<f64> = ids()
@@ -259,6 +272,7 @@ impl<'a> Drift<'a> {
                 .iter()
                 .filter(|it| slopes[it.0.index()] != 0.0);
             let step = Expr::sum(updates.map(|(id, it)| self.step(*id, it) * slopes[id.index()]));
+            effort.spend(500 * postorder([&transition.weight, &step]).len())?;
             rises.resize(rises.len().max(transition.event + 1), 0.0f64);
             let rise = self.region.range_when(transition, &step).high;
             rises[transition.event] = rises[transition.event].max(rise);
@@ -281,11 +295,11 @@ impl<'a> Drift<'a> {
             factor: 1.0,
             rises,
         };
-        Some(Candidate {
+        Ok(Some(Candidate {
             bound,
             function: raised(&level, power),
             drift: Expr::sum(terms),
-        })
+        }))
     }
 
     fn exceptions(
@@ -324,7 +338,7 @@ impl<'a> Drift<'a> {
         for power in powers {
             let Some(Candidate {
                 mut bound, drift, ..
-            }) = self.candidate(&weights, 0.0, power)
+            }) = self.candidate(&weights, 0.0, power, effort)?
             else {
                 break;
             };
@@ -367,7 +381,7 @@ impl<'a> Drift<'a> {
             // A shift slows the growth, and raises the start.
             let mut best: Option<(f64, [f64; 2], Candidate)> = None;
             for shift in (0..10).map(|step| 8f64.powi(step)) {
-                let Some(candidate) = self.candidate(&weights, shift, power) else {
+                let Some(candidate) = self.candidate(&weights, shift, power, effort)? else {
                     return Ok(None);
                 };
                 let Candidate {

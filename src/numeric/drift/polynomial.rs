@@ -185,6 +185,9 @@ pub fn examine(expr: &Expr, from_top: impl Fn(VariableId) -> bool) -> Examinatio
         };
 
         let polynomial = exact.unwrap_or_else(|| Polynomial::within(part.bounds()));
+        if let Kind::Choice(operands) = part.kind() {
+            work += 200 * postorder(operands).len();
+        }
         work += 400 + 150 * polynomial.0.len();
         known.insert(part, polynomial);
     }

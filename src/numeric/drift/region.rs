@@ -1,7 +1,7 @@
 //! The box in which the states of a model lie, and proofs that an expression is nowhere positive in it.
 
 use super::polynomial::{examine, narrowed};
-use crate::model::{Bounds, Domain, Expr, Facts, Model, Transition, VariableId};
+use crate::model::{Bounds, Domain, Expr, Facts, Model, Transition, VariableId, postorder};
 use crate::numeric::{Cut, Effort};
 
 /// A step that takes away more than this is not checked value by value.
@@ -93,11 +93,12 @@ impl Region {
     ) -> Result<Option<Vec<Vec<f64>>>, Cut> {
         let mut found = Vec::new();
         let mut pending = vec![self.ranges.clone()];
+        let narrowing = 200 * postorder([excess, open]).len() + 100 * self.ranges.len();
 
         while let Some(ranges) = pending.pop() {
             let (excess, open) = (within(excess, &ranges), within(open, &ranges));
             let examination = examine(&excess, |id| self.is_from_top(id));
-            effort.spend(examination.work + 100 * ranges.len())?;
+            effort.spend(examination.work + narrowing)?;
             if examination.is_proved || open.is_false() {
                 continue;
             }

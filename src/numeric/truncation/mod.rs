@@ -179,8 +179,10 @@ impl<'a> Truncation<'a> {
             } else if last.threshold == 0.0 && last.bounds.high <= TINY {
                 return Err(Cut::Unsuited("the answer is too small for a double"));
             }
-            self.frontier
-                .update_visits(self.objective.time(), last.threshold, effort)?;
+            if last.threshold > 0.0 {
+                self.frontier
+                    .update_visits(self.objective.time(), last.threshold, effort)?;
+            }
         }
 
         let threshold = self.next_threshold(precision);
@@ -225,6 +227,9 @@ impl<'a> Truncation<'a> {
 
     /// Takes the states and the gap to be powers of the threshold, as they were between the last two rounds.
     fn next_threshold(&self, precision: f64) -> f64 {
+        if !self.has_proof() {
+            return 0.0;
+        }
         let [.., before, last] = self.rounds[..] else {
             return FIRST_THRESHOLD.powi(1 + self.rounds.len() as i32);
         };

@@ -83,6 +83,9 @@ fn like_parts_inside_like_parts_are_counted_too() {
     assert_exact(&result, plainly(model, property), "");
     // Four racks, each with 0 to 3 failures.
     assert_eq!(states(&result), 35);
+
+    let filter = format!("filter(max, \"init\" ? {property} : 0)");
+    assert_eq!(states(&solve(model, &filter, "")), 4096);
 }
 
 #[test]

@@ -14,9 +14,9 @@ fn solve(model: &str, property: &str, options: &str) -> Value {
     run(model, property, &format!("--method exact {options}")).result()
 }
 
-/// A filter reads every state under its own name, so the solver uses no structure for it.
+/// A filter over all states reads each under its own name, so the solver uses no structure for it.
 fn plainly(model: &str, property: &str) -> f64 {
-    let filter = format!("filter(state, {property}, \"init\")");
+    let filter = format!("filter(max, \"init\" ? {property} : 0)");
     number(&solve(model, &filter, "")["estimate"])
 }
 
