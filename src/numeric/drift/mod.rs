@@ -33,6 +33,9 @@ const FAR: f64 = 16384.0;
 /// Rounds in which the weights are raised. They settle like a geometric series in the load, or not at all.
 const MOST_ROUNDS: usize = 2000;
 
+/// Weights that leave a drift this large have no limit, and would soon overflow.
+const DIVERGED: f64 = 1e9;
+
 /// A reward that can exceed this is treated as unbounded, and gets a power of the level.
 const LARGEST_BOUNDED: f64 = 1e6;
 
@@ -234,7 +237,9 @@ impl<'a> Drift<'a> {
                     worst = worst.max(excess);
                 }
             }
-            if worst < 1e-3 {
+            if worst > DIVERGED {
+                break;
+            } else if worst < 1e-3 {
                 return Ok(Some(weights));
             }
         }
@@ -284,6 +289,10 @@ impl<'a> Drift<'a> {
             terms.push(weighted(&transition.weight.unchecked(), step * sum));
         }
         rises.resize(rises.len().max(self.model.commands.len()), 0.0);
+
+        if !slopes.iter().chain(&rises).all(|it| it.is_finite()) {
+            return Ok(None);
+        }
 
         let bound = Lyapunov {
             shift: shift

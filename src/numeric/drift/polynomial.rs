@@ -216,7 +216,7 @@ pub fn examine(expr: &Expr, from_top: impl Fn(VariableId) -> bool) -> Examinatio
         .take(1)
         .flat_map(Expr::variables);
     Examination {
-        is_proved: most <= 0.0,
+        is_proved: most <= 0.0 && most.is_finite(),
         suspects: doubtful
             .chain(worst.1.into_iter().flatten().copied())
             .collect(),

@@ -135,6 +135,20 @@ fn a_finite_plant_agrees_with_the_plain_solver() {
 }
 
 #[test]
+fn a_plant_whose_level_has_no_falling_weights_is_listed_whole() {
+    let model = "ctmc module Plant
+          x[4] : [0..4];
+          for i in 0..3
+            [] x[i] < 4 -> 0.4 : (x[i]' = x[i] + 1);
+            [] x[i] > 0 & (i > 0 | x[1] < 2) -> 1 : (x[i]' = x[i] - 1);
+          endfor
+        endmodule";
+    let property = "S=? [ x[0] = 4 ]";
+
+    assert_bounded(model, property, "", plainly(model, property));
+}
+
+#[test]
 fn a_verdict_is_refined_until_it_is_decided() {
     let verdict = |property| run(QUEUE, property, "--method bounds").result()["verdict"].clone();
 
