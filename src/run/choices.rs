@@ -51,7 +51,11 @@ pub fn judge(model: &Model, properties: &mut [Option<Arc<Property>>], found: &mu
     }
 
     if is_in_doubt {
-        found.push(doubt(labels).note("the model is too large to find out"));
+        found.push(
+            doubt(labels).note(
+                "the model could not be solved with random choices, which would have shown it",
+            ),
+        );
     }
 }
 

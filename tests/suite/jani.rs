@@ -342,6 +342,30 @@ fn paths_can_be_bounded_in_time_steps_and_rewards() {
 }
 
 #[test]
+fn a_variable_may_have_the_name_of_an_operator_or_a_keyword() {
+    let list = json!({"kind": "array", "base": "int"});
+    let limits = json!([{"name": "q", "type": list, "value": e("(av 1 2)")}]);
+
+    for name in ["S", "Rmax", "in", "X"] {
+        let step = edge(
+            "a",
+            &format!("(< {name} 3)"),
+            "2",
+            &[&format!("{name} := (+ {name} 1)")],
+        );
+        let watcher = edge("", &format!("(= {name} 3)"), "1", &[]);
+        let model = network("ctmc", &[counter(name, 3)], &[&[step], &[watcher]]);
+
+        let goal = format!("(≥ {name} (aa q 1))");
+        solves(
+            &with(model, json!({"constants": limits})),
+            expected("1", "time", &goal),
+            1.0,
+        );
+    }
+}
+
+#[test]
 fn a_filter_ranges_over_several_initial_states() {
     let mut model = with(
         poisson(4),

@@ -140,7 +140,10 @@ impl<'a> Reader<'a> {
     fn new(model: &'a Json, model_type: ModelType) -> Read<Self> {
         let declared = [model.list("constants")?, model.list("variables")?];
         let originals = declared.into_iter().flatten().map(name_of);
+
+        // A guard that starts with `in`, right after the heading of a module, would be read as its subscript.
         let names = Names::words()
+            .without(["in"])
             .without(ELEMENT_FORMULAS.map(|(_, name)| name))
             .with(originals.collect::<Read<Vec<_>>>()?);
 

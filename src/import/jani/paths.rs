@@ -64,6 +64,7 @@ impl<'a> Reader<'a> {
         for bound in json.list("reward-bounds")? {
             bound.holds_only(&["exp", "accumulate", "bounds"])?;
             let value = self.number(bound.required("exp")?)?;
+            Self::check_reward(&value, bound)?;
             let accumulation = self.accumulation(bound)?;
             let accumulation = accumulation.ok_or_else(|| bound.expected("`accumulate`"))?;
 
@@ -154,7 +155,7 @@ impl<'a> Reader<'a> {
 }
 
 /// Whether a term holds an operator of properties, which hides what it reads.
-fn holds_text(term: &Term) -> bool {
+pub(super) fn holds_text(term: &Term) -> bool {
     matches!(term.head, Head::Written(_) | Head::Path(_)) || term.parts.iter().any(holds_text)
 }
 

@@ -119,6 +119,8 @@ impl<'a> Reader<'a> {
             value = value.choose(1.0, 0.0);
         }
 
+        Self::check_reward(&value, written)?;
+
         // Read to the letter, a plain variable would be earned again on each step. No tool does that.
         let is_transient = |name: &_| {
             let position = self.positions.get(name);
@@ -139,6 +141,7 @@ impl<'a> Reader<'a> {
         json.holds_only(&["op", "exp", "accumulate", ENDS[0], ENDS[1], ENDS[2]])?;
         let (written, accumulation) = (json.required("exp")?, self.accumulation(json)?);
         let value = self.number(written)?;
+        Self::check_reward(&value, written)?;
 
         let mut ends = ENDS
             .into_iter()

@@ -55,6 +55,14 @@ impl<'a> Reader<'a> {
         Ok((!words.is_empty()).then_some(accumulation))
     }
 
+    /// A reward is a plain expression.
+    pub(super) fn check_reward(value: &Term, written: &Json) -> Read<()> {
+        match super::paths::holds_text(value) {
+            true => Err(written.unsupported("an operator of properties inside a reward")),
+            false => Ok(()),
+        }
+    }
+
     /// Adds a reward structure for the property at hand.
     pub(super) fn add_reward(
         &mut self,

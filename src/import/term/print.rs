@@ -17,6 +17,7 @@ enum Level {
     Product,
     Negation,
     Atom,
+    Bracketed,
 }
 
 /// Our whole numbers have 32 bits, and those of other formats have no bound. So products and powers are made real,
@@ -160,8 +161,25 @@ impl Term {
         } else {
             self.parts[0].write(out, left, arithmetic);
         }
+
+        // In a property, `S < q[0]` would be the operator `S` with a threshold.
+        let mut words = out
+            .string
+            .rsplit(|letter: char| !letter.is_alphanumeric() && letter != '_');
+        let is_operator = words.next().is_some_and(|word| {
+            let letter = word.trim_end_matches("min").trim_end_matches("max");
+            matches!(letter, "P" | "S" | "R" | "T" | "E")
+        });
         out.push(spelling);
+
+        if level == Level::Comparison && is_operator && self.parts[1].has_an_index() {
+            return self.parts[1].write(out, Level::Bracketed, arithmetic);
+        }
         self.parts[1].write(out, right, arithmetic);
+    }
+
+    fn has_an_index(&self) -> bool {
+        matches!(self.head, Head::Index) || self.parts.iter().any(Term::has_an_index)
     }
 
     fn write_call(&self, out: &mut Text, name: &str, arithmetic: Arithmetic) {
