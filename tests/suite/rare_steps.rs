@@ -17,7 +17,7 @@ fn warnings(result: &Value) -> String {
 
 #[test]
 fn a_run_goes_on_until_it_has_met_the_long_outages() {
-    for method in ["auto", "mc", "sampling", "restart"] {
+    for method in ["simulate", "mc", "sampling", "restart"] {
         run(
             LONG_OUTAGE,
             "S=? [ s > 0 ]",
@@ -26,7 +26,7 @@ fn a_run_goes_on_until_it_has_met_the_long_outages() {
         .assert_holds(2e-6);
     }
     assert_eq!(
-        run(LONG_OUTAGE, "S<1.3e-6 [ s > 0 ]", "").result()["verdict"],
+        run(LONG_OUTAGE, "S<1.3e-6 [ s > 0 ]", "--method simulate").result()["verdict"],
         false
     );
 }
@@ -66,7 +66,7 @@ fn the_same_holds_for_a_rare_phase_of_a_delay() {
         [] down @ mend -> (down' = false);
     endmodule";
     for model in [after, clock] {
-        for method in ["auto", "mc", "sampling", "restart"] {
+        for method in ["simulate", "mc", "sampling", "restart"] {
             run(
                 model,
                 "S=? [ down ]",
@@ -146,7 +146,7 @@ fn the_warm_up_outlasts_a_part_that_wears_out() {
     let model = "import reliability;
         instance a = Component(life = exponential(0.1), repair = uniform(0, 0.02));
         instance b = Component(life = weibull(4, 1e5), repair = dirac(1000));";
-    run(model, "S=? [ a.down | b.down ]", "").assert_holds(0.0119004);
+    run(model, "S=? [ a.down | b.down ]", "--method simulate").assert_holds(0.0119004);
 }
 
 #[test]
