@@ -15,9 +15,11 @@ pub struct Rounded {
 impl Rounded {
     pub fn new(estimate: Option<f64>, interval: Interval) -> Self {
         let reach = interval.half_width();
+        let is_open =
+            estimate.is_some_and(|estimate| estimate != 0.0 && reach > 1e3 * estimate.abs());
         // A half-width that starts with a 1 earns one more digit.
-        let place =
-            (reach.is_finite() && reach > 0.0).then(|| (reach / 2.0).log10().floor() as i32);
+        let place = (reach.is_finite() && reach > 0.0 && !is_open)
+            .then(|| (reach / 2.0).log10().floor() as i32);
         Self {
             estimate,
             interval,
@@ -43,10 +45,14 @@ impl Rounded {
         }
     }
 
-    /// `1.14e-9 ± 4.8%`, or `0, at most 3.7e-3` when the estimate is the interval's lower end.
+    /// `1.14e-9 ± 4.8%`, or `0, at most 3.7e-3` when the estimate is the interval's lower end. An interval
+    /// that is open at one end makes it `perhaps 1.1e-9`.
     pub fn headline(&self) -> String {
         if self.estimate == Some(0.0) && self.interval.low == 0.0 && self.place.is_some() {
             return format!("0, at most {}", self.number(self.interval.high, f64::ceil));
+        }
+        if self.place.is_none() && self.estimate.is_some() && self.interval.half_width() > 0.0 {
+            return format!("perhaps {}", self.estimate());
         }
         format!("{} {}", self.estimate(), self.margin())
             .trim_end()

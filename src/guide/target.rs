@@ -15,6 +15,8 @@ pub struct Target<'a> {
     pub origin: Vec<f64>,
     /// The states after the skipped steps, each weighted by its chance.
     pub starts: Vec<Start>,
+    /// Whether a path has to tell how long it took, though the formula has no time bound.
+    pub keeps_time: bool,
 }
 
 /// A state from which a path goes on.

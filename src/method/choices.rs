@@ -47,6 +47,8 @@ pub enum Method {
     Reduced,
     /// Importance sampling with the guide that --guide names
     Sampling,
+    /// Importance sampling with learned changes to the delays of clocks
+    Delays,
 }
 
 impl Method {

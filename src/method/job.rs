@@ -94,7 +94,7 @@ impl<'a> Job<'a> {
     /// The half-width at which a run ends, from a pilot's estimate and half-width. For a verdict, that is roughly when
     /// the interval leaves the threshold behind, which may be as near as the pilot allows.
     pub fn allowed_error(&self, estimate: f64, half_width: f64) -> f64 {
-        if self.estimand.stratum.is_some() {
+        if self.estimand.is_partial {
             let own = (estimate - self.estimand.map.offset).abs();
             return (self.precision * own).max(f64::MIN_POSITIVE);
         }

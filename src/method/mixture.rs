@@ -37,10 +37,15 @@ struct Workers<'a> {
 }
 
 /// `None` without any component.
-pub fn of_strata(components: Vec<Component>) -> Option<Sampler> {
+pub fn of_strata(mut components: Vec<Component>) -> Option<Sampler> {
+    if components.len() < 2 {
+        return components.pop().map(|only| only.sampler);
+    }
+
     let chances = chances(&components);
     let mut profile = Profile {
         explanation: "Each route to the goal has a sampler of its own.".to_owned(),
+        summary: format!("{} routes", components.len()),
         values: Values::Unbounded,
         weighted: true,
         least_spread: 0.0,
@@ -51,9 +56,6 @@ pub fn of_strata(components: Vec<Component>) -> Option<Sampler> {
         doubt: None,
         ..components.first()?.sampler.profile.clone()
     };
-    if components.len() > 1 {
-        profile.summary = format!("{} routes", components.len());
-    }
 
     let whole: f64 = components.iter().map(|component| component.size).sum();
     for (component, &chance) in components.iter().zip(&chances) {
@@ -143,6 +145,7 @@ impl Worker for Workers<'_> {
         // In the order in which they were drawn, since the statistics look for neighbours that are alike.
         for number in drawn {
             batch.values.extend(self.batches[number].values.pop());
+            batch.durations.extend(self.batches[number].durations.pop());
             (batch.denominators).extend(self.batches[number].denominators.pop());
         }
         Ok(())

@@ -100,11 +100,11 @@ impl<'s, 'a> Answer<'s, 'a> {
             Err(halt) => Err(halt),
         };
         match ended {
-            Ok(()) => Ok(self.finish(Status::Done, self.conclusion()?)),
+            Ok(()) => Ok(self.finish(Status::Done, self.conclusion(true)?)),
             Err(Halt::Stopped) if self.parts.is_empty() => {
                 Ok(self.as_saved().unwrap_or_else(|| self.unprepared()))
             }
-            Err(Halt::Stopped) => Ok(self.finish(Status::Stopped, self.conclusion()?)),
+            Err(Halt::Stopped) => Ok(self.finish(Status::Stopped, self.conclusion(true)?)),
             Err(Halt::Failed(error) | Halt::Unfit(error)) => Err(error),
         }
     }
@@ -233,7 +233,7 @@ impl<'s, 'a> Answer<'s, 'a> {
         {
             return Ok(Some(track.measure));
         }
-        let whole = self.conclusion_keeping(0.0)?;
+        let whole = self.conclusion_keeping(0.0, false)?;
         let share = self
             .tracks()
             .map(|track| track.estimator.share_of_the_width())
@@ -340,7 +340,7 @@ impl<'s, 'a> Answer<'s, 'a> {
             .tracks()
             .next()
             .map(|track| track.profile().method.name());
-        let so_far = method.zip(self.conclusion().ok());
+        let so_far = method.zip(self.conclusion(false).ok());
         let time_left = self.time_left(so_far.as_ref().map(|(_, conclusion)| conclusion));
         self.session.listener.progress(&Progress {
             case: self.case,
@@ -390,19 +390,28 @@ impl<'s, 'a> Answer<'s, 'a> {
         }
     }
 
-    fn conclusion(&self) -> Result<Conclusion, Diagnostic> {
+    /// One that `is_last` claims no more than the samples bear out.
+    fn conclusion(&self, is_last: bool) -> Result<Conclusion, Diagnostic> {
         if self.formula.is_direct() || self.case.property.is_verdict {
-            return self.conclusion_keeping(0.0);
+            return self.conclusion_keeping(0.0, is_last);
         }
         with_largest_margin(self.session.options.precision(), |margin| {
-            self.conclusion_keeping(margin)
+            self.conclusion_keeping(margin, is_last)
         })
     }
 
-    fn conclusion_keeping(&self, margin: f64) -> Result<Conclusion, Diagnostic> {
+    fn conclusion_keeping(&self, margin: f64, is_last: bool) -> Result<Conclusion, Diagnostic> {
         let conclude = |part: &Part| match part {
             Part::Known(solution) => certain(solution),
-            Part::Sampled(track) => track.estimator.conclusion_keeping(margin),
+            Part::Sampled(track) => {
+                let conclusion = track.estimator.conclusion_keeping(margin);
+                match is_last {
+                    true => track
+                        .estimator
+                        .last_word(conclusion, track.profile().doubt.is_some()),
+                    false => conclusion,
+                }
+            }
         };
         self.formula
             .conclude(&self.parts.iter().map(conclude).collect::<Vec<_>>())
@@ -470,8 +479,30 @@ impl<'s, 'a> Answer<'s, 'a> {
             });
         }
         self.describe(&mut outcome);
+        outcome.evidence = self.evidence(&outcome);
         self.record(Some(&outcome));
         outcome
+    }
+
+    /// What confirms an outcome. That of a formula is confirmed only as far as all of its measures are.
+    fn evidence(&self, outcome: &Outcome) -> Option<String> {
+        let of_track = |track: &Track| {
+            let (profile, own) = (track.profile(), track.estimator.conclusion().interval);
+            let is_solved = profile.knows_every_state && outcome.health.is_none_or(|it| it.passed);
+            let agrees = |theirs: Interval| theirs.low <= own.high && own.low <= theirs.high;
+            let witness = profile.witness.filter(|witness| agrees(witness.interval));
+            (witness.map(|it| it.method.name())).or(is_solved.then_some("solver"))
+        };
+        let evidence = match outcome.guarantee {
+            Guarantee::Numerical => "solver",
+            Guarantee::FiniteSample => Some("bound").filter(|_| outcome.samples > 0)?,
+            Guarantee::Asymptotic => *self
+                .tracks()
+                .map(of_track)
+                .collect::<Option<Vec<_>>>()?
+                .first()?,
+        };
+        Some(evidence.to_owned())
     }
 
     /// Adds what the methods have to say. The one that did the most work gives its name.

@@ -35,6 +35,9 @@ pub struct Outcome {
     pub test: Option<TestReport>,
     /// The health check, if samples carry weights.
     pub health: Option<Health>,
+    /// What confirms it: `solver`, `bound`, or the name of a second method whose pilot agrees. `None` if nothing does.
+    #[serde(default)]
+    pub evidence: Option<String>,
     /// The method that was named or chosen.
     pub method: String,
     /// What steered the method.

@@ -209,6 +209,7 @@ impl<'a> Session<'a> {
             verdict: None,
             test: None,
             health: None,
+            evidence: None,
             method: self.options.method.name().to_owned(),
             guide: None,
             summary: String::new(),

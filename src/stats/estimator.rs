@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::bounded::Sums;
-use super::gauss::has_enough_effective;
+use super::gauss::{LEAST_EFFECTIVE, has_enough_effective};
 use super::inherited::{Inherited, Prior};
 use super::margin;
 use super::rule::{Reading, Rule};
@@ -549,6 +549,43 @@ impl Estimator {
             health: Health::of(tally),
             doubts: self.doubts(&reading),
         }
+    }
+
+    /// Takes from a conclusion what the samples do not bear out, for a run that ends here. `is_doubted` says that the
+    /// method has a doubt of its own.
+    ///
+    /// Weights that have not been seen can only add to the rare side. So where they may well be missing, the interval
+    /// keeps only its other end.
+    pub fn last_word(&self, mut conclusion: Conclusion, is_doubted: bool) -> Conclusion {
+        let (tally, Nature { limits, map, .. }) = (self.tally(), self.nature);
+        let unknown = tally.unknown_reach() * map.scale.abs();
+        let is_swamped = |estimate: f64| {
+            unknown.is_infinite() || unknown > 10.0 * estimate.abs() && estimate != 0.0
+        };
+        if tally.infinite == 0
+            && conclusion.estimate.is_some_and(is_swamped)
+            && tally.unknown >= tally.samples() / 10
+        {
+            conclusion.estimate = None;
+        }
+
+        let effective = tally.rare_side().effective_count();
+        let is_cut_short =
+            self.standing() != Standing::Done && self.standing() != Standing::Unhealthy;
+        let is_unproven = Health::of(tally).is_some_and(|health| {
+            effective < LEAST_EFFECTIVE || is_cut_short && (is_doubted || !health.passed)
+        });
+        if is_unproven && self.rule.is_gaussian() && !self.rule.uses_the_prior(tally) {
+            let Interval { low, high } = conclusion.interval.map(|end| map.undo(end));
+            let open = match self.nature.has_rare_denominator {
+                false => Interval::new(low, limits.high),
+                // The bound on a ratio rests on the delta method, which a few hits do not bear.
+                true if effective < LEAST_EFFECTIVE / 4.0 => limits,
+                true => Interval::new(limits.low, high),
+            };
+            conclusion.interval = open.map(|end| map.apply(end));
+        }
+        conclusion
     }
 
     fn doubts(&self, reading: &Reading) -> Vec<Doubt> {

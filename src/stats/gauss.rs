@@ -49,6 +49,8 @@ pub struct Gauss {
     /// How far the extreme terms lie from the estimate.
     furthest_below: f64,
     furthest_above: f64,
+    /// That of the estimate.
+    skewness: f64,
 }
 
 impl Gauss {
@@ -61,6 +63,7 @@ impl Gauss {
             spread: values.spread,
             furthest_below: values.mean - values.least,
             furthest_above: values.greatest - values.mean,
+            skewness: tally.skewness(),
         };
         if let Some(ratio) = tally.ratio {
             // The delta method: the terms are (value - estimate · denominator) / mean denominator.
@@ -75,6 +78,7 @@ impl Gauss {
                 .map(|(value, denominator)| (value - gauss.estimate * denominator) / unit);
             gauss.furthest_below = -terms[0].min(terms[1]);
             gauss.furthest_above = terms[0].max(terms[1]);
+            gauss.skewness *= if ratio.is_rare { -1.0 } else { 1.0 };
         }
         // Correlated neighbours count as in a first-order autoregression.
         let correlation = tally.serial_correlation().min(0.99);
@@ -106,11 +110,18 @@ impl Gauss {
     pub fn guarded(self, alpha: f64) -> Interval {
         let unseen = ln_capital_needed(alpha) / normal_quantile(alpha / 2.0);
         let guard = |furthest: f64| unseen * furthest.max(self.estimate.abs());
-        self.around(
+        let Interval { low, high } = self.around(
             alpha,
             guard(self.furthest_below),
             guard(self.furthest_above),
-        )
+        );
+
+        // A run that lacks its large weights has both a low mean and a low variance. The Cornish-Fisher expansion of
+        // Student's statistic says how far that moves the end on their side (Johnson, "Modified t tests and confidence
+        // intervals for asymmetrical populations").
+        let z = normal_quantile(alpha / 2.0);
+        let shift = self.skewness * (2.0 * z * z + 1.0) / 6.0 * self.spread / self.count;
+        Interval::new(low + shift.min(0.0), high + shift.max(0.0))
     }
 
     fn around(self, alpha: f64, guard_below: f64, guard_above: f64) -> Interval {

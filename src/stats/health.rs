@@ -31,13 +31,18 @@ pub struct Health {
 impl Health {
     /// Gives `None` where there are no weights to judge, or where they have both signs.
     pub(crate) fn of(tally: &Tally) -> Option<Self> {
-        let values = tally.values;
+        let values = tally.rare_side();
         let largest = *tally.tail.first().filter(|_| values.least >= 0.0)?;
         let effective_samples = values.effective_count();
         let largest_share = largest / values.mean / values.count as f64;
 
         // The estimate holds only far out in the tail, so it takes no more than a tenth of the hits.
-        let length = (tally.hits / 10).clamp(16, TAIL_LENGTH as u64 - 1) as usize;
+        let hits = if tally.tail.len() < TAIL_LENGTH {
+            tally.tail.len() as u64
+        } else {
+            tally.hits
+        };
+        let length = (hits / 10).clamp(16, TAIL_LENGTH as u64 - 1) as usize;
         let tail_shape = tally.tail.get(length).map(|threshold| {
             tally.tail[..length]
                 .iter()

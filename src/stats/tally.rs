@@ -28,6 +28,8 @@ pub struct Nature {
     pub weighted: bool,
     /// Each has a denominator, and the answer is the ratio of the two means.
     pub ratio: bool,
+    /// The weights are in the denominators, as for the mean time to a rare event.
+    pub has_rare_denominator: bool,
     /// A sample is non-zero at least as often as a plain path's, so a run without hits bounds the answer.
     pub hits_as_often: bool,
     /// A standard deviation below this share of the mean is not believed.
@@ -103,6 +105,9 @@ pub struct Ratio {
     pub correlation: f64,
     /// The value and denominator of the sample with the greatest value, and of that with the greatest denominator.
     pub extremes: [(f64, f64); 2],
+    /// Whether the tally's tail is that of the denominators.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_rare: bool,
 }
 
 /// The differences between successive samples of a batch, for von Neumann's measure of serial correlation.
@@ -148,11 +153,19 @@ impl Tally {
             });
         }
         if nature.ratio && !values.is_empty() {
-            tally.ratio = Some(Ratio::of(values, tally.values, denominators)?);
+            tally.ratio = Some(Ratio {
+                is_rare: nature.has_rare_denominator,
+                ..Ratio::of(values, tally.values, denominators)?
+            });
         }
         tally.neighbours = Some(Neighbours::of(values, tally.values.spread));
         if nature.weighted {
-            tally.tail = values
+            let weights = if nature.has_rare_denominator {
+                denominators
+            } else {
+                values
+            };
+            tally.tail = weights
                 .iter()
                 .filter(|&&value| value != 0.0)
                 .map(|value| value.abs())
@@ -184,6 +197,24 @@ impl Tally {
 
     pub fn samples(&self) -> u64 {
         self.values.count + self.infinite
+    }
+
+    /// The side that holds the rare event: the values, or else the denominators.
+    pub fn rare_side(&self) -> Moments {
+        let rare = self.ratio.filter(|ratio| ratio.is_rare);
+        rare.map_or(self.values, |ratio| ratio.denominators)
+    }
+
+    /// The skewness of the rare side's mean, as far as it comes from the largest weights.
+    pub fn skewness(&self) -> f64 {
+        let Moments {
+            mean,
+            spread,
+            least,
+            ..
+        } = self.rare_side();
+        let excess = |weight: &f64| share((weight - mean).max(0.0), spread).powi(3);
+        f64::from(least >= 0.0) * self.tail.iter().map(excess).sum::<f64>().min(1.0)
     }
 
     /// How much higher the paths that were cut off could make the estimate.
@@ -278,6 +309,7 @@ impl Ratio {
             denominators: second,
             correlation,
             extremes,
+            is_rare: false,
         })
     }
 
@@ -303,6 +335,7 @@ impl Ratio {
             denominators: both.second,
             correlation: both.correlation,
             extremes,
+            is_rare: self.is_rare,
         }
     }
 }

@@ -45,7 +45,11 @@ fn steps_too_unlikely_for_a_short_run_of_splitting_are_a_warning() {
             &format!("--method restart --samples 10000 --seed {seed}"),
         )
         .result();
-        if result["warnings"] == json!([]) {
+        // Without the route of the power supply, the answer would be a third less.
+        if !result["warnings"]
+            .to_string()
+            .contains("never reached one part")
+        {
             assert_holds(&result, truth);
         }
     }

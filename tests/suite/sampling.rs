@@ -299,11 +299,11 @@ fn the_relative_error_stays_bounded_as_failures_get_rarer() {
     }
 }
 
-/// An interval never gets narrower than the rule of three allows, which is 3.7 / 20000 here.
+/// An interval never gets narrower than the rule of three allows, which is 3.7 / 20000 here. `paths` does not
+/// verify its guide, so its defensive share keeps a bounded error that does not vanish.
 #[test]
 fn the_relative_error_vanishes_where_the_guide_sums_the_dominant_paths() {
     for method in [
-        "paths",
         "zva --variant plain",
         "zva --variant plus",
         "zva --variant plus-plus",

@@ -464,7 +464,7 @@ fn good_and_bad_guides_agree_with_the_solver_on_generated_models() {
         ("P=? [ F<=2 x = 6 ]", "fixed-effort"),
         ("S=? [ x = 6 ]", "restart"),
     ];
-    let mut errors = Vec::new();
+    let (mut errors, mut misses) = (Vec::new(), 0);
     for (property, engine) in questions.repeat(2) {
         let model = generated(random);
         let truth = exact(&model, property);
@@ -473,12 +473,17 @@ fn good_and_bad_guides_agree_with_the_solver_on_generated_models() {
                 "--method {engine} --importance {guide} --rel-error 0.1 --seed {}",
                 errors.len()
             );
-            errors.push(
-                number(&run(&model, property, &options).assert_holds(truth)["estimate"]) / truth
-                    - 1.0,
-            );
+            let result = run(&model, property, &options).result();
+            let [low, high] = [0, 1].map(|end| number(&result["interval"][end]));
+            misses += usize::from(!(low..=high).contains(&truth));
+            errors.push(number(&result["estimate"]) / truth - 1.0);
         }
     }
+    // Of 70 intervals at 95%, more than 10 miss once in a thousand times.
+    assert!(
+        misses <= 10 && errors.iter().all(|error| error.abs() < 0.25),
+        "{misses} of {errors:?}"
+    );
     // Each error has a deviation of 0.05 at most, so together they show a bias too small for one run to see.
     let bias = errors.iter().sum::<f64>() / errors.len() as f64;
     assert!(

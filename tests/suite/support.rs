@@ -239,22 +239,28 @@ pub fn number(value: &Value) -> f64 {
         .unwrap_or_else(|| panic!("{value} is no number"))
 }
 
-/// Asserts that the true value lies in the result's interval, stretched to twice its size about the estimate.
-///
-/// A 95% interval itself misses on one seed in twenty, so tests would fail whenever the random streams changed. The
-/// stretched one misses on one in ten thousand. `truth` may be off by a millionth.
+/// Asserts that the interval holds the true value, once it is taken from 95% to 99.9%: of the many fixed seeds in the
+/// suite, one in twenty would miss it otherwise. At the default precision an estimate that is a tenth off then fails. A
+/// wide interval may not hide a wild estimate either, unless a warning says so.
 #[track_caller]
 pub fn assert_holds(result: &Value, truth: f64) {
-    let (estimate, low, high) = (
-        number(&result["estimate"]),
-        number(&result["interval"][0]),
-        number(&result["interval"][1]),
-    );
+    let [low, high] = [0, 1].map(|end| number(&result["interval"][end]));
+    let estimate = match &result["estimate"] {
+        Value::Null => low,
+        estimate => number(estimate),
+    };
+    let is_stretched = result["guarantee"] != "numerical" && number(&result["confidence"]) < 0.999;
+    let stretch = if is_stretched { 3.29 / 1.96 } else { 1.0 };
+
     let slack = 1e-6 * truth.abs();
-    let holds = estimate == truth
-        || (2.0 * low - estimate - slack..=2.0 * high - estimate + slack).contains(&truth);
+    let reach = (estimate - stretch * (estimate - low))..=(estimate + stretch * (high - estimate));
+    let holds = estimate == truth || (reach.start() - slack..=reach.end() + slack).contains(&truth);
+    let is_wild = estimate != 0.0 && truth != 0.0 && (estimate / truth - 1.0).abs() > 0.5;
+    let is_warned = result["warnings"]
+        .as_array()
+        .is_some_and(|all| !all.is_empty());
     assert!(
-        holds,
+        holds && (!is_wild || is_warned),
         "the true value is {truth:e}, but the result is {result:#}"
     );
 }

@@ -86,7 +86,7 @@ fn so_does_splitting_on_a_model_with_clocks() {
 }
 
 #[test]
-fn the_chooser_takes_a_method_that_heeds_it() {
+fn the_race_takes_a_method_that_heeds_it() {
     let (model, property) = (tandem(1.34e-6), "T=? [ F a + b >= 28 ]");
     let result = run(&model, property, "--method simulate --max-states 400")
         .assert_holds(exact(&model, property));

@@ -62,6 +62,7 @@ fn result(outcome: &Outcome) -> Value {
         "test": outcome.test.as_ref().map(|test| test.kind.to_string()),
         "test_guarantee": outcome.test.as_ref().map(|test| &test.guarantee),
         "health": outcome.health,
+        "evidence": outcome.evidence,
         "summary": outcome.summary,
         "samples": outcome.samples,
         "steps": outcome.steps,

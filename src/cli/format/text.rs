@@ -73,10 +73,11 @@ fn paragraph(outcome: &Outcome) -> String {
             ),
             guarantee => {
                 format!(
-                    "  {}   {} interval {}, {guarantee}",
+                    "  {}   {} interval {}, {guarantee}{}",
                     rounded.headline(),
                     level(outcome),
-                    rounded.interval()
+                    rounded.interval(),
+                    evidence(outcome)
                 )
             }
         });
@@ -105,6 +106,17 @@ fn paragraph(outcome: &Outcome) -> String {
         .iter()
         .map(|line| format!("{}\n", line.trim_end()))
         .collect()
+}
+
+/// Only weights need confirming: a bound speaks for itself, and plain samples hide nothing but rare steps.
+fn evidence(outcome: &Outcome) -> String {
+    match outcome.evidence.as_deref() {
+        _ if outcome.guarantee != Guarantee::Asymptotic => String::new(),
+        Some("solver") => ", confirmed by the solver".to_owned(),
+        Some(method) => format!(", confirmed by {method}"),
+        None if outcome.health.is_some() => ", not confirmed".to_owned(),
+        None => String::new(),
+    }
 }
 
 impl Table {

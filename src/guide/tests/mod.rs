@@ -46,6 +46,7 @@ fn target(property: &Property) -> Target<'_> {
         until: until(property).clone(),
         origin: model.start(),
         starts: vec![start],
+        keeps_time: false,
     }
 }
 

@@ -62,7 +62,7 @@ pub fn guide(target: &Target, orders: &Orders, effort: &mut Effort) -> Result<Gu
     let mut net = Net::new(target)?;
     let firings = firings(target, &mut net, orders);
     let goals = net.meet(&[Polyhedron::default()], &target.until.goal);
-    // A refusal has its price too, or the chooser would ask again.
+    // A refusal has its price too, or the race would ask again.
     let (simplex, mut paid) = (&mut net.simplex, 0);
     let mut pay = |work: usize| effort.spend(work - std::mem::replace(&mut paid, work));
     pay(simplex.work).map_err(Failure::Cut)?;

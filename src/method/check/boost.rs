@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::tuning::*;
 use crate::jit::Program;
 use crate::model::{
-    Binary, ClockId, Command, Expr, Kind, Model, Role, Table, Time, Transition, Trigger, Update,
-    VariableId,
+    Binary, Clock, ClockId, Command, Distribution, Expr, Kind, Model, Role, Table, Time,
+    Transition, Trigger, Update, VariableId,
 };
 use crate::source::Span;
 use crate::stats::RareSteps;
@@ -21,11 +21,12 @@ pub struct Boost {
     pub delays: Vec<OddDelay>,
 }
 
-/// A clock whose draws have, by a small chance, quite another mean.
+/// A clock whose draws are, by a small chance, unlike the rest.
 pub struct OddDelay {
     pub clock: ClockId,
     pub chance: f64,
-    pub mean: f64,
+    /// That of the odd draws.
+    pub distribution: Distribution,
 }
 
 impl Boost {
@@ -123,17 +124,47 @@ fn rare_steps(model: &Model, with_rates: bool) -> BTreeMap<i32, Vec<(usize, Opti
     kinds
 }
 
-/// The same for the odd draws of clocks.
+/// The same for the odd draws of clocks: those from a rare phase or a far tail, and those that change who wins a race
+/// against a fixed delay.
 fn odd_delays(model: &Model) -> BTreeMap<i32, Vec<OddDelay>> {
+    let fixed = |clock: &Clock| Some((clock.module, clock.delay.fixed()?));
+    let mut rivals: Vec<_> = model.clocks.iter().filter_map(fixed).collect();
+    rivals.sort_by(|a, b| a.1.total_cmp(&b.1));
+    rivals.dedup_by(|a, b| a.1 == b.1);
+    rivals.truncate(MOST_RIVALS);
+
     let mut kinds: BTreeMap<i32, Vec<_>> = BTreeMap::new();
     for (clock, written) in (0..).map(ClockId).zip(&model.clocks) {
-        let (chance, mean) = written.delay.typical().odd_part();
-        if is_rare(chance) && mean.is_normal() {
-            kinds.entry(order_of(chance)).or_default().push(OddDelay {
+        let typical = written.delay.typical();
+        let (chance, mean) = typical.odd_part();
+        let mut odd = vec![(
+            chance,
+            mean.is_normal()
+                .then(|| Distribution::Exponential { rate: 1.0 / mean }),
+        )];
+        for &(module, time) in &rivals {
+            odd.push((
+                typical.tail(time),
+                typical.truncated(time.next_up(), f64::INFINITY),
+            ));
+            odd.extend(
+                (module == written.module)
+                    .then(|| (typical.cdf(time), typical.truncated(0.0, time))),
+            );
+        }
+
+        for (chance, distribution) in odd
+            .into_iter()
+            .filter(|it| is_rare(it.0) && it.0 > RAREST_DELAY)
+        {
+            let delay = distribution.map(|distribution| OddDelay {
                 clock,
                 chance,
-                mean,
+                distribution,
             });
+            if let Some(delay) = delay {
+                kinds.entry(order_of(chance)).or_default().push(delay);
+            }
         }
     }
     kinds

@@ -26,6 +26,8 @@ pub struct Exposure {
     pub estimand: Arc<Estimand>,
     /// If it has a guide, that looks after the rates and leaves all else as it is.
     pub bias: Option<ClockBias>,
+    /// Whether the sampler itself draws the odd delays more often.
+    pub tilts_delays: bool,
     /// Takes what a path measures to the rare side of a sample.
     pub scale: f64,
     /// The rare side comes from other paths, which are drawn more often and have this weight.
@@ -83,6 +85,7 @@ impl Exposure {
         Self {
             estimand,
             bias: None,
+            tilts_delays: false,
             scale: 1.0,
             weight: 1.0,
         }
@@ -109,6 +112,7 @@ impl Exposure {
         };
         let (program, start) = (self.program(&model, &boosts), model.start());
         boosts.retain(|boost| !self.must_end() || !boost.is_a_usual_first_step(&program, &start));
+        boosts.retain(|boost| !self.tilts_delays || boost.delays.is_empty());
         if boosts.is_empty() {
             return Ok(());
         }
@@ -208,7 +212,7 @@ impl Audit<'_> {
                 let stream = self.follower.walker.stream();
                 let is_fresh = std::mem::replace(last, length) != length;
                 if is_fresh && stream.uniform() < factor * odd.chance {
-                    let delay = -odd.mean * libm::log(stream.uniform());
+                    let delay = stream.delay(&odd.distribution);
                     kernel.set_delay(&mut self.path.frame, odd.clock, delay);
                     return Ok(None);
                 }

@@ -12,6 +12,9 @@ pub const BASE: f64 = 4.0;
 pub const MOST_POWER: i32 = 490;
 /// A larger model would take too long to compile a second time.
 pub const MOST_COMMANDS: usize = 3000;
+/// A delay is held against so many fixed ones, the shortest first, and as far into its tail as this chance.
+pub const MOST_RIVALS: usize = 4;
+pub const RAREST_DELAY: f64 = 1e-30;
 /// Enough work for a step that changes most of the paths that take it.
 pub const BRIEF_AUDIT: f64 = 2e5;
 /// Under splitting a step matters even if few of those paths go on to the goal.

@@ -7,6 +7,7 @@ mod components;
 mod earning;
 mod measurement;
 mod regeneration;
+mod renewal;
 mod strata;
 mod target;
 #[cfg(test)]
@@ -18,6 +19,7 @@ use std::sync::Arc;
 pub use self::components::BottomComponents;
 pub use self::measurement::{Endless, Measurement, cycles_observer, observe_until};
 pub use self::regeneration::{Cycles, Home};
+pub use self::renewal::Renewal;
 pub use self::strata::{Stratum, Switches};
 use crate::analysis::{markov_twin, with_counts};
 use crate::model::{Expr, Model, Property, Question, Reward, Until};
@@ -35,6 +37,12 @@ pub struct Estimand {
     pub range: Interval,
     /// If set, only these paths count.
     pub stratum: Option<Stratum>,
+    /// Set if it is the chance of one attempt within a long deadline.
+    pub renewal: Option<Arc<Renewal>>,
+    /// Whether its samples are only a part of those of the question, as a stratum's or an attempt's are.
+    pub is_partial: bool,
+    /// The steps of the plain paths that take most of the time. Known only for a rare side.
+    pub plain_steps: f64,
     /// Whether a chance is measured as the sum, along a path, of the chances that the next step reaches the goal. That
     /// has the same mean, and counts a rare jump to the goal without waiting for one.
     pub sums_last_steps: bool,
@@ -143,6 +151,9 @@ impl Estimand {
             quantity,
             map: Affine::IDENTITY,
             stratum: None,
+            renewal: None,
+            is_partial: false,
+            plain_steps: 0.0,
             sums_last_steps: false,
             reduction: None,
             span,
@@ -247,6 +258,11 @@ impl Estimand {
             .iter()
             .map(|event| event.weight.greater(0.0) & reward.of_step(event.action).differs(0.0));
         reward.state.differs(0.0) | Expr::any(in_steps)
+    }
+
+    /// The steps for which a defensive path runs plainly.
+    pub fn lingering(&self) -> f64 {
+        self.plain_steps.min(tuning::MOST_PLAIN_STEPS)
     }
 
     /// The time after which nothing counts.

@@ -35,14 +35,19 @@ pub struct Cycles {
 pub struct Home {
     pub state: Vec<f64>,
     /// The steps until it was first seen, and between two visits.
-    lead_in: f64,
-    cycle: f64,
+    pub(super) lead_in: f64,
+    pub(super) cycle: f64,
+    /// The steps of the cycle that a step lies in, on average.
+    pub(super) long_cycle: f64,
 }
 
 #[derive(Clone, Copy)]
 struct Visits {
     first: usize,
+    last: usize,
     count: u32,
+    /// The sum of the squares of the steps between them.
+    squares: f64,
 }
 
 impl Home {
@@ -56,7 +61,7 @@ impl Home {
 
     /// The state that a walk of so many steps visits most, unless a path is known to leave it for good. The walk starts
     /// again at the exit.
-    fn find(
+    pub(super) fn find(
         job: &Job<'_>,
         components: Option<&BottomComponents<'_>>,
         exit: Option<&Expr>,
@@ -86,8 +91,15 @@ impl Home {
                 None if kernel.register(&path.frame, 0) == 0.0 => {}
                 None => {
                     let first = walked;
-                    let seen = (visits.entry(key.clone())).or_insert(Visits { first, count: 0 });
+                    let seen = (visits.entry(key.clone())).or_insert(Visits {
+                        first,
+                        last: first,
+                        count: 0,
+                        squares: 0.0,
+                    });
                     seen.count += 1;
+                    seen.squares += ((walked - seen.last) as f64).powi(2);
+                    seen.last = walked;
                     most = most.max(seen.count);
                 }
             }
@@ -114,6 +126,7 @@ impl Home {
                 state: key.iter().copied().map(f64::from).collect(),
                 lead_in: seen.first as f64,
                 cycle: walked as f64 / f64::from(seen.count),
+                long_cycle: seen.squares / (seen.last - seen.first) as f64,
             });
         Ok(home.filter(|home| !components.is_some_and(|all| all.is_transient(&home.state))))
     }
@@ -179,7 +192,8 @@ impl Estimand {
             origin: (is_elsewhere && exit.is_some()).then_some(start),
             ..home.cycles(job, reward)
         };
-        let at_home = self.of_model(self.model.starting_in(&home.state));
+        let mut at_home = self.of_model(self.model.starting_in(&home.state));
+        at_home.plain_steps = home.long_cycle;
         Ok(Some(at_home.with(Quantity::Cycles(cycles))))
     }
 }

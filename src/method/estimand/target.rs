@@ -11,7 +11,7 @@ use crate::jit::Kernel;
 use crate::method::Job;
 use crate::method::refusal::{self, Reason};
 use crate::method::sampler::{Follower, Rest};
-use crate::model::{Expansion, Expr, Reward, Time, Transition, Trigger, Until};
+use crate::model::{Expansion, Expr, Input, Reward, Time, Transition, Trigger, Until};
 use crate::stats::Affine;
 
 /// States with a number each, in an order that does not depend on the platform.
@@ -31,16 +31,19 @@ impl Estimand {
     pub fn rare_side(&self, job: &Job<'_>) -> Result<Self, Halt> {
         let outside = |cause: &str| job.refuse(Reason::Outside(cause.to_owned(), refusal::PLAIN));
         match &self.quantity {
-            Quantity::Chance(until) if until.negated => {
+            Quantity::Chance(until) => {
                 let may_be_rare = until.to.is_finite() && self.model.is_markov();
-                let is_rare = may_be_rare && !self.is_usual(job)?;
-                Ok(if is_rare {
+                let (is_usual, plain_steps) = self.plain_paths(job)?;
+                let rare = if may_be_rare && !is_usual {
                     self.clone()
                 } else {
                     self.complement()
+                };
+                Ok(Self {
+                    plain_steps,
+                    ..rare
                 })
             }
-            Quantity::Chance(_) => Ok(self.clone()),
             Quantity::RewardUntil { goal, .. } if goal.evaluate(&self.model.start())? != 0.0 => {
                 Err(outside("the goal holds at the start"))
             }
@@ -76,18 +79,36 @@ impl Estimand {
     }
 
     /// Whether most of a few plain paths count.
-    fn is_usual(&self, job: &Job<'_>) -> Result<bool, Halt> {
-        let kernel = Kernel::for_walks(&self.measurement().program(&self.model), job.stop)?;
-        let mut follower = Follower::new(&kernel, job.seed.named("usual"));
+    pub fn is_usual(&self, job: &Job<'_>) -> Result<bool, Halt> {
+        Ok(self.plain_paths(job)?.0)
+    }
+
+    /// The same, and the steps of the path that a step lies in, on average.
+    fn plain_paths(&self, job: &Job<'_>) -> Result<(bool, f64), Halt> {
+        let mut program = self.measure(self.model.transitions()).program(&self.model);
+        program.observer.outputs.push(Input::Now.into());
+        let kernel = Kernel::for_walks(&program, job.stop)?;
+        let mut follower = Follower::new(&kernel, job.seed.named("plain paths"));
         follower.longest = TRIAL_STEPS;
 
-        let mut misses = 0;
-        for _ in 0..TRIAL_PATHS {
-            let mut path = follower.start();
+        let (mut paths, mut misses, mut sum, mut squares) = (0, 0, 1.0, 0.0);
+        while paths < TRIAL_PATHS || follower.steps() < TRIAL_STEPS / 4 && paths < 16 * TRIAL_PATHS
+        {
+            let (mut path, before) = (follower.start(), follower.steps());
             let is_done = follower.finish(&mut path, job.stop)? == Rest::Done;
             misses += usize::from(is_done && kernel.output(&path.frame, 0) == 0.0);
+            paths += 1;
+
+            let mut steps = (follower.steps() - before) as f64;
+            if !is_done && self.horizon().is_finite() {
+                steps = (steps * self.horizon() / kernel.now(&path.frame)).min(1e100);
+            }
+            (sum, squares) = (sum + steps, squares + steps * steps);
+            if follower.steps() >= 4 * TRIAL_STEPS {
+                break;
+            }
         }
-        Ok(2 * misses <= TRIAL_PATHS)
+        Ok((2 * misses <= paths, squares / sum))
     }
 
     /// Takes what is earned at home out of a long-run reward, so that most cycles earn nothing.
@@ -194,6 +215,7 @@ impl Estimand {
             until: Until::new(true.into(), false.into()),
             origin: self.model.start(),
             starts: Vec::new(),
+            keeps_time: self.renewal.is_some(),
         })
     }
 }

@@ -32,7 +32,7 @@ pub const MOST_STARTS: usize = 1 << 16;
 pub const MOST_INSTANT_STEPS: usize = 1024;
 /// The plain paths that tell whether a formula usually holds, and the most steps of each.
 pub const TRIAL_PATHS: usize = 16;
-pub const TRIAL_STEPS: u64 = 1 << 14;
+pub const TRIAL_STEPS: u64 = 1 << 13;
 /// The chance of a last step is only worked out along a path if it takes no more operations than this.
 pub const MOST_OPERATIONS: usize = 60;
 
@@ -53,3 +53,12 @@ pub const ANY_DIFFERENCE: f64 = 1.02;
 pub const SWITCH_WORK: u64 = 1 << 24;
 /// More switches than this share their strata.
 pub const MOST_SWITCHES: usize = 4;
+
+// Long deadlines.
+
+/// With this many cycles before a deadline, and this many times the model's memory, an attempt is brief beside it.
+pub const MANY_CYCLES: f64 = 40.0;
+/// The cycles for which a plain path is followed, if its visits are then extended.
+pub const SETTLING_CYCLES: f64 = 400.0;
+/// A plain path is taken to have no more steps than this, which a defensive share of the samples takes.
+pub const MOST_PLAIN_STEPS: f64 = 1e6;

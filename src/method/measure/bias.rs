@@ -1,5 +1,6 @@
 //! A change of measure for a Markov chain: a factor for each transition's weight, and a way to spend the time.
 
+use super::defence::Defence;
 use super::tuning::MOST_HURRY;
 use crate::guide::reduced::SLACK;
 use crate::guide::{Slices, Start, Target};
@@ -23,6 +24,7 @@ pub struct Bias {
     /// A path counts only if it has left a state in which this holds.
     pub counts_after: Option<Expr>,
     pub shortcuts: Option<Shortcuts>,
+    pub defence: Option<Defence>,
 }
 
 /// How sojourns are drawn when there is a time bound in continuous time.
@@ -71,6 +73,7 @@ impl Bias {
             known: 0.0,
             counts_after: None,
             shortcuts: None,
+            defence: None,
         };
         bias.weigh_starts(target, &1.0.into());
         bias

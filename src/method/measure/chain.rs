@@ -27,7 +27,7 @@ struct Weights {
 /// A transition's weight in the model, where it can lead to success. Without a time bound, a step that changes nothing
 /// is left out, unless the guide's mean has to be exact.
 pub fn true_weights(target: &Target, is_exact: bool) -> Vec<Expr> {
-    let keeps_loops = target.until.is_timed() || is_exact;
+    let keeps_loops = target.until.is_timed() || target.keeps_time || is_exact;
     let changes = |transition: &Transition| {
         Expr::any(
             transition
@@ -61,6 +61,15 @@ fn useful(target: &Target) -> Vec<Expr> {
     target.transitions.iter().map(useful).collect()
 }
 
+fn ratio_so_far(is_logarithm: bool) -> Expr {
+    let register = Expr::from(Input::Register(1));
+    if is_logarithm {
+        register.exp()
+    } else {
+        register
+    }
+}
+
 fn weights(target: &Target, bias: &Bias, scaled: bool) -> Weights {
     let (mut rates, mut immediate, mut biased) = (Vec::new(), Vec::new(), Vec::new());
     let mut transitions = target.transitions.clone();
@@ -89,6 +98,21 @@ fn weights(target: &Target, bias: &Bias, scaled: bool) -> Weights {
             biased.push(transition.weight.unchecked());
         }
     }
+    if let Some(defence) = bias.defence {
+        let with_rates = || transitions.iter().filter(|it| it.trigger == Trigger::Rate);
+        let guided: Vec<Expr> = with_rates().map(|it| it.weight.clone()).collect();
+        let mixed = defence.mix(REGISTERS, &ratio_so_far(scaled), [&rates, &guided], scaled);
+
+        let with_rates = transitions
+            .iter_mut()
+            .filter(|it| it.trigger == Trigger::Rate);
+        for ((transition, weight), plain) in with_rates.zip(mixed).zip(&rates) {
+            let factor = weight.unchecked() / plain;
+            transition.payloads = vec![if scaled { factor.ln() } else { factor }];
+            transition.weight = weight;
+        }
+    }
+
     let immediate_share = if immediate.is_empty() {
         1.0.into()
     } else {
@@ -159,7 +183,9 @@ impl Bias {
 
         let is_constant = self.factors.iter().all(|it| it.as_constant().is_some());
         let mut observer = Observer {
-            is_restless: weights.transitions.len() <= FEW_TRANSITIONS || !is_constant,
+            is_restless: weights.transitions.len() <= FEW_TRANSITIONS
+                || !is_constant
+                || self.defence.is_some(),
             ..Observer::default()
         };
         observer.register(0.0, |slice| match slices {
@@ -198,6 +224,9 @@ impl Bias {
         let from_the_start = f64::from(self.counts_after.is_none());
         let counts = observer.register(from_the_start, |counts| counts.max(condition));
         let watching = observer.register(1.0, Expr::clone).truth();
+        if let Some(defence) = self.defence {
+            defence.observe(&mut observer, &ratio_so_far(slices.is_some()));
+        }
         let rise = rise.filter(|_| self.is_bound);
         let broken = rise.map_or(false.into(), |rise| watching & rise.greater(1.0 + SLACK));
 
@@ -215,6 +244,9 @@ impl Bias {
             broken.choose(Pause::BROKEN_BOUND, shortcut),
         );
         observer.outputs = vec![ratio, success, decided.choose(0.0, pause), counts];
+        observer
+            .outputs
+            .extend(target.keeps_time.then(|| Input::Now.into()));
 
         ChangeOfMeasure {
             program: Program {
@@ -229,9 +261,9 @@ impl Bias {
     /// Sets how long a path stays in a state that it leaves at this rate. Gives the likelihood ratio of that, but for
     /// a discount, which depends on the whole time alone.
     fn sojourn(&self, target: &Target, rate: &Expr, observer: &mut Observer) -> Expr {
-        if !target.draws_time() {
+        if !target.draws_time() && (!target.keeps_time || target.model.time == Time::Discrete) {
             return 1.0.into();
-        } else if let Pace::Discounted(_) = self.pace {
+        } else if target.keeps_time || matches!(self.pace, Pace::Discounted(_)) {
             observer.stay = Stay::Custom(Expr::from(Input::Draw(Variate::Exponential, 0)) / rate);
             return 1.0.into();
         }

@@ -6,15 +6,18 @@
 mod bias;
 mod chain;
 mod clocks;
+mod defence;
 mod starts;
 #[cfg(test)]
 mod tests;
+mod tilt;
 mod tuning;
 
 pub use self::bias::{Bias, Form, Pace, Shortcuts};
 pub use self::chain::{REGISTERS, true_weights};
 pub use self::clocks::{ClockBias, EarlyDelay};
 pub use self::starts::Starts;
+pub use self::tilt::{BINS, Tilt};
 use super::sampler::Ending;
 use crate::jit::{Frame, Kernel, Observer, Program};
 use crate::model::{CommandId, Expr, Transition, Trigger};
@@ -63,6 +66,8 @@ pub struct Outputs {
     pub pause: Pause,
     /// Whether its success is part of the sample, and not of the known chance.
     pub counts: bool,
+    /// The time that it took, if that is kept.
+    pub duration: f64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -94,15 +99,25 @@ impl Outputs {
             value: outputs[1],
             pause,
             counts: outputs[3] != 0.0,
+            duration: outputs.get(4).copied().unwrap_or(0.0),
         }
     }
 
     #[inline]
     pub fn ending(&self) -> Ending {
-        let Self { ratio, value, .. } = *self;
+        let Self {
+            ratio,
+            value,
+            duration,
+            ..
+        } = *self;
         match self.pause {
             Pause::Deadlock => Ending::Deadlock,
-            _ if value != 0.0 && ratio != 0.0 && self.counts => Ending::Success { ratio, value },
+            _ if value != 0.0 && ratio != 0.0 && self.counts => Ending::Success {
+                ratio,
+                value,
+                duration,
+            },
             _ => Ending::Failure,
         }
     }

@@ -63,7 +63,14 @@ fn each_path_is_drawn_as_often_as_its_ratio_says() {
             form: Form::Sink,
             ..guided(&target)
         };
-        for bias in [constant(&target, Pace::Forced), guided(&target), sink] {
+        let mut defended = guided(&target);
+        defended.defend(&target, 10.0);
+        for bias in [
+            constant(&target, Pace::Forced),
+            guided(&target),
+            sink,
+            defended,
+        ] {
             let weighted = Weighted::new(job, bias.compile(&target), true).unwrap();
             let sampler = weighted.sampler(job, Profile::of(job, "")).unwrap();
             let mut batch = Batch {
@@ -253,4 +260,55 @@ fn early_delays_give_the_chance_that_two_lives_end_within_a_mission() {
             1e-3 / 4e3,
         );
     });
+}
+
+#[test]
+fn a_defended_guide_that_starves_a_step_still_gives_the_chance() {
+    for formula in ["P=? [ !lost U x = 4 ]", "P=? [ !lost U<=0.3 x = 4 ]"] {
+        with_job(LADDER, formula, Method::Sampling, |job| {
+            let target = job.estimand.target(job).unwrap();
+            let pace = Pace::Scaled(Slices::whole(&target.until));
+            let mut bias =
+                Bias::of_factors(&target, [3.0, 1e-12, 1.0].map(Expr::from).to_vec(), pace);
+            bias.defend(&target, 10.0);
+            let weighted = Weighted::new(job, bias.compile(&target), false).unwrap();
+            assert_unbiased(
+                &weighted.sampler(job, Profile::of(job, "")).unwrap(),
+                1_000_000,
+                solved(job),
+            );
+        });
+    }
+}
+
+#[test]
+fn each_rank_of_a_tilt_is_drawn_as_often_as_its_ratio_says() {
+    const COUNT: usize = 200_000;
+    let (tilt, distribution) = (
+        Tilt::new(|_| 1.0),
+        crate::model::Distribution::Exponential { rate: 2.0 },
+    );
+    let mut stream = crate::jit::Stream::new(Seed::new(4));
+    let draws: Vec<_> = (0..COUNT)
+        .map(|_| tilt.draw(&distribution, &mut stream))
+        .collect();
+
+    let chance = |counts: &dyn Fn(f64) -> bool| {
+        draws
+            .iter()
+            .filter(|it| counts(it.delay))
+            .map(|it| it.ratio)
+            .sum::<f64>()
+            / COUNT as f64
+    };
+    for (estimate, truth) in [
+        (chance(&|delay| delay > 30.0), (-60f64).exp()),
+        (chance(&|delay| delay > 1.0), (-2f64).exp()),
+        (chance(&|delay| delay < 1e-25), 2e-25),
+    ] {
+        assert!(
+            (estimate / truth - 1.0).abs() < 0.08,
+            "{estimate:e}, not {truth:e}"
+        );
+    }
 }

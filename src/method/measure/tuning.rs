@@ -9,3 +9,17 @@ pub const MOST_HURRY_WITH_CLOCKS: f64 = 16.0;
 pub const PATIENCE: f64 = 1.0;
 /// Up to this many transitions, constant factors are not worth an incremental kernel either.
 pub const FEW_TRANSITIONS: usize = 32;
+
+// The defensive mixture. Its shares are what a perfect guide loses, as relative variance.
+
+/// The chance that a path runs plainly at first.
+pub const PLAIN_SHARE: f64 = 0.1;
+/// The steps in a whole path that are expected to be taken without regard to the guide.
+pub const EXPLORING_SHARE: f64 = 0.1;
+/// A plain path of fewer steps than this does not linger.
+pub const LINGERING: f64 = 8.0;
+
+// Tilts.
+
+/// The bins on either side of the median, which reach a chance of 1e-31.
+pub const RANKS: usize = 72;

@@ -129,7 +129,7 @@ fn learn(
         doubt,
         ..Profile::of(job, explanation)
     };
-    offer_bias(job, offers, target, &bias(target, &factors), profile)
+    offer_bias(job, offers, target, bias(target, &factors), profile)
 }
 
 fn bias(target: &Target<'_>, factors: &[f64]) -> Bias {

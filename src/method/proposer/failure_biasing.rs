@@ -55,7 +55,7 @@ impl Proposer for FailureBiasing {
             profile.doubt = Some(job.may_be_low(cause).help(format!("try {ADAPTIVE}")));
         }
         let bias = Bias::of_factors(&target, factors, Pace::Forced);
-        offer_bias(job, offers, &target, &bias, profile)
+        offer_bias(job, offers, &target, bias, profile)
     }
 }
 

@@ -20,6 +20,7 @@ pub fn guide_by_name(job: &Job<'_>, name: GuideName) -> Result<Guide, Halt> {
 
     // These need a Markov chain, so the one with the same means stands in for a model with clocks.
     let mut twin = job.estimand.twin();
+    twin.is_partial |= twin.renewal.is_some();
     if twin
         .until()
         .is_none_or(|until| until.to.is_infinite() && name == GuideName::Reduced)

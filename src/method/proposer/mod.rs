@@ -5,6 +5,7 @@
 mod adaptive;
 mod at_once;
 mod cross_entropy;
+mod delays;
 mod early_delays;
 mod exact;
 mod failure_biasing;
@@ -13,6 +14,8 @@ mod plain;
 mod reduced;
 mod sampling;
 mod splitting;
+#[cfg(test)]
+mod tests;
 mod tuning;
 
 use std::sync::Arc;
@@ -34,6 +37,7 @@ const PROPOSERS: &[&dyn Proposer] = &[
     &sampling::Paths,
     &sampling::SlowPaths,
     &reduced::Reduced,
+    &delays::Delays,
     &splitting::Restart,
     &cross_entropy::CrossEntropy,
     &exact::Exact,
@@ -54,7 +58,7 @@ pub trait Proposer: Sync {
 
     /// The form in which it estimates the job's question.
     fn subject(&self, job: &Job<'_>) -> Result<Arc<Estimand>, Halt> {
-        job.estimand.rare_side(job).map(Arc::new)
+        job.estimand.rare_side(job)?.by_attempts(job).map(Arc::new)
     }
 
     /// Works on its subject, and hands in samplers for as long as [`Offers::proceed`] allows. It can be paused wherever
@@ -70,6 +74,7 @@ pub enum Family {
     Components,
     LikelyPaths,
     Factors,
+    Delays,
     Solved,
 }
 
@@ -106,7 +111,7 @@ impl Answer {
     }
 
     /// For an estimand whose event cannot happen.
-    fn of_no_path(job: &Job<'_>) -> Option<Self> {
+    pub fn of_no_path(job: &Job<'_>) -> Option<Self> {
         let value = match job.estimand.cycles().and_then(|it| it.exit.as_ref()) {
             Some(_) => f64::INFINITY,
             None => job.estimand.map.offset,

@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use super::adaptive::{self, Estimate, Settings};
+use super::tuning::REDUCTION_WORK;
 use super::{Answer, Family, Hints, Proposer, guide_by_name, guides};
 use crate::guide::region::Search;
 use crate::guide::{Guide, GuideName, Target};
@@ -14,7 +15,7 @@ use crate::method::race::Offers;
 use crate::method::refusal::{ADAPTIVE, Reason};
 use crate::method::sampler::{Profile, Sampler, Weighted};
 use crate::method::{Job, Method};
-use crate::model::Trigger;
+use crate::model::{Trigger, Until};
 
 /// With the guide that `--guide` names, and otherwise one that improves itself.
 pub struct Sampling;
@@ -48,7 +49,7 @@ impl Proposer for Sampling {
         if is_as_asked && job.estimand.until().is_some() && job.model().is_markov() {
             return Ok(job.estimand.clone());
         }
-        job.estimand.rare_side(job).map(Arc::new)
+        job.estimand.rare_side(job)?.by_attempts(job).map(Arc::new)
     }
 
     fn propose(&self, job: &Job<'_>, offers: &mut Offers<'_>) -> Result<Option<Answer>, Halt> {
@@ -150,8 +151,27 @@ fn by_guide(
     if job.model().is_markov() {
         return in_a_chain(job, offers, name);
     }
-    offers.offer(with_clocks(job, name)?)?;
-    Ok(None)
+    require_rates(job)?;
+    let guide = match guide_by_name(job, name.unwrap_or(GuideName::Paths)) {
+        Err(Halt::Unfit(_)) if name.is_none() => guide_by_name(job, GuideName::Adaptive)?,
+        other => other?,
+    };
+    offers.offer(with_clocks(job, guide)?)?;
+    if name.is_some() || !offers.has_uneven_weights() {
+        return Ok(None);
+    }
+
+    // A reduction's solution meets the balance equations of the chain with the same means.
+    let limited = Job {
+        stop: &job.stop.clone().or_after(REDUCTION_WORK),
+        ..job.clone()
+    };
+    match guide_by_name(&limited, GuideName::Reduced) {
+        Ok(guide) => mend(job, offers, |offers| {
+            offers.offer(with_clocks(job, guide)?).map(|_| None)
+        }),
+        Err(_) => job.stop.check().map(|()| None),
+    }
 }
 
 fn in_a_chain(
@@ -195,18 +215,50 @@ fn in_a_chain(
     );
     // The chains of the component types give real chances. Other guides may be far off, and not show it at once.
     profile.least_spread = f64::from(settings.name != GuideName::Paths);
-    offer_bias(job, offers, &target, &bias, profile)
+    let chance = profile.guide.as_ref().map(|guide| guide.chance.clone());
+    if let Some(answer) = offer_bias(job, offers, &target, bias, profile)? {
+        return Ok(Some(answer));
+    }
+
+    // Among rivals, another solves the balance equations anyway.
+    let is_mendable = settings.name == GuideName::Paths && offers.is_alone();
+    if !is_mendable || !offers.has_uneven_weights() {
+        return Ok(None);
+    } else if let Some(chance) = chance.filter(|chance| !chance.has_inputs()) {
+        settings.search = Search::Guided(chance);
+    }
+    mend(job, offers, |offers| {
+        adaptive::propose(job, offers, &settings)
+    })
 }
 
-/// The guide is made on the Markov chain with the same means. Without a name, it comes from component types if it can.
-fn with_clocks(job: &Job<'_>, name: Option<GuideName>) -> Result<Sampler, Halt> {
+/// A path's weight is the product of its guide's residuals in the balance equations. So uneven weights show large
+/// residuals, and then the best offer stands only if `better` has none that is not far costlier.
+fn mend(
+    job: &Job<'_>,
+    offers: &mut Offers<'_>,
+    better: impl FnOnce(&mut Offers<'_>) -> Result<Option<Answer>, Halt>,
+) -> Result<Option<Answer>, Halt> {
+    let doubt = job.doubtful_guide("the guide is far from meeting the balance equations");
+    offers.doubt(Some(doubt.clone()));
+    let answer = better(offers);
+    if offers
+        .best()
+        .is_some_and(|best| best.profile().doubt == Some(doubt))
+    {
+        offers.doubt(None);
+    }
+    answer
+}
+
+/// Refuses a model with clocks in which no rate can be raised.
+fn require_rates(job: &Job<'_>) -> Result<(), Halt> {
     job.variant::<()>(&[])?;
     let (model, transitions) = (job.model(), job.estimand.all_transitions(job)?);
     let has_timer = transitions
         .iter()
         .any(|it| matches!(it.trigger, Trigger::Timer(_)));
-    let starts_late =
-        |until: &crate::model::Until| until.from > 0.0 || until.skip > u32::from(!until.is_timed());
+    let starts_late = |until: &Until| until.from > 0.0 || until.skip > u32::from(!until.is_timed());
     let need = if !transitions.iter().any(|it| it.trigger == Trigger::Rate) {
         Some("some of the delays must be exponential")
     } else if job.estimand.until().is_some_and(starts_late) {
@@ -214,14 +266,12 @@ fn with_clocks(job: &Job<'_>, name: Option<GuideName>) -> Result<Sampler, Halt> 
     } else {
         (model.has_flows() || has_timer).then_some("no monitor may measure the time")
     };
-    if let Some(need) = need {
-        return Err(job.refuse(Reason::WithClocks(need)));
-    }
+    need.map_or(Ok(()), |need| Err(job.refuse(Reason::WithClocks(need))))
+}
 
-    let guide = match guide_by_name(job, name.unwrap_or(GuideName::Paths)) {
-        Err(Halt::Unfit(_)) if name.is_none() => guide_by_name(job, GuideName::Adaptive)?,
-        other => other?,
-    };
+/// The guide is made on the Markov chain with the same means.
+fn with_clocks(job: &Job<'_>, guide: Guide) -> Result<Sampler, Halt> {
+    let model = job.model();
     let bias = ClockBias {
         guide: Some(guide.chance.clone()),
     };
@@ -244,17 +294,18 @@ fn guided(job: &Job<'_>, explanation: &str, guide: Guide) -> Profile {
     profile
 }
 
-/// Offers the sampler of a bias, unless that shows that no path can succeed.
+/// Offers the sampler of a bias in a defensive mixture, unless that shows that no path can succeed.
 pub fn offer_bias(
     job: &Job<'_>,
     offers: &mut Offers<'_>,
     target: &Target<'_>,
-    bias: &Bias,
+    mut bias: Bias,
     profile: Profile,
 ) -> Result<Option<Answer>, Halt> {
     if bias.is_hopeless() {
         return Ok(Answer::of_no_path(job));
     }
+    bias.defend(target, job.estimand.lingering());
     offers.offer(Weighted::new(job, bias.compile(target), false)?.sampler(job, profile)?)?;
     Ok(None)
 }

@@ -7,6 +7,8 @@ pub const SEPARATION: f64 = 50.0;
 pub const UNSUITED: f64 = 0.25;
 /// The work that listing the states at time 0 may take.
 pub const AT_ONCE: f64 = 1e7;
+/// The work for a reduced guide in place of a poor one, in a model with clocks.
+pub const REDUCTION_WORK: f64 = 2e7;
 
 // Plain simulation.
 
@@ -100,3 +102,22 @@ pub const EARLY_WORK: f64 = 2e6;
 pub const FEWEST_PATHS: usize = 16;
 /// The share of an iteration's finding in the next one's chances.
 pub const SMOOTHING: f64 = 0.7;
+
+// Tilted delays.
+
+/// With no more clocks than this, the method is a favourite.
+pub const FEW_CLOCKS: usize = 6;
+/// Only so many distributions are compared, to find the clocks that share one.
+pub const MOST_GROUPS: usize = 64;
+/// The most iterations, and the fits before the first offer.
+pub const TILT_ITERATIONS: u32 = 12;
+pub const FIRST_FITS: u32 = 3;
+/// The paths of a first iteration, and the mean work that each may take.
+pub const TILT_PATHS: usize = 2000;
+pub const TILT_PATH_WORK: f64 = 400.0;
+/// The share of a bin's count that goes to each neighbour.
+pub const SPILL: f64 = 0.1;
+/// The model's own distribution counts as so many draws.
+pub const PRIOR_DRAWS: f64 = 4.0;
+/// So many draws in a path come from anywhere in the tails.
+pub const DEFENSIVE_DRAWS: f64 = 0.2;

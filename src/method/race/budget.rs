@@ -32,7 +32,25 @@ pub fn next_turns(entrants: &[Entrant]) -> Vec<usize> {
         .all(|rival| rival.progress.end.is_some());
     claims.retain(|&(_, index)| !has_no_rival || !entrants[index].progress.is_idle);
 
-    claims.iter().take(LANES).map(|claim| claim.1).collect()
+    let mut turns: Vec<usize> = claims.iter().map(|claim| claim.1).collect();
+    if let Some(solver) = solver_is_due(entrants, leader) {
+        turns.retain(|&index| index != solver);
+        turns.insert(0, solver);
+    }
+    turns.truncate(LANES);
+    turns
+}
+
+/// The solver keeps a lane until it has had a third of the work of the race and the run together. If it needs
+/// more, those take less than twice its time on two cores.
+fn solver_is_due(entrants: &[Entrant], leader: Option<usize>) -> Option<usize> {
+    let solver = entrants
+        .iter()
+        .position(|entrant| entrant.method() == Method::Exact)?;
+    let reading = leader.and_then(|leader| entrants[leader].reading);
+    let ahead = reading.map_or(f64::INFINITY, |reading| reading.needed) + spent(entrants);
+    let is_owed = 3.0 * entrants[solver].spent < ahead - UNNOTICED && spent(entrants) < MOST_WORK;
+    (is_owed && entrants[solver].progress.end.is_none()).then_some(solver)
 }
 
 pub fn spent(entrants: &[Entrant]) -> f64 {

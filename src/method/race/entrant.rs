@@ -95,7 +95,7 @@ pub fn compete(proposer: &dyn Proposer, job: &Job<'_>, link: Option<&Link>) -> P
 
     let mut offers = Offers::new(&subject, link);
     let mut propose = || {
-        match proposer.propose(&subject, &mut offers) {
+        match offers.propose(&subject, proposer) {
             Ok(Some(answer)) => return Ok(Some(answer)),
             // Its earlier offers still stand.
             Err(Halt::Unfit(_)) if offers.best().is_some() => {}

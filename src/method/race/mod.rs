@@ -97,7 +97,9 @@ impl<'a> Race<'a> {
     fn open(&mut self, scope: &'a Scope<'a, '_>) -> Result<bool, Halt> {
         if let Some(solver) = self.position(Method::Exact) {
             let measures = self.job.property.measures.len();
-            self.take_turns(scope, &[solver], FIRST_SOLVE * measures as f64)?;
+            let work = FIRST_SOLVE * measures as f64
+                + FOR_A_COMMAND * self.job.model().commands.len() as f64;
+            self.take_turns(scope, &[solver], work)?;
         }
         let Some(plain) = self.position(Method::Mc).filter(|_| !self.is_decided()) else {
             return Ok(false);

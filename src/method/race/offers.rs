@@ -9,6 +9,7 @@ use crate::meter::Mark;
 use crate::method::Job;
 use crate::method::sampler::{Completion, Sampler};
 use crate::source::Diagnostic;
+use crate::stats::Moments;
 
 /// Pilots a method's samplers, and keeps the best.
 pub struct Offers<'a> {
@@ -174,6 +175,12 @@ impl<'a> Offers<'a> {
                 && !reading.is_suspect
                 && !self.is_refuted(&reading)
         })
+    }
+
+    /// Whether the best offer's weights vary far more than those of a guide that is near the true chance would.
+    pub fn has_uneven_weights(&self) -> bool {
+        let is_even = |rare: Moments| UNEVEN * rare.effective_count() >= rare.count as f64;
+        !self.best().is_some_and(|best| is_even(best.rare_side()))
     }
 
     /// Whether the job is a stratum that hardly matters beside the earlier ones.

@@ -133,10 +133,7 @@ impl Pilot {
 
     /// The moments of the values or, if the event is in the denominator, of those.
     pub fn rare_side(&self) -> Moments {
-        match (self.profile().ratio, self.tally.ratio) {
-            (Some(RareSide::Denominator), Some(ratio)) => ratio.denominators,
-            _ => self.tally.values,
-        }
+        self.tally.rare_side()
     }
 
     /// `None` until a sample has met the event.

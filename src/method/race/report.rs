@@ -3,10 +3,12 @@
 use super::entrant::Entrant;
 use super::judge::Judge;
 use super::pilot::Reading;
+use super::tuning::DOUBTFUL;
 use crate::halt::Halt;
 use crate::method::Job;
-use crate::method::sampler::Profile;
+use crate::method::sampler::{Profile, Witness};
 use crate::source::{Code, Diagnostic, Span};
+use crate::stats::Interval;
 
 const DISAGREEMENT: Code = Code::warning(91);
 
@@ -18,6 +20,17 @@ pub fn describe(job: &Job<'_>, entrants: &[Entrant], chosen: usize, profile: &mu
     profile
         .warnings
         .extend(disagreement(job.span(), entrants, chosen));
+
+    profile.witness = Judge(entrants).witness(chosen).and_then(|index| {
+        let Reading {
+            estimate, error, ..
+        } = entrants[index].reading?;
+        let reach = DOUBTFUL * error * estimate.abs();
+        Some(Witness {
+            method: entrants[index].method(),
+            interval: Interval::new(estimate - reach, estimate + reach),
+        })
+    });
 
     if winner.progress.log.len() > 1 {
         profile.explanation += &format!("\nIts pilots:\n  {}", winner.progress.log.join("\n  "));

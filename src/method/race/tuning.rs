@@ -4,6 +4,8 @@
 
 /// The solver's work before any sample is drawn. It settles the small models, which most users start with.
 pub const FIRST_SOLVE: f64 = 4e6;
+/// It gets so much more for each command. Its rivals take about as long to compile one, and cannot be paused in that.
+pub const FOR_A_COMMAND: f64 = 2e4;
 /// The work in which plain simulation has to make its first offer, before its rivals start.
 pub const FIRST_GLANCE: f64 = 1e7;
 /// Plain simulation that needs less work than this gets no rival: preparing one would take as long.
@@ -37,6 +39,8 @@ pub const FOR_A_SUSPECT: f64 = 2e9;
 /// The race ends after this much work, or this share of the time limit, so that a run is left to give a bound.
 pub const MOST_WORK: f64 = 1e10;
 pub const MOST_TIME: f64 = 0.6;
+/// The default may take this much longer than the solver would, whatever that needs.
+pub const UNNOTICED: f64 = 3e7;
 /// A run that takes less work than this is as good as instant.
 pub const LITTLE_WORK: f64 = 4e6;
 
@@ -73,6 +77,8 @@ pub const VAGUEST_WITNESS: f64 = 0.25;
 /// the matter (1 in 10,000).
 pub const DOUBTFUL: f64 = 2.4;
 pub const CONCLUSIVE: f64 = 3.7;
+/// Weights are uneven if so many samples are worth less than one of equal weight.
+pub const UNEVEN: f64 = 4.0;
 /// A stratum that is smaller than the others by more than this factor needs less precision.
 pub const MINOR_STRATUM: f64 = 10.0;
 

@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use super::{Batch, Plain, Sampler, Source, Values, Worker};
+use super::{Batch, Plain, Sampler, Source, Values, Worker, renewal};
 use crate::halt::{Halt, Stop};
 use crate::jit::Seed;
 use crate::method::Job;
@@ -39,9 +39,13 @@ struct Workers<'a> {
 impl Completion {
     pub fn complete(&mut self, job: &Job<'_>, rare: Sampler) -> Result<Sampler, Halt> {
         let estimand = &job.estimand;
-        let (Some(cycles), Some(side), None) =
-            (estimand.cycles(), estimand.ratio(), &estimand.stratum)
-        else {
+        if estimand.is_partial {
+            return Ok(rare);
+        } else if let Some(renewal) = &estimand.renewal {
+            return renewal::complete(job, renewal, rare);
+        }
+
+        let (Some(cycles), Some(side)) = (estimand.cycles(), estimand.ratio()) else {
             return Ok(rare);
         };
         let lacks_a_side = rare.profile.ratio.is_none() && rare.profile.weighted;

@@ -4,8 +4,10 @@ mod completion;
 mod follower;
 mod plain;
 mod profile;
+mod renewal;
 mod scheme;
 mod shared;
+mod tilted;
 mod traps;
 mod tuning;
 mod weighted;
@@ -15,9 +17,10 @@ use std::sync::Arc;
 pub use self::completion::Completion;
 pub use self::follower::{Follower, Path, Rest};
 pub use self::plain::Plain;
-pub use self::profile::{Profile, RareStep, Values};
+pub use self::profile::{Profile, RareStep, Values, Witness};
 pub use self::scheme::Scheme;
 pub use self::shared::{Share, SharedPaths, SharedWorker};
+pub use self::tilted::{ClockGroup, Tilted};
 pub use self::traps::Traps;
 pub use self::tuning::{LONGEST_IN_A_TRIAL, LONGEST_PATH};
 use self::tuning::{TRIAL_SAMPLES, TRIAL_STEPS};
@@ -74,6 +77,8 @@ pub struct Batch {
     pub values: Vec<f64>,
     /// One for each value if the answer is a ratio, and otherwise none.
     pub denominators: Vec<f64>,
+    /// For attempts within a deadline, the time that each took.
+    pub durations: Vec<f64>,
     /// How many of the samples were cut off undecided. Each stands in `values` with the least that it could be.
     pub unknown: u64,
     /// How much the sum of `values` could grow if they were decided. May be infinite.
@@ -119,6 +124,7 @@ impl Batch {
     pub fn clear(&mut self) {
         self.values.clear();
         self.denominators.clear();
+        self.durations.clear();
         (self.unknown, self.unknown_mass) = (0, 0.0);
         (self.steps, self.broken_bound) = (0, None);
     }

@@ -47,6 +47,10 @@ pub struct Profile {
     pub least_batch: u64,
     /// The steps that pilots took.
     pub pilot_steps: u64,
+    /// What its preparation says that the mean of the rare side is, or 0.
+    pub rough_mean: f64,
+    /// A method of another family whose pilot agreed.
+    pub witness: Option<Witness>,
     /// The chance of passing each level, for a report.
     pub levels: Vec<f64>,
     /// What to tell the user if no sample reaches the goal: how far paths got, and what to try.
@@ -63,6 +67,13 @@ pub enum Values {
         high: f64,
     },
     Unbounded,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Witness {
+    pub method: Method,
+    /// Where its pilot allows the answer to lie.
+    pub interval: Interval,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -121,6 +132,8 @@ impl Profile {
             cost: 1.0,
             least_batch: 1,
             pilot_steps: 0,
+            rough_mean: 0.0,
+            witness: None,
             levels: Vec::new(),
             advice: None,
         }
@@ -178,6 +191,7 @@ impl Profile {
             least_spread: self.least_spread,
             rare_steps: self.rare_steps(),
             ratio: self.ratio.is_some(),
+            has_rare_denominator: self.ratio == Some(RareSide::Denominator),
             hits_as_often: self.hits_as_often(),
             map: self.map,
             limits: self.range.map(|end| self.map.undo(end)),

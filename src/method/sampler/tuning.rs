@@ -36,3 +36,18 @@ pub const MOST_KEPT: usize = 40_000;
 pub const SHARED_TRIAL: f64 = 2e5;
 /// A member that needs less work than this gains nothing.
 pub const WORTH_SHARING: f64 = 2e6;
+
+// Attempts within a long deadline.
+
+/// The most attempts for one plain path, so that a run still has many samples.
+pub const MOST_ATTEMPTS: f64 = 256.0;
+/// Below this chance, taking it to grow linearly errs by less than a thousandth.
+pub const UNSATURATED: f64 = 2e-3;
+
+// Tilted delays.
+
+/// The work of looking at a clock, and of drawing its delay from a rank.
+pub const TILTED_LOOK: f64 = 0.4;
+pub const TILTED_DRAW: f64 = 20.0;
+/// A path first plays roulette when it has this many times the usual steps.
+pub const ROULETTE: u64 = 64;

@@ -36,6 +36,7 @@ pub enum Ending {
     Success {
         ratio: f64,
         value: f64,
+        duration: f64,
     },
     Failure,
     /// It can never end.
@@ -281,7 +282,10 @@ impl Single<'_> {
         stop: &Stop,
     ) -> Result<Ending, Halt> {
         let ending = outputs.ending();
-        let Ending::Success { ratio, .. } = ending else {
+        let Ending::Success {
+            ratio, duration, ..
+        } = ending
+        else {
             return Ok(ending);
         };
         if let (Some(paths), Some(trail)) = (&mut batch.paths, trail) {
@@ -304,9 +308,11 @@ impl Single<'_> {
                 follower.finish(rest, stop)?,
                 follower.kernel.outputs(&rest.frame),
             ) {
-                (Rest::Done, &[value, length]) if length.is_finite() => {
-                    Ending::Success { ratio, value }
-                }
+                (Rest::Done, &[value, length]) if length.is_finite() => Ending::Success {
+                    ratio,
+                    value,
+                    duration,
+                },
                 (Rest::CutOff, _) => Ending::CutOff(f64::INFINITY),
                 _ => Ending::Deadlock,
             },
@@ -328,7 +334,7 @@ impl WeightedWorker<'_> {
         let Weighted { plan, estimand, .. } = self.sampler;
         let unit = plan.greatest_weight.filter(|_| self.sampler.is_yes_no());
         let value = match ending {
-            Ending::Success { ratio, value } => {
+            Ending::Success { ratio, value, .. } => {
                 self.hits = (self.hits.0 + ratio, self.hits.1 + 1.0);
                 ratio * value
             }
@@ -343,6 +349,12 @@ impl WeightedWorker<'_> {
                 0.0
             }
         };
+        if estimand.renewal.is_some() {
+            batch.durations.push(match ending {
+                Ending::Success { duration, .. } => duration,
+                _ => 0.0,
+            });
+        }
         batch.values.push(match unit {
             Some(unit) if value <= unit => f64::from(uniform * unit < value),
             Some(unit) => value / unit,

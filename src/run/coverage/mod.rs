@@ -79,6 +79,7 @@ impl Source {
             range,
             weighted,
             ratio,
+            has_rare_denominator: false,
             hits_as_often,
             least_spread: 0.0,
             rare_steps,

@@ -30,7 +30,8 @@ impl Estimate {
 
     /// Whether the chance of the dominant paths can be worked out.
     pub fn has_sum(job: &Job<'_>) -> bool {
-        job.estimand.until().is_some_and(|until| !until.is_timed())
+        job.estimand.renewal.is_none()
+            && job.estimand.until().is_some_and(|until| !until.is_timed())
     }
 
     /// Refuses a job that it cannot serve.
@@ -152,7 +153,12 @@ impl<'a> Growth<'a> {
     }
 
     pub fn bias(&mut self, estimate: Estimate) -> Result<Bias, Cut> {
-        let shortcuts = self.region.shortcuts()?;
+        // A shortcut would skip the time that a cycle takes.
+        let shortcuts = if self.target.keeps_time {
+            None
+        } else {
+            self.region.shortcuts()?
+        };
         let tables = self.region.tables();
         let pace = Pace::Scaled(self.region.slices().clone());
         let mut bias = Bias {

@@ -7,6 +7,7 @@ use crate::halt::Halt;
 use crate::meter::Mark;
 use crate::method::Job;
 use crate::method::estimand::RareSide;
+use crate::method::measure::Form;
 use crate::method::proposer::tuning::*;
 use crate::method::race::Offers;
 use crate::method::refusal::Reason;
@@ -181,6 +182,11 @@ impl Rounds<'_, '_> {
             _ => growth.potential_bias(basis == Basis::TiedPotential)?,
         };
         bias.form = self.settings.form;
+        if bias.form == Form::Normalised
+            && (basis != Basis::Region || growth.region.doubt() > SMALL_LEAK)
+        {
+            bias.defend(growth.target, job.estimand.lingering());
+        }
 
         let region = &growth.region;
         let mut profile = Profile::of(job, self.settings.preamble.clone() + &region.explanation());

@@ -9,7 +9,7 @@ use crate::guide::reduced::{Classifier, Mesh, Reduction, Scaling, Solved};
 use crate::guide::{Guide, GuideName, Target};
 use crate::halt::Halt;
 use crate::method::Job;
-use crate::method::measure::{Bias, Pace};
+use crate::method::measure::{Bias, Form, Pace};
 use crate::method::proposer::Answer;
 use crate::method::proposer::adaptive::{self, Settings};
 use crate::method::race::Offers;
@@ -255,6 +255,10 @@ impl<'a, 'o> Candidates<'a, 'o> {
         if bias.is_hopeless() {
             self.answer = Answer::of_no_path(job);
             return Ok(0.0);
+        }
+
+        if !solved.is_bound && bias.form == Form::Normalised {
+            bias.defend(&target, job.estimand.lingering());
         }
 
         let mut profile = self.profile(reduction, in_time.min(1.0));

@@ -7,13 +7,15 @@ mod search;
 mod tuning;
 mod uniformised;
 
+use std::sync::Arc;
+
 use self::candidate::Candidates;
 use self::search::Kind;
 use super::{Answer, Family, Hints, Proposer};
 use crate::guide::reduced::{Classifier, FALSE_ZERO, Given, Storage};
 use crate::guide::{Guide, GuideName, Target};
 use crate::halt::Halt;
-use crate::method::estimand::Reduction;
+use crate::method::estimand::{Estimand, Reduction};
 use crate::method::measure::Form;
 use crate::method::race::Offers;
 use crate::method::refusal::Reason;
@@ -89,6 +91,11 @@ impl Proposer for Reduced {
             (None, false) => 1.2,
         };
         hints.for_a_chain(prior, true)
+    }
+
+    /// A reduction is solved for the deadline itself, which may give a bound.
+    fn subject(&self, job: &Job<'_>) -> Result<Arc<Estimand>, Halt> {
+        job.estimand.rare_side(job).map(Arc::new)
     }
 
     fn propose(&self, job: &Job<'_>, offers: &mut Offers<'_>) -> Result<Option<Answer>, Halt> {

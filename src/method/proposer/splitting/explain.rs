@@ -66,6 +66,7 @@ fn profile(job: &Job<'_>, course: &Course, survey: &Survey, rows: &[Row], steps:
         weighted: true,
         levels: passing.iter().map(|chance| chance.min(1.0)).collect(),
         advice: Some(advice),
+        rough_mean: survey.estimate().abs() * course.experiment.scale(),
         cost: steps.max(1.0) * course.step_cost(),
         ..Profile::of(job, lines.join("\n"))
     }

@@ -113,7 +113,14 @@ fn propose(job: &Job<'_>, offers: &mut Offers<'_>, algorithm: Algorithm) -> Resu
         let survey =
             Search::new(job, offers, Experiment::new(job)?, algorithm, Some(seen)).run()?;
         seen += survey.hits;
-        if survey.hits == 0.0 || offers.stake().is_infinite() {
+        // Side roads can give a pilot many small hits, and none of those that the survey's estimate comes from.
+        let piloted = offers
+            .best()
+            .map_or(0.0, |best| best.rare_side().mean.abs());
+        let is_unmet = offers
+            .best()
+            .is_some_and(|best| 5.0 * piloted < best.profile().rough_mean);
+        if survey.hits == 0.0 || is_unmet {
             unseen.push((job.estimand.aim(), survey.hits.max(survey.unseen)));
         }
         Ok(None)

@@ -23,13 +23,13 @@ pub const FAMILIES: [Family; 7] = [
 ];
 
 /// Evenly spread on a logarithmic scale, with three digits.
-fn size(random: &mut Random, low: f64, high: f64) -> f64 {
+pub fn size(random: &mut Random, low: f64, high: f64) -> f64 {
     format!("{:.2e}", low * (high / low).powf(random.random()))
         .parse()
         .unwrap_or(low)
 }
 
-fn one_of<T>(random: &mut Random, mut choices: Vec<T>) -> T {
+pub fn one_of<T>(random: &mut Random, mut choices: Vec<T>) -> T {
     choices.swap_remove(random.random_range(0..choices.len()))
 }
 
