@@ -83,6 +83,7 @@ impl Columns {
 
         let column = |value: &Expr| {
             let nature = Nature {
+                has_rare_denominator: false,
                 range: Range::Unbounded,
                 weighted: false,
                 ratio: false,
