@@ -171,6 +171,9 @@ mod tests {
             shown(f64::INFINITY, f64::INFINITY, f64::INFINITY),
             "Infinity [Infinity, Infinity]"
         );
-        assert_eq!(shown(3.24, 2.99, f64::INFINITY), "3.2 [2.9, Infinity]");
+        assert_eq!(
+            shown(3.24, 2.99, f64::INFINITY),
+            "perhaps 3.2 [2.9, Infinity]"
+        );
     }
 }

@@ -47,7 +47,7 @@ fn each_spelling_has_its_distribution_with_constant_and_with_varying_parameters(
     for (delay, chance) in chances_within_3 {
         for two in ["2", "n"] {
             let model = job(&delay.replace('N', two));
-            run(&model, "P=? [ F<=3 done ]", "--method mc --rel-error 0.02").assert_holds(chance);
+            run(&model, "P=? [ F<=3 done ]", "--method mc --rel-error 0.005").assert_holds(chance);
         }
     }
 }
@@ -167,7 +167,12 @@ fn observed_values_tie_with_a_fixed_delay_in_the_order_of_the_file() {
             "module Client state : [0..2]; {} endmodule",
             commands.concat()
         );
-        simulates(&model, "P=? [ F state = 2 ]", late);
+        run(
+            &model,
+            "P=? [ F state = 2 ]",
+            "--method mc --rel-error 0.002",
+        )
+        .assert_holds(late);
     }
 }
 
