@@ -43,7 +43,8 @@ fn courses(ran: &Ran) -> Vec<Value> {
 
 #[track_caller]
 fn assert_mean(point: &Value, truth: f64) {
-    let result = json!({"estimate": point["mean"], "interval": point["interval"]});
+    let result =
+        json!({"estimate": point["mean"], "interval": point["interval"], "confidence": 0.95});
     crate::support::assert_holds(&result, truth);
 }
 

@@ -90,7 +90,10 @@ fn a_relative_error_of_five_is_taken_as_written_and_questioned() {
         HEADS,
         "-c p=0.3 --method mc --rel-error 5",
     );
-    ran.assert_holds(0.3);
+    // An error of 500% is asked for, so only the interval can be held to the truth.
+    let result = ran.result();
+    let [low, high] = [0, 1].map(|end| result["interval"][end].as_f64().unwrap());
+    assert!(low <= 0.3 && 0.3 <= high, "{result}");
     assert_eq!(ran.codes(), ["W0401"]);
     assert!(ran.stderr.contains("write `--rel-error 5%`"));
 }
