@@ -556,7 +556,7 @@ fn cross_entropy_makes_long_lives_end_within_the_mission() {
                 "P=? [ F<=10 \"down\" ]",
                 &format!("--method {method}"),
             )
-            .assert_holds(3.0 * chance * chance);
+            .assert_holds(chance * chance * (3.0 - 2.0 * chance));
         }
     }
 }
