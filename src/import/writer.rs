@@ -102,7 +102,6 @@ impl Writer {
     }
 
     /// Sets the help for a run that has no property to answer.
-    #[allow(dead_code)]
     pub fn advise(&mut self, help: impl Into<String>) {
         self.translation.advice = Some(help.into());
     }
